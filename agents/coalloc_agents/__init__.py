@@ -1,0 +1,1 @@
+"""The autonomous agent: its local problem and its process."""

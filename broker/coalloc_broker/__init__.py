@@ -1,0 +1,1 @@
+"""MQTT transport, topics and ACLs, the fault layer, and private brokers."""

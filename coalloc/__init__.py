@@ -1,0 +1,1 @@
+"""Distributed resource allocation for teams of machines and people."""

@@ -1,0 +1,1 @@
+"""The virtual human proxy: response models, learning and its process."""
