@@ -3,6 +3,9 @@
 import difflib
 from collections.abc import Iterable
 
+IN_NODE = "COALLOC_IN_NODE"
+"""Set in the environment of a node process."""
+
 
 class InputError(ValueError):
     """Something the user gave cannot be used. The command line prints it and exits with status 2."""

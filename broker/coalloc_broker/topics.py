@@ -1,0 +1,28 @@
+"""The MQTT topics of one run."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Topics:
+    run: str
+
+    def link(self, sender: str, receiver: str) -> str:
+        return f"coalloc/{self.run}/link/{sender}/{receiver}"
+
+    def telemetry(self, node: str) -> str:
+        return f"coalloc/{self.run}/telemetry/{node}"
+
+    def control(self, node: str) -> str:
+        return f"coalloc/{self.run}/control/{node}"
+
+    def observation(self, human: str) -> str:
+        return f"coalloc/{self.run}/observation/{human}"
+
+    @property
+    def command(self) -> str:
+        return f"coalloc/{self.run}/command"
+
+    @property
+    def reply(self) -> str:
+        return f"coalloc/{self.run}/reply"

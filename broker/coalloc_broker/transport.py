@@ -1,0 +1,210 @@
+"""A connection to the broker. aiomqtt logs in, subscribes and keeps alive; messages go through its paho client
+directly, which spares a task and two futures per message."""
+
+import asyncio
+import contextlib
+import logging
+import random
+import secrets
+import socket
+import ssl
+from collections.abc import AsyncIterator, Callable, Iterator, Sequence
+from typing import Any, cast
+from urllib.parse import urlsplit
+
+import aiomqtt
+
+from coalloc_core.brief import Login
+
+BATCH = 200
+"""The most messages read before the rest of the program gets a turn."""
+BACKLOG = 4096
+
+OnMessage = Callable[[str, bytes], None]
+
+_silent = logging.getLogger("coalloc.mqtt")
+_silent.disabled = True  # its failures reach the caller as BrokerError
+
+
+class BrokerError(Exception):
+    """The broker cannot be reached, or the connection was lost."""
+
+
+class Refused(BrokerError):
+    """The login or the broker's certificate was refused, which another try will not change."""
+
+
+def address(url: str) -> tuple[str, int, bool]:
+    """Host, port and whether to use TLS. Raises ValueError."""
+    parts = urlsplit(url)
+    if parts.scheme not in ("mqtt", "mqtts") or not parts.hostname:
+        raise ValueError("a broker's address looks like mqtt://host:1883 or mqtts://host:8883")
+    secure = parts.scheme == "mqtts"
+    return parts.hostname, parts.port or (8883 if secure else 1883), secure
+
+
+def backoff(first: float = 0.05, longest: float = 2.0) -> Iterator[float]:
+    wait = first
+    while True:
+        yield wait * random.uniform(0.5, 1.0)
+        wait = min(2 * wait, longest)
+
+
+class Connection:
+    def __init__(self, client: aiomqtt.Client, on_message: OnMessage, on_drained: Callable[[], None]) -> None:
+        self._client, self._paho = client, client._client
+        self._on_message, self._on_drained = on_message, on_drained
+        self._loop = asyncio.get_running_loop()
+        self._delivered = self._backlog = 0
+        self._failure: asyncio.Future[None] = self._loop.create_future()
+        self._paho.on_message = self._deliver
+        self._paho.on_publish = None
+        self._paho.disable_logger()
+        self._socket = cast(socket.socket, self._paho.socket())
+        if self._socket is None:
+            raise BrokerError("the broker closed the connection")
+        self._wait_until_writable = self._paho.on_socket_register_write
+        self._paho.on_socket_register_write = None  # so that paho writes at once
+        self._loop.add_reader(self._socket.fileno(), self._read)
+
+    def _deliver(self, _client: Any, _userdata: Any, message: Any) -> None:
+        self._delivered += 1
+        self._on_message(message.topic, message.payload)
+
+    def _read(self) -> None:
+        try:
+            for _ in range(BATCH):
+                before = self._delivered
+                self._paho.loop_read()
+                if self._delivered == before:
+                    break
+            # TLS may hold decrypted bytes that the selector knows nothing of.
+            if isinstance(self._socket, ssl.SSLSocket) and self._socket.fileno() >= 0 and self._socket.pending():
+                self._loop.call_soon(self._read)
+            self._on_drained()
+        except Exception as error:
+            if not self._failure.done():
+                self._failure.set_exception(error)
+
+    def publish(self, topic: str, payload: bytes) -> None:
+        """QoS 0. Dropped if the broker has long stopped reading."""
+        if self._backlog and not self._paho.want_write():
+            self._backlog = 0
+        if self._backlog >= BACKLOG:
+            return
+        self._paho.publish(topic, payload)
+        if self._paho.want_write() and self._paho.socket() is not None:
+            self._backlog += 1
+            self._loop.add_writer(self._socket.fileno(), self._write)
+
+    def _write(self) -> None:
+        descriptor = self._socket.fileno()
+        self._paho.loop_write()
+        if not self._paho.want_write() or self._paho.socket() is None:
+            self._loop.remove_writer(descriptor)
+
+    async def lost(self) -> None:
+        """Wait until the connection fails, and raise BrokerError; or raise what a message handler raised."""
+        disconnected = self._client._disconnected
+        await asyncio.wait((disconnected, self._failure), return_when=asyncio.FIRST_COMPLETED)
+        if self._failure.done():
+            self._failure.result()
+        disconnected.exception()
+        raise BrokerError("the connection to the broker was lost")
+
+    def _release(self) -> None:
+        self._on_message, self._on_drained = lambda *_: None, lambda: None
+        if self._socket.fileno() >= 0:
+            self._loop.remove_writer(self._socket.fileno())
+        self._paho.on_socket_register_write = self._wait_until_writable
+
+
+@contextlib.asynccontextmanager
+async def connect(
+    login: Login, topics: Sequence[str], on_message: OnMessage, on_drained: Callable[[], None] = lambda: None
+) -> AsyncIterator[Connection]:
+    """Log in and subscribe. `on_drained` is called after each batch of messages."""
+    host, port, secure = address(login.url)
+    client = aiomqtt.Client(
+        host,
+        port,
+        username=login.username,
+        password=login.password,
+        # Whoever knows a client's id can evict it, so the id cannot be guessed.
+        identifier=f"coalloc{secrets.token_hex(8)}",
+        keepalive=10,
+        timeout=20,
+        logger=_silent,
+        tls_context=ssl.create_default_context(cadata=login.ca) if secure else None,
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+    )
+    async with contextlib.AsyncExitStack() as stack:
+        stack.enter_context(contextlib.suppress(aiomqtt.MqttError))  # a failed goodbye harms no one
+        stack.callback(_close_socket, client)
+        try:
+            await stack.enter_async_context(client)
+            connection = Connection(client, on_message, on_drained)
+            stack.callback(connection._release)
+            if topics:
+                await client.subscribe([(topic, 0) for topic in topics])
+        except aiomqtt.MqttError as error:
+            raise _explain(error, login) from None
+        yield connection
+
+
+def _close_socket(client: aiomqtt.Client) -> None:
+    """aiomqtt leaves the socket open, and registered with the loop, when a login fails."""
+    client._client._sock_close()
+
+
+def _explain(error: aiomqtt.MqttError, login: Login) -> BrokerError:
+    text = str(error)
+    if "CERTIFICATE_VERIFY_FAILED" in text:
+        detail = text.partition("failed: ")[2].partition(" (_ssl")[0]
+        return Refused(f"the certificate of the broker at {login.url} was refused ({detail})")
+    if isinstance(error, aiomqtt.MqttCodeError) and ("authorized" in text.lower() or "password" in text.lower()):
+        who = f"the login {login.username!r}" if login.username else "an anonymous login"
+        return Refused(f"the broker at {login.url} refused {who}")
+    return BrokerError(f"the broker at {login.url} is unreachable ({text})")
+
+
+class Session:
+    """A connection that comes back by itself. What is published while it is away is dropped, as on any bad link."""
+
+    def __init__(
+        self,
+        login: Login,
+        topics: Sequence[str],
+        on_message: OnMessage,
+        *,
+        on_drained: Callable[[], None] = lambda: None,
+        on_change: Callable[[BrokerError | None], None] = lambda _: None,
+    ) -> None:
+        """`on_change` is called with None on connecting, and with the error once per outage."""
+        self._arguments = (login, topics, on_message, on_drained)
+        self._on_change = on_change
+        self._connection: Connection | None = None
+
+    def publish(self, topic: str, payload: bytes) -> None:
+        if self._connection is not None:
+            self._connection.publish(topic, payload)
+
+    async def keep_up(self, *, insist: bool = True) -> None:
+        """Run until cancelled. Raises Refused if the first login is; without `insist`, any first BrokerError."""
+        waits, has_connected, reported = backoff(), False, False
+        while True:
+            try:
+                async with connect(*self._arguments) as connection:
+                    self._connection, waits, has_connected, reported = connection, backoff(), True, False
+                    self._on_change(None)
+                    try:
+                        await connection.lost()
+                    finally:
+                        self._connection = None
+            except BrokerError as error:
+                if not has_connected and (isinstance(error, Refused) or not insist):
+                    raise
+                if not reported:
+                    self._on_change(error)
+                reported = True
+            await asyncio.sleep(next(waits))

@@ -1,0 +1,30 @@
+"""The `coalloc` command."""
+
+import os
+import sys
+
+
+def main() -> None:
+    # The matrices are small, and a BLAS thread pool in each of many processes costs memory and time.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    from coalloc.errors import InputError
+
+    try:
+        if sys.argv[1:2] == ["node"]:  # nodes must not pay for the operator's imports
+            from coalloc.cli.node import node
+
+            node(sys.argv[2:])
+        else:
+            from coalloc.cli.app import app
+
+            app(prog_name="coalloc")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""What only the operator may compute, because it needs the whole problem."""

@@ -1,0 +1,128 @@
+"""What `coalloc check` finds out about a scenario that has loaded."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from coalloc.central.magnitudes import estimate
+from coalloc.central.problem import Problem
+from coalloc.central.reference import strictly_feasible
+from coalloc.central.target import Target
+from coalloc.errors import InputError
+from coalloc.scenario.model import Scenario
+from coalloc_core.models import Array, array, differences
+
+
+@dataclass(frozen=True)
+class Checkup:
+    name: str
+    agents: int
+    humans: int
+    rows: int
+    edges: int
+    connected: bool
+    bridges: list[list[str]]
+    feasible: bool
+    bounded: bool
+    slater: bool
+    convex: bool
+    doubts: list[str]
+    derivatives_checked: list[str]
+    reason: str | None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"version": 1, "valid": True, **asdict(self)}
+
+    def lines(self) -> list[tuple[str, str]]:
+        fragile = ", ".join(" ↔ ".join(edge) for edge in self.bridges[:8]) + (", …" if len(self.bridges) > 8 else "")
+        lines = [
+            ("valid", f"yes: {self.name} has {self.agents} agents, {self.humans} humans and {self.rows} rows"),
+            ("connected", f"yes, by {self.edges} links" + (f"; losing any of {fragile} splits it" if fragile else "")),
+            ("feasible", "yes" if self.feasible else f"no, it is infeasible: {self.reason}"),
+        ]
+        if self.feasible:
+            tight = "no: some row has no slack at any feasible x, so prices may not be unique"
+            lines.append(("Slater", "yes: some x leaves slack on every inequality row" if self.slater else tight))
+            lines.append(("solvable", "yes" if self.reason is None else f"no: {self.reason}"))
+        doubted = f"not certain, so a result is a KKT point: {'; '.join(self.doubts)}"
+        lines.append(("convex", "yes" if self.convex else doubted))
+        if self.derivatives_checked:
+            lines.append(("derivatives", f"agree with finite differences: {', '.join(self.derivatives_checked)}"))
+        return lines
+
+
+def checkup(scenario: Scenario) -> Checkup:
+    import networkx
+
+    problem = Problem(scenario)
+    checked = check_derivatives(problem)
+    target, graph = Target(problem), networkx.Graph(scenario.edges)
+    graph.add_nodes_from(scenario.nodes)
+    status = target.reference.status
+    return Checkup(
+        scenario.name,
+        len(scenario.agents),
+        len(scenario.humans),
+        len(scenario.rows),
+        len(scenario.edges),
+        connected=networkx.is_connected(graph),
+        bridges=[list(edge) for edge in networkx.bridges(graph)],
+        feasible=status != "infeasible",
+        bounded=status != "diverged",
+        slater=status != "infeasible" and strictly_feasible(problem, target.typical),
+        convex=not target.doubts,
+        doubts=target.doubts,
+        derivatives_checked=checked,
+        reason=target.reference.reason,
+    )
+
+
+@np.errstate(all="ignore")
+def check_derivatives(problem: Problem) -> list[str]:
+    """Compare each plugin's derivative with finite differences, and name those compared. Raises InputError."""
+    scenario = problem.scenario
+    members = {**scenario.agents, **scenario.humans}
+    costs = [name for name, member in members.items() if "parameters" in member.cost]
+    responses = [name for name, human in scenario.humans.items() if "parameters" in human.response]
+    if not costs and not responses:
+        return []
+    rng, size = np.random.default_rng(0), estimate(problem).size
+    low, high = np.maximum(problem.lower, problem.start - size), np.minimum(problem.upper, problem.start + size)
+    for _ in range(5):
+        x = low + (high - low) * rng.uniform(0.1, 0.9, len(size))
+        for name in responses:
+            response, index = problem.humans[name].response, problem.index[name]
+            place = f"humans.{name}.response"
+            _compare(response.value, response.jacobian, x[index], problem.lower[index], problem.upper[index], place)
+        for name in costs:
+            if name in problem.agents:
+                agent, at = problem.agents[name], x[problem.index[name]]
+                _compare(agent.cost.value, agent.cost.gradient, at, agent.lower, agent.upper, f"agents.{name}.cost")
+            else:
+                cost, y = problem.humans[name].cost, problem.workloads(x)[name]
+                _compare(cost.value, cost.gradient, y, y - np.inf, y + np.inf, f"humans.{name}.cost")
+    return [f"the cost of {name}" for name in costs] + [f"the response of {name}" for name in responses]
+
+
+def _compare(
+    function: Callable[[Array], Any],
+    derivative: Callable[[Array], Any],
+    x: Array,
+    lower: Array,
+    upper: Array,
+    place: str,
+) -> None:
+    given, measured = array(derivative(x)), differences(function, x, lower, upper)
+    rounding = 1e-8 * np.abs(function(x)).max() / np.maximum(np.abs(x), 1e-2)
+    wrong = ~(np.abs(given - measured) <= 1e-4 * np.abs(measured) + 1e-6 * np.abs(measured).max() + rounding) & (
+        lower < upper
+    )
+    if wrong.any():
+        where = tuple(np.argwhere(wrong)[0].tolist())
+        cause = (
+            f"the derivative disagrees with finite differences at {np.round(x, 6).tolist()}: "
+            f"entry {list(where)} is {given[where]:.6g}, and should be {measured[where]:.6g}"
+        )
+        raise InputError(cause, remedy="Correct the plugin's gradient or jacobian.", field=place)

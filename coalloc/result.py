@@ -1,0 +1,57 @@
+"""The result of a run, a simulation or a central solve."""
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    status: str
+    """converged, degraded, infeasible, diverged, timeout or interrupted; or running, from a team that is up."""
+    reason: str | None
+    convex: bool
+    """False where that is not certain: x is then a KKT point, which may not be the best one."""
+    cost: float
+    x: dict[str, NDArray[np.float64]]
+    y: dict[str, NDArray[np.float64]]
+    prices: dict[str, float]
+    violation: float
+    rounds: int = 0
+    frames: int = 0
+    seconds: float = 0.0
+    kkt_residual: float = math.nan
+    w: float = math.nan
+    """The paper's W: the squared distance of x and y from the central optimum."""
+    rows: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """Per row: its `sense`, `limit`, `use` and `slack`."""
+    parts: dict[str, list[str]] = field(default_factory=dict)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints. A number that is not finite becomes None."""
+        return {"version": VERSION, **{entry.name: plain(getattr(self, entry.name)) for entry in fields(self)}}
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> Self:
+        known = {entry.name: data[entry.name] for entry in fields(cls) if entry.name in data}
+        for key in ("x", "y"):
+            known[key] = {name: np.array(values, dtype=np.float64) for name, values in known[key].items()}
+        known["prices"] = {row: math.nan if price is None else price for row, price in known["prices"].items()}
+        known |= {key: math.nan for key, value in known.items() if value is None and key != "reason"}
+        return cls(**known)
+
+
+def plain(value: Any) -> Any:
+    """`value` as strict JSON data."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

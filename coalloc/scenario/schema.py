@@ -1,0 +1,190 @@
+"""The shape of a scenario file. Sizes, names and meanings are checked as the scenario is built."""
+
+from typing import Annotated, Any, Literal, TypeVar, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WithJsonSchema
+
+from coalloc.errors import suggest
+from coalloc.scenario import limits
+from coalloc.scenario.yaml_io import Path, Source
+
+VERSION = 1
+
+_NUMBER: dict[str, Any] = {"type": "number"}
+_VECTOR: dict[str, Any] = {"type": "array", "items": _NUMBER}
+_MATRIX: dict[str, Any] = {"type": "array", "items": _VECTOR}
+
+Number = Annotated[Any, WithJsonSchema(_NUMBER)]
+Vector = Annotated[Any, WithJsonSchema({"anyOf": [_NUMBER, _VECTOR]})]
+Matrix = Annotated[Any, WithJsonSchema({"anyOf": [_NUMBER, _VECTOR, _MATRIX]})]
+Bound = Annotated[Any, WithJsonSchema({"type": ["number", "array", "null"], "items": {"type": ["number", "null"]}})]
+Duration = Annotated[Any, WithJsonSchema({"type": "string", "examples": ["20ms", "1.5s"]})]
+Text = Annotated[
+    str,
+    BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value),
+    WithJsonSchema({"type": ["string", "number"]}),
+]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, defer_build=True)
+
+
+class RowData(Section):
+    """A limit that the whole team shares. Give one of at_most, at_least and equal."""
+
+    at_most: Number = None
+    at_least: Number = None
+    equal: Number = None
+    shares: dict[str, Number] | None = Field(default=None, description="Weights that split the limit among the nodes.")
+
+
+class CostData(Section):
+    """xᵀQx + lᵀx + c, with no ½; or a plugin's `model` with its `parameters`."""
+
+    quadratic: Matrix = Field(default=None, description="Q. A flat list is a diagonal.")
+    linear: Vector = None
+    constant: Number = None
+    model: str = "quadratic"
+    parameters: dict[str, Any] | None = None
+
+
+class BoundsData(Section):
+    min: Bound = None
+    max: Bound = None
+
+
+class MemberData(Section):
+    parts: list[Text] | None = Field(default=None, description="Names of the entries of x or y.")
+    cost: CostData | None = None
+    contributes: dict[str, Vector] | None = Field(
+        default=None, description="Per row, what one unit of each part adds to it."
+    )
+
+
+class AgentData(MemberData):
+    bounds: BoundsData | None = None
+
+
+class ResponseData(Section):
+    """The human's workload y, given the x of neighbouring agents."""
+
+    model: str | None = Field(default=None, examples=["affine", "softplus", "network"])
+    offset: Vector = None
+    weights: dict[str, Matrix] | None = Field(default=None, description="Per neighbour, one row for each entry of y.")
+    agents: list[Text] | None = Field(default=None, description="The agents responded to, where no weights name them.")
+    parameters: dict[str, Any] | None = Field(default=None, description="For a plugin's model.")
+
+
+class HumanData(MemberData):
+    response: ResponseData
+
+
+class GraphData(Section):
+    """Give edges or a kind."""
+
+    edges: list[Annotated[list[Text], Field(min_length=2, max_length=2)]] | None = Field(
+        default=None, max_length=limits.EDGES
+    )
+    kind: Literal["ring", "star", "path", "complete", "small-world"] | None = None
+    degree: int | None = Field(default=None, ge=2, description="Of a small world; 4 by default.")
+    seed: int | None = Field(default=None, ge=0, description="Of a small world; 0 by default.")
+
+
+class AlgorithmData(Section):
+    law: str = Field(default="admm", examples=["admm", "saddle", "euler"])
+    pacing: Literal["async", "sync"] = "async"
+    step: Number = Field(default=None, description="The step of the euler law.")
+
+
+class BurstData(Section):
+    """Gilbert-Elliott loss: the chances per frame of entering and leaving a burst, and of a loss within one."""
+
+    enter: Number
+    leave: Number
+    loss: Number = 1
+
+
+class FaultData(Section):
+    """A fault on a link, a partition or a node; with none of those, on every link."""
+
+    at: Duration = None
+    until: Duration = None
+    link: Annotated[list[Text], Field(min_length=2, max_length=2)] | None = None
+    partition: list[Text] | None = Field(default=None, description="These nodes are cut off from the rest.")
+    node: Text | None = None
+    one_way: bool = False
+    cut: bool = False
+    delay: Duration = None
+    jitter: Duration = None
+    loss: Number = None
+    burst: BurstData | None = None
+    duplicate: Number = None
+    reorder: Number = None
+    rate: Annotated[Any, WithJsonSchema({"type": "string", "examples": ["50/s", "20kB/s", "64kbit/s"]})] = None
+    crash: bool = False
+    pause: bool = False
+    slow: Duration = Field(default=None, description="The least time between the node's steps.")
+
+
+class ScenarioData(Section):
+    """A coalloc scenario."""
+
+    version: Literal[1]
+    name: Text | None = None
+    description: str | None = None
+    constraints: dict[str, RowData] = Field(min_length=1, max_length=limits.ROWS)
+    agents: dict[str, AgentData] = Field(min_length=1)
+    humans: dict[str, HumanData] | None = None
+    graph: GraphData | None = None
+    algorithm: AlgorithmData | None = None
+    faults: list[FaultData] | None = Field(default=None, max_length=limits.FAULTS)
+
+
+def json_schema() -> dict[str, Any]:
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **ScenarioData.model_json_schema()}
+
+
+S = TypeVar("S", bound=Section)
+
+_EXPECTED = {
+    "model_type": "Write a map here, such as {key: value}.",
+    "dict_type": "Write a map here, such as {key: value}.",
+    "list_type": "Write a list here, such as [a, b].",
+    "bool_type": "Write true or false.",
+    "string_type": "Write a word here.",
+}
+
+
+def validate(section: type[S], data: Any, source: Source, at: Path = ()) -> S:
+    try:
+        return section.model_validate(data)
+    except ValidationError as failure:
+        # A misspelt key also shows as a missing one; the misspelling is the cause.
+        error = min(failure.errors(include_url=False), key=lambda error: error["type"] != "extra_forbidden")
+    path, kind = tuple(error["loc"]), error["type"]
+    if kind == "extra_forbidden":
+        raise source.error(at + path, "unknown key", suggest(str(path[-1]), _keys(section, path[:-1])))
+    if kind == "missing":
+        remedy = f"Add `version: {VERSION}`." if path == ("version",) else f"Add `{path[-1]}`."
+        raise source.error(at + path, "this is required", remedy)
+    if path == ("version",):
+        raise source.error(path, f"this release reads version {VERSION}", f"Write `version: {VERSION}`, or upgrade.")
+    given = repr(error["input"])
+    given = "nothing" if error["input"] is None else given if len(given) < 50 else given[:46] + " …"
+    if kind in _EXPECTED:
+        raise source.error(at + path, f"{given} does not fit", _EXPECTED[kind])
+    raise source.error(at + path, f"{given} does not fit", error["msg"].replace(" after validation", "") + ".")
+
+
+def _keys(section: type[Section], path: Path) -> list[str]:
+    """The keys that the section at `path` may have."""
+    steps = list(path)
+    while steps:
+        annotation: Any = section.model_fields[str(steps.pop(0))].annotation
+        while not (isinstance(annotation, type) and issubclass(annotation, Section)):
+            if getattr(annotation, "__origin__", None) in (dict, list):
+                steps.pop(0)
+            annotation = [option for option in get_args(annotation) if option is not type(None)][-1]
+        section = annotation
+    return list(section.model_fields)

@@ -1,0 +1,37 @@
+"""A team's time series and events, in bounded memory."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+Entry = dict[str, Any]
+
+SAMPLES = 2_000
+PRICED_NODES = 64
+"""The time series holds the prices of at most this many nodes, spread over the team."""
+
+
+class History:
+    """A sample has t, rounds, w, violation, kkt, cost, status and prices; an event has t, kind and text."""
+
+    def __init__(self) -> None:
+        self.samples: list[Entry] = []
+        self.events: deque[Entry] = deque(maxlen=500)
+        self.generation = 0
+        """Goes up whenever samples are dropped, after which a reader must fetch them all again."""
+        self.sinks: list[Callable[[str, Entry], None]] = []
+
+    def add_sample(self, sample: Entry) -> None:
+        if len(self.samples) >= SAMPLES:
+            # The older half is thinned, so recent detail stays and the whole span stays covered.
+            self.samples[: SAMPLES // 2] = self.samples[: SAMPLES // 2 : 2]
+            self.generation += 1
+        self.samples.append(sample)
+        for sink in self.sinks:
+            sink("series", sample)
+
+    def add_event(self, t: float, kind: str, text: str) -> None:
+        """`kind` is fault, heal, change, restart or node."""
+        self.events.append({"t": t, "kind": kind, "text": text})
+        for sink in self.sinks:
+            sink("events", self.events[-1])

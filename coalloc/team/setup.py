@@ -1,0 +1,69 @@
+"""From a scenario and a user's options to briefs and a supervisor."""
+
+import math
+import secrets
+from dataclasses import dataclass, replace
+
+from coalloc.central.briefs import make_briefs
+from coalloc.errors import InputError
+from coalloc.scenario.faults import Fault, parse_fault
+from coalloc.scenario.model import Scenario
+from coalloc.scenario.plugged import require_known
+from coalloc.scenario.yaml_io import Source
+from coalloc.team.supervisor import Plan, Supervisor
+from coalloc_core.brief import Brief, Settings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """Durations are text with a unit, as on the command line."""
+
+    law: str | None = None
+    pacing: str | None = None
+    tol: float = 1e-6
+    seed: int = 0
+    timeout: float | None = None
+    delay: str | None = None
+    jitter: str | None = None
+    loss: float | None = None
+    pace: float = 0.0
+
+
+def checked_settings(settings: Settings) -> Settings:
+    try:
+        require_known("law", settings.law, Source(), ())
+    except InputError as error:
+        raise InputError(error.cause, remedy=error.remedy, field="law") from None
+    if settings.pacing not in ("async", "sync"):
+        raise InputError(f"unknown pacing {settings.pacing!r}", remedy="Use async or sync.", field="pacing")
+    if not 1e-12 <= settings.tol <= 0.1:
+        raise InputError(f"{settings.tol:g} is out of range", remedy="Give a number from 1e-12 to 0.1.", field="tol")
+    if not 0 <= settings.seed < 2**63:
+        raise InputError(f"{settings.seed} is out of range", remedy="Give a whole number from 0 up.", field="seed")
+    return settings
+
+
+def settings_for(scenario: Scenario, options: Options) -> Settings:
+    if options.timeout is not None and not 0 < options.timeout <= math.inf:
+        raise InputError(f"{options.timeout:g} is not positive", remedy="Give a number of seconds.", field="timeout")
+    law, pacing = options.law or scenario.law, options.pacing or scenario.pacing
+    return checked_settings(Settings(law, pacing, options.tol, options.seed, options.pace))
+
+
+def faults_for(scenario: Scenario, options: Options) -> list[Fault]:
+    everywhere = {key: value for key in ("delay", "jitter", "loss") if (value := getattr(options, key)) is not None}
+    return [*scenario.faults, *([parse_fault(everywhere, scenario.neighbours, Source())] if everywhere else [])]
+
+
+def new_run_id() -> str:
+    return secrets.token_hex(4)
+
+
+def prepare(scenario: Scenario, options: Options, *, live: bool) -> tuple[Supervisor, list[Brief]]:
+    """For a team whose nodes this process starts itself, as processes or in the simulator."""
+    settings, faults = settings_for(scenario, options), faults_for(scenario, options)
+    briefs = make_briefs(scenario, settings, new_run_id())
+    interval = briefs[0].report_interval if live else 0.002
+    supervisor = Supervisor(scenario, Plan(settings), faults, report_interval=interval, halts_by_order=not live)
+    patience = 10 + len(briefs) / 2
+    return supervisor, [replace(brief, patience=patience, grace=3 + len(briefs) / 20) for brief in briefs]

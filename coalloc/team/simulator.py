@@ -1,0 +1,102 @@
+"""The same hosts, nodes and fault layer as in a live run, in one process and on a virtual clock."""
+
+import heapq
+import itertools
+import random
+from collections.abc import Callable, Sequence
+from math import inf
+
+import numpy as np
+
+from coalloc.result import Result
+from coalloc.team.supervisor import Supervisor
+from coalloc_agents.problem import agent_problem
+from coalloc_broker.host import Host
+from coalloc_core.brief import Brief
+from coalloc_proxy.problem import proxy_problem
+
+LATENCY = 0.0005
+STEP_TIME = (0.0008, 0.0012)
+"""A step keeps a node busy for a time drawn from this range, so nodes drift apart as real ones do."""
+
+
+def make_host(brief: Brief, now: float) -> Host:
+    return Host(brief, agent_problem(brief) if brief.role == "agent" else proxy_problem(brief), now)
+
+
+class Simulator:
+    def __init__(self, supervisor: Supervisor, briefs: Sequence[Brief]) -> None:
+        self.supervisor, self.now = supervisor, 0.0
+        self.hosts = [make_host(brief, 0.0) for brief in briefs]
+        self.on_frame: Callable[[str, str, bytes], None] | None = None
+        self._chance = random.Random(supervisor.plan.settings.seed)
+        number = {brief.name: index for index, brief in enumerate(briefs)}
+        slot = {(brief.name, peer.name): index for brief in briefs for index, peer in enumerate(brief.neighbours)}
+        self._routes = [
+            [(number[peer.name], slot[peer.name, brief.name]) for peer in brief.neighbours] for brief in briefs
+        ]
+        # An event is (time, tie-breaker, host, link, payload); with no payload it is the host's turn to work.
+        self._events: list[tuple[float, int, int, int, bytes | None]] = []
+        self._order = itertools.count()
+        self._turn_at, self._busy_until = [inf] * len(briefs), [0.0] * len(briefs)
+        self._stirred_at = 0.0
+        supervisor.start(0.0)
+
+    def run(self, timeout: float, on_tick: Callable[[], None] = lambda: None) -> Result:
+        try:
+            while True:
+                self.tick()
+                on_tick()
+                if self.supervisor.finished or self.now >= timeout:
+                    return self.supervisor.result(self.now, None if self.supervisor.finished else "timeout")
+                self.advance(timeout)
+        except KeyboardInterrupt:
+            return self.supervisor.result(self.now, "interrupted")
+
+    def tick(self) -> None:
+        """Telemetry and orders travel at once."""
+        supervisor = self.supervisor
+        for host in self.hosts:
+            supervisor.observer.hear(host.brief.name, host.report(), self.now)
+        supervisor.tick(self.now)
+        for index, host in enumerate(self.hosts):
+            orders = supervisor.orders[host.brief.name]
+            if orders.revision != host.orders.revision:
+                host.take_orders(orders.encode(), self.now)
+                self._give_turn(index, self.now)
+                self._stirred_at = self.now
+
+    @np.errstate(all="ignore")
+    def advance(self, limit: float = inf) -> None:
+        """Run the nodes up to the next tick. Ticks are dense just after a change, when there is most to see."""
+        pause = min(max(0.02 * (self.now - self._stirred_at), 0.001), 0.25)
+        until = max(min(self.now + pause, self.supervisor.schedule.next_change, limit), self.now)
+        events, hosts = self._events, self.hosts
+        while events and events[0][0] <= until:
+            now, _, index, link, payload = heapq.heappop(events)
+            if payload is not None:
+                hosts[index].receive(link, payload, now)
+                self._give_turn(index, now)
+            elif now == self._turn_at[index]:
+                self._work(index, now)
+        self.now = until
+
+    def _give_turn(self, index: int, when: float) -> None:
+        when = max(when, self._busy_until[index])
+        if when < self._turn_at[index]:
+            self._turn_at[index] = when
+            heapq.heappush(self._events, (when, next(self._order), index, 0, None))
+
+    def _work(self, index: int, now: float) -> None:
+        host = self.hosts[index]
+        self._turn_at[index] = inf
+        node = host.running(now)
+        if node is not None and node.plan(now):
+            node.commit(node.compute(), now)
+            self._busy_until[index] = now + self._chance.uniform(*STEP_TIME)
+        for delay, link, payload in host.transmit(now):
+            peer, peer_link = self._routes[index][link]
+            heapq.heappush(self._events, (now + LATENCY + delay, next(self._order), peer, peer_link, payload))
+            if self.on_frame is not None:
+                self.on_frame(host.brief.name, self.hosts[peer].brief.name, payload)
+        self._give_turn(index, max(host.wake_at, now + 1e-6))

@@ -1,0 +1,96 @@
+"""The brief: all that one node is told before it starts."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any, Self
+
+import msgspec
+import numpy as np
+
+from coalloc_core.models import Array, array
+
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class Neighbour:
+    """`parts` entries of this node's x, from `offset` on, travel on the link: none unless a human responds to them."""
+
+    name: str
+    offset: int = 0
+    parts: int = 0
+    sigma: list[float] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Scales:
+    """Typical magnitudes, which make steps and tolerances independent of the problem's units."""
+
+    gamma: list[float]  # per row: price per quantity
+    price: list[float]  # per row
+    quantity: list[float]  # per row, for one node
+    size: list[float]  # per entry of x
+    gradient: list[float]  # per entry of x
+    stiffness: list[float]  # per entry of x: what neighbouring humans add to the curvature
+    step: float  # of the euler law
+    diameter: int
+
+
+@dataclass(frozen=True)
+class Settings:
+    law: str = "admm"
+    pacing: str = "async"
+    tol: float = 1e-6
+    seed: int = 0
+    pace: float = 0.0  # least seconds between steps
+
+
+@dataclass(frozen=True)
+class Login:
+    url: str
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+    ca: str | None = None  # PEM text of the authority that signs the broker's certificate
+
+
+@dataclass(frozen=True)
+class Brief:
+    run: str
+    name: str
+    role: str  # agent or proxy
+    equality: list[bool]  # per row
+    share: list[float]
+    matrix: list[list[float]]  # A or B, with every row turned into "≤ 0" or "= 0"
+    cost: dict[str, Any]
+    lower: list[float | None]
+    upper: list[float | None]
+    start: list[float]
+    neighbours: list[Neighbour]
+    scales: Scales
+    settings: Settings
+    response: dict[str, Any] | None = None
+    learning: dict[str, Any] | None = None
+    login: Login | None = None
+    patience: float = 0.0  # seconds to wait for the operator's first orders before starting without them
+    grace: float = 5.0  # seconds that a first handshake may take
+    report_interval: float = 0.05
+
+    def bounds(self) -> tuple[Array, Array]:
+        return (
+            array([-np.inf if bound is None else bound for bound in self.lower]),
+            array([np.inf if bound is None else bound for bound in self.upper]),
+        )
+
+    def to_data(self) -> dict[str, Any]:
+        return {"format": "coalloc-brief", "version": VERSION, **asdict(self)}
+
+    @classmethod
+    def from_data(cls, data: Any) -> Self:
+        if not isinstance(data, dict) or data.get("format") != "coalloc-brief":
+            raise ValueError("this is not a brief")
+        if data.get("version") != VERSION:
+            raise ValueError(f"this brief has version {data.get('version')!r}, and this release reads {VERSION}")
+        try:
+            brief = msgspec.convert(data, cls)
+        except msgspec.ValidationError as error:
+            raise ValueError(f"this brief is incomplete or damaged: {error}") from None
+        return brief

@@ -1,0 +1,137 @@
+"""The two explicit discretisations of the paper's saddle flow. (Lv)_i = Σ_j (v_i − v_j) over live neighbours."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from coalloc_core.heard import Heard
+from coalloc_core.laws.base import Setting, State
+from coalloc_core.local import Point, convexified, majorant
+from coalloc_core.models import Array
+
+
+class _Flow:
+    def __init__(self, setting: Setting) -> None:
+        self.setting = setting
+
+    def init(self, x: Array, /) -> State:
+        rows = self.setting.rows
+        return State(x, np.zeros(rows), np.zeros(rows), np.zeros(len(x)) if self.setting.is_proxy else None)
+
+    def _terms(self, state: State, heard: Heard) -> tuple[Point, Array, Array]:
+        """The local problem at the current x, the local constraint u + Lz + c, and Lλ."""
+        point = self.setting.problem.at(heard.x if self.setting.is_proxy else state.x)
+        excess = point.use + (heard.degree * state.z - heard.z.sum(0)) + heard.share
+        return point, excess, heard.degree * state.lam - heard.lam.sum(0)
+
+    def _residual(self, state: State, heard: Heard, point: Point, excess: Array, spread: Array) -> float:
+        """The largest relative error in price agreement, the local constraint and stationarity."""
+        setting = self.setting
+        price_scale = np.abs(state.lam) + 0.1 * setting.price
+        residual = float((np.abs(spread) / price_scale).max())
+        if residual > 10 * heard.tol:
+            return residual
+        unmet = np.maximum(excess, (setting.least_price - state.lam) / setting.gamma)
+        errors = [np.abs(unmet) / (np.abs(point.use) + setting.quantity)]
+        errors.append(np.abs(spread) / (setting.gamma * (np.abs(point.use) + setting.quantity)))
+        if not setting.is_proxy:
+            force = (point.gradient + state.lam @ point.jacobian + heard.lam_x) / setting.gradient
+            target = np.minimum(np.maximum(state.x - force * setting.size, heard.lower), heard.upper)
+            errors.append(np.abs(target - state.x) / setting.size)
+        return max(residual, *(float(error.max()) for error in errors))
+
+
+class Euler(_Flow):
+    """The paper's equations as printed, with a fixed step h.
+
+    x⁺ = clip(x − h·(∇f + Aᵀλ + Σ lam_x))
+    z⁺ = z − h·Lλ
+    λ⁺ = Π(λ + h·(u + Lz + c))
+    lam_x⁺ = (∂q/∂x)ᵀ(∇g + Bᵀλ)
+    """
+
+    staleness: int | None = 1
+
+    def update(self, state: State, heard: Heard, /) -> State:
+        setting, h = self.setting, self.setting.step
+        point, excess, spread = self._terms(state, heard)
+        residual = self._residual(state, heard, point, excess, spread)
+        lam, z = setting.project(state.lam + h * excess), state.z - h * spread
+        force = point.gradient + state.lam @ point.jacobian
+        if setting.is_proxy:
+            return State(point.x, lam, z, force, residual)
+        x = np.clip(state.x - h * (force + heard.lam_x), heard.lower, heard.upper)
+        return State(x, lam, z, None, residual)
+
+
+class _Steps(NamedTuple):
+    excess: Array
+    spread: float
+    z: Array
+    coupling: Array
+    """K without the agent's own curvature."""
+
+
+class Saddle(_Flow):
+    """The same flow, damped by −Lλ and scaled by γ, with steps from the node's own degree d and curvature.
+
+    λ⁺ = Π(λ + (θ/d)·(γ·(u + Lz + c) − Lλ))
+    z⁺ = z − θκ/(γd²)·Lλ
+    x⁺ = clip(x − (∇f + Aᵀ(2λ⁺ − λ) + Σ lam_x)/K),   K = Lip(∇f) + ‖√γ·A‖²/d + the humans' stiffness
+    lam_x⁺ = (∂q/∂x)ᵀ(∇g + Bᵀλ⁺)
+    """
+
+    staleness: int | None = 1
+    LOCKSTEP = (0.5, 1.0)
+    STALE = (0.5, 0.5)
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        self._has_humans = any(neighbour.parts for neighbour in setting.neighbours)
+        self._steps: dict[int, _Steps] = {}
+        hessian = setting.problem.constant_hessian
+        self._curvature = None if hessian is None else majorant(hessian)
+
+    def _steps_at(self, degree: int, point: Point) -> _Steps:
+        setting, d = self.setting, max(degree, 1)
+        theta, kappa = self.LOCKSTEP if setting.lockstep else self.STALE
+        rows = majorant(point.jacobian.T @ (setting.gamma[:, None] * point.jacobian)) / d
+        coupling = rows + setting.stiffness + 1e-6 * setting.gradient / setting.size
+        steps = _Steps(theta / d * setting.gamma, theta / d, theta * kappa / (setting.gamma * d * d), coupling)
+        self._steps[degree] = steps
+        return steps
+
+    def update(self, state: State, heard: Heard, /) -> State:
+        setting = self.setting
+        point, excess, spread = self._terms(state, heard)
+        residual = self._residual(state, heard, point, excess, spread)
+        steps = self._steps.get(heard.degree) or self._steps_at(heard.degree, point)
+        lam = setting.project(state.lam + steps.excess * excess - steps.spread * spread)
+        z = state.z - steps.z * spread
+        if setting.is_proxy:
+            return State(point.x, lam, z, point.gradient + lam @ point.jacobian, residual)
+        force = point.gradient + (lam + lam - state.lam) @ point.jacobian
+        if self._has_humans:
+            force += heard.lam_x
+        if self._curvature is None:
+            x, curvature = self._guarded_step(state, heard, point, force, steps.coupling)
+            return State(x, lam, z, None, residual, curvature)
+        x = np.minimum(np.maximum(state.x - force / (steps.coupling + self._curvature), heard.lower), heard.upper)
+        return State(x, lam, z, None, residual)
+
+    def _guarded_step(
+        self, state: State, heard: Heard, point: Point, force: Array, coupling: Array
+    ) -> tuple[Array, Array]:
+        """A cost that is not quadratic has no known Lip(∇f): raise the estimate until it covers this step."""
+        problem = self.setting.problem
+        if state.memory is None:
+            curvature = majorant(convexified(problem.hessian(state.x, state.lam)))
+        else:
+            curvature = 0.98 * state.memory
+        for _ in range(60):
+            x = np.clip(state.x - force / (coupling + curvature), heard.lower, heard.upper)
+            move = x - state.x
+            if move @ (problem.at(x).gradient - point.gradient) <= move @ ((curvature + 0.01 * coupling) * move):
+                break
+            curvature = 2 * curvature + 0.01 * coupling
+        return x, curvature

@@ -1,0 +1,61 @@
+"""A node's own piece of the problem, in the one form that the laws need of agents and proxies alike."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from coalloc_core.models import Array, differences
+
+
+class Point(NamedTuple):
+    """A local problem evaluated at `x`: the cost's gradient, the use u of each row, and ∂u/∂x."""
+
+    x: Array
+    gradient: Array
+    use: Array
+    jacobian: Array
+
+
+class LocalProblem(ABC):
+    """At an agent x is its own. At a proxy x joins the x of the agents that the human responds to."""
+
+    lower: Array
+    upper: Array
+    constant_hessian: Array | None = None
+    """Set when the cost is quadratic and the use is affine."""
+
+    @abstractmethod
+    def at(self, x: Array) -> Point: ...
+
+    @abstractmethod
+    def value(self, x: Array) -> float:
+        """The cost."""
+
+    def hessian(self, x: Array, lam: Array) -> Array:
+        """The second derivative of cost(x) + λᵀu(x)."""
+        if self.constant_hessian is not None:
+            return self.constant_hessian
+
+        def slope(where: Array) -> Array:
+            point = self.at(where)
+            return point.gradient + lam @ point.jacobian
+
+        estimate = np.nan_to_num(differences(slope, x, self.lower, self.upper), nan=0.0, posinf=0.0, neginf=0.0)
+        return (estimate + estimate.T) / 2
+
+
+def convexified(hessian: Array) -> Array:
+    """The nearest positive semidefinite matrix, judged on a unit diagonal so that the parts' units do not matter."""
+    unit = np.sqrt(np.abs(hessian).max(axis=0, initial=0.0))
+    unit[unit == 0] = 1.0
+    values, vectors = np.linalg.eigh(hessian / np.outer(unit, unit))
+    vectors *= unit[:, None]
+    return np.asarray((vectors * np.maximum(values, 0.0)) @ vectors.T)
+
+
+def majorant(matrix: Array) -> Array:
+    """A diagonal that is at least the positive semidefinite `matrix`."""
+    diagonal = np.maximum(matrix.diagonal(), 0.0)
+    unit = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
+    return np.asarray(diagonal * np.linalg.eigvalsh(matrix / np.outer(unit, unit)).max(initial=0.0))

@@ -1,0 +1,145 @@
+"""When a node steps, and when it stops because the team has settled."""
+
+from collections.abc import Sequence
+from math import inf
+
+from coalloc_core.heard import Heard
+from coalloc_core.laws.base import State
+from coalloc_core.link import Link
+
+
+class Settling:
+    """The settled-hops counter: 0 while this node is unsettled, else 1 + its neighbours' least, up to `top`."""
+
+    def __init__(self, top: int) -> None:
+        self.top, self.tol, self.hops = top, 0.0, 0
+        self.quiet = False
+        self.disturbed = True
+        """Something other than a frame has changed, so the next step is taken whatever the residuals say."""
+
+    def disturb(self) -> None:
+        self.disturbed, self.quiet, self.hops = True, False, 0
+
+    def hold(self) -> None:
+        self.disturbed, self.quiet, self.hops = False, True, self.top
+
+    def count(self, live: Sequence[Link]) -> None:
+        self.hops = min(1 + min([link.peer_hops for link in live], default=self.top), self.top) if self.quiet else 0
+
+    def agreed(self, live: Sequence[Link]) -> bool:
+        return self.hops == self.top and all(link.peer_hops >= self.top for link in live)
+
+
+def _worst(state: State) -> float:
+    worst = state.residual
+    for _, _, error in state.per_link or ():
+        if error > worst:
+            worst = error
+    return worst
+
+
+class Bounded:
+    """Step once no neighbour is more than `staleness` rounds behind. With 0 this is exact lockstep."""
+
+    waits = True
+
+    def __init__(self, settling: Settling, staleness: int) -> None:
+        self._settling, self._staleness = settling, staleness
+        self._round = 0
+        self.due_at = inf
+
+    def catch_up(self, live: Sequence[Link], round: int) -> int:
+        """After a restart or a split, take up the neighbours' count of rounds."""
+        for link in live:
+            if link.peer_round > round + self._staleness + 1:
+                round = link.peer_round - 1
+        return round
+
+    def at_rest(self, live: Sequence[Link], round: int) -> bool:
+        return self._settling.agreed(live) and all(link.peer_round <= round for link in live)
+
+    def gather(self, live: Sequence[Link], heard: Heard, round: int, now: float) -> bool:
+        fresh, current = False, True
+        for link in live:
+            frame = link.newest if self._staleness else link.frame_of(round)
+            if frame is None or frame.round < round - self._staleness:
+                return False
+            fresh = fresh or frame.round != link.used_round
+            current = current and frame.round >= round
+            heard.frames[link.index], link.seen_round = frame, frame.round
+        self._round = round
+        return (fresh or current) and not self.at_rest(live, round)
+
+    def accept(self, state: State, live: Sequence[Link], now: float) -> bool:
+        settling = self._settling
+        settling.quiet, settling.disturbed = _worst(state) <= settling.tol and not settling.disturbed, False
+        settling.count(live)
+        self.due_at = now
+        for link in live:
+            link.used_round = link.seen_round
+            if link.peer_round <= self._round:
+                self.due_at = inf
+        return True
+
+
+class Free:
+    """Wait for no one: step on news that matters, and leave the rest to a timer.
+
+    Without that filter, two neighbours would trade frames at full speed while both wait for a slow third.
+    """
+
+    waits = False
+
+    def __init__(self, settling: Settling) -> None:
+        self._settling = settling
+        self.due_at = self._timer = inf
+
+    def catch_up(self, live: Sequence[Link], round: int) -> int:
+        return round
+
+    def at_rest(self, live: Sequence[Link], round: int) -> bool:
+        return self._timer == inf and self._settling.agreed(live)
+
+    def gather(self, live: Sequence[Link], heard: Heard, round: int, now: float) -> bool:
+        news = self._settling.disturbed or now >= self._timer
+        for link in live:
+            if link.newest is None:
+                return False
+            heard.frames[link.index] = link.newest
+            heard.fresh[link.index] = fresh = link.peer_round != link.used_round
+            # A neighbour can turn unsettled without new values, and then needs an answer to its last ones.
+            if fresh and (link.peer_round != link.seen_round or (not link.peer_hops and self._timer == inf)):
+                news = True
+        if news:
+            for link in live:
+                link.seen_round = link.peer_round
+        else:
+            self._settling.count(live)
+            self.due_at = self._timer
+        return news
+
+    def accept(self, state: State, live: Sequence[Link], now: float) -> bool:
+        settling, worst = self._settling, _worst(state)
+        quiet = worst <= settling.tol and not settling.disturbed
+        worthwhile = max(0.1 * settling.tol, 0.02 * worst)
+        take = settling.disturbed or not (live or quiet)
+        wanted = state.residual > settling.tol
+        slowest = 0.02 if live else 0.0
+        for link in live:
+            if link.seen_round != link.used_round and not (quiet and link.peer_hops):
+                wanted = True
+                take = take or state.per_link is None or state.per_link[link.index][2] > worthwhile
+            if link.round_trip > slowest:
+                slowest = link.round_trip
+        take = take or (wanted and now >= self._timer)
+        settling.quiet, settling.disturbed = quiet, False
+        settling.count(live)
+        if take:
+            for link in live:
+                link.used_round = link.seen_round
+        if take or (wanted and self._timer == inf):
+            self._timer = now + slowest / 2
+        elif not wanted:
+            self._timer = inf
+        self.due_at = self._timer
+        return take

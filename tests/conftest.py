@@ -1,0 +1,26 @@
+import pytest
+
+from coalloc_broker.mosquitto import find_mosquitto
+from support import require
+
+
+@pytest.fixture(autouse=True)
+def private_folders(tmp_path, monkeypatch):
+    """Each test has its own working folder and its own registry of running teams."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
+    for variable in ("COALLOC_TEAM", "COALLOC_BROKER", "COALLOC_LOG"):
+        monkeypatch.delenv(variable, raising=False)
+
+
+@pytest.fixture
+def mosquitto():
+    require(find_mosquitto(), "Mosquitto is not installed")
+    return find_mosquitto()
+
+
+@pytest.fixture(params=["mosquitto", "embedded"])
+def broker(request):
+    if request.param == "mosquitto":
+        request.getfixturevalue("mosquitto")
+    return request.param

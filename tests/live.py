@@ -1,0 +1,110 @@
+"""Driving the real command and real teams from tests."""
+
+import contextlib
+import json
+import signal
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+
+from coalloc.errors import InputError
+from coalloc.team.client import ask
+from coalloc.team.teamfile import find_team
+
+COALLOC = [sys.executable, "-P", "-m", "coalloc"]
+
+
+def cli(*arguments, expect=0, timeout=240, **options):
+    done = subprocess.run([*COALLOC, *map(str, arguments)], capture_output=True, text=True, timeout=timeout, **options)
+    assert "Traceback" not in done.stderr, done.stderr
+    assert done.returncode == expect, f"exit {done.returncode}\n{done.stdout}\n{done.stderr}"
+    return done
+
+
+def cli_json(*arguments, **options):
+    return json.loads(cli(*arguments, "--json", **options).stdout)
+
+
+def wait_for(condition, timeout=90, what=None):
+    """Poll until `condition` gives something true, and return that. `what` describes the state on failure."""
+    deadline = time.monotonic() + timeout
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting: {what() if what else condition}"
+        time.sleep(0.05)
+    return value
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+class Launched:
+    """A `coalloc up` or `coalloc run` in the background."""
+
+    def __init__(self, process, output):
+        self.process, self._output = process, output
+        self.team = wait_for(self._registered, what=self.output)
+
+    def _registered(self):
+        assert self.process.poll() is None, self.output()
+        with contextlib.suppress(InputError):
+            return find_team()
+
+    def output(self):
+        return self._output.read_text()
+
+    def ask(self, op, **fields):
+        return ask(self.team, {"op": op, **fields})
+
+    def status(self):
+        with contextlib.suppress(InputError):  # the broker may be restarting
+            return self.ask("status")
+
+    def until(self, status, also=lambda state: True):
+        def reached():
+            state = self.status()
+            return state if state and state["status"] == status and also(state) else None
+
+        return wait_for(reached, what=lambda: f"{self.status()}\n{self.output()}")
+
+    def children(self):
+        return psutil.Process(self.process.pid).children(recursive=True)
+
+    def child(self, *words):
+        """The child process whose command line holds any of these words."""
+        for child in self.children():
+            with contextlib.suppress(psutil.Error):
+                if any(word in " ".join(child.cmdline()) for word in words):
+                    return child
+        return None
+
+    def node(self, name):
+        return self.child(f"briefs/{name}.json")
+
+    def broker(self):
+        return self.child("mosquitto.conf", "coalloc_broker.embedded")
+
+
+@contextlib.contextmanager
+def launched(*arguments):
+    output = Path(f"launched-{time.monotonic_ns()}.log").resolve()
+    with output.open("w") as file:
+        process = subprocess.Popen([*COALLOC, *map(str, arguments)], stdout=file, stderr=subprocess.STDOUT)
+    try:
+        yield Launched(process, output)
+    finally:
+        process.send_signal(signal.SIGCONT)
+        process.terminate()
+        try:
+            process.wait(30)
+        finally:
+            process.kill()
+
+
+def up(scenario, *arguments):
+    return launched("up", scenario, *arguments)
