@@ -1,1 +1,58 @@
-"""Distributed resource allocation for teams of machines and people."""
+"""Distributed resource allocation for teams of machines and people. See docs/python.md.
+
+Names are imported on first use, because every node process imports this package too.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from coalloc.api import build, load, run, run_async, save, simulate, solve
+    from coalloc.errors import InputError
+    from coalloc.plugins import cost, law, response
+    from coalloc.result import Result
+    from coalloc.scenario.model import Scenario
+    from coalloc.team.record import Record, open_record
+    from coalloc_core.heard import Heard
+    from coalloc_core.laws.base import Setting, State
+
+__all__ = [
+    "Heard",
+    "InputError",
+    "Record",
+    "Result",
+    "Scenario",
+    "Setting",
+    "State",
+    "build",
+    "cost",
+    "law",
+    "load",
+    "open_record",
+    "response",
+    "run",
+    "run_async",
+    "save",
+    "simulate",
+    "solve",
+]
+
+_HOMES = {
+    "Heard": "coalloc_core.heard",
+    "InputError": "coalloc.errors",
+    "Result": "coalloc.result",
+    "Scenario": "coalloc.scenario.model",
+    **dict.fromkeys(("Record", "open_record"), "coalloc.team.record"),
+    **dict.fromkeys(("Setting", "State"), "coalloc_core.laws.base"),
+    **dict.fromkeys(("cost", "law", "response"), "coalloc.plugins"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'coalloc' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES.get(name, "coalloc.api")), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

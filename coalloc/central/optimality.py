@@ -20,17 +20,22 @@ class Residuals:
         return float(np.nan_to_num(np.max([self.feasibility, self.stationarity, self.complementarity]), nan=np.inf))
 
 
+def _floored(actual: Array, typical: Array) -> Array:
+    """Lift small magnitudes towards their typical ones, but never past the largest: a poor estimate excuses nothing."""
+    share = min(0.1 * float(np.max(actual / typical)), 0.1)
+    return actual + np.minimum(share * typical, actual.max()) + 1e-9 * typical.min()
+
+
 def residuals(problem: Problem, typical: Magnitudes, point: Evaluation, lam: Array) -> Residuals:
     """Each error is measured against the terms that it is the sum of. `typical` only keeps that scale above zero."""
     x = point.x
-    quantity = point.use_bulk + 1e-4 * typical.need
-    size = np.abs(x) + typical.size * (np.max(np.abs(x) / typical.size) * 0.1 + 1e-4).clip(max=1.0)
+    size = _floored(np.abs(x), typical.size)
+    quantity = point.use_bulk + 1e-4 * np.minimum(typical.need, np.abs(point.jacobian) @ size) + 1e-300
     outside = np.maximum(problem.lower - x, x - problem.upper).clip(min=0.0) / size
     feasibility = max((problem.violations(point.excess) / quantity).max(), outside.max())
 
     force = point.gradient + lam @ point.jacobian
-    bulk = point.gradient_bulk + np.abs(lam) @ np.abs(point.jacobian)
-    bulk += typical.gradient * (np.median(bulk / typical.gradient) * 0.1 + 1e-4).clip(max=1.0)
+    bulk = _floored(point.gradient_bulk + np.abs(lam) @ np.abs(point.jacobian), typical.gradient)
     room = np.where(force > 0, x - problem.lower, problem.upper - x)
     stationarity = np.minimum(np.abs(force) / bulk, room / size).max()
 

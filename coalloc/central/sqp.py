@@ -60,7 +60,7 @@ class Solver:
             lower = np.concatenate([lower, np.zeros(2 * rows)])
             upper = np.concatenate([upper, np.full(rows, np.inf), np.where(equality, np.inf, 0.0)])
         # Bounds and limits that are out of all proportion spoil an interior-point method; they are checked after.
-        for horizon in (1e6, np.inf):
+        for horizon in (1e2, 1e4, 1e7, np.inf):
             step = self._conic(curvature, gradient, sparse.csr_array(jacobian), excess, lower, upper, horizon)
             within = (step.move >= lower - 1e-6).all() and (step.move <= upper + 1e-6).all()
             if step.status == "infeasible" or (

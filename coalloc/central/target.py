@@ -48,14 +48,11 @@ class Target:
         if self.reference.status != "converged":
             return 0.0
         best = self.reference.point
-        length = float(np.linalg.norm(best.x) + 1e-4 * np.linalg.norm(self.typical.size))
+        length = float(np.linalg.norm(best.x) + 1e-6 * self.typical.size.min())
         if self.doubts and np.linalg.norm(point.x - best.x) > 1e-2 * length:
             return 0.0  # another KKT point
-        money = (
-            abs(best.cost)
-            + 1e-2 * best.gradient_bulk @ np.abs(best.x)
-            + 1e-8 * self.typical.gradient @ self.typical.size
-        )
+        money = abs(best.cost) + 1e-2 * best.gradient_bulk @ np.abs(best.x)
+        money += 1e-6 * (self.typical.gradient * self.typical.size).min()
         in_x = float(np.linalg.norm((point.x - best.x)[self._unique])) / length
         return max(in_x / 3, abs(point.cost - best.cost) / float(money))
 

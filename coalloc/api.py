@@ -1,0 +1,168 @@
+"""The Python API. See docs/python.md."""
+
+import asyncio
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, TypedDict, Unpack
+
+import numpy as np
+
+from coalloc.central import target
+from coalloc.errors import IN_NODE, InputError
+from coalloc.plugins import load_plugins
+from coalloc.result import Result
+from coalloc.scenario import loading, yaml_io
+from coalloc.scenario.model import Scenario
+from coalloc.scenario.schema import VERSION
+from coalloc.team.job import Job
+from coalloc.team.launcher import Site
+from coalloc.team.setup import Options
+from coalloc_broker import eventloop
+
+PathLike = str | os.PathLike[str]
+ScenarioLike = Scenario | Mapping[str, Any] | PathLike
+Plugins = Iterable[PathLike]
+
+
+class Choices(TypedDict, total=False):
+    """The options of `coalloc run` and `coalloc simulate`, with the same meanings and defaults."""
+
+    law: str | None
+    pacing: str | None
+    tol: float
+    seed: int
+    timeout: float | None
+    delay: str | None
+    jitter: str | None
+    loss: float | None
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def load(scenario: ScenarioLike, *, plugins: Plugins = ()) -> Scenario:
+    """Check a file, a shipped scenario's name, or a dict laid out as a file is. Raises InputError."""
+    load_plugins([os.fspath(plugin) for plugin in ([plugins] if isinstance(plugins, str) else plugins)])
+    if isinstance(scenario, Scenario):
+        return scenario
+    return loading.from_data(_plain(scenario)) if isinstance(scenario, Mapping) else loading.load(scenario)
+
+
+def build(
+    *,
+    constraints: Mapping[str, Mapping[str, Any]],
+    agents: Mapping[Any, Mapping[str, Any]],
+    humans: Mapping[Any, Mapping[str, Any]] | None = None,
+    graph: Any = "ring",
+    name: str = "scenario",
+    algorithm: Mapping[str, Any] | None = None,
+    faults: Sequence[Mapping[str, Any]] | None = None,
+    plugins: Plugins = (),
+) -> Scenario:
+    """A scenario from the sections of a file, with NumPy arrays wherever a file has lists.
+
+    `graph` is a NetworkX graph, a list of edges, or a kind such as "ring".
+    """
+    if isinstance(graph, str):
+        links: dict[str, Any] = {"kind": graph}
+    else:
+        edges = graph.edges() if hasattr(graph, "edges") else graph
+        links = {"edges": [[str(end) for end in edge] for edge in edges]}
+    sections = {"constraints": constraints, "agents": agents, "humans": humans, "graph": links}
+    sections |= {"algorithm": algorithm, "faults": faults}  # type: ignore[dict-item]
+    given = {key: section for key, section in sections.items() if section is not None}
+    return load({"version": VERSION, "name": name, **given}, plugins=plugins)
+
+
+def save(scenario: ScenarioLike, path: PathLike) -> None:
+    """Write a scenario file that needs no other file. Raises FileExistsError rather than overwrite one."""
+    text = yaml_io.dump(load(scenario).data)
+    with Path(path).open("x", encoding="utf-8") as file:
+        file.write(text)
+
+
+def solve(scenario: ScenarioLike, *, plugins: Plugins = ()) -> Result:
+    """The central optimum."""
+    return target.solve(load(scenario, plugins=plugins))
+
+
+def _job(scenario: ScenarioLike, plugins: Plugins, out: PathLike | None, choices: Choices, *, live: bool) -> Job:
+    if os.environ.get(IN_NODE):
+        remedy = 'Put the code that runs the team under `if __name__ == "__main__":`.'
+        raise InputError("a node imported this script as a plugin, and the script starts a team", remedy=remedy)
+    folder = None if out is None else lambda: Path(out)
+    return Job(load(scenario, plugins=plugins), Options(**choices), folder, live=live)
+
+
+def simulate(
+    scenario: ScenarioLike, *, out: PathLike | None = None, plugins: Plugins = (), **choices: Unpack[Choices]
+) -> Result:
+    """The nodes in this process, on a virtual clock. The same seed gives the same result."""
+    result = _job(scenario, plugins, out, choices, live=False).simulate()
+    if result.status == "interrupted":
+        raise KeyboardInterrupt
+    return result
+
+
+class _Background:
+    """A live run on an event loop of its own, since the caller's may be running, or unable to watch sockets."""
+
+    def __init__(self, job: Job, site: Site) -> None:
+        self._started: Future[tuple[asyncio.AbstractEventLoop, asyncio.Event]] = Future()
+        executor = ThreadPoolExecutor(1, "coalloc")
+        self.outcome = executor.submit(eventloop.run, self._main(job, site))
+        executor.shutdown(wait=False)
+
+    async def _main(self, job: Job, site: Site) -> Result:
+        stop = asyncio.Event()
+        self._started.set_result((asyncio.get_running_loop(), stop))
+        return await job.run(site, stop)
+
+    def close(self) -> None:
+        """Return only once no process is left."""
+        loop, stop = self._started.result()
+        if not self.outcome.done() and not loop.is_closed():
+            loop.call_soon_threadsafe(stop.set)
+        self.outcome.exception()
+
+
+def run(
+    scenario: ScenarioLike,
+    *,
+    broker: str = "auto",
+    ca: PathLike | None = None,
+    out: PathLike | None = None,
+    plugins: Plugins = (),
+    **choices: Unpack[Choices],
+) -> Result:
+    """One process per node over a broker, until the team settles. It also works inside a running event loop."""
+    team = _Background(_job(scenario, plugins, out, choices, live=True), Site(broker=broker, ca=Path(ca) if ca else None))
+    try:
+        return team.outcome.result()
+    finally:
+        team.close()
+
+
+async def run_async(
+    scenario: ScenarioLike,
+    *,
+    broker: str = "auto",
+    ca: PathLike | None = None,
+    out: PathLike | None = None,
+    plugins: Plugins = (),
+    **choices: Unpack[Choices],
+) -> Result:
+    """As `run`, without blocking the caller's event loop. Cancelling it stops the team."""
+    job = await asyncio.to_thread(_job, scenario, plugins, out, choices, live=True)
+    team = _Background(job, Site(broker=broker, ca=Path(ca) if ca else None))
+    try:
+        return await asyncio.shield(asyncio.wrap_future(team.outcome))
+    finally:
+        await asyncio.to_thread(team.close)
