@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from coalloc.cli import fault, node, solving, staying, steering
+from coalloc.cli import deploying, fault, node, solving, staying, steering
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -37,6 +37,9 @@ app.command()(steering.status)
 app.command("set", context_settings={"ignore_unknown_options": True})(steering.set_)
 app.command()(steering.restart)
 app.add_typer(fault.app, name="fault")
+app.command()(deploying.compose)
+app.command()(deploying.deploy)
+app.command(hidden=True)(deploying.provision)
 
 
 @app.command("node", help=node.SUMMARY)

@@ -1,0 +1,1 @@
+"""Teams whose nodes run elsewhere: on several hosts, or in containers."""

@@ -1,0 +1,48 @@
+"""Checking a broker's certificate before it is deployed, in the way that each node will."""
+
+import contextlib
+import ssl
+from pathlib import Path
+
+from coalloc.errors import InputError
+from coalloc.team.brokers import read_ca
+
+
+def read_authority(path: Path | None) -> str | None:
+    text = read_ca(path)
+    if text is not None and "PRIVATE KEY" in text:
+        remedy = "Every brief carries a copy of it, so give a file with certificates only."
+        raise InputError("holds a private key", remedy=remedy, file=str(path))
+    return text
+
+
+def check_certificate(cert: Path, key: Path, ca: str | None, host: str) -> None:
+    """Shake hands in memory with a server that has this certificate."""
+
+    def refuse_passphrase() -> str:
+        remedy = "The broker starts unattended: remove it with `openssl pkey -in OLD -out NEW`."
+        raise InputError("has a passphrase", remedy=remedy, file=str(key))
+
+    for path in (cert, key):
+        try:
+            path.read_text(encoding="utf-8")
+        except (OSError, ValueError) as error:
+            cause = error.strerror if isinstance(error, OSError) else "it is not text"
+            raise InputError(f"cannot be read ({cause})", remedy="Give a PEM file.", file=str(path)) from None
+    serving = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    try:
+        serving.load_cert_chain(cert, key, refuse_passphrase)
+    except ssl.SSLError:
+        remedy = "Give the broker's certificate with --cert and its key with --key, both in PEM form."
+        raise InputError(f"is not a certificate for the key in {key}", remedy=remedy, file=str(cert)) from None
+    to_client, to_server = ssl.MemoryBIO(), ssl.MemoryBIO()
+    client = ssl.create_default_context(cadata=ca).wrap_bio(to_client, to_server, server_hostname=host)
+    server = serving.wrap_bio(to_server, to_client, server_side=True)
+    try:
+        for end in (client, server) * 3:
+            with contextlib.suppress(ssl.SSLWantReadError):
+                end.do_handshake()
+    except ssl.SSLError as error:
+        cause = getattr(error, "verify_message", error.reason).rstrip(".")
+        remedy = f"It must be in date, have {host} as a subjectAltName, and be signed by the authority in --ca."
+        raise InputError(f"the nodes would refuse this certificate ({cause})", remedy=remedy, file=str(cert)) from None

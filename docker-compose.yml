@@ -1,0 +1,136 @@
+# Written by `coalloc compose`. Start it with `docker compose up`.
+# If a port is in use, set COALLOC_PORT (the dashboard, 8080) or COALLOC_MQTT_PORT (the broker, 1884).
+name: coalloc-paper
+
+x-service: &service
+  init: true
+  restart: unless-stopped
+  stop_grace_period: 5s
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  logging: {driver: json-file, options: {max-size: 5m, max-file: "2"}}
+  depends_on:
+    setup: {condition: service_completed_successfully, restart: true}
+
+x-checks: &checks
+  interval: 10s
+  timeout: 5s
+  retries: 3
+  start_period: 60s
+
+x-node: &node
+  <<: *service
+  image: coalloc-paper
+  pull_policy: never
+  command: [coalloc, node, /run/coalloc/brief.json]
+  read_only: true
+  networks: [team]
+  healthcheck:
+    <<: *checks
+    # Connected to port 1883 (075B).
+    test: [CMD, grep, -q, ":075B 01 ", /proc/net/tcp]
+
+services:
+  # Writes the briefs, logins and ACL, unless they are up to date. It is root only to hand each to its reader.
+  setup:
+    build: {context: '.'}
+    image: coalloc-paper
+    pull_policy: build
+    command:
+      - coalloc
+      - provision
+      - --
+      - /volumes
+      - '{"scenario": "paper"}'
+    user: "0:0"
+    init: true
+    restart: "no"
+    cap_drop: [ALL]
+    cap_add: [CHOWN, DAC_OVERRIDE]
+    network_mode: none
+    volumes:
+      - broker:/volumes/broker
+      - observer:/volumes/observer
+      - brief-arm:/volumes/nodes/arm
+      - brief-mill:/volumes/nodes/mill
+      - brief-printer:/volumes/nodes/printer
+      - brief-welder:/volumes/nodes/welder
+      - brief-press:/volumes/nodes/press
+      - brief-inspector:/volumes/nodes/inspector
+      - brief-assembler:/volumes/nodes/assembler
+
+  broker:
+    <<: *service
+    image: eclipse-mosquitto:2
+    user: "1883:1883"
+    read_only: true
+    networks: [default, team]
+    ports: ["127.0.0.1:${COALLOC_MQTT_PORT:-1884}:1883"]
+    volumes: ["broker:/mosquitto/config:ro,nocopy"]
+    healthcheck:
+      <<: *checks
+      # Listening on port 1883 (075B).
+      test: [CMD, grep, -q, ":075B 00000000:0000 0A ", /proc/net/tcp]
+
+  observer:
+    <<: *service
+    image: coalloc-paper
+    pull_policy: never
+    command: [coalloc, observe]
+    environment:
+      COALLOC_TEAM: /home/coalloc/team.json
+      COALLOC_HOST: 0.0.0.0
+      COALLOC_DASHBOARD_URL: http://127.0.0.1:${COALLOC_PORT:-8080}
+      COALLOC_PUBLIC_BROKER: mqtt://127.0.0.1:${COALLOC_MQTT_PORT:-1884}
+    ports: ["127.0.0.1:${COALLOC_PORT:-8080}:8080"]
+    volumes: ["observer:/run/coalloc:ro"]
+    healthcheck:
+      <<: *checks
+      test:
+        - CMD
+        - bash
+        - -c
+        - exec 3<>/dev/tcp/127.0.0.1/8080 && printf 'GET /healthz HTTP/1.0\r\nHost:127.0.0.1:8080\r\n\r\n' >&3 && grep -q ' 200 ' <&3
+
+  arm:
+    <<: *node
+    volumes: ["brief-arm:/run/coalloc:ro"]
+
+  mill:
+    <<: *node
+    volumes: ["brief-mill:/run/coalloc:ro"]
+
+  printer:
+    <<: *node
+    volumes: ["brief-printer:/run/coalloc:ro"]
+
+  welder:
+    <<: *node
+    volumes: ["brief-welder:/run/coalloc:ro"]
+
+  press:
+    <<: *node
+    volumes: ["brief-press:/run/coalloc:ro"]
+
+  inspector:
+    <<: *node
+    volumes: ["brief-inspector:/run/coalloc:ro"]
+
+  assembler:
+    <<: *node
+    volumes: ["brief-assembler:/run/coalloc:ro"]
+
+networks:
+  # Nodes reach the broker and each other, but neither the observer nor the outside.
+  team: {internal: true}
+
+volumes:
+  broker:
+  observer:
+  brief-arm:
+  brief-mill:
+  brief-printer:
+  brief-welder:
+  brief-press:
+  brief-inspector:
+  brief-assembler:
