@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from coalloc.cli import deploying, fault, node, solving, staying, steering
+from coalloc.cli import deploying, fault, node, solving, staying, steering, tap
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -33,6 +33,7 @@ app.command()(solving.check)
 app.command()(staying.up)
 app.command()(staying.observe)
 app.command()(steering.status)
+app.command()(tap.tap)
 # A negative limit must not be read as an option.
 app.command("set", context_settings={"ignore_unknown_options": True})(steering.set_)
 app.command()(steering.restart)

@@ -1,0 +1,81 @@
+"""What a tap hears, and the graph that it should run on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from coalloc.errors import InputError, suggest
+from coalloc_core import frames
+from coalloc_core.frames import Frame
+
+Direction = tuple[str, str]
+"""Sender and receiver."""
+
+
+@dataclass(frozen=True)
+class Wiring:
+    run: str
+    rows: int
+    nodes: list[str]
+    edges: list[tuple[str, str]]
+    responses: list[tuple[str, str, int]]
+    """An agent, a human who responds to it, and the size of the agent's x."""
+
+    @cached_property
+    def directions(self) -> dict[Direction, int]:
+        """Both directions of each edge, with how many entries of x may travel on it."""
+        parts = {frozenset((agent, human)): size for agent, human, size in self.responses}
+        return {ends: parts.get(frozenset(ends), 0) for edge in self.edges for ends in (edge, (edge[1], edge[0]))}
+
+    def ends(self, topic: str) -> Direction | None:
+        """None if this is not the topic of a link in this run."""
+        match topic.split("/"):
+            case ["coalloc", self.run, "link", sender, receiver]:
+                return sender, receiver
+        return None
+
+
+@dataclass(frozen=True)
+class Packet:
+    at: float
+    """Unix time of arrival at the tap."""
+    topic: str
+    payload: bytes
+
+    @cached_property
+    def frame(self) -> Frame | None:
+        try:
+            return frames.decode(self.payload, len(self.payload))
+        except frames.BadFrame:
+            return None
+
+
+@dataclass(frozen=True)
+class Mark:
+    """The tap began or ceased to hear the broker. What is sent while it cannot hear is not loss."""
+
+    at: float
+    hearing: bool
+
+
+@dataclass(frozen=True)
+class Selection:
+    nodes: list[str]
+    link: Direction | None
+    one_way: bool
+
+    def check(self, wiring: Wiring) -> None:
+        for flag, names in (("--node", self.nodes), ("--link", self.link or ())):
+            for name in names:
+                if name not in wiring.nodes:
+                    raise InputError(f"unknown node {name!r}", remedy=suggest(name, wiring.nodes), field=flag)
+        if self.link and self.link not in wiring.directions:
+            one, other = self.link
+            peers = ", ".join(receiver for sender, receiver in wiring.directions if sender == one) or "no node"
+            raise InputError(f"{one} and {other} have no link", remedy=f"{one} is linked to {peers}.", field="--link")
+
+    def admits(self, ends: Direction | None) -> bool:
+        if ends is None:
+            return not self.nodes and not self.link
+        if self.nodes and not any(end in self.nodes for end in (ends[:1] if self.one_way else ends)):
+            return False
+        return not self.link or ends == self.link or (not self.one_way and ends[::-1] == self.link)
