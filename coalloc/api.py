@@ -143,7 +143,9 @@ def run(
     **choices: Unpack[Choices],
 ) -> Result:
     """One process per node over a broker, until the team settles. It also works inside a running event loop."""
-    team = _Background(_job(scenario, plugins, out, choices, live=True), Site(broker=broker, ca=Path(ca) if ca else None))
+    team = _Background(
+        _job(scenario, plugins, out, choices, live=True), Site(broker=broker, ca=Path(ca) if ca else None)
+    )
     try:
         return team.outcome.result()
     finally:

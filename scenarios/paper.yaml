@@ -53,11 +53,12 @@ humans:
     cost: {quadratic: [0.5, 0.6, 0.5]}
     contributes: {hours: [1.0, 1.2, 0.9], energy: [0.1, 0.1, 0.1], pumps: [0.7, 0.8, 0.5], valves: [0.5, 0.5, 0.8]}
     response:
-      model: softplus
-      offset: [4, 4, 4]
+      attitude: risk-averse
+      reliability: {arm: 0.92, mill: 0.88}
+      base: 4.5
       weights:
-        arm: [[-0.2, -0.2, -0.1], [0, 0, -0.1], [0, 0, 0]]
-        mill: [[0, 0, 0, 0, 0], [-0.1, -0.1, -0.1, 0, 0], [0, 0, 0, -0.2, -0.2]]
+        arm: [[-0.8, -0.8, -0.4], [0, 0, -0.4], [0, 0, 0]]
+        mill: [[0, 0, 0, 0, 0], [-0.4, -0.4, -0.4, 0, 0], [0, 0, 0, -0.8, -0.8]]
   assembler:
     parts: [rotors, covers, seats, frames, pipes]
     cost: {quadratic: [1.6, 1.4, 1.5, 1.8, 1.5]}
@@ -67,11 +68,12 @@ humans:
       pumps: [0.7, 0.4, 0.0, 0.6, 0.2]
       valves: [0.0, 0.2, 0.7, 0.2, 0.6]
     response:
-      model: softplus
-      offset: [2, 2, 2, 2, 2]
+      attitude: risk-seeking
+      reliability: {printer: 0.88, welder: 0.92}
+      base: 3
       weights:
-        printer: [[-0.2, 0, 0, 0], [0, -0.2, 0, 0], [0, 0, -0.2, -0.1], [0, 0, 0, 0], [0, 0, 0, 0]]
-        welder: [[0, 0], [0, 0], [0, 0], [-0.2, 0], [0, -0.2]]
+        printer: [[-0.5, 0, 0, 0], [0, -0.5, 0, 0], [0, 0, -0.5, -0.25], [0, 0, 0, 0], [0, 0, 0, 0]]
+        welder: [[0, 0], [0, 0], [0, 0], [-0.5, 0], [0, -0.5]]
 graph:
   edges:
     - [arm, mill]

@@ -48,7 +48,10 @@ def random_faults(rng, data, heals):
         elif kind < 0.75:
             fault = {"partition": [str(name) for name in rng.choice(nodes, rng.integers(1, len(nodes)), replace=False)]}
         else:
-            fault = {"node": str(rng.choice(nodes)), **[{"crash": True}, {"pause": True}, {"slow": "10ms"}][rng.integers(3)]}
+            fault = {
+                "node": str(rng.choice(nodes)),
+                **[{"crash": True}, {"pause": True}, {"slow": "10ms"}][rng.integers(3)],
+            }
         # Most start while the team is still solving, and most last long enough for links to be declared dead.
         at = rng.uniform(0, 0.1) if rng.random() < 0.7 else rng.uniform(0, 4)
         fault["at"] = f"{at:.3f}s"

@@ -107,4 +107,4 @@ def launched(*arguments):
 
 
 def up(scenario, *arguments):
-    return launched("up", scenario, *arguments)
+    return launched("up", scenario, "--port", 0, *arguments)

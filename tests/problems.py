@@ -61,7 +61,11 @@ def small_cell(**changes):
                 "bounds": {"min": 0, "max": [10, 20]},
                 "contributes": {"hours": [1, 2], "demand": [1, 0.5]},
             },
-            "press": {"cost": {"quadratic": [0.5]}, "bounds": {"min": 0}, "contributes": {"hours": [1.5], "demand": [1]}},
+            "press": {
+                "cost": {"quadratic": [0.5]},
+                "bounds": {"min": 0},
+                "contributes": {"hours": [1.5], "demand": [1]},
+            },
         },
         "humans": {
             "inspector": {
@@ -155,7 +159,9 @@ def oracle(data, held=None):
     rows = {}
     for row, limit in data["constraints"].items():
         ((sense, value),) = [(key, value) for key, value in limit.items() if key != "shares"]
-        use = sum(np.array(m["contributes"][row]) @ amounts[n] for n, m in members(data).items() if row in m["contributes"])
+        use = sum(
+            np.array(m["contributes"][row]) @ amounts[n] for n, m in members(data).items() if row in m["contributes"]
+        )
         rows[row] = use <= value if sense == "at_most" else use >= value if sense == "at_least" else value - use == 0
     problem = cp.Problem(cp.Minimize(cost), rules + list(rows.values()))
     problem.solve(solver="CLARABEL", tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11)

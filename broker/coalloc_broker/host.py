@@ -14,11 +14,15 @@ class Learning(Protocol):
     """A proxy's side job."""
 
     due_at: float
+    headline: tuple[int, bool]
+    """The model's revision, and whether it is still moving."""
+
+    def forget(self) -> None: ...
 
     def observe(self, payload: bytes) -> None: ...
 
     def tend(self, node: Node, now: float) -> None:
-        """Hand the node a better model, and keep it unsettled while the model moves."""
+        """Hand the node a better model, if there is one."""
         ...
 
     def report(self) -> dict[str, Any]: ...
@@ -45,6 +49,8 @@ class Host:
         self.orders, self._start_at = orders, now
         if self.node is not None and (orders.epoch != self.node.epoch or orders.halt in ("crash", "retire")):
             self.node = None
+        if self.learning is not None and orders.halt == "crash":
+            self.learning.forget()
 
     def receive(self, index: int, payload: bytes, now: float) -> None:
         if self.node is not None and not self.orders.halt:

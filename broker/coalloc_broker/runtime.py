@@ -4,13 +4,13 @@ import asyncio
 import contextlib
 import signal
 import threading
-import time
 from math import inf
 
 import msgspec
 import structlog
 
 from coalloc_broker import eventloop
+from coalloc_broker.clock import clock
 from coalloc_broker.host import Host, Learning
 from coalloc_broker.topics import Topics
 from coalloc_broker.transport import BrokerError, Session
@@ -22,13 +22,6 @@ from coalloc_core.node import Node
 IDLE_REPORT = 1.0
 SLOW_STEP = 0.1
 """Steps that have taken this long go to a thread, so that heartbeats go on."""
-
-_EPOCH = time.time() - time.monotonic()
-
-
-def clock() -> float:
-    """Unix time, which lets a tap measure latency, that never steps when the system's clock is set."""
-    return _EPOCH + time.monotonic()
 
 
 class NodeProcess:
@@ -50,7 +43,7 @@ class NodeProcess:
         self._always_threaded = brief.cost["model"] != "quadratic" or "parameters" in (brief.response or {})
         self._threaded, self._computing = True, False
         self._reported_at = -inf
-        self._reported: tuple[int, bool, bool] | None = None
+        self._reported: tuple[object, ...] | None = None
         self._link_states = ["pending"] * len(brief.neighbours)
 
     async def run(self) -> None:
@@ -154,11 +147,13 @@ class NodeProcess:
     def _report(self, now: float) -> float:
         """Send telemetry if it is due, and say when it next is."""
         host, node = self._host, self._host.node
-        headline = (host.orders.revision, node is None or node.resting, node is not None and node.diverged)
+        learned = host.learning and host.learning.headline
+        headline = (host.orders.revision, node is None or node.resting, node is not None and node.diverged, learned)
         if node is None:
             interval = 0.2
         else:
-            interval = IDLE_REPORT if node.resting or host.orders.halt else host.brief.report_interval
+            idle = (node.resting and not (learned and learned[1])) or host.orders.halt
+            interval = IDLE_REPORT if idle else host.brief.report_interval
         if headline != self._reported or now >= self._reported_at + interval:
             self._session.publish(self._telemetry, msgspec.msgpack.encode(host.report()))
             if node is not None:

@@ -73,10 +73,14 @@ def _stiffness(problem: Problem, name: str, typical: Magnitudes, gamma: Array) -
     return np.mean(diagonals, axis=0), np.max(majorants, axis=0)
 
 
+def _open_ended(bounds: Array) -> list[float | None]:
+    return [bound if np.isfinite(bound) else None for bound in bounds.tolist()]
+
+
 @np.errstate(all="ignore")
 def make_briefs(scenario: Scenario, settings: Settings, run: str) -> list[Brief]:
     # A proxy that learns starts from its own guess, and not even its scales may come from the true response.
-    guesses = {name: human.learning["initial"] for name, human in scenario.humans.items() if human.learning}
+    guesses = {name: human.learning.initial for name, human in scenario.humans.items() if human.learning}
     problem = Problem(scenario, responses=guesses)
     typical, shape, count = estimate(problem), _shape(scenario), len(scenario.nodes)
     gamma = 0.25 * shape.mixing * count / typical.elasticity
@@ -102,7 +106,11 @@ def make_briefs(scenario: Scenario, settings: Settings, run: str) -> list[Brief]
     def brief(member: Member) -> Brief:
         name, index, human = member.name, problem.index[member.name], scenario.humans.get(member.name)
         local = problem.members[name]
-        learning = human.learning if human else None
+        learning = None
+        if human and human.learning:
+            lower, upper = map(_open_ended, scenario.bounds_of(human.sources))
+            sizes = {agent: len(problem.index[agent]) for agent in human.sources}
+            learning = {"agents": sizes, "lower": lower, "upper": upper}
         return Brief(
             run=run,
             name=name,
@@ -111,8 +119,8 @@ def make_briefs(scenario: Scenario, settings: Settings, run: str) -> list[Brief]
             share=share[name],
             matrix=(scenario.signs[:, None] * member.contributes).tolist(),
             cost=member.cost,
-            lower=[bound if np.isfinite(bound) else None for bound in local.lower.tolist()],
-            upper=[bound if np.isfinite(bound) else None for bound in local.upper.tolist()],
+            lower=_open_ended(local.lower),
+            upper=_open_ended(local.upper),
             start=problem.start[index].tolist(),
             neighbours=[neighbour(name, peer) for peer in scenario.neighbours[name]],
             scales=Scales(
@@ -127,9 +135,7 @@ def make_briefs(scenario: Scenario, settings: Settings, run: str) -> list[Brief]
             ),
             settings=settings,
             response=guesses.get(name, human.response) if human else None,
-            learning={"agents": {agent: len(problem.index[agent]) for agent in human.sources}}
-            if human and learning
-            else None,
+            learning=learning,
             report_interval=report_interval(count),
         )
 

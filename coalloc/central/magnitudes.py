@@ -56,7 +56,9 @@ def estimate(problem: Problem) -> Magnitudes:
     pressing = problem.equality | (start.excess > 0)
     pressing |= start.excess + np.where(weight > 0, start.jacobian * wish, 0.0).clip(min=0.0).sum(axis=1) > 0
     pushed = (slope + (price * pressing) @ weight) / curvature
-    money = _typical(np.where(pushed > 0, (slope + curvature * np.minimum(reach, pushed)) * np.minimum(reach, pushed), 0))
+    money = _typical(
+        np.where(pushed > 0, (slope + curvature * np.minimum(reach, pushed)) * np.minimum(reach, pushed), 0)
+    )
     reach = np.minimum(reach, 3 * _positive(pushed, _positive(np.sqrt(money / curvature), np.inf)))
     need = _positive(np.minimum(need, weight @ reach + np.abs(problem.use(start.excess))), 1.0)
     price, elasticity = _prices(start, curvature, width, reach, need)

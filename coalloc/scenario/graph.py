@@ -1,6 +1,6 @@
 """The communication graph: building it from a scenario, and its connected parts."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import combinations, pairwise
 
 from coalloc.errors import suggest
@@ -49,10 +49,7 @@ def edges_of_kind(kind: str, nodes: Sequence[str], *, degree: int = 4, seed: int
     return [(nodes[one], nodes[other]) for one, other in graph.edges]
 
 
-def build_edges(
-    data: GraphData | None, nodes: Sequence[str], needed: Mapping[str, Sequence[str]], source: Source
-) -> list[Edge]:
-    """`needed` gives the agents that each human responds to. A `kind` adds those links; `edges` must list them."""
+def build_edges(data: GraphData | None, nodes: Sequence[str], source: Source) -> list[Edge]:
     if data is None and len(nodes) == 1:
         return []
     if data is None or (data.edges is None) == (data.kind is None):
@@ -62,7 +59,6 @@ def build_edges(
         if count > limits.EDGES:
             raise source.error(("graph", "kind"), f"makes more than {limits.EDGES:,} edges", "Use a sparser kind.")
         edges = edges_of_kind(data.kind, nodes, degree=data.degree or 4, seed=data.seed or 0)
-        edges += [(agent, human) for human, agents in needed.items() for agent in agents]
     else:
         edges, known = [], set(nodes)
         for index, (one, other) in enumerate(data.edges or []):
@@ -72,6 +68,10 @@ def build_edges(
             if one == other:
                 raise source.error(("graph", "edges", index), f"joins {one!r} to itself", "Remove this edge.")
             edges.append((one, other))
+    return distinct(edges)
+
+
+def distinct(edges: Iterable[Edge]) -> list[Edge]:
     unique: dict[frozenset[str], Edge] = {}
     for edge in edges:
         unique.setdefault(frozenset(edge), edge)

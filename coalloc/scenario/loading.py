@@ -9,7 +9,7 @@ from coalloc.errors import InputError, suggest
 from coalloc.files.text import read_text
 from coalloc.scenario import graph, limits, values, yaml_io
 from coalloc.scenario.faults import parse_fault
-from coalloc.scenario.humans import build_humans
+from coalloc.scenario.humans import build_humans, self_contained
 from coalloc.scenario.members import build_agent
 from coalloc.scenario.model import Row, Scenario
 from coalloc.scenario.plugged import require_known
@@ -49,8 +49,11 @@ def from_data(data: Any, source: Source | None = None) -> Scenario:
         parts += len(agents[name].parts)
         if parts > limits.TOTAL_PARTS:
             raise source.error(("agents",), f"more than {limits.TOTAL_PARTS:,} parts in all", "Make the team smaller.")
-    humans = build_humans(parsed.humans or {}, agents, row_names, source)
-    edges = graph.build_edges(parsed.graph, nodes, {name: human.sources for name, human in humans.items()}, source)
+    edges = graph.build_edges(parsed.graph, nodes, source)
+    people = self_contained(data.get("humans") or {}, agents, source)
+    humans = build_humans(people, agents, row_names, edges, source)
+    if parsed.graph and parsed.graph.kind:  # a list of edges must hold these links itself
+        edges = graph.distinct([*edges, *((agent, name) for name, human in humans.items() for agent in human.sources)])
     algorithm = parsed.algorithm or AlgorithmData()
     require_known("law", algorithm.law, source, ("algorithm", "law"))
     step = None if algorithm.step is None else values.number(algorithm.step, source, ("algorithm", "step"))
@@ -59,6 +62,7 @@ def from_data(data: Any, source: Source | None = None) -> Scenario:
     name = values.label(parsed.name, source, ("name",)) if parsed.name else Path(source.file or "scenario").stem
     # The edges are kept, not their kind, so that a stored scenario outlasts changes in the graph generator.
     kept = {**copy.deepcopy(data), "name": name, "graph": {"edges": [list(edge) for edge in edges]}}
+    kept |= {"humans": people} if people else {}
     scenario = Scenario(name, rows, agents, humans, edges, algorithm.law, algorithm.pacing, step, [], kept)
     _require_links(scenario, parsed, source)
     graph.require_connected(nodes, edges, source)

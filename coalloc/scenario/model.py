@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from coalloc.scenario.faults import Fault
 from coalloc_core.models import Array, array
 
@@ -35,11 +37,19 @@ class Agent(Member):
     upper: Array
 
 
+@dataclass(frozen=True)
+class Learning:
+    initial: dict[str, Any]  # the proxy's first guess at the response
+    simulated: bool  # otherwise the observations come from outside
+    noise: float
+    trials: int
+
+
 @dataclass(frozen=True, eq=False)
 class Human(Member):
     response: dict[str, Any]
     sources: list[str]  # the agents responded to, in the order in which their x are joined
-    learning: dict[str, Any] | None = None
+    learning: Learning | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,6 +83,11 @@ class Scenario:
     @cached_property
     def signs(self) -> Array:
         return array([row.sign for row in self.rows])
+
+    def bounds_of(self, agents: list[str]) -> tuple[Array, Array]:
+        """Of these agents' joined x."""
+        members = [self.agents[name] for name in agents]
+        return np.concatenate([one.lower for one in members]), np.concatenate([one.upper for one in members])
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name}: {len(self.agents)} agents, {len(self.humans)} humans, {len(self.rows)} rows>"

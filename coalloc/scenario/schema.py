@@ -19,6 +19,9 @@ Vector = Annotated[Any, WithJsonSchema({"anyOf": [_NUMBER, _VECTOR]})]
 Matrix = Annotated[Any, WithJsonSchema({"anyOf": [_NUMBER, _VECTOR, _MATRIX]})]
 Bound = Annotated[Any, WithJsonSchema({"type": ["number", "array", "null"], "items": {"type": ["number", "null"]}})]
 Duration = Annotated[Any, WithJsonSchema({"type": "string", "examples": ["20ms", "1.5s"]})]
+Attitude = Annotated[Any, WithJsonSchema({"enum": ["risk-averse", "risk-neutral", "risk-seeking"]})]
+PerAgent = Annotated[Any, WithJsonSchema({"type": ["number", "object"], "additionalProperties": _NUMBER})]
+Model = Annotated[Any, WithJsonSchema({"type": ["string", "object"]})]
 Text = Annotated[
     str,
     BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value),
@@ -74,10 +77,31 @@ class ResponseData(Section):
     weights: dict[str, Matrix] | None = Field(default=None, description="Per neighbour, one row for each entry of y.")
     agents: list[Text] | None = Field(default=None, description="The agents responded to, where no weights name them.")
     parameters: dict[str, Any] | None = Field(default=None, description="For a plugin's model.")
+    file: str | None = Field(default=None, description="A model file from `coalloc fit`, relative to this file.")
+    attitude: Attitude = None
+    reliability: PerAgent = Field(default=None, description="The chance that an agent succeeds at a task.")
+    labour_saved: PerAgent = Field(default=None, description="What a success saves.")
+    failure_cost: PerAgent = Field(default=None, description="What a failure costs, in the same unit.")
+    utility: Model = Field(default=None, examples=["prospect-theory", "expected-utility", "regret-theory"])
+    choice: Model = Field(default=None, examples=["logit", "decision-field"])
+    seed: int | None = Field(default=None, ge=0)
+    base: Vector = Field(default=None, description="The workload of a human who relies on no agent.")
+    network: dict[str, Any] | None = Field(default=None, description="The network's own `layers` and `scale`.")
+
+
+class LearningData(Section):
+    """The proxy learns the response from observations while the team runs."""
+
+    observations: Literal["simulated", "external"] = "simulated"
+    initial: ResponseData | None = Field(default=None, description="The proxy's first guess.")
+    noise: Number = Field(default=None, description="The simulated human's noise, as a fraction of y.")
+    trials: int | None = Field(default=None, ge=2, le=100_000, description="Of a calibration; 200 by default.")
 
 
 class HumanData(MemberData):
-    response: ResponseData
+    response: ResponseData = Field(default_factory=ResponseData)
+    attitude: Attitude = None
+    learning: LearningData | None = None
 
 
 class GraphData(Section):

@@ -11,8 +11,9 @@ import msgspec
 
 from coalloc.errors import InputError
 from coalloc.team import commands
+from coalloc.team.status import team_status
 from coalloc.team.supervisor import Supervisor
-from coalloc_broker.runtime import clock
+from coalloc_broker.clock import clock
 from coalloc_broker.topics import Topics
 from coalloc_broker.transport import BrokerError, Session
 from coalloc_core.brief import Login
@@ -109,6 +110,8 @@ class Desk:
             supervisor.tick(now)
             for name in supervisor.unconfirmed(now):
                 self._send_orders(name, now)
+            for name, observation in supervisor.observations(now):
+                self.session.publish(self.topics.observation(name), observation)
             for callback in self.on_tick:
                 callback(now)
             self._ticked.set()
@@ -127,7 +130,7 @@ class Desk:
         """Carry out a request, and wait until the nodes have taken it. Raises InputError."""
         supervisor = self.supervisor
         if request.get("op") == "status":
-            return supervisor.status(clock())
+            return team_status(supervisor, clock())
         reply = commands.apply(supervisor, request, clock())
         self._stirred.set()
         with contextlib.suppress(TimeoutError):

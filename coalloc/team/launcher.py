@@ -17,7 +17,7 @@ from coalloc.team.processes import Family
 from coalloc.team.supervisor import Supervisor
 from coalloc.team.teamfile import TeamFile, registry_folder
 from coalloc_broker.access import OPERATOR, VIEWER, node_username, station_username
-from coalloc_broker.runtime import clock
+from coalloc_broker.clock import clock
 from coalloc_core.brief import Brief
 
 MOST_PROCESSES = 500

@@ -10,6 +10,7 @@ import numpy as np
 from coalloc.central.problem import Problem
 from coalloc.scenario.model import Scenario
 from coalloc_core.models import Array, array
+from coalloc_proxy.responses import MODELS
 
 SILENCE = 3.5
 """Seconds without telemetry after which a node is taken to be gone."""
@@ -63,6 +64,8 @@ class Observer:
             raise ValueError("wrong version")
         new = NodeReport(now, int(message["revision"]), old.epoch, old.start, old.steps, x=old.x, lam=old.lam)
         new.frames, new.bytes, new.learning = int(message["frames"]), int(message["bytes"]), message.get("learning")
+        if new.learning is not None and new.learning["model"] is not None:
+            self._check_model(name, new.learning["model"])
         new.earlier_steps = old.earlier_steps
         new.earlier_frames = old.earlier_frames + (old.frames if new.frames < old.frames else 0)
         if "x" not in message:  # it is waiting for orders, or halted
@@ -83,6 +86,12 @@ class Observer:
             for peer, (state, sent, received, missed, round_trip) in message["links"].items()
         }
         return new
+
+    def _check_model(self, name: str, spec: Any) -> None:
+        human = self.scenario.humans[name]
+        y = MODELS[spec["model"]](spec).value(np.zeros(len(self.scenario.bounds_of(human.sources)[0])))
+        if y.shape != (len(human.parts),) or not np.isfinite(y).all():
+            raise ValueError("not this human's model")
 
     def forget(self, name: str) -> None:
         """The node is known to have stopped, so what it last said no longer holds. Its last x is kept."""

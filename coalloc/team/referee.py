@@ -36,12 +36,14 @@ class Evidence:
     lam: Array
     shares: Mapping[str, list[float]]
     rounds: int
+    moving: str | None  # which learned models are still moving
+    believed: Target  # the problem as the proxies have learned it, which is the one that the nodes solve
 
 
 class Referee:
     def __init__(self, tol: float, report_interval: float) -> None:
         self._tol, self._report_interval = tol, report_interval
-        self._short_since = self._degraded_since = self._calm_since = inf
+        self._short_since = self._unexplained_since = self._calm_since = inf
         self._still: tuple[Array, int] | None = None
 
     def judge(self, target: Target, seen: Evidence, now: float, *, delay: float, can_tighten: bool) -> Verdict:
@@ -55,16 +57,22 @@ class Referee:
         if health.degraded:
             reason = explain(health, target.problem, seen.point.x, seen.shares)
             return Verdict("degraded", reason, final=self._lasts(seen, reports, now, delay, steady=steady))
-        self._degraded_since = self._calm_since = inf
+        self._unexplained_since = self._calm_since = inf
         blown = [name for name in health.present if seen.reports[name].diverged]
         if blown and seen.confirmed:
             reason = f"the state of {listed(blown)} grew without bound; try the law admm, or a smaller step"
             return Verdict("diverged", reason, final=True)
+        if seen.moving:
+            return Verdict("running", seen.moving)
+        believed = seen.believed
+        if believed.reference.impossible:
+            return Verdict("degraded", f"with the learned responses, {believed.reference.reason}", final=True)
         if not (steady and all(report.resting for report in reports)):
             return Verdict("running", "the nodes have not settled yet")
-        residual = target.residual(seen.point, seen.lam)
-        if residual <= self._tol and (not can_tighten or target.distance(seen.point) <= self._tol):
-            return Verdict("converged", final=True)
+        point = seen.point if believed is target else believed.problem.at(seen.point.x)
+        residual = believed.residual(point, seen.lam)
+        if residual <= self._tol and (not can_tighten or believed.distance(point) <= self._tol):
+            return Verdict("converged", final=True) if believed is target else self._against_truth(target, seen)
         # Reports are of slightly different ages, so a shortfall counts only once it has lasted.
         self._short_since = min(short_since, now)
         lasted = now - self._short_since >= self._report_interval
@@ -73,14 +81,26 @@ class Referee:
         reason = f"the nodes settled with a KKT residual of {residual:.1e}, above the tolerance of {self._tol:g}"
         return Verdict("degraded", reason, final=True)
 
+    def _against_truth(self, target: Target, seen: Evidence) -> Verdict:
+        """A simulated human's true response is known, so the optimum of a learned one can be held to it."""
+        residual, best = target.residual(seen.point, seen.lam), target.reference.point.x
+        if max(residual, target.distance(seen.point)) <= 1.01 * self._tol:
+            return Verdict("converged", final=True)
+        error = np.linalg.norm(seen.point.x - best) / max(float(np.linalg.norm(best)), 1e-300)
+        reason = (
+            f"the nodes reached the optimum of the learned responses, but that is {error:.1e} (relative) from the "
+            f"optimum of the true ones, with a KKT residual of {residual:.1e}; add trials, or raise --tol"
+        )
+        return Verdict("degraded", reason, final=True)
+
     def _lasts(self, seen: Evidence, reports: list[NodeReport], now: float, delay: float, *, steady: bool) -> bool:
         """Whether a degraded team has done what it can, and what is down will stay down."""
-        self._degraded_since = min(self._degraded_since, now)
+        self._unexplained_since = inf if seen.health.explained else min(self._unexplained_since, now)
         x = seen.point.x
         if self._still is None or not np.allclose(x, self._still[0], rtol=0, atol=self._tol * np.abs(x).max()):
             self._still = (x, seen.rounds)
         done = all(report.resting or report.strained for report in reports) or seen.rounds - self._still[1] > 2000
         done = done or any(report.diverged for report in reports)
         self._calm_since = min(self._calm_since, now) if steady and done else inf
-        dwell = 0.0 if seen.health.explained else UNEXPLAINED_DWELL + 4 * delay
-        return now - self._calm_since >= 2 * self._report_interval + delay and now - self._degraded_since >= dwell
+        lasting = seen.health.explained or now - self._unexplained_since >= UNEXPLAINED_DWELL + 4 * delay
+        return now - self._calm_since >= 2 * self._report_interval + delay and lasting

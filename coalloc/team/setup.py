@@ -62,6 +62,10 @@ def new_run_id() -> str:
 def prepare(scenario: Scenario, options: Options, *, live: bool) -> tuple[Supervisor, list[Brief]]:
     """For a team whose nodes this process starts itself, as processes or in the simulator."""
     settings, faults = settings_for(scenario, options), faults_for(scenario, options)
+    for name, human in scenario.humans.items():
+        if not live and human.learning and not human.learning.simulated:
+            cause, remedy = "no workstation can reach a simulation", "Use `coalloc up`, or a simulated human."
+            raise InputError(cause, remedy=remedy, field=f"humans.{name}.learning.observations")
     briefs = make_briefs(scenario, settings, new_run_id())
     interval = briefs[0].report_interval if live else 0.002
     supervisor = Supervisor(scenario, Plan(settings), faults, report_interval=interval, halts_by_order=not live)

@@ -14,6 +14,7 @@ from coalloc_agents.problem import agent_problem
 from coalloc_broker.host import Host
 from coalloc_core.brief import Brief
 from coalloc_proxy.problem import proxy_problem
+from coalloc_proxy.study import Study
 
 LATENCY = 0.0005
 STEP_TIME = (0.0008, 0.0012)
@@ -21,7 +22,8 @@ STEP_TIME = (0.0008, 0.0012)
 
 
 def make_host(brief: Brief, now: float) -> Host:
-    return Host(brief, agent_problem(brief) if brief.role == "agent" else proxy_problem(brief), now)
+    problem = agent_problem(brief) if brief.role == "agent" else proxy_problem(brief)
+    return Host(brief, problem, now, Study(brief) if brief.learning else None)
 
 
 class Simulator:
@@ -30,7 +32,7 @@ class Simulator:
         self.hosts = [make_host(brief, 0.0) for brief in briefs]
         self.on_frame: Callable[[str, str, bytes], None] | None = None
         self._chance = random.Random(supervisor.plan.settings.seed)
-        number = {brief.name: index for index, brief in enumerate(briefs)}
+        self._number = number = {brief.name: index for index, brief in enumerate(briefs)}
         slot = {(brief.name, peer.name): index for brief in briefs for index, peer in enumerate(brief.neighbours)}
         self._routes = [
             [(number[peer.name], slot[peer.name, brief.name]) for peer in brief.neighbours] for brief in briefs
@@ -65,6 +67,11 @@ class Simulator:
                 host.take_orders(orders.encode(), self.now)
                 self._give_turn(index, self.now)
                 self._stirred_at = self.now
+        for name, observation in supervisor.observations(self.now):
+            host = self.hosts[self._number[name]]
+            if host.learning is not None and not host.orders.halt:
+                host.learning.observe(observation)
+                self._give_turn(self._number[name], self.now)
 
     @np.errstate(all="ignore")
     def advance(self, limit: float = inf) -> None:

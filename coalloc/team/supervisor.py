@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from math import inf
 from typing import Any
 
@@ -16,6 +16,7 @@ from coalloc.scenario.faults import Fault
 from coalloc.scenario.model import Scenario
 from coalloc.team.health import examine
 from coalloc.team.history import PRICED_NODES, History
+from coalloc.team.learners import Learners
 from coalloc.team.observer import Observer
 from coalloc.team.referee import Evidence, Referee, Verdict
 from coalloc.team.schedule import FaultSchedule
@@ -44,6 +45,7 @@ class Supervisor:
         self.scenario, self.plan, self._halts_by_order = scenario, plan, halts_by_order
         self.report_interval = report_interval
         self.observer, self.schedule, self.history = Observer(scenario), FaultSchedule(faults), History()
+        self.learners = Learners(scenario, self.observer, plan.settings.seed)
         self.exits: dict[str, str] = {}
         """Nodes whose process has ended for good, each with what happened to it."""
         self.orders: dict[str, Orders] = {}
@@ -57,9 +59,15 @@ class Supervisor:
         self._aim()
 
     def _aim(self) -> None:
-        problem = Problem(self.scenario, limits=self.plan.limits, retired=self.plan.retired)
-        self.target = Target(problem)
-        self._shares = shares(self.scenario, problem.offset, self.plan.retired)
+        def target(responses: dict[str, Any]) -> Target:
+            return Target(Problem(self.scenario, limits=plan.limits, retired=plan.retired, responses=responses))
+
+        # Of a human who is observed from outside, the learned model is the best that anyone knows.
+        plan, learned = self.plan, self.learners.models
+        external = {name: model for name, model in learned.items() if name not in self.learners.simulated}
+        self.target = target(external)
+        self._believed = self.target if external == learned else target(learned)
+        self._shares = shares(self.scenario, self.target.problem.offset, plan.retired)
         self._referee = Referee(self.plan.settings.tol, self.report_interval)
 
     def start(self, now: float) -> None:
@@ -123,6 +131,10 @@ class Supervisor:
             return self.verdict
         if self._advance_faults(now):
             self._write_orders()
+        moving = self.learners.moving(self.target.problem.retired)
+        if not moving and self.learners.take_models():
+            self._aim()
+            self._write_orders()
         problem, observer = self.target.problem, self.observer
         fates = {"crash": "has crashed", "pause": "is paused"}
         stopped = {name: fates[halt] for name, halt in self.schedule.halts().items()} | self.exits
@@ -135,6 +147,8 @@ class Supervisor:
             observer.prices(problem, now),
             self._shares,
             observer.rounds,
+            moving,
+            self._believed,
         )
         delay = self.schedule.longest_delay + self.plan.settings.pace
         verdict = self._referee.judge(self.target, seen, now, delay=delay, can_tighten=self._node_tol > TIGHTEST)
@@ -146,6 +160,13 @@ class Supervisor:
         self.verdict = verdict
         self._sample(seen, now)
         return verdict
+
+    def observations(self, now: float) -> list[tuple[str, bytes]]:
+        """Each with the proxy that it is for."""
+        if self.evidence is None or not self.learners.simulated:
+            return []
+        x, index = self.evidence.point.x, self.target.problem.index
+        return list(self.learners.observations({name: x[index[name]] for name in self.learners.simulated}, now))
 
     @property
     def finished(self) -> bool:
@@ -183,6 +204,8 @@ class Supervisor:
         elif ended and status in ("running", "converged"):
             residual = self.target.residual(point, lam)
             cause = f"with a KKT residual of {residual:.1e}" if status == "running" else "with faults still to come"
+            if self.evidence is not None and self.evidence.moving:
+                cause = f"and {self.evidence.moving}"
             status, reason = ended, f"the time ran out after {self.elapsed(now):.4g} s, {cause}; raise --timeout"
         stopped_at = self._verdict_at if status == "converged" else now
         seconds = 0.0 if self.started_at is None else stopped_at - self._epoch_at
@@ -194,51 +217,3 @@ class Supervisor:
         """Generous, and longer by what the faults will cost."""
         slowest = self.schedule.longest_delay + self.plan.settings.pace
         return 120.0 + len(self.scenario.nodes) + self.schedule.last_change + 10_000 * slowest
-
-    def status(self, now: float) -> dict[str, Any]:
-        """The result object, with the state of every node, link and fault."""
-        health = self.evidence.health if self.evidence else None
-        reports, blocked, impaired = self.observer.reports, self.schedule.blocked(), self.schedule.active.values()
-        nodes = {}
-        for name, report in reports.items():
-            state = "settled" if report.resting else "strained" if report.strained else "solving"
-            if health is None:
-                state = "starting"
-            elif name in self.plan.retired or name in health.gone:
-                state = "gone" if name in health.gone else "retired"
-            nodes[name] = {
-                "role": "agent" if name in self.scenario.agents else "proxy",
-                "state": "diverged" if report.diverged else state,
-                "steps": report.steps,
-                "lam": report.lam,
-                "rejected": report.rejected,
-                "learning": report.learning and {k: v for k, v in report.learning.items() if k != "model"},
-            }
-        down, links = set(health.down if health else ()), []
-        for one, other in self.scenario.edges:
-            ends = [link for link in (reports[one].links.get(other), reports[other].links.get(one)) if link]
-            state = "live" if [link.state for link in ends] == ["live", "live"] else "pending"
-            if one in self.plan.retired or other in self.plan.retired:
-                state = "retired"
-            elif (one, other) in down:
-                state = "cut" if frozenset((one, other)) in blocked else "dead"
-            missed, received = sum(link.missed for link in ends), sum(link.received for link in ends)
-            links.append(
-                {
-                    "nodes": [one, other],
-                    "state": state,
-                    "frames": sum(link.sent for link in ends),
-                    "loss": missed / max(missed + received, 1),
-                    "round_trip": max((link.round_trip for link in ends), default=0.0),
-                    "faults": [f.description for f in impaired if {(one, other), (other, one)} & f.directions],
-                }
-            )
-        return {
-            **self.result(now).to_dict(),
-            "name": self.scenario.name,
-            "elapsed": self.elapsed(now),
-            "settings": asdict(self.plan.settings),
-            "nodes": nodes,
-            "links": links,
-            "faults": self.schedule.listing(),
-        }

@@ -16,7 +16,7 @@ from coalloc_core.brief import Brief
 from coalloc_core.heard import Heard
 from coalloc_core.laws import build_law
 from coalloc_core.laws.base import Setting, State
-from coalloc_core.link import DEAD, LIVE, PENDING, RETIRED, Link
+from coalloc_core.link import DEAD, HEARTBEAT, LIVE, PENDING, RETIRED, Link
 from coalloc_core.local import LocalProblem
 from coalloc_core.models import array
 from coalloc_core.orders import Orders
@@ -37,7 +37,7 @@ class Node:
         self._lockstep = orders.settings.pacing == "sync"
         self.orders = orders
         self.settling = Settling(brief.scales.diameter + 1)
-        self.set_problem(problem)
+        self._set_problem(problem)
         self.state = self._law.init(array(brief.start))
         self._heard = Heard(brief.neighbours, array(orders.share), problem.lower, problem.upper)
         staleness = 0 if self._lockstep else self._law.staleness
@@ -61,8 +61,13 @@ class Node:
         self.wake_at = now
         self.obey(orders, now)
 
-    def set_problem(self, problem: LocalProblem) -> None:
+    def change_problem(self, problem: LocalProblem) -> None:
         """Go on from the current state with another local problem, as a proxy does when it has learned."""
+        self._set_problem(problem)
+        if self._watch.warrants_reset(self.state.lam):  # the last one may have been infeasible
+            self._newest_era += 1
+
+    def _set_problem(self, problem: LocalProblem) -> None:
         self._problem = problem
         setting = Setting(self.brief, problem, lockstep=self._lockstep)
         self._law = build_law(self.orders.settings.law, setting)
@@ -156,7 +161,10 @@ class Node:
     def expire_links(self, now: float) -> None:
         for link in self.links:
             if now >= link.expires_at:
-                link.expire()
+                # Links that fell silent together go together, or an isolated node would lean on its last one.
+                for silent in self.links:
+                    if silent.expires_at <= now + 2 * HEARTBEAT:
+                        silent.expire()
                 self._links_changed = True
 
     def transmit(self, now: float) -> list[tuple[int, bytes]]:

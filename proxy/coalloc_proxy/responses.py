@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
 from coalloc_core.models import Array, Response, Spec, array
+from coalloc_proxy.activation import sigmoid, softplus
+from coalloc_proxy.fixed_point import FixedPoint
+from coalloc_proxy.network import Network
 
 
 @dataclass(frozen=True)
@@ -40,16 +41,10 @@ class Softplus:
         return sigmoid(self.offset + self.weights @ x)[:, None] * self.weights
 
 
-def softplus(t: Array) -> Array:
-    return np.logaddexp(0.0, t)
-
-
-def sigmoid(t: Array) -> Array:
-    return np.exp(-np.logaddexp(0.0, -t))
-
-
 MODELS: dict[str, Callable[[Spec], Response]] = {
     "affine": lambda spec: Affine(array(spec["offset"]), array(spec["weights"])),
     "softplus": lambda spec: Softplus(array(spec["offset"]), array(spec["weights"])),
+    "network": Network,
+    "equilibrium": FixedPoint,
 }
 """Builders by `spec["model"]`. In a spec, `weights` is one matrix over the joined x."""

@@ -1,0 +1,71 @@
+"""What the page reads. Browsers poll, so nothing is queued for any of them."""
+
+import secrets
+from bisect import bisect_right
+from math import inf
+from typing import Any
+
+import msgspec
+
+from coalloc.dashboard.layout import positions
+from coalloc.result import plain
+from coalloc.team.desk import Desk
+from coalloc.team.status import team_status
+from coalloc_broker.clock import clock
+from coalloc_core.laws import BUILT_IN
+from coalloc_core.registry import PLUGGED
+
+FRESH = 0.2
+"""Seconds for which every browser gets the same state."""
+PAGE = 400
+PRICED_ROWS = 6
+
+
+class Feed:
+    def __init__(self, desk: Desk) -> None:
+        self._desk, self._supervisor = desk, desk.supervisor
+        self._instance = secrets.token_hex(4)  # tells an open page that its history is another observer's
+        self._state, self._state_at = b"", -inf
+
+    def team(self) -> bytes:
+        """What never changes."""
+        scenario = self._supervisor.scenario
+        return msgspec.json.encode(
+            {
+                "instance": self._instance,
+                "name": scenario.name,
+                "rows": [row.name for row in scenario.rows],
+                "nodes": scenario.nodes,
+                "positions": positions(scenario.nodes, scenario.edges),
+                "laws": [*BUILT_IN, *PLUGGED["law"]],
+                "priced_rows": PRICED_ROWS,
+            }
+        )
+
+    def state(self) -> bytes:
+        now, supervisor = clock(), self._supervisor
+        if now - self._state_at >= FRESH:
+            reference, samples = supervisor.target.reference, supervisor.history.samples
+            extras = {
+                "instance": self._instance,
+                "broker_connected": self._desk.connected.is_set(),
+                "events": list(supervisor.history.events),
+                "sampled_at": samples[-1]["t"] if samples else None,
+                "optimal_prices": plain(reference.lam) if reference.status == "converged" else None,
+            }
+            self._state, self._state_at = msgspec.json.encode(team_status(supervisor, now) | extras), now
+        return self._state
+
+    def expire(self) -> None:
+        self._state_at = -inf
+
+    def series(self, after: float, row: int | None) -> bytes:
+        """One page of the samples later than `after`, with the prices of one row, or else of the first few."""
+        samples = self._supervisor.history.samples
+        first = bisect_right(samples, after, key=lambda sample: sample["t"])
+        rows = slice(PRICED_ROWS) if row is None else slice(row, row + 1)
+        page: list[dict[str, Any]] = [
+            sample | {"prices": {name: lam[rows] for name, lam in sample["prices"].items()}}
+            for sample in samples[first : first + PAGE]
+        ]
+        return msgspec.json.encode({"samples": page, "more": first + PAGE < len(samples)})

@@ -1,0 +1,117 @@
+"""The dashboard's routes. See docs/dashboard.md."""
+
+import asyncio
+import contextlib
+import importlib.util
+import json
+from collections.abc import AsyncIterator
+from math import inf
+from pathlib import Path
+
+from aiohttp import web
+
+from coalloc.dashboard.address import Address
+from coalloc.dashboard.feed import Feed
+from coalloc.dashboard.guard import add_headers, guard, refusal
+from coalloc.dashboard.wiretap import MOST_LINKS, Wiretap
+from coalloc.errors import InputError
+from coalloc.team.desk import REQUEST_BYTES, Desk
+
+_STATIC = Path(__file__).with_name("static")
+
+
+def _plotly_script() -> Path:
+    """Found without importing plotly, of which the server needs nothing else."""
+    spec = importlib.util.find_spec("plotly")
+    if spec is None or spec.origin is None:
+        raise InputError("the dashboard needs the plotly package", remedy="Install it, or pass --no-dashboard.")
+    return Path(spec.origin).parent / "package_data" / "plotly.min.js"
+
+
+def _json(body: bytes) -> web.Response:
+    return web.Response(body=body, content_type="application/json")
+
+
+class _Routes:
+    def __init__(self, desk: Desk) -> None:
+        self._desk, self._feed, self.wiretap = desk, Feed(desk), Wiretap(desk)
+        self._plotly = _plotly_script()
+        self._team: asyncio.Task[bytes] | None = None
+
+    async def page(self, _: web.Request) -> web.FileResponse:
+        return web.FileResponse(_STATIC / "index.html")
+
+    async def plotly(self, _: web.Request) -> web.FileResponse:
+        return web.FileResponse(self._plotly)
+
+    async def health(self, _: web.Request) -> web.Response:
+        return web.Response(text="ok\n")
+
+    async def team(self, _: web.Request) -> web.Response:
+        # Laying out a large graph must not hold up telemetry.
+        self._team = self._team or asyncio.create_task(asyncio.to_thread(self._feed.team), name="layout")
+        return _json(await asyncio.shield(self._team))
+
+    async def state(self, _: web.Request) -> web.Response:
+        return _json(self._feed.state())
+
+    async def series(self, request: web.Request) -> web.Response:
+        rows = len(self._desk.supervisor.scenario.rows)
+        try:
+            after = float(request.query.get("after", -inf))
+            row = int(request.query["row"]) if "row" in request.query else None
+            if row is not None and not 0 <= row < rows:
+                raise ValueError
+        except ValueError:
+            return refusal(400, f"`after` is a time in seconds, and `row` a whole number from 0 to {rows - 1}")
+        return _json(self._feed.series(after, row))
+
+    async def frames(self, request: web.Request) -> web.Response:
+        one, other = request.match_info["one"], request.match_info["other"]
+        if other not in self._desk.supervisor.scenario.neighbours.get(one, ()):
+            return refusal(404, f"there is no link between {one!r} and {other!r}")
+        frames = self.wiretap.frames(one, other)
+        busy = f"{MOST_LINKS} other links are being watched" if frames is None else None
+        return web.json_response({"frames": frames or [], "busy": busy})
+
+    async def command(self, request: web.Request) -> web.Response:
+        try:
+            command = json.loads(await request.read())
+        except (ValueError, RecursionError):
+            command = None
+        if not isinstance(command, dict):
+            return refusal(400, 'the body must be a JSON object, such as {"op": "restart"}')
+        try:
+            reply = await self._desk.execute(command)
+        except InputError as error:
+            return refusal(400, str(error))
+        self._feed.expire()
+        return web.json_response(reply)
+
+
+@contextlib.asynccontextmanager
+async def serve(desk: Desk, address: Address) -> AsyncIterator[None]:
+    routes = _Routes(desk)
+    app = web.Application(middlewares=[guard(address)], client_max_size=REQUEST_BYTES)
+    app.on_response_prepare.append(add_headers)
+    app.add_routes(
+        [
+            web.get("/", routes.page),
+            web.get("/plotly.min.js", routes.plotly),
+            web.static("/static", _STATIC),
+            web.get("/healthz", routes.health),
+            web.get("/api/team", routes.team),
+            web.get("/api/state", routes.state),
+            web.get("/api/series", routes.series),
+            web.get("/api/frames/{one}/{other}", routes.frames),
+            web.post("/api/command", routes.command),
+        ]
+    )
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.25)
+    await runner.setup()
+    try:
+        await web.SockSite(runner, address.listener).start()
+        yield
+    finally:
+        await runner.cleanup()
+        await routes.wiretap.close()

@@ -1,0 +1,35 @@
+"""The model file that `coalloc fit` writes and a scenario can name: versioned JSON."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from coalloc.errors import InputError
+from coalloc.files.text import read_text
+
+FORMAT, VERSION = "coalloc-model", 1
+FILE_BYTES = 16 * 2**20
+
+
+def model_text(content: Mapping[str, Any]) -> str:
+    """`content` has a `response` with its `inputs` and `outputs`, or a `utility`."""
+    return json.dumps({"format": FORMAT, "version": VERSION, **content}, indent=1, allow_nan=False) + "\n"
+
+
+def read_model(path: Path, kind: str) -> dict[str, Any]:
+    """`kind` is response or utility."""
+    text, remedy = read_text(path, limit=FILE_BYTES), "Name a file that `coalloc fit` wrote."
+    try:
+        data: dict[str, Any] = json.loads(text)
+        version = data["version"] if data["format"] == FORMAT else None
+    except (ValueError, KeyError, TypeError, RecursionError):
+        version = None
+    if version is None:
+        raise InputError("is not a model file", remedy=remedy, file=str(path))
+    if version != VERSION:
+        cause = f"has version {version!r}, and this release reads {VERSION}"
+        raise InputError(cause, remedy="Upgrade coalloc.", file=str(path))
+    if not isinstance(data.get(kind), dict):
+        raise InputError(f"holds no {kind}", remedy=remedy, file=str(path))
+    return data

@@ -1,0 +1,1 @@
+"""Humans on the operator's side."""

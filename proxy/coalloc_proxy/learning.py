@@ -1,0 +1,161 @@
+"""Learning a human's response from observations while the team runs (the paper's Corollary 1). No clock, no I/O."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from coalloc_core.models import Array, Response, Spec, array
+from coalloc_proxy import observations
+from coalloc_proxy.regression import MOST_PARAMETERS, Parameters, least_squares, magnitudes
+from coalloc_proxy.responses import MODELS
+
+_EXCITATION = 0.5
+"""The scatter of x, √Σ(x − mean)² in widths of the bounds, from which a direction's slope counts as identified."""
+_RUN = 12
+"""So many observations in a row confirm a model, or show that the human has changed."""
+_LEANING, _WILD = 1.5, 8.0
+"""Errors, in standard deviations of the noise."""
+
+
+class Learner:
+    """Give it each payload with `observe`, call `refit` now and then, and use `response`.
+
+    `agents` gives the size of each x in the order they are joined; `lower` and `upper` bound the joined x.
+    """
+
+    def __init__(self, spec: Spec, agents: Mapping[str, int], lower: Array, upper: Array) -> None:
+        self._model, self._agents = Parameters.of(spec), dict(agents)
+        if self._model.count > MOST_PARAMETERS:
+            raise ValueError(f"{self._model.count:,} parameters are too many to learn; the most is {MOST_PARAMETERS:,}")
+        if not self._model.inputs.shape[1] - 1 == sum(agents.values()) == len(lower) == len(upper):
+            raise ValueError("the response, the agents and the bounds disagree on the size of x")
+        self.spec: Spec = spec
+        self.response: Response = MODELS[spec["model"]](spec)
+        self.accepted = self.ignored = self.outliers = self.changes = self.revision = 0
+        self.last_fault: str | None = None
+        """What was wrong with the last observation that was ignored."""
+        self._per_output = self._model.count / len(self._model.scale)
+        self.needed = max(24, math.ceil(3 * self._per_output))
+        """The fewest observations that it fits."""
+        low, high = observations.trial_range(lower, upper)
+        width = high - low
+        self._units = np.divide(1, width, out=np.zeros_like(width), where=width > 0)
+        margin = np.where(width > 0, width, np.inf)
+        self._plausible = (lower - margin, upper + margin)
+        # A network creeps on long after the change has stopped mattering.
+        self._resolution = 1e-4 if self._model.hidden else 1e-10
+        self._forget()
+
+    def _forget(self) -> None:
+        self._memory = observations.Memory(max(256, 2 * self.needed), self._units)
+        self._suspects: list[tuple[Array, Array, Array]] = []
+        self._noise: Array | None = None
+        self._unidentified = int(np.count_nonzero(self._units))
+        self._adopted_at_scatter = 0.0
+        self._fresh = self._confirmations = 0
+
+    @property
+    def remembered(self) -> int:
+        return len(self._memory.kept) + len(self._suspects)
+
+    @property
+    def wants_calibration(self) -> bool:
+        """Whether it needs observations spread over the bounds: at first, and again after the human has changed."""
+        return self._noise is None
+
+    @property
+    def reason(self) -> str | None:
+        """Why the model is still moving, or None."""
+        since = " since the human changed" if self.changes else ""
+        if len(self._memory.kept) < self.needed:
+            return f"too few observations{since}: {len(self._memory.kept)} of {self.needed}"
+        if self._unidentified:
+            return f"the x seen{since or ' so far'} do not identify the slopes; vary each agent's x over its range"
+        if sum(abs(error).max() > _WILD for _, _, error in self._suspects) > 1:
+            return "the latest observations contradict the model"
+        if self._confirmations < _RUN:
+            return f"the last refit changed the predictions; {self._confirmations} of {_RUN} observations confirm it"
+        return None
+
+    @property
+    def moving(self) -> bool:
+        return self.reason is not None
+
+    def observe(self, payload: bytes) -> bool:
+        """Take untrusted bytes. Returns whether they were an observation; if not, they are counted and ignored."""
+        try:
+            x, y = observations.decode(payload, self._agents, len(self._model.scale))
+            if (x < self._plausible[0]).any() or (x > self._plausible[1]).any():
+                raise ValueError("x is far outside the agents' bounds")
+        except ValueError as fault:
+            self.ignored, self.last_fault = self.ignored + 1, str(fault)
+            return False
+        self.accepted += 1
+        if self._noise is None:
+            self._remember(x, y)
+        else:
+            self._screen(x, y, (y - self.response.value(x)) / self._noise)
+        return True
+
+    def _remember(self, x: Array, y: Array) -> None:
+        self._memory.add(x, y)
+        self._fresh += 1
+
+    def _screen(self, x: Array, y: Array, error: Array) -> None:
+        """Hold surprises back until it is clear whether they are chance, glitches or a change in the human."""
+        self._suspects.append((x, y, error))
+        while self._suspects and not _suspicious(array([error for _, _, error in self._suspects])):
+            x, y, error = self._suspects.pop(0)
+            if abs(error).max() > _WILD:
+                self.outliers += 1
+            else:
+                self._remember(x, y)
+        if len(self._suspects) >= _RUN:
+            evidence = self._suspects
+            self.changes += 1
+            self._forget()
+            for x, y, _ in evidence[1:]:  # the first may be a chance surprise from before the change
+                self._remember(x, y)
+
+    def refit(self) -> bool:
+        """Fit what has been observed. Returns whether `response` and `spec` changed. Free when nothing is new."""
+        if not self._fresh or len(self._memory.kept) < self.needed:
+            return False
+        x, y = self._memory.arrays()
+        _, scatter, axes = np.linalg.svd((x - x.mean(axis=0)) * self._units, full_matrices=False)
+        identified = scatter >= _EXCITATION
+        candidate = least_squares(self._model, x, y, self._units[:, None] * axes[identified].T, steps=25)
+        old, new, size = self._model.predict(x), candidate.predict(x), magnitudes(y)
+        squares = (y - new) ** 2
+        noise = np.maximum(np.sqrt(squares.sum(axis=0) / (len(x) - self._per_output)), self._resolution * size)
+        # One observation that holds most of the error is a glitch from before the noise was known.
+        blame = (squares / noise**2).max(axis=1) / (len(x) - self._per_output)
+        if blame.max() > 0.6:
+            del self._memory.kept[int(blame.argmax())]
+            self.outliers += 1
+            return self.refit()
+        self._unidentified = int(np.count_nonzero(self._units) - identified.sum())
+        weakest = 0.0 if self._unidentified else float(scatter[identified].min(initial=1e6))
+        # Were the current model right, the gain would be χ² with at most `count` degrees of freedom.
+        gain, count = np.sum(((y - old) ** 2 - squares) / noise**2), self._model.count
+        significant = gain > count + 5 * math.sqrt(2 * count) + 10
+        # Memory is bounded, so the scatter can grow like this only a few times.
+        better_informed = weakest > 1.05 * self._adopted_at_scatter
+        adopt = bool((significant or better_informed) and (abs(new - old) > self._resolution * size).any())
+        self._confirmations = 0 if adopt else self._confirmations + self._fresh
+        self._fresh = 0
+        if not self._unidentified:
+            self._noise = np.maximum(noise, max(10 * self._resolution, 1e-6) * size)
+        if adopt:
+            self._model, self._adopted_at_scatter = candidate, max(weakest, self._adopted_at_scatter)
+            self.spec = candidate.spec()
+            self.response = MODELS[candidate.family](self.spec)
+            self.revision += 1
+        return adopt
+
+
+def _suspicious(errors: Array) -> bool:
+    """Whether all these observations are wild, or all lean the same way in one entry of y."""
+    wild = (abs(errors).max(axis=1) > _WILD).all()
+    return bool(wild or (errors > _LEANING).all(axis=0).any() or (errors < -_LEANING).all(axis=0).any())

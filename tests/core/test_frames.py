@@ -1,0 +1,46 @@
+import math
+
+import msgpack
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from coalloc_core import frames
+
+GOOD = dict.fromkeys(frames.HEADER, 1) | {"t": 0.5, "held": 0.0, "gear": [0, 0], "lam": [1.0, 2.0], "z": [0.0, -1.0]}
+
+
+def kind_of(payload):
+    with pytest.raises(frames.BadFrame) as refusal:
+        frames.decode(payload, frames.size_limit(2, 0))
+    return refusal.value.kind
+
+
+def test_a_frame_is_a_plain_msgpack_map_both_ways():
+    frame = frames.decode(msgpack.packb(GOOD), 2000)
+    assert frame.lam == [1.0, 2.0]
+    assert msgpack.unpackb(frames.encode(frame)) == GOOD
+
+
+@pytest.mark.parametrize(
+    ("change", "kind"),
+    [
+        ({"v": 2}, "wrong-version"),
+        ({"v": 2, "lam": "reshaped"}, "wrong-version"),
+        ({"lam": [1.0, math.nan]}, "non-finite"),
+        ({"z": [math.inf, 0.0]}, "non-finite"),
+        ({"held": math.nan}, "non-finite"),
+        ({"lam": [1.0, "2"]}, "malformed"),
+        ({"seq": -1}, "malformed"),
+        ({"gear": [10**9, 0]}, "malformed"),
+        ({"z": [0.0] * 1000}, "oversized"),
+    ],
+)
+def test_bad_frames_are_told_apart(change, kind):
+    assert kind_of(msgpack.packb(GOOD | change)) == kind
+
+
+@settings(derandomize=True, max_examples=200, deadline=None, database=None)
+@given(st.binary(max_size=100))
+def test_noise_is_refused(payload):
+    assert kind_of(payload) in ("malformed", "wrong-version")

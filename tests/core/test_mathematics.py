@@ -1,0 +1,86 @@
+"""Theorem 1, every derivative, and the local solver, against independent answers."""
+
+import cvxpy as cp
+import networkx as nx
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+import coalloc
+from coalloc.central.briefs import make_briefs
+from coalloc.central.problem import Problem
+from coalloc_core.brief import Settings
+from coalloc_core.laws.subproblem import box_qp
+from problems import awkward_team
+
+
+def local_terms(seed):
+    """u_i + c_i at a random x for each node, the Laplacian, and the rows' excess worked out from the scenario."""
+    rng, data = np.random.default_rng(seed), awkward_team(seed)
+    nodes = [*data["agents"], *data.get("humans", {})]
+    data["constraints"] = {
+        row: {str(rng.choice(["at_most", "at_least"])): rng.uniform(0, 40), "shares": {n: rng.random() for n in nodes}}
+        for row in data["constraints"]
+    }
+    scenario = coalloc.load(data)
+    problem = Problem(scenario)
+    x = rng.uniform(0, 4, len(problem.start))
+    terms = [
+        problem.members[brief.name].at(x[problem.index[brief.name]]).use + brief.share
+        for brief in make_briefs(scenario, Settings(), "test")
+    ]
+    amounts = problem.split(x) | problem.workloads(x)
+    use = sum(member.contributes @ amounts[name] for name, member in (scenario.agents | scenario.humans).items())
+    excess = [
+        total - row.limit if row.sense == "at_most" else row.limit - total
+        for row, total in zip(scenario.rows, use, strict=True)
+    ]
+    return np.array(terms), nx.laplacian_matrix(nx.Graph(scenario.edges), nodes).toarray(), np.array(excess)
+
+
+def test_theorem_1_the_coupled_constraint_holds_exactly_when_some_z_meets_the_local_ones():
+    outcomes = []
+    for seed in range(30):
+        terms, laplacian, excess = local_terms(seed)
+        for row, coupled in enumerate(excess):
+            search = linprog(np.zeros(len(terms)), A_ub=laplacian, b_ub=-terms[:, row], bounds=(None, None))
+            assert search.success == (coupled <= 0), f"seed {seed}"
+            outcomes.append(search.success)
+    assert 10 < sum(outcomes) < len(outcomes) - 10
+
+
+def slopes(function, x, step=1e-6):
+    return np.stack(
+        [(np.asarray(function(x + step * e)) - function(x - step * e)) / (2 * step) for e in np.eye(len(x))], -1
+    )
+
+
+@pytest.mark.parametrize("data", [*(awkward_team(seed) for seed in range(12)), "paper"], ids=range(13))
+def test_gradients_and_jacobians_match_finite_differences(data):
+    problem = Problem(coalloc.load(data))
+    rng = np.random.default_rng(0)
+    x, lam = rng.uniform(0.5, 4, len(problem.start)), rng.uniform(0, 2, len(problem.limits))
+    close = {"rtol": 1e-5, "atol": 1e-5}
+    for name, local in problem.members.items():
+        own = x[problem.index[name]]
+        np.testing.assert_allclose(local.at(own).gradient, slopes(local.value, own), **close)
+        np.testing.assert_allclose(local.at(own).jacobian, slopes(lambda v, local=local: local.at(v).use, own), **close)
+    whole = problem.at(x)
+    np.testing.assert_allclose(whole.gradient, slopes(lambda v: problem.at(v).cost, x), **close)
+    np.testing.assert_allclose(whole.jacobian, slopes(lambda v: problem.at(v).excess, x), **close)
+    force = slopes(lambda v: problem.at(v).gradient + lam @ problem.at(v).jacobian, x)
+    np.testing.assert_allclose(problem.hessian(x, lam, convex=False).toarray(), force, **close)
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_the_box_qp_matches_cvxpy(seed):
+    rng = np.random.default_rng(seed)
+    size = rng.integers(1, 9)
+    root = rng.normal(size=(size, rng.integers(1, size + 1)))
+    matrix, slope = root @ root.T + 1e-6 * np.eye(size), 3 * rng.normal(size=size)
+    lower, upper = -rng.random(size) * (rng.random(size) < 0.7), rng.random(size) * (rng.random(size) < 0.8)
+    v = cp.Variable(size)
+    best = cp.Problem(cp.Minimize(slope @ v + cp.quad_form(v, matrix) / 2), [v >= lower, v <= upper]).solve("CLARABEL")
+    ours = box_qp(matrix, slope, np.zeros(size), lower, upper)
+    assert (lower <= ours).all() and (ours <= upper).all()
+    assert slope @ ours + ours @ matrix @ ours / 2 == pytest.approx(best, abs=1e-7)

@@ -1,0 +1,80 @@
+import json
+from pathlib import Path
+
+import pytest
+import yaml
+from awkward import NAME, NODES, write_awkward
+
+from coalloc.deploy.compose import service_names
+from coalloc.deploy.recipe import PIECE, Recipe
+from coalloc.deploy.volumes import provision
+from coalloc.errors import InputError
+from coalloc.scenario.loading import load
+from live import cli
+from support import ROOT
+
+
+def make_volumes(nodes):
+    for folder in ("broker", "observer", *(f"nodes/{node}" for node in nodes)):
+        Path("volumes", folder).mkdir(parents=True)
+    return Path("volumes")
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_the_committed_file_is_what_the_command_prints():
+    committed = (ROOT / "docker-compose.yml").read_text()
+    assert committed == cli("compose", "paper", cwd=ROOT).stdout, "run `coalloc compose paper > docker-compose.yml`"
+
+
+def test_awkward_names_and_plugins_reach_the_volumes_unchanged():
+    text = cli("compose", *write_awkward(Path("my team"))).stdout
+    services = yaml.safe_load(text)["services"]
+    assert list(services) == ["setup", "broker", "observer", "node-broker", "node-observer", "node-1e3"]
+    assert services["setup"]["build"]["context"] == str(ROOT)
+    pieces = services["setup"]["command"][4:]
+    assert "$" not in "".join(pieces).replace("$$", "")
+    volumes = make_volumes(NODES)
+    cli("provision", "--", volumes, *(piece.replace("$$", "$") for piece in pieces))
+    assert json.loads((volumes / "observer/team.json").read_text())["scenario"]["name"] == NAME
+    for name in ("my $cost.py", "awkward_weights.py"):
+        assert (volumes / "nodes/1e3/plugins/0" / name).read_bytes() == Path("my team", name).read_bytes()
+
+
+def test_service_names_never_clash():
+    names = service_names(["Setup", "node-setup", "x-ray", "Arm", "7"])
+    assert list(names.values()) == ["node-node-setup", "node-setup", "node-x-ray", "arm", "node-7"]
+
+
+def test_setup_keeps_logins_until_the_team_changes():
+    volumes = make_volumes(load("dispatch").nodes)
+    assert provision(Recipe("dispatch"), volumes)
+    first = contents(volumes)
+    assert not provision(Recipe("dispatch"), volumes)
+    assert contents(volumes) == first
+    assert provision(Recipe("dispatch", {"law": "saddle"}), volumes)
+    assert json.loads((volumes / "nodes/unit1/brief.json").read_text())["settings"]["law"] == "saddle"
+    for path in (volumes / "nodes/unit2").iterdir():  # as after `docker volume rm`
+        path.unlink()
+    assert provision(Recipe("dispatch", {"law": "saddle"}), volumes)
+    assert (volumes / "nodes/unit2/brief.json").exists()
+
+
+def test_setup_names_a_node_that_has_no_container():
+    with pytest.raises(InputError, match=r"unit3.*coalloc compose"):
+        provision(Recipe("dispatch"), make_volumes(["unit1", "unit2"]))
+
+
+def test_a_large_scenario_is_split_into_arguments_or_refused():
+    recipe = Recipe({"numbers": [0.123456789, float("inf")] * 20_000})
+    pieces = recipe.to_arguments()
+    assert len(pieces) > 1 and max(map(len, pieces)) == PIECE
+    assert Recipe.from_arguments(pieces) == recipe
+    with pytest.raises(InputError, match="coalloc deploy"):
+        Recipe({"numbers": [0.123456789] * 200_000}).to_arguments()
+
+
+def test_a_plugin_that_is_not_a_file_is_refused():
+    assert "is a module, not a file" in cli("compose", "dispatch", "--plugin", "json", expect=2).stderr

@@ -1,0 +1,101 @@
+import numpy as np
+import pytest
+
+import coalloc
+from campaign import trial
+from coalloc.team import commands
+from coalloc.team.setup import Options, prepare
+from coalloc.team.simulator import Simulator
+from problems import dispatch_case, distance, oracle, small_cell
+
+
+@pytest.mark.parametrize("seed", range(50))
+def test_campaign(seed):
+    assert trial(seed).failure is None, f"replay it with: python tests/campaign.py {seed}"
+
+
+def simulator(data, **options):
+    return Simulator(*prepare(coalloc.load(data), Options(**options), live=False))
+
+
+def four_units(faults):
+    """Cut off from the others, g1 and g2 cannot meet their shares."""
+    agents = {
+        f"g{index}": {"cost": {"quadratic": [index]}, "bounds": {"min": 0, "max": most}, "contributes": {"demand": [1]}}
+        for index, most in enumerate([1, 1, 20, 20], start=1)
+    }
+    rows = {"demand": {"equal": 20}}
+    return {"version": 1, "constraints": rows, "agents": agents, "graph": {"kind": "ring"}, "faults": faults}
+
+
+@pytest.mark.parametrize("law", ["admm", "saddle"])
+@pytest.mark.parametrize("pacing", ["async", "sync"])
+def test_a_part_that_cannot_cope_slows_down_and_recovers_like_a_cold_start(law, pacing):
+    cold = coalloc.simulate(four_units([]), law=law, pacing=pacing).rounds
+    team = simulator(four_units([{"partition": ["g1", "g2"], "at": "10ms", "until": "100s"}]), law=law, pacing=pacing)
+    halfway, split = team.run(50), team.run(99.9)
+    assert split.status == "degraded" and "(g1, g2) misses its share of demand by 8" in split.reason
+    assert split.rounds - halfway.rounds < 50 * 12
+    before = [host.node.steps for host in team.hosts]
+    healed = team.run(200)
+    assert healed.status == "converged"
+    assert max(host.node.steps - steps for host, steps in zip(team.hosts, before, strict=True)) < 2 * cold
+
+
+@pytest.mark.parametrize("pacing", ["async", "sync"])
+@pytest.mark.parametrize("at", ["0s", "20ms"])
+def test_a_steady_two_second_delay_leaves_the_link_live(pacing, at):
+    team = simulator(small_cell(faults=[{"at": at, "link": ["arm", "inspector"], "delay": "2s"}]), pacing=pacing)
+    result = team.run(team.supervisor.default_timeout())
+    assert result.status == "converged"
+    assert {sample["status"] for sample in team.supervisor.history.samples if sample["t"] > 10} <= {
+        "running",
+        "converged",
+    }
+
+
+@pytest.mark.parametrize("law", ["admm", "saddle"])
+@pytest.mark.parametrize("link", [["arm", "inspector"], ["inspector", "arm"]])
+def test_the_rest_optimise_around_an_agent_that_has_lost_its_proxy(law, link):
+    data = small_cell(faults=[{"at": "8ms", "link": link, "cut": True, "one_way": True}])
+    result = coalloc.simulate(data, law=law)
+    assert result.status == "degraded" and "arm holds its x" in result.reason
+    assert distance(result.x, oracle(data)[0]) > 1e-3
+    assert distance(result.x, oracle(data, held={"arm": result.x["arm"]})[0]) < 1e-5
+
+
+def test_an_isolated_node_holds_its_x():
+    settled = coalloc.simulate("dispatch")
+    result = coalloc.simulate(coalloc.load("dispatch").data | {"faults": [{"at": "1s", "partition": ["unit3"]}]})
+    assert result.status == "degraded" and "split" in result.reason
+    np.testing.assert_array_equal(result.x["unit3"], settled.x["unit3"])
+
+
+@pytest.mark.parametrize("law", ["admm", "saddle"])
+def test_new_limits_and_retirements(law):
+    data = dispatch_case("case30")[0]
+    team = simulator(data, law=law)
+
+    def after(**request):
+        commands.apply(team.supervisor, request, team.now)
+        return team.run(team.now + 60)
+
+    assert team.run(60).status == "converged"
+    assert after(op="set", limits={"demand": 1000}).status == "infeasible"
+    data["constraints"]["demand"]["equal"] = 220
+    assert distance(after(op="set", limits={"demand": 220}).x, oracle(data)[0]) < 1e-5
+    assert after(op="fault.add", fault={"node": "g3", "crash": True}).status == "degraded"
+    without = after(op="set", retire=["g3"])
+    assert without.status == "converged" and "g3" not in without.x
+    assert distance({**without.x, "g3": [0]}, oracle(data, held={"g3": [0]})[0]) < 1e-5
+    after(op="fault.clear")
+    assert distance(after(op="set", rejoin=["g3"]).x, oracle(data)[0]) < 1e-5
+
+
+def test_a_human_responds_to_a_retired_agent_as_to_an_idle_one():
+    team = simulator(small_cell())
+    team.run(60)
+    commands.apply(team.supervisor, {"op": "set", "retire": ["press"]}, team.now)
+    result = team.run(60)
+    assert result.status == "converged"
+    assert distance({**result.x, "press": [0]}, oracle(small_cell(), held={"press": [0]})[0]) < 1e-5
