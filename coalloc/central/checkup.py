@@ -37,8 +37,10 @@ class Checkup:
 
     def lines(self) -> list[tuple[str, str]]:
         fragile = ", ".join(" ↔ ".join(edge) for edge in self.bridges[:8]) + (", …" if len(self.bridges) > 8 else "")
+        counts = {"agent": self.agents, "human": self.humans, "row": self.rows}
+        agents, humans, rows = (f"{count} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
         lines = [
-            ("valid", f"yes: {self.name} has {self.agents} agents, {self.humans} humans and {self.rows} rows"),
+            ("valid", f"yes: {self.name} has {agents}, {humans} and {rows}"),
             ("connected", f"yes, by {self.edges} links" + (f"; losing any of {fragile} splits it" if fragile else "")),
             ("feasible", "yes" if self.feasible else f"no, it is infeasible: {self.reason}"),
         ]

@@ -6,7 +6,7 @@ import numpy as np
 
 from coalloc.central.magnitudes import Magnitudes
 from coalloc.central.problem import Evaluation, Problem
-from coalloc_core.models import Array
+from coalloc_core.models import Array, array
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Residuals:
 def _floored(actual: Array, typical: Array) -> Array:
     """Lift small magnitudes towards their typical ones, but never past the largest: a poor estimate excuses nothing."""
     share = min(0.1 * float(np.max(actual / typical)), 0.1)
-    return actual + np.minimum(share * typical, actual.max()) + 1e-9 * typical.min()
+    return array(actual + np.minimum(share * typical, actual.max()) + 1e-9 * typical.min())
 
 
 def residuals(problem: Problem, typical: Magnitudes, point: Evaluation, lam: Array) -> Residuals:

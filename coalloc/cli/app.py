@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from coalloc.cli import deploying, fault, node, solving, staying, steering, tap
+from coalloc.cli import deploying, fault, fit, new, node, showing, solving, staying, steering, tap
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -40,6 +40,10 @@ app.command()(steering.restart)
 app.add_typer(fault.app, name="fault")
 app.command()(deploying.compose)
 app.command()(deploying.deploy)
+app.command()(new.new)
+app.command()(fit.fit)
+app.add_typer(showing.experiments, name="experiment")
+app.command()(showing.report)
 app.command(hidden=True)(deploying.provision)
 
 

@@ -84,8 +84,8 @@ def compose(
     """Write a Compose file: a broker, a container for each node, and the dashboard."""
     from coalloc.deploy import image
     from coalloc.deploy.compose import render
-    from coalloc.deploy.folders import new_folder
     from coalloc.deploy.recipe import Recipe, gather_plugins
+    from coalloc.files.output import new_folder
     from coalloc.team.setup import Options
 
     loaded, options = o.load_scenario(scenario, plugins), Options(law=law, pacing=pacing, tol=tol, seed=seed)

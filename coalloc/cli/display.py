@@ -26,7 +26,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]], *, text_
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for index, heading in enumerate(headings):
-        table.add_column(heading, justify="left" if index < text_columns else "right", overflow="fold")
+        table.add_column(Text(heading), justify="left" if index < text_columns else "right", overflow="fold")
     for row in rows:
         table.add_row(*(Text(f"{cell + 0.0:.6g}" if isinstance(cell, float) else str(cell)) for cell in row))
     console = Console(width=None if sys.stdout.isatty() else 200)

@@ -7,8 +7,8 @@ from pathlib import Path, PurePath
 
 from coalloc.deploy.deployment import Deployment
 from coalloc.deploy.endpoint import Endpoint
-from coalloc.deploy.folders import new_folder
 from coalloc.errors import InputError
+from coalloc.files.output import new_folder
 from coalloc_broker.files import write_brief, write_private
 from coalloc_broker.mosquitto import write_configuration
 

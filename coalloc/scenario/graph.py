@@ -10,6 +10,8 @@ from coalloc.scenario.yaml_io import Source
 
 Edge = tuple[str, str]
 
+KINDS = ("ring", "star", "path", "complete", "small-world")
+
 
 def components(nodes: Iterable[str], edges: Iterable[Edge]) -> list[list[str]]:
     """The connected parts, largest first."""

@@ -124,6 +124,10 @@ def parse(text: str, file: str | None) -> tuple[Any, Source]:
                 documents += [value] if value is not None else []
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else None
+        if "nesting depth" in str(error.problem):  # libyaml looks ahead, so it can get there first
+            raise InputError(
+                f"nested more than {limits.NESTING} deep", remedy="Flatten it.", file=file, line=line
+            ) from None
         opened = f" ({error.context}, from line {error.context_mark.line + 1})" if error.context_mark else ""
         remedy = "Check the brackets, the quotes and the indentation, which must be spaces and not tabs."
         raise InputError(f"not valid YAML: {error.problem}{opened}", remedy=remedy, file=file, line=line) from None

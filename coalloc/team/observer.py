@@ -101,7 +101,7 @@ class Observer:
         return now - self.reports[name].heard_at > SILENCE + len(self.reports) / 50
 
     def allocation(self, problem: Problem) -> Array:
-        x = problem.start.copy()
+        x: Array = problem.start.copy()
         for name in problem.agents:
             if (reported := self.reports[name].x) is not None:
                 x[problem.index[name]] = reported

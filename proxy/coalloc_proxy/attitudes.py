@@ -140,7 +140,7 @@ def _own_network(given: Mapping[str, Any], inputs: int, size: int) -> dict[str, 
     layers = []
     for index, layer in enumerate(stated["layers"]):
         path = ("network", "layers", index)
-        parts = {"offset": [], "weights": []} | section(layer, ("offset", "weights", "hidden"), path)
+        parts: dict[str, Any] = {"offset": [], "weights": []} | section(layer, ("offset", "weights", "hidden"), path)
         layers.append({key: numbers(value, (*path, key)).tolist() for key, value in parts.items()})
     spec = {"layers": layers, "scale": shaped(stated.get("scale", 1), (size,), ("network", "scale")).tolist()}
     try:

@@ -129,7 +129,9 @@ def test_retiring_a_lost_node_and_restarting_while_frames_flood():
         assert team.node("unit3") is None
         cli("set", "--retire", "unit3")
         x = team.until("converged")["x"]
-    assert distance({**x, "unit3": [0]}, {"unit1": [450 + 10.79383], "unit2": [389.20617], "unit3": [0]}) < 1e-5
+    rest = coalloc.load("dispatch").data
+    del rest["agents"]["unit3"]
+    assert list(x) == ["unit1", "unit2"] and distance(x, oracle(rest)[0]) < 1e-5
 
 
 SLOW_COST = """

@@ -10,7 +10,7 @@ import pytest
 from wire import brief_of, client, login_of, scenario_file
 
 import coalloc
-from coalloc.generate import random_team
+from coalloc.authoring.random_teams import random_team
 from coalloc_core.frames import HEADER
 from live import up, wait_for
 from problems import members, small_cell

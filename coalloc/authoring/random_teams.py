@@ -7,10 +7,10 @@ import numpy as np
 
 from coalloc.errors import InputError, suggest
 from coalloc.scenario import limits
-from coalloc.scenario.graph import Edge, edges_of_kind
+from coalloc.scenario.graph import KINDS, Edge, edges_of_kind
 from coalloc_core.models import Array
 
-GRAPHS = ("random", "ring", "star", "path", "complete", "small-world")
+GRAPHS = ("random", *KINDS)
 _AGENT_SIZES, _HUMAN_SIZES = (3, 5, 4, 2, 1), (3, 5)
 
 

@@ -1,0 +1,1 @@
+"""New scenarios: a starter, random teams, and dispatch cases from tables."""

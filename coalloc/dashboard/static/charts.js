@@ -1,0 +1,111 @@
+// W(t), the violation and the prices over time, with events marked.
+
+import { byId, element } from "./dom.js";
+import { get } from "./server.js";
+
+const MOST_SAMPLES = 3000;
+const MOST_MARKS = 30;
+const EVENT_COLOURS = { fault: "#d92d43", node: "#d92d43", heal: "#15935a" };
+const CONFIG = { displayModeBar: false, responsive: true };
+
+// Plotly reads some HTML in its labels.
+const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+
+export class Charts {
+  constructor(team) {
+    this.team = team;
+    const rows = byId("priced-row");
+    rows.hidden = team.rows.length <= team.priced_rows;
+    rows.replaceChildren(
+      element("option", { value: "" }, `the first ${team.priced_rows} rows`),
+      ...team.rows.map((row, index) => element("option", { value: index }, row)),
+    );
+  }
+
+  showRows(choice) {
+    this.choice = choice;
+    this.rows = choice === "" ? [...this.team.rows.keys()].slice(0, this.team.priced_rows) : [Number(choice)];
+    [...byId("prices").children].forEach((panel) => Plotly.purge(panel));
+    byId("prices").replaceChildren(...this.rows.map(() => element("div")));
+    this.samples = [];
+  }
+
+  async fetchSamples(latest) {
+    if (this.choice !== byId("priced-row").value) this.showRows(byId("priced-row").value);
+    if (this.samples.length > MOST_SAMPLES) this.samples = []; // the observer keeps a thinned history
+    for (let more = latest !== null && !(this.samples.at(-1)?.t >= latest); more; ) {
+      const row = this.choice === "" ? "" : `&row=${this.choice}`;
+      const page = await get(`/api/series?after=${this.samples.at(-1)?.t ?? -1}${row}`);
+      this.samples.push(...page.samples);
+      more = page.more;
+    }
+  }
+
+  async update(state) {
+    await this.fetchSamples(state.sampled_at);
+    const span = byId("window").value;
+    const drawing = JSON.stringify([this.samples.length, state.sampled_at, state.events.at(-1), span, this.choice]);
+    if (drawing === this.drawn || !this.samples.length) return;
+    this.drawn = drawing;
+    const marker = state.events.findLast((event) => span === "event" || (span === "restart" && event.kind === "restart"));
+    const from = marker?.t ?? 0;
+    const events = state.events.filter((event) => event.t >= from).slice(-MOST_MARKS);
+    const to = Math.max(this.samples.at(-1).t, events.at(-1)?.t ?? 0, from + 0.05);
+    this.draw(state, this.held(from, to), events, [from, to + 0.04 * (to - from)]);
+  }
+
+  // A settled team makes no samples, so its last values hold until the next one.
+  held(from, to) {
+    const first = this.samples.findLastIndex((sample) => sample.t <= from);
+    const shown = [];
+    for (const sample of this.samples.slice(Math.max(first, 0))) {
+      if (shown.length && sample.t - shown.at(-1).t > 1) shown.push({ ...shown.at(-1), t: sample.t - 0.01 });
+      shown.push(sample);
+    }
+    return [...shown, { ...shown.at(-1), t: to }];
+  }
+
+  draw(state, samples, events, range) {
+    const x = samples.map((sample) => sample.t);
+    const line = (y, color, width, name = "") => ({ x, y, name, mode: "lines", line: { color, width } });
+    const plot = (panel, title, traces, yaxis, shapes = []) => {
+      const axis = { gridcolor: "#eef1f6", zeroline: false, fixedrange: true, automargin: true };
+      const marks = events.map(({ t, kind }) => ({
+        type: "line", x0: t, x1: t, yref: "paper", y0: 0, y1: 1,
+        line: { color: EVENT_COLOURS[kind] ?? "#5f6b7d", width: 1.5, dash: "dot" },
+      }));
+      const notes = (yaxis.type === "log" ? events : []).map(({ t, kind, text }) => ({
+        x: t, yref: "paper", y: 1, xanchor: "left", yanchor: "top", textangle: -90, showarrow: false,
+        text: kind, hovertext: plain(text), font: { size: 10, color: EVENT_COLOURS[kind] ?? "#5f6b7d" },
+      }));
+      const layout = {
+        title: { text: plain(title), x: 0.01, font: { size: 12.5 } },
+        font: { family: getComputedStyle(document.body).fontFamily, size: 11, color: "#5f6b7d" },
+        margin: { l: 28, r: 8, t: 26, b: 22 },
+        showlegend: false,
+        xaxis: { ...axis, range, ticksuffix: " s", tickangle: 0, nticks: 5 },
+        yaxis: { ...axis, nticks: 6, ...yaxis },
+        shapes: [...marks, ...shapes],
+        annotations: notes,
+      };
+      Plotly.react(panel, traces, layout, CONFIG);
+    };
+    const titles = { w: "W(t): squared distance from the optimum", violation: "Largest violation of a row (a gap is 0)" };
+    for (const [key, title] of Object.entries(titles)) {
+      const y = samples.map((sample) => (sample[key] > 0 ? sample[key] : null));
+      const trace = line(y, key === "w" ? "#2563eb" : "#8b5cf6", 2.2);
+      plot(byId(`chart-${key}`), title, [trace], { type: "log", exponentformat: "power" });
+    }
+    const names = [...new Set(samples.flatMap((sample) => Object.keys(sample.prices)))];
+    this.rows.forEach((row, slot) => {
+      const traces = names.map((name) => {
+        const y = samples.map((sample) => sample.prices[name]?.[slot] ?? null);
+        return line(y, state.nodes[name].role === "agent" ? "#2563eb99" : "#ea7c12cc", 1.4, name);
+      });
+      const best = state.optimal_prices?.[row];
+      const optimum = { type: "line", xref: "paper", x0: 0, x1: 1, y0: best, y1: best, line: { width: 1.2, dash: "dot" } };
+      const yaxis = { rangemode: "tozero", exponentformat: "e" };
+      plot(byId("prices").children[slot], this.team.rows[row], traces, yaxis, best === undefined ? [] : [optimum]);
+    });
+  }
+}

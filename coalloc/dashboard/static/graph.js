@@ -1,0 +1,91 @@
+// The team's graph: nodes by role and state, and links by state and traffic.
+
+import { byId, number, setText, shape } from "./dom.js";
+
+const CROWD = 16;
+const BUSY = 12; // frames per second; a settled link's heartbeats make 4
+const GLYPHS = {
+  agent: "M-.7-7h1.4v2.5H6v10H-6v-10h5.3zM-4-2v2.5h2.5V-2zM1.5-2v2.5H4V-2zM-3 2.5v1h6v-1z",
+  proxy: "M0-6.5a3.2 3.2 0 1 0 0 6.4 3.2 3.2 0 0 0 0-6.4zM-5.5 6a5.5 5 0 0 1 11 0z",
+};
+
+export class Graph {
+  constructor(team, state, select) {
+    this.svg = byId("graph");
+    this.positions = team.positions;
+    this.radius = Math.max(4, Math.min(21, 62 / Math.sqrt(team.nodes.length)));
+    this.svg.classList.toggle("crowded", team.nodes.length > CROWD);
+    this.svg.style.setProperty("--wire", team.nodes.length > CROWD ? "1.5px" : "3px");
+    const selectable = (label, choice, attributes, ...children) => {
+      const group = shape("g", { tabindex: 0, role: "button", "aria-label": label, ...attributes }, ...children);
+      group.addEventListener("click", () => select(choice));
+      group.addEventListener("keydown", (event) => ["Enter", " "].includes(event.key) && select(choice));
+      return group;
+    };
+    this.links = state.links.map(({ nodes, frames }) => {
+      const lines = ["halo", "wire", "flow"].map((kind) => shape("line", { class: kind }));
+      const text = shape("text");
+      const group = selectable(`link ${nodes.join(" ")}`, { link: nodes }, {}, ...lines, text);
+      return { nodes, group, lines, text, counts: [[state.elapsed, frames]], rate: 0 };
+    });
+    this.nodes = team.nodes.map((name) => {
+      const [r, role] = [this.radius, state.nodes[name].role];
+      const corner = role === "agent" ? r / 3.5 : r;
+      const body = shape("rect", { class: "shape", x: -r, y: -r, width: 2 * r, height: 2 * r, rx: corner });
+      const glyph = shape("path", { class: "glyph", d: GLYPHS[role], transform: `scale(${r / 11})` });
+      const label = shape("text", {}, name.length > 18 ? `${name.slice(0, 17)}…` : name);
+      return { name, label, group: selectable(`node ${name}`, { node: name }, {}, body, glyph, label) };
+    });
+    this.svg.replaceChildren(...[...this.links, ...this.nodes].map(({ group }) => group));
+    new ResizeObserver(() => this.place()).observe(this.svg);
+  }
+
+  place() {
+    const { width, height } = this.svg.getBoundingClientRect();
+    const [side, top] = [this.radius + 30, this.radius + 24];
+    const at = (name) => {
+      const [x, y] = this.positions[name];
+      return [side + x * (width - 2 * side), top + y * (height - 2 * top)];
+    };
+    for (const { name, group, label } of this.nodes) {
+      group.setAttribute("transform", `translate(${at(name)})`);
+      label.setAttribute("y", this.positions[name][1] < 0.45 ? -this.radius - 7 : this.radius + 16);
+    }
+    for (const { nodes, lines, text } of this.links) {
+      const [[x1, y1], [x2, y2]] = nodes.map(at);
+      for (const line of lines) Object.entries({ x1, y1, x2, y2 }).forEach((entry) => line.setAttribute(...entry));
+      text.setAttribute("transform", `translate(${(x1 + x2) / 2},${(y1 + y2) / 2})`);
+    }
+  }
+
+  // Frames per second over the last few seconds: a settled node reports only once a second.
+  static measure(view, now, frames) {
+    view.counts = view.counts.filter(([t, count]) => t > now - 3 && count <= frames);
+    view.counts.push([now, frames]);
+    const [then, before] = view.counts[0];
+    view.rate = now > then ? (frames - before) / (now - then) : 0;
+  }
+
+  update(state, selection) {
+    state.links.forEach((link, index) => {
+      const view = this.links[index];
+      Graph.measure(view, state.elapsed, link.frames);
+      const live = link.state === "live";
+      const marks = {
+        impaired: live && link.faults.length > 0,
+        busy: live && view.rate > BUSY && state.status !== "converged",
+        selected: String(selection.link) === String(link.nodes),
+      };
+      view.group.setAttribute("class", `link ${link.state} ${Object.keys(marks).filter((key) => marks[key]).join(" ")}`);
+      setText(view.text, live ? `${number(Math.round(view.rate))}/s` : link.state);
+    });
+    for (const { name, group } of this.nodes) {
+      const { role, state: condition } = state.nodes[name];
+      group.setAttribute("class", `node ${role} ${condition}${selection.node === name ? " selected" : ""}`);
+    }
+  }
+
+  get rate() {
+    return this.links.reduce((sum, link) => sum + link.rate, 0);
+  }
+}

@@ -1,0 +1,28 @@
+// Asking the observer.
+
+import { byId } from "./dom.js";
+
+let toastTimer;
+
+function toast(text, isError) {
+  Object.assign(byId("toast"), { textContent: text, className: isError ? "error" : "", hidden: false });
+  clearTimeout(toastTimer);
+  toastTimer = setTimeout(() => (byId("toast").hidden = true), isError ? 8000 : 3000);
+}
+
+export async function get(path) {
+  const response = await fetch(path, { signal: AbortSignal.timeout(15000) });
+  if (!response.ok) throw new Error(`${path}: ${response.status}`);
+  return response.json();
+}
+
+export async function command(request) {
+  try {
+    const options = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(request) };
+    const reply = await (await fetch("/api/command", options)).json();
+    const late = reply.unconfirmed?.length ? ` (not yet confirmed by ${reply.unconfirmed.join(", ")})` : "";
+    toast(reply.error ?? reply.warning ?? reply.done + late, Boolean(reply.error ?? reply.warning));
+  } catch {
+    toast("The observer did not answer.", true);
+  }
+}

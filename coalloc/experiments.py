@@ -1,0 +1,79 @@
+"""The paper's two experiments. Every allocation is the nodes' own, in the simulator or as processes."""
+
+import asyncio
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from coalloc.figures import canvas
+from coalloc.figures.experiments import Curve, convergence_figure, risk_figure
+from coalloc.files.output import csv_text, write_new
+from coalloc.humans.risk import CLAIMS, RiskStudy, random_risk_team, study_risk
+from coalloc.result import Result
+from coalloc.scenario.model import Scenario
+from coalloc.team.job import Job
+from coalloc.team.launcher import Site
+from coalloc.team.setup import Options
+from coalloc_broker import eventloop
+
+NETWORKS = {
+    "no faults": Options(),
+    "30% loss and 10 ± 10 ms delay": Options(loss=0.3, delay="10ms", jitter="10ms"),
+}
+
+
+def _carry_out(job: Job, *, live: bool) -> Result:
+    result = eventloop.run(job.run(Site(), asyncio.Event())) if live else job.simulate()
+    if result.status == "interrupted":
+        raise KeyboardInterrupt
+    return result
+
+
+def convergence(scenario: Scenario, out: Path, *, live: bool, seed: int, say: Callable[[str], None]) -> list[Curve]:
+    curves: list[Curve] = []
+    for network, options in NETWORKS.items():
+        for law in ("admm", "saddle", "euler"):
+            say(f"{law}, {network}")
+            # euler would take far longer than the others, so it gets as long as saddle took.
+            timeout = max(curves[-1].result.seconds, 0.1) if law == "euler" else None
+            job = Job(scenario, replace(options, law=law, seed=seed, timeout=timeout), None, live=live)
+            result = _carry_out(job, live=live)
+            curves.append(Curve(network, law, job.supervisor.history.samples, result))
+    keys = ("t", "rounds", "w", "violation")
+    rows = [(curve.network, curve.law, *(sample[key] for key in keys)) for curve in curves for sample in curve.samples]
+    write_new(out / "convergence.csv", csv_text([("network", "law", *keys), *rows]))
+    with canvas.styled():
+        write_new(out / "convergence.png", canvas.render(convergence_figure(curves, live=live), "png"))
+    return curves
+
+
+def _allocator(*, live: bool, seed: int) -> Callable[[Scenario], Result]:
+    return lambda scenario: _carry_out(Job(scenario, Options(law="admm", seed=seed), None, live=live), live=live)
+
+
+def risk(scenario: Scenario, out: Path, *, live: bool, seed: int) -> RiskStudy:
+    study = study_risk(scenario, _allocator(live=live, seed=seed))
+    names = ("agents", *study.humans)
+    headings = [*(f"{name} attitude" for name in study.humans), "status", "cost"]
+    headings += [f"{name} {figure}" for figure in ("work", "share") for name in names]
+    headings += ["cheaper human's share of human work", "the same with equal costs"]
+    rows = []
+    for attitudes, result in study.results.items():
+        work, steering = study.work(result), map(study.cheaper_share, (result, study.controls[attitudes]))
+        rows.append((*attitudes, result.status, result.cost, *work, *(part / sum(work) for part in work), *steering))
+    write_new(out / "risk.csv", csv_text([headings, *rows]))
+    with canvas.styled():
+        write_new(out / "risk.png", canvas.render(risk_figure(study), "png"))
+    return study
+
+
+def risk_on_random_teams(count: int, out: Path, *, seed: int, say: Callable[[str], None]) -> tuple[int, dict[str, int]]:
+    """The number of teams whose runs all converged, and on how many of those each claim holds."""
+    studies = {}
+    for team in range(seed, seed + count):
+        say(f"random team {team}")
+        studies[team] = study_risk(random_risk_team(team), _allocator(live=False, seed=seed))
+    rows = [(team, study.converged, *study.claims().values()) for team, study in studies.items()]
+    write_new(out / "teams.csv", csv_text([("seed", "converged", *CLAIMS), *rows]))
+    sound = [study.claims() for study in studies.values() if study.converged]
+    return len(sound), {claim: sum(claims[claim] for claims in sound) for claim in CLAIMS}

@@ -1,0 +1,53 @@
+"""The look that all figures share. Text is drawn as it is written: a `$` in a name starts no formula."""
+
+import contextlib
+import io
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#2563eb", "#ea7c12", "#15935a", "#d92d43", "#8b5cf6", "#6b7280"
+
+_STYLE: Any = {
+    "text.parse_math": False,
+    "axes.formatter.use_mathtext": False,
+    "axes.prop_cycle": f"cycler(color={[BLUE, ORANGE, GREEN, RED, PURPLE, '#0e9db5', '#a16207', GREY]})",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 11,
+    "grid.color": "#e5e7eb",
+    "legend.frameon": False,
+    "font.size": 9.5,
+    "svg.hashsalt": "coalloc",
+}
+
+
+@contextlib.contextmanager
+def styled() -> Iterator[None]:
+    """Draw and render inside this."""
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def panels(rows: int, columns: int, size: tuple[float, float], **options: Any) -> tuple[Figure, list[Any]]:
+    figure = Figure(figsize=size, layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+
+
+def log_scale(axes: Any) -> None:
+    axes.set_yscale("log", nonpositive="mask")
+    axes.yaxis.set_major_formatter(lambda value, _: f"{value:.0e}".replace("e-0", "e-").replace("e+0", "e"))
+    axes.yaxis.set_minor_formatter(lambda value, _: "")
+
+
+def render(figure: Figure, format: str) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=format, dpi=130, metadata={"Date": None} if format == "svg" else None)
+    return buffer.getvalue()

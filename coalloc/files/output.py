@@ -1,0 +1,55 @@
+"""Writing a user's files without losing any."""
+
+import contextlib
+import csv
+import io
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from coalloc.errors import InputError
+
+
+@contextlib.contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        remedy = "Name a place that you can write to."
+        raise InputError(f"cannot be written ({error.strerror})", remedy=remedy, file=str(path)) from None
+
+
+def require_absent(*paths: Path) -> None:
+    for path in paths:
+        if path.exists():
+            raise InputError("exists, and is never overwritten", remedy="Name another, or remove it.", file=str(path))
+
+
+def write_new(path: Path, content: str | bytes) -> None:
+    require_absent(path)
+    with _writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("xb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+
+
+@contextlib.contextmanager
+def new_folder(folder: Path, *, reuse: bool = False) -> Iterator[None]:
+    """Without `reuse` it must be absent or empty. A failure to write in it is reported as bad input."""
+    with _writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        if not reuse and any(folder.iterdir()):
+            remedy = "Name another folder with --out, or remove this one once nothing uses it."
+            raise InputError("is not empty, and is never overwritten", remedy=remedy, file=str(folder))
+        yield
+
+
+def csv_text(rows: Iterable[Sequence[Any]]) -> str:
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    for row in rows:
+        writer.writerow(
+            f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell for cell in row
+        )
+    return buffer.getvalue()

@@ -1,0 +1,43 @@
+"""Chromium on a running team's dashboard."""
+
+import contextlib
+import re
+import shutil
+
+from live import wait_for
+from support import require
+
+QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+
+
+def url_of(team):
+    return wait_for(lambda: re.search(r"dashboard: (\S+)", team.output()), what=team.output)[1]
+
+
+@contextlib.contextmanager
+def opened(url, width=1440, height=900):
+    """The page. On leaving, it must have logged no error and asked for nothing outside `url`."""
+    from playwright.sync_api import expect, sync_playwright
+
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    require(chromium, "Chromium is not installed")
+    expect.set_options(timeout=60_000)
+    errors, requests = [], []
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=chromium, args=QUIET) as browser:
+        page = browser.new_page(viewport={"width": width, "height": height})
+        page.on("console", lambda message: errors.append(message.text) if message.type == "error" else None)
+        page.on("pageerror", lambda error: errors.append(str(error)))
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(url)
+        yield page
+        assert errors == []
+        assert [request for request in requests if not request.startswith((url, "data:"))] == []
+
+
+def click_link(page, one, other):
+    """With the mouse, on its middle: a level line has no area for Playwright to aim at."""
+    link = page.get_by_role("button", name=re.compile(f"^link ({one} {other}|{other} {one})$"))
+    link.locator("text").first.wait_for(state="attached")
+    box = link.locator(".halo").evaluate("line => line.getBoundingClientRect().toJSON()")
+    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    return link
