@@ -4,7 +4,7 @@ version: 1
 name: paper
 constraints:
   hours: {at_most: 62}
-  energy: {at_most: 33}
+  energy: {at_most: 30}
   pumps: {at_least: 30}
   valves: {at_least: 26}
 agents:
@@ -12,7 +12,7 @@ agents:
     parts: [bolt, nut, bracket]
     cost: {quadratic: [[1.0, 0.2, 0.1], [0.2, 0.8, 0.1], [0.1, 0.1, 1.2]]}
     bounds: {min: 0, max: 10}
-    contributes: {hours: [0.9, 0.6, 1.1], energy: [0.8, 0.7, 1.2], pumps: [1.0, 0.3, 0.8], valves: [0.2, 0.9, 0.5]}
+    contributes: {hours: [0.9, 0.6, 1.1], energy: [0.4, 0.3, 0.7], pumps: [1.0, 0.3, 0.8], valves: [0.2, 0.9, 0.5]}
   mill:
     parts: [shaft, gear, housing, flange, stem]
     cost:
@@ -25,7 +25,7 @@ agents:
     bounds: {min: 0, max: 10}
     contributes:
       hours: [0.8, 1.0, 1.2, 0.7, 0.6]
-      energy: [1.6, 1.8, 2.0, 1.2, 1.3]
+      energy: [2.2, 2.6, 2.8, 1.6, 1.9]
       pumps: [1.1, 1.2, 0.9, 0.3, 0.0]
       valves: [0.0, 0.2, 0.7, 0.9, 1.1]
   printer:
@@ -34,19 +34,19 @@ agents:
     bounds: {min: 0, max: 10}
     contributes:
       hours: [1.5, 1.1, 1.2, 0.9]
-      energy: [0.6, 0.4, 0.5, 0.3]
+      energy: [0.3, 0.2, 0.3, 0.2]
       pumps: [1.3, 0.7, 0.0, 0.1]
       valves: [0.0, 0.3, 1.1, 0.8]
   welder:
     parts: [frame, pipe]
     cost: {quadratic: [[1.2, 0.2], [0.2, 1.0]]}
     bounds: {min: 0, max: 10}
-    contributes: {hours: [1.0, 0.8], energy: [1.9, 1.5], pumps: [1.1, 0.4], valves: [0.3, 1.0]}
+    contributes: {hours: [1.0, 0.8], energy: [2.8, 2.2], pumps: [1.1, 0.4], valves: [0.3, 1.0]}
   press:
     parts: [gasket]
     cost: {quadratic: [0.9]}
     bounds: {min: 0, max: 10}
-    contributes: {hours: [0.5], energy: [1.0], pumps: [0.7], valves: [0.7]}
+    contributes: {hours: [0.5], energy: [0.5], pumps: [0.7], valves: [0.7]}
 humans:
   inspector:
     parts: [fasteners, machining, seals]

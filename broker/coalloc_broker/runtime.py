@@ -86,11 +86,14 @@ class NodeProcess:
                     host.node.expire_links(now)
             elif (node := host.running(now)) is not None and node.plan(now):
                 now = self._step(node, now)
+            outgoing = []
             for delay, index, payload in host.transmit(now):
                 if delay:
                     self._loop.call_later(delay, self._session.publish, self._outbound[index], payload)
                 else:
-                    self._session.publish(self._outbound[index], payload)
+                    outgoing.append((self._outbound[index], payload))
+            if outgoing:
+                self._session.publish_all(outgoing)
             wake_at = min(host.wake_at, self._report(now))
             self._wake(max(wake_at, now + 0.01) if self._computing else wake_at, now)
         except Exception as error:

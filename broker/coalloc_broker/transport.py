@@ -1,5 +1,4 @@
-"""A connection to the broker. aiomqtt logs in, subscribes and keeps alive; messages go through its paho client
-directly, which spares a task and two futures per message."""
+"""A connection to the broker. aiomqtt and paho log in, subscribe, keep alive and write; `packets` does the rest."""
 
 import asyncio
 import contextlib
@@ -9,15 +8,16 @@ import secrets
 import socket
 import ssl
 from collections.abc import AsyncIterator, Callable, Iterator, Sequence
-from typing import Any, cast
+from typing import cast
 from urllib.parse import urlsplit
 
 import aiomqtt
 
+from coalloc_broker.packets import Splitter, publish_packet
 from coalloc_core.brief import Login
 
-BATCH = 200
-"""The most messages read before the rest of the program gets a turn."""
+READ_BYTES = 1 << 16
+"""The most that is read before the rest of the program gets a turn."""
 BACKLOG = 4096
 
 OnMessage = Callable[[str, bytes], None]
@@ -53,33 +53,43 @@ def backoff(first: float = 0.05, longest: float = 2.0) -> Iterator[float]:
 class Connection:
     def __init__(self, client: aiomqtt.Client, on_message: OnMessage, on_drained: Callable[[], None]) -> None:
         self._client, self._paho = client, client._client
-        self._on_message, self._on_drained = on_message, on_drained
+        self._splitter, self._on_drained = Splitter(on_message, self._hand_over), on_drained
         self._loop = asyncio.get_running_loop()
-        self._delivered = self._backlog = 0
+        self._backlog = 0
         self._failure: asyncio.Future[None] = self._loop.create_future()
-        self._paho.on_message = self._deliver
-        self._paho.on_publish = None
         self._paho.disable_logger()
         self._socket = cast(socket.socket, self._paho.socket())
         if self._socket is None:
             raise BrokerError("the broker closed the connection")
         self._wait_until_writable = self._paho.on_socket_register_write
         self._paho.on_socket_register_write = None  # so that paho writes at once
+        self._receive, self._for_paho, self._closed = self._paho._sock_recv, b"", False
+        self._paho._sock_recv = self._paho_reads  # type: ignore[method-assign]
         self._loop.add_reader(self._socket.fileno(), self._read)
 
-    def _deliver(self, _client: Any, _userdata: Any, message: Any) -> None:
-        self._delivered += 1
-        self._on_message(message.topic, message.payload)
+    def _paho_reads(self, bufsize: int) -> bytes:
+        if not self._for_paho and not self._closed:
+            raise BlockingIOError
+        data, self._for_paho = self._for_paho[:bufsize], self._for_paho[bufsize:]
+        return data
+
+    def _hand_over(self, packet: bytes) -> None:
+        self._for_paho += packet
+        self._paho.loop_read()
 
     def _read(self) -> None:
         try:
-            for _ in range(BATCH):
-                before = self._delivered
-                self._paho.loop_read()
-                if self._delivered == before:
-                    break
+            data = self._receive(READ_BYTES)
+        except BlockingIOError:
+            return
+        except OSError:
+            data = b""
+        try:
+            if not data or not self._splitter.feed(data):
+                self._closed = True
+                self._paho.loop_read()  # which finds the connection lost, and tells aiomqtt
             # TLS may hold decrypted bytes that the selector knows nothing of.
-            if isinstance(self._socket, ssl.SSLSocket) and self._socket.fileno() >= 0 and self._socket.pending():
+            elif isinstance(self._socket, ssl.SSLSocket) and self._socket.fileno() >= 0 and self._socket.pending():
                 self._loop.call_soon(self._read)
             self._on_drained()
         except Exception as error:
@@ -87,14 +97,17 @@ class Connection:
                 self._failure.set_exception(error)
 
     def publish(self, topic: str, payload: bytes) -> None:
-        """QoS 0. Dropped if the broker has long stopped reading."""
+        self.publish_all([(topic, payload)])
+
+    def publish_all(self, messages: Sequence[tuple[str, bytes]]) -> None:
+        """At QoS 0, in one write. Dropped if the broker has long stopped reading."""
         if self._backlog and not self._paho.want_write():
             self._backlog = 0
-        if self._backlog >= BACKLOG:
+        if self._backlog >= BACKLOG or self._paho.socket() is None:
             return
-        self._paho.publish(topic, payload)
+        self._paho._packet_queue(0, b"".join([publish_packet(topic, payload) for topic, payload in messages]), 0, 0)
         if self._paho.want_write() and self._paho.socket() is not None:
-            self._backlog += 1
+            self._backlog += len(messages)
             self._loop.add_writer(self._socket.fileno(), self._write)
 
     def _write(self) -> None:
@@ -113,7 +126,7 @@ class Connection:
         raise BrokerError("the connection to the broker was lost")
 
     def _release(self) -> None:
-        self._on_message, self._on_drained = lambda *_: None, lambda: None
+        self._splitter.on_message, self._on_drained = lambda *_: None, lambda: None
         if self._socket.fileno() >= 0:
             self._loop.remove_writer(self._socket.fileno())
         self._paho.on_socket_register_write = self._wait_until_writable
@@ -186,8 +199,11 @@ class Session:
         self._connection: Connection | None = None
 
     def publish(self, topic: str, payload: bytes) -> None:
+        self.publish_all([(topic, payload)])
+
+    def publish_all(self, messages: Sequence[tuple[str, bytes]]) -> None:
         if self._connection is not None:
-            self._connection.publish(topic, payload)
+            self._connection.publish_all(messages)
 
     async def keep_up(self, *, insist: bool = True) -> None:
         """Run until cancelled. Raises Refused if the first login is; without `insist`, any first BrokerError."""

@@ -1,5 +1,6 @@
 """The same hosts, nodes and fault layer as in a live run, in one process and on a virtual clock."""
 
+import gc
 import heapq
 import itertools
 import random
@@ -45,6 +46,9 @@ class Simulator:
         supervisor.start(0.0)
 
     def run(self, timeout: float, on_tick: Callable[[], None] = lambda: None) -> Result:
+        # Steps make no cycles, and in a large team the collector's passes over live state take a third of the time.
+        collecting = gc.isenabled()
+        gc.disable()
         try:
             while True:
                 self.tick()
@@ -54,6 +58,9 @@ class Simulator:
                 self.advance(timeout)
         except KeyboardInterrupt:
             return self.supervisor.result(self.now, "interrupted")
+        finally:
+            if collecting:
+                gc.enable()
 
     def tick(self) -> None:
         """Telemetry and orders travel at once."""

@@ -26,7 +26,7 @@ class Link:
         self._born_at = now
         self._jitter = jitter  # a fixed factor near 1 keeps a team's timers from firing together
         self.round_trip = 0.0
-        self._lossy_until = -inf
+        self.lossy_until = -inf
         # Sending
         self.seq = self.acked = self._news_seq = 0
         self.has_news = True
@@ -66,7 +66,7 @@ class Link:
             return True
         if frame.seq > self._peer_seq + 1 or frame.missed > self._peer_missed:
             self.missed += frame.seq - self._peer_seq - 1
-            self._lossy_until = now + 10.0
+            self.lossy_until = now + 10.0
         self._peer_seq, self._peer_missed, self._heard_at = frame.seq, frame.missed, now
         self.peer_hops, self.peer_strain = frame.hops, frame.strain
         self.received += 1
@@ -119,7 +119,7 @@ class Link:
             wait = PROBE
         elif self.acked >= self._news_seq and not peer_behind:
             wait = HEARTBEAT
-        elif now < self._lossy_until:
+        elif now < self.lossy_until:
             wait = min(max(self.round_trip / 3, 0.003), HEARTBEAT / 2)
         else:
             wait = 0.1 if self.round_trip < 0.05 else min(2 * self.round_trip, HEARTBEAT)

@@ -7,6 +7,9 @@ from coalloc_core.heard import Heard
 from coalloc_core.laws.base import State
 from coalloc_core.link import Link
 
+BATCH, LOSSY_BATCH = 1.0, 0.25
+"""In round trips of the quickest link: how long news waits for the other neighbours' before a step uses it."""
+
 
 class Settling:
     """The settled-hops counter: 0 while this node is unsettled, else 1 + its neighbours' least, up to `top`."""
@@ -83,16 +86,17 @@ class Bounded:
 
 
 class Free:
-    """Wait for no one: step on news that matters, and leave the rest to a timer.
+    """Depend on no one: step on news that matters, and leave the rest to a timer.
 
-    Without that filter, two neighbours would trade frames at full speed while both wait for a slow third.
+    Without that filter, two neighbours would trade frames at full speed while both wait for a slow third. News is
+    batched briefly, since a step for each frame costs a busy machine several times as much for the same progress.
     """
 
     waits = False
 
     def __init__(self, settling: Settling) -> None:
         self._settling = settling
-        self.due_at = self._timer = inf
+        self.due_at = self._timer = self._batch_until = inf
 
     def catch_up(self, live: Sequence[Link], round: int) -> int:
         return round
@@ -101,22 +105,28 @@ class Free:
         return self._timer == inf and self._settling.agreed(live)
 
     def gather(self, live: Sequence[Link], heard: Heard, round: int, now: float) -> bool:
-        news = self._settling.disturbed or now >= self._timer
+        news, complete, quickest = False, True, inf
         for link in live:
             if link.newest is None:
                 return False
             heard.frames[link.index] = link.newest
             heard.fresh[link.index] = fresh = link.peer_round != link.used_round
+            complete = complete and fresh
             # A neighbour can turn unsettled without new values, and then needs an answer to its last ones.
             if fresh and (link.peer_round != link.seen_round or (not link.peer_hops and self._timer == inf)):
                 news = True
-        if news:
+            patience = link.round_trip * (LOSSY_BATCH if now < link.lossy_until else BATCH)
+            if patience < quickest:
+                quickest = patience
+        self._batch_until = min(self._batch_until, now + quickest) if news else inf
+        if self._settling.disturbed or now >= self._timer or (news and (complete or now >= self._batch_until)):
+            self._batch_until = inf
             for link in live:
                 link.seen_round = link.peer_round
-        else:
-            self._settling.count(live)
-            self.due_at = self._timer
-        return news
+            return True
+        self._settling.count(live)
+        self.due_at = min(self._timer, self._batch_until)
+        return False
 
     def accept(self, state: State, live: Sequence[Link], now: float) -> bool:
         settling, worst = self._settling, _worst(state)
@@ -129,8 +139,9 @@ class Free:
             if link.seen_round != link.used_round and not (quiet and link.peer_hops):
                 wanted = True
                 take = take or state.per_link is None or state.per_link[link.index][2] > worthwhile
-            if link.round_trip > slowest:
-                slowest = link.round_trip
+            patience = link.round_trip / 2 if now < link.lossy_until else link.round_trip
+            if patience > slowest:
+                slowest = patience
         take = take or (wanted and now >= self._timer)
         settling.quiet, settling.disturbed = quiet, False
         settling.count(live)
@@ -138,7 +149,7 @@ class Free:
             for link in live:
                 link.used_round = link.seen_round
         if take or (wanted and self._timer == inf):
-            self._timer = now + slowest / 2
+            self._timer = now + slowest
         elif not wanted:
             self._timer = inf
         self.due_at = self._timer

@@ -56,9 +56,12 @@ class Network:
         return self.scale * h
 
     def jacobian(self, x: Array, /) -> Array:
+        return self.value_and_jacobian(x)[1]
+
+    def value_and_jacobian(self, x: Array, /) -> tuple[Array, Array]:
         t = self.offset + self.weights.dot(x)
         h, slopes = softplus(t[self.spans[0]]), self.weights[self.spans[0]]
         for span, hidden in self._later:
             slopes = self.weights[span] + (hidden * slope_at(h)).dot(slopes)
             h = softplus(t[span] + hidden.dot(h))
-        return array((self.scale * slope_at(h))[:, None] * slopes)
+        return self.scale * h, (self.scale * slope_at(h))[:, None] * slopes

@@ -6,6 +6,7 @@ from coalloc_core import registry
 from coalloc_core.brief import Brief
 from coalloc_core.local import LocalProblem, Point
 from coalloc_core.models import Array, Cost, Quadratic, Response, Spec, array
+from coalloc_proxy.network import Network
 from coalloc_proxy.responses import MODELS
 
 
@@ -18,7 +19,10 @@ class ProxyProblem(LocalProblem):
             self.constant_hessian = 2 * slopes.T @ cost.quadratic @ slopes
 
     def at(self, x: Array) -> Point:
-        y, slopes = array(self.response.value(x)), array(self.response.jacobian(x))
+        if isinstance(self.response, Network):
+            y, slopes = self.response.value_and_jacobian(x)
+        else:
+            y, slopes = array(self.response.value(x)), array(self.response.jacobian(x))
         return Point(x, array(self.cost.gradient(y)).dot(slopes), self.matrix.dot(y), self.matrix.dot(slopes))
 
     def value(self, x: Array) -> float:

@@ -58,15 +58,15 @@ class Admm:
     def init(self, x: Array, /) -> State:
         lam = np.zeros(self.setting.rows)
         per_link = [([0.0] * len(link), [0] * len(link), 0.0) for link in self._links]
-        adaptations = [[(0.0, 0.0, 0, 0.0, 1.0)] * len(link) for link in self._links]
+        adaptations = [[(0.0, 0.0, 0, 0.0, channel[1]) for channel in link] for link in self._links]
         return State(x, lam, lam, memory=(adaptations, None), per_link=per_link)
 
     def update(self, state: State, heard: Heard, /) -> State:
         if not heard.degree:
             return self._alone(state, heard)
         assert state.per_link is not None
-        earlier, hessian = state.memory
-        own, tol = state.lam.tolist() + state.x.tolist(), heard.tol
+        earlier, model = state.memory
+        own, tol, noise = state.lam.tolist() + state.x.tolist(), heard.tol, 0.01 * heard.tol
         springs, forces = [0.0] * len(own), [0.0] * len(own)
         adaptations: list[list[_Adaptation]] = []
         errors = []
@@ -77,11 +77,9 @@ class Admm:
                 continue
             fresh, worst, adapted = heard.fresh[link], 0.0, []
             theirs = (frame.lam + frame.x, frame.z + frame.lam_x, frame.gear)
-            for channel, memory, f, p_j, f_j, gear_j in zip(
+            for (slot, z_0, least_p, least_f), (gear, trend, age, _, z), f, p_j, f_j, gear_j in zip(
                 self._links[link], earlier[link], state.per_link[link][0], *theirs, strict=True
             ):
-                slot, z_0, least_p, least_f = channel
-                gear, trend, age, _, _ = memory
                 p = own[slot]
                 gap, leak = p_j - p, f_j + f
                 error, flow_error = abs(gap) / (abs(p) + least_p), abs(leak) / (abs(f) + least_f)
@@ -90,41 +88,45 @@ class Admm:
                 if error > worst:
                     worst = error
                 if fresh:
-                    z = z_0 * 2.0 ** (gear / GEARS_PER_OCTAVE)
                     gear += 0.5 * (gear_j - gear)
                     age = age + 1 if error > tol else 0
                     # Where both ends sit at zero (a slack row), or agree already, the mismatches say nothing of Z.
-                    if gap and error > 0.01 * tol:
+                    if gap and error > noise:
                         ratio = z * leak / gap
                         trend += SMOOTHING * (1.0 - 2.0 / (1.0 + ratio * ratio) - trend)
                         gear += SHIFT * trend * PATIENCE / (PATIENCE + age)
                     if not -TOP_GEAR < gear < TOP_GEAR:
                         gear = TOP_GEAR if gear > 0 else -TOP_GEAR
-                z = z_0 * 2.0 ** (gear / GEARS_PER_OCTAVE)
-                a = p + z * f + ALPHA * (gap - z * leak) if fresh else p + z * f
+                    z = z_0 * 2.0 ** (gear / GEARS_PER_OCTAVE)
+                    a = p + z * f + ALPHA * (gap - z * leak)
+                else:
+                    a = p + z * f
                 springs[slot] += 1.0 / z
                 forces[slot] += a / z
                 adapted.append((gear, trend, age, a, z))
             adaptations.append(adapted)
             errors.append(worst)
 
-        x, lam, residual, hessian = self._subproblem.solve(state.x, hessian, springs, forces, heard)
-        own = lam.tolist() + x.tolist()
+        own, residual, model = self._subproblem.solve(own, model, springs, forces, heard)
         per_link: list[LinkValues] = []
         for channels, adapted, error in zip(self._links, adaptations, errors, strict=True):
             flows, gears = [], []
-            for channel, (gear, _, _, a, z) in zip(channels, adapted, strict=True):
-                flows.append((a - own[channel[0]]) / z if error >= 0 else 0.0)
+            for (slot, _, _, _), (gear, _, _, a, z) in zip(channels, adapted, strict=True):
+                flows.append((a - own[slot]) / z if error >= 0 else 0.0)
                 gears.append(round(gear))
             per_link.append((flows, gears, error))
-        return State(x, lam, state.z, None, residual, (adaptations, hessian), per_link)
+        rows = self.setting.rows
+        return State(
+            np.array(own[rows:]), np.array(own[:rows]), state.z, None, residual, (adaptations, model), per_link
+        )
 
     def _alone(self, state: State, heard: Heard) -> State:
         """A team of one has nobody to agree with, and the step is the method of multipliers."""
-        adaptations, hessian = state.memory
+        adaptations, model = state.memory
         conductance, nothing = 1e-3 / self.setting.gamma, [0.0] * len(state.x)
         springs, forces = conductance.tolist() + nothing, (conductance * state.lam).tolist() + nothing
-        x, lam, residual, hessian = self._subproblem.solve(state.x, hessian, springs, forces, heard)
+        own, residual, model = self._subproblem.solve([*state.lam, *state.x], model, springs, forces, heard)
+        lam, x = np.split(np.array(own), [self.setting.rows])
         unmet = float((np.abs(lam - state.lam) * conductance / self.setting.quantity).max())
         per_link = [(flows, gears, 0.0) for flows, gears, _ in state.per_link or []]
-        return State(x, lam, state.z, None, max(unmet, residual), (adaptations, hessian), per_link)
+        return State(x, lam, state.z, None, max(unmet, residual), (adaptations, model), per_link)

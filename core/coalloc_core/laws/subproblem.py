@@ -12,7 +12,8 @@ import numpy as np
 
 from coalloc_core.heard import Heard
 from coalloc_core.laws.base import Setting
-from coalloc_core.local import Point, convexified
+from coalloc_core.laws.quadratic import QuadraticStep
+from coalloc_core.local import LocalProblem, Point, convexified
 from coalloc_core.models import Array
 
 
@@ -25,12 +26,20 @@ class Pull(NamedTuple):
     spring_force: Array
 
 
+class Model(NamedTuple):
+    """What a step on a problem that is not quadratic leaves for the next."""
+
+    problem: LocalProblem
+    point: Point
+    hessian: Array | None
+
+
 class Solution(NamedTuple):
-    x: Array
-    lam: Array
+    own: list[float]
+    """λ, then x."""
     residual: float
     """The relative error in stationarity that is left."""
-    hessian: Array | None
+    model: Model | None = None
 
 
 class Subproblem:
@@ -39,31 +48,37 @@ class Subproblem:
         self.problem = setting.problem
         # A slight pull towards the last x keeps linear costs solvable. It vanishes at a fixed point.
         self._anchor = 1e-7 * setting.gradient / setting.size
-        self._inequality = np.isfinite(setting.least_price)
-        self._slack_upper = np.where(self._inequality, np.inf, 0.0)
+        self._slack_upper = np.where(np.isfinite(setting.least_price), np.inf, 0.0)
         self._slack_lower = np.zeros(setting.rows)
         self._scalar = None
         if self.problem.constant_hessian is not None and len(setting.size) == setting.rows == 1:
             zero = self.problem.at(np.zeros(1))
             terms = (self.problem.constant_hessian, zero.gradient, zero.jacobian, zero.use, self._anchor)
             self._scalar = tuple(term.item() for term in (*terms, setting.least_price, setting.gradient))
+        hessian = self.problem.constant_hessian
+        self._quick = None if hessian is None else QuadraticStep(setting, hessian, self._anchor)
 
     def solve(
-        self, x: Array, hessian: Array | None, springs: list[float], forces: list[float], heard: Heard
+        self, last: list[float], model: Model | None, springs: list[float], forces: list[float], heard: Heard
     ) -> Solution:
-        """`springs` and `forces` are Σ 1/Z and Σ a/Z over the links, for each entry of (λ, x)."""
+        """`springs` and `forces` are Σ 1/Z and Σ a/Z over the links, for each entry of `last`, which is (λ, x)."""
         if self._scalar is not None:
-            return _closed_form(self._scalar, x.item(), springs, forces, heard)
+            return _closed_form(self._scalar, last[1], springs, forces, heard)
+        if self._quick is not None and (found := self._quick.solve(last, springs, forces, heard)):
+            return Solution(*found)
         rows, lower, upper = self.setting.rows, heard.lower, heard.upper
         spring, force = np.array(springs), np.array(forces)
         impedance = 1 / spring[:rows]
         pull = Pull((force[:rows] + heard.share) * impedance, impedance, spring[rows:], force[rows:])
-        point = self.problem.at(np.minimum(np.maximum(x, lower), upper))
+        x = np.minimum(np.maximum(last[rows:], lower), upper)
         if self.problem.constant_hessian is not None:
-            point = self.problem.at(self._newton(point, self.problem.constant_hessian, pull, lower, upper))
+            point = self.problem.at(self._newton(self.problem.at(x), self.problem.constant_hessian, pull, lower, upper))
             lam, force = self._forces(point, pull)
-            return Solution(point.x, lam, self._error(point.x, force, lower, upper), None)
-        return self._iterate(point, hessian, pull, lower, upper)
+            return Solution(lam.tolist() + point.x.tolist(), self._error(point.x, force, lower, upper))
+        if model is None or model.problem is not self.problem:
+            return self._iterate(self.problem.at(x), None, pull, lower, upper)
+        point = model.point if x.tolist() == model.point.x.tolist() else self.problem.at(x)
+        return self._iterate(point, model.hessian, pull, lower, upper)
 
     def _iterate(self, point: Point, hessian: Array | None, pull: Pull, lower: Array, upper: Array) -> Solution:
         lam, force = self._forces(point, pull)
@@ -74,22 +89,23 @@ class Subproblem:
             if hessian is None or (attempt and first > 1e-11):
                 hessian = convexified(self.problem.hessian(point.x, lam))
             move = self._newton(point, hessian, pull, lower, upper) - point.x
-            value, noise = self._value(point, lam, pull)
-            slope = float(force @ move)
             for halvings in range(50):
                 share = 0.5**halvings
                 trial = self.problem.at(np.minimum(np.maximum(point.x + share * move, lower), upper))
                 trial_lam, trial_force = self._forces(trial, pull)
-                decreased = self._value(trial, trial_lam, pull)[0] <= value + 1e-4 * share * slope + noise
-                if decreased and np.isfinite(trial_force).all():
+                trial_error = self._error(trial.x, trial_force, lower, upper)
+                if trial_error <= 0.05 * error and error < 0.1:  # the usual case, which needs no values
+                    break
+                value, noise = self._value(point, lam, pull)
+                wanted = value + 1e-4 * share * float(force @ move) + noise
+                if self._value(trial, trial_lam, pull)[0] <= wanted and np.isfinite(trial_force).all():
                     break
             else:
                 break
-            point, lam, force = trial, trial_lam, trial_force
-            error = self._error(point.x, force, lower, upper)
+            point, lam, force, error = trial, trial_lam, trial_force, trial_error
             if attempt and first <= 1e-11:
                 break
-        return Solution(point.x, lam, error, hessian)
+        return Solution(lam.tolist() + point.x.tolist(), error, Model(self.problem, point, hessian))
 
     def _forces(self, point: Point, pull: Pull) -> tuple[Array, Array]:
         lam = self.setting.project(pull.price + pull.impedance * point.use)
@@ -142,7 +158,7 @@ def _closed_form(
         x = -slope / curvature
     x = min(max(x, heard.lower.item()), heard.upper.item())
     lam = max(price + impedance * a * x, least_price)
-    return Solution(np.array([x]), np.array([lam]), anchor * abs(x - last) / typical_gradient, None)
+    return Solution([lam, x], anchor * abs(x - last) / typical_gradient)
 
 
 def box_qp(matrix: Array, slope: Array, v: Array, lower: Array, upper: Array) -> Array:

@@ -1,0 +1,57 @@
+"""MQTT 3.1.1 PUBLISH packets at QoS 0. paho spends three reads and a lock on each; a node handles little else."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+_PUBLISH, _RETAIN = 0x30, 0x01
+
+
+@lru_cache(maxsize=4096)
+def _head(topic: str, size: int) -> bytes:
+    name = topic.encode()
+    head, left = bytearray([_PUBLISH]), 2 + len(name) + size
+    while left >= 128:
+        head.append(left & 127 | 128)
+        left >>= 7
+    return bytes([*head, left]) + len(name).to_bytes(2) + name
+
+
+def publish_packet(topic: str, payload: bytes) -> bytes:
+    return _head(topic, len(payload)) + payload
+
+
+class Splitter:
+    """Cuts a byte stream into packets. Those that are not QoS 0 messages go whole to `on_other`."""
+
+    def __init__(self, on_message: Callable[[str, bytes], None], on_other: Callable[[bytes], None]) -> None:
+        self.on_message, self._on_other = on_message, on_other
+        self._pieces: list[bytes] = []
+        self._missing = 0
+
+    def feed(self, data: bytes) -> bool:
+        """False if the stream is not MQTT."""
+        if self._pieces:
+            self._pieces.append(data)
+            self._missing -= len(data)
+            if self._missing > 0:
+                return True
+            data, self._pieces = b"".join(self._pieces), []
+        start, end = 0, len(data)
+        while start < end:
+            body, size, shift, more = start + 1, 0, 0, True
+            while more and body < end:
+                size |= (data[body] & 127) << shift
+                more, body, shift = data[body] > 127, body + 1, shift + 7
+                if more and shift == 28:
+                    return False
+            stop = body + size
+            if more or stop > end:
+                self._pieces, self._missing = [data[start:]], 0 if more else stop - end
+                return True
+            if data[start] & ~_RETAIN == _PUBLISH and size >= 2:
+                payload = body + 2 + (data[body] << 8 | data[body + 1])
+                self.on_message(data[body + 2 : payload].decode(errors="replace"), data[payload:stop])
+            else:
+                self._on_other(data[start:stop])
+            start = stop
+        return True
