@@ -29,6 +29,11 @@ def cli_json(*arguments, **options):
     return json.loads(cli(*arguments, "--json", **options).stdout)
 
 
+def scenario_file(data):
+    Path("team.json").write_text(json.dumps(data))
+    return "team.json"
+
+
 def wait_for(condition, timeout=90, what=None):
     """Poll until `condition` gives something true, and return that. `what` describes the state on failure."""
     deadline = time.monotonic() + timeout

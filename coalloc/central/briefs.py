@@ -110,7 +110,7 @@ def make_briefs(scenario: Scenario, settings: Settings, run: str) -> list[Brief]
         if human and human.learning:
             lower, upper = map(_open_ended, scenario.bounds_of(human.sources))
             sizes = {agent: len(problem.index[agent]) for agent in human.sources}
-            learning = {"agents": sizes, "lower": lower, "upper": upper}
+            learning = {"agents": sizes, "lower": lower, "upper": upper, "memory": human.learning.trials}
         return Brief(
             run=run,
             name=name,

@@ -118,6 +118,9 @@ def tap(
     until: Annotated[str | None, typer.Option("--for", metavar="10s", help="Stop after this long.")] = None,
     count: Annotated[int | None, typer.Option(min=1, metavar="N", help="Stop after this many frames.")] = None,
     login: Annotated[bool, typer.Option("--login", help="Print the read-only login, for other MQTT clients.")] = False,
+    station: Annotated[
+        str | None, typer.Option(metavar="HUMAN", help="Print the login that may send observations of this human.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object per line.")] = False,
     team: o.Team = None,
     plugins: o.Plugins = None,
@@ -125,13 +128,13 @@ def tap(
     """Show, measure, audit or record the frames on a team's links."""
     from coalloc.plugins import load_plugins
     from coalloc.tap.inspector import Request
-    from coalloc.tap.login import describe, viewer_login
+    from coalloc.tap.login import describe, station_login, viewer_login
     from coalloc.tap.traffic import Selection
     from coalloc.team.teamfile import find_team
 
-    if login:
-        found = viewer_login(find_team(team))
-        typer.echo(json.dumps(found) if as_json else describe(found))
+    if login or station:
+        found = station_login(find_team(team), station) if station else viewer_login(find_team(team))
+        typer.echo(json.dumps(found) if as_json else describe(found, publishing=bool(station)))
         return
     endless = until is None and count is None and read is None
     request = Request(

@@ -79,8 +79,8 @@ def _learning(
     if simulated and data.initial is None:
         remedy = "Give the proxy's first guess, or `observations: external`."
         raise source.error((*path, "initial"), "this is required with a simulated human", remedy)
-    if not simulated and (data.noise is not None or data.trials is not None):
-        raise source.error(path, "`noise` and `trials` are for a simulated human", "Remove them.")
+    if not simulated and data.noise is not None:
+        raise source.error((*path, "noise"), "is for a simulated human", "Remove it.")
     if data.initial is not None:
         guess = data.initial
         if guess.model in responses.WEIGHTED:  # an agent that the guess leaves out starts with no effect

@@ -95,7 +95,9 @@ class LearningData(Section):
     observations: Literal["simulated", "external"] = "simulated"
     initial: ResponseData | None = Field(default=None, description="The proxy's first guess.")
     noise: Number = Field(default=None, description="The simulated human's noise, as a fraction of y.")
-    trials: int | None = Field(default=None, ge=2, le=100_000, description="Of a calibration; 200 by default.")
+    trials: int | None = Field(
+        default=None, ge=2, le=2000, description="How many observations to keep, and to simulate."
+    )
 
 
 class HumanData(MemberData):

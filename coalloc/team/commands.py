@@ -8,7 +8,7 @@ from coalloc.errors import InputError, suggest
 from coalloc.scenario import limits, values
 from coalloc.scenario.faults import parse_fault
 from coalloc.scenario.yaml_io import Source
-from coalloc.team.setup import checked_settings
+from coalloc.team.setup import checked_settings, try_law
 from coalloc.team.supervisor import Supervisor
 
 Request = Mapping[str, Any]
@@ -69,6 +69,7 @@ def _restart(supervisor: Supervisor, request: Request, now: float) -> Reply:
     pace = values.duration(request.get("pace") or "0s", Source(), ("pace",))
     law, pacing = str(request.get("law") or plan.settings.law), str(request.get("pacing") or plan.settings.pacing)
     settings = checked_settings(replace(plan.settings, law=law, pacing=pacing, pace=pace))
+    try_law(supervisor.scenario, settings)
     done = f"restarted from cold with {law}, {pacing}" + (f", one step per {pace:g} s" if pace else "")
     supervisor.replan(replace(plan, settings=settings, epoch=plan.epoch + 1), now, done)
     return {"done": done}

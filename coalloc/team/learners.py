@@ -41,6 +41,8 @@ class Learners:
     def moving(self, retired: frozenset[str]) -> str | None:
         """Which models are still moving, and why."""
         reasons = {name: self._report(name).get("moving") for name in self.names if name not in retired}
+        calibrating = [name for name in reasons if name in self.simulated and self.simulated[name].calibrating]
+        reasons |= {name: reasons[name] or "the calibration is not over" for name in calibrating}
         return "; ".join(f"the model of {name} is still moving ({why})" for name, why in reasons.items() if why) or None
 
     def take_models(self) -> bool:

@@ -4,6 +4,8 @@ import math
 import secrets
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from coalloc.central.briefs import make_briefs
 from coalloc.errors import InputError
 from coalloc.scenario.faults import Fault, parse_fault
@@ -11,7 +13,12 @@ from coalloc.scenario.model import Scenario
 from coalloc.scenario.plugged import require_known
 from coalloc.scenario.yaml_io import Source
 from coalloc.team.supervisor import Plan, Supervisor
+from coalloc_agents.problem import agent_problem
 from coalloc_core.brief import Brief, Settings
+from coalloc_core.laws import BUILT_IN, build_law
+from coalloc_core.laws.base import Setting
+from coalloc_core.models import array
+from coalloc_proxy.problem import proxy_problem
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +57,21 @@ def settings_for(scenario: Scenario, options: Options) -> Settings:
     return checked_settings(Settings(law, pacing, options.tol, options.seed, options.pace))
 
 
+def try_law(scenario: Scenario, settings: Settings) -> None:
+    """Bind a plugin's law to every node once, so that it can refuse a team before any node runs it."""
+    for brief in () if settings.law in BUILT_IN else make_briefs(scenario, settings, ""):
+        problem = agent_problem(brief) if brief.role == "agent" else proxy_problem(brief)
+        try:
+            law = build_law(settings.law, Setting(brief, problem, lockstep=settings.pacing == "sync"))
+            if law.staleness is not None and law.staleness < 0:
+                raise ValueError("its staleness is negative")
+            if np.shape(law.init(array(brief.start)).lam) != (len(scenario.rows),):
+                raise ValueError("the lam of its first state needs one entry for each row")
+        except Exception as error:
+            cause = f"the law {settings.law!r} failed at {brief.name}: {type(error).__name__}: {error}"
+            raise InputError(cause, remedy="Use another law, or correct the plugin.", field="law") from None
+
+
 def faults_for(scenario: Scenario, options: Options) -> list[Fault]:
     everywhere = {key: value for key in ("delay", "jitter", "loss") if (value := getattr(options, key)) is not None}
     return [*scenario.faults, *([parse_fault(everywhere, scenario.neighbours, Source())] if everywhere else [])]
@@ -62,6 +84,7 @@ def new_run_id() -> str:
 def prepare(scenario: Scenario, options: Options, *, live: bool) -> tuple[Supervisor, list[Brief]]:
     """For a team whose nodes this process starts itself, as processes or in the simulator."""
     settings, faults = settings_for(scenario, options), faults_for(scenario, options)
+    try_law(scenario, settings)
     for name, human in scenario.humans.items():
         if not live and human.learning and not human.learning.simulated:
             cause, remedy = "no workstation can reach a simulation", "Use `coalloc up`, or a simulated human."

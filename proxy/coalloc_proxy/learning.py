@@ -22,9 +22,10 @@ class Learner:
     """Give it each payload with `observe`, call `refit` now and then, and use `response`.
 
     `agents` gives the size of each x in the order they are joined; `lower` and `upper` bound the joined x.
+    It keeps about `memory` observations, and never fewer than it needs.
     """
 
-    def __init__(self, spec: Spec, agents: Mapping[str, int], lower: Array, upper: Array) -> None:
+    def __init__(self, spec: Spec, agents: Mapping[str, int], lower: Array, upper: Array, memory: int = 0) -> None:
         self._model, self._agents = Parameters.of(spec), dict(agents)
         if self._model.count > MOST_PARAMETERS:
             raise ValueError(f"{self._model.count:,} parameters are too many to learn; the most is {MOST_PARAMETERS:,}")
@@ -38,6 +39,7 @@ class Learner:
         self._per_output = self._model.count / len(self._model.scale)
         self.needed = max(24, math.ceil(3 * self._per_output))
         """The fewest observations that it fits."""
+        self._capacity = max(256, 2 * self.needed, memory)
         low, high = observations.trial_range(lower, upper)
         width = high - low
         self._units = np.divide(1, width, out=np.zeros_like(width), where=width > 0)
@@ -48,7 +50,7 @@ class Learner:
         self._forget()
 
     def _forget(self) -> None:
-        self._memory = observations.Memory(max(256, 2 * self.needed), self._units)
+        self._memory = observations.Memory(self._capacity, self._units)
         self._suspects: list[tuple[Array, Array, Array]] = []
         self._noise: Array | None = None
         self._unidentified = int(np.count_nonzero(self._units))

@@ -25,7 +25,7 @@ class Study:
         assert learning is not None and guess is not None
         lower = array([-np.inf if bound is None else bound for bound in learning["lower"]])
         upper = array([np.inf if bound is None else bound for bound in learning["upper"]])
-        self._learner = Learner(guess, learning["agents"], lower, upper)
+        self._learner = Learner(guess, learning["agents"], lower, upper, learning["memory"])
         self._refitted_at, self.due_at = -inf, inf
         self._handed: tuple[Node, int] | None = None
         self.headline = (0, True)

@@ -4,10 +4,9 @@ import time
 from pathlib import Path
 
 import pytest
-from wire import scenario_file
 
 import coalloc
-from live import cli, cli_json, up, wait_for
+from live import cli, cli_json, scenario_file, up, wait_for
 from problems import distance, oracle, small_cell
 
 BEST = oracle(small_cell())[0]

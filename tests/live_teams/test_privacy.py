@@ -7,13 +7,13 @@ import socket
 import msgpack
 import numpy as np
 import pytest
-from wire import brief_of, client, login_of, scenario_file
 
 import coalloc
 from coalloc.authoring.random_teams import random_team
 from coalloc_core.frames import HEADER
-from live import up, wait_for
+from live import scenario_file, up, wait_for
 from problems import members, small_cell
+from wire import brief_of, client, login_of
 
 
 def test_a_node_can_neither_read_another_link_nor_speak_as_another_node(broker):

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import psutil
 import pytest
-from wire import client, scenario_file
 
 import coalloc
-from live import cli, cli_json, free_port, launched, up, wait_for
+from live import cli, cli_json, free_port, launched, scenario_file, up, wait_for
 from problems import distance, small_cell
+from wire import client
 
 
 @pytest.mark.parametrize("pacing", ["async", "sync"])

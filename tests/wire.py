@@ -59,8 +59,3 @@ def brief_of(team, name):
 
 def login_of(team, name):
     return Login(**brief_of(team, name)["login"])
-
-
-def scenario_file(data):
-    Path("team.json").write_text(json.dumps(data))
-    return "team.json"
