@@ -1,5 +1,6 @@
 """The `coalloc` command."""
 
+import io
 import os
 import sys
 
@@ -8,6 +9,8 @@ def main() -> None:
     # The matrices are small, and a BLAS thread pool in each of many processes costs memory and time.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot show must not cost the answer
+        sys.stdout.reconfigure(errors="backslashreplace")
     from coalloc.errors import InputError
 
     try:

@@ -43,7 +43,7 @@ def units_of_table(table: Table) -> list[Unit]:
         table.column(*_NAMES[key])
     count, name = len(table.rows), found.pop("name")
     columns = [
-        np.zeros(count) if index is None else table.numbers(index, empty=0.0 if key in ("c2", "c0") else None)
+        np.zeros(count) if index is None else table.numbers(index)
         for key, index in found.items()
     ]
     names = [""] * count if name is None else table.texts(name)
