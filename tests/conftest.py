@@ -4,6 +4,11 @@ from coalloc_broker.mosquitto import find_mosquitto
 from support import require
 
 
+def pytest_collection_modifyitems(items):
+    """Start the longest test first, so that the others run beside it."""
+    items.sort(key=lambda item: item.name != "test_compose_on_a_real_engine")
+
+
 @pytest.fixture(autouse=True)
 def private_folders(tmp_path, monkeypatch):
     """Each test has its own working folder and its own registry of running teams."""

@@ -5,8 +5,6 @@ import sys
 
 import structlog
 
-FORMATS = ("text", "json")
-
 
 def configure_logs(format: str, *, level: int = logging.INFO) -> None:
     renderer: structlog.typing.Processor = (

@@ -42,10 +42,7 @@ def units_of_table(table: Table) -> list[Unit]:
     for key in ("c2", "c1", "pmin", "pmax") if spare else ("c1", "pmax"):
         table.column(*_NAMES[key])
     count, name = len(table.rows), found.pop("name")
-    columns = [
-        np.zeros(count) if index is None else table.numbers(index)
-        for key, index in found.items()
-    ]
+    columns = [np.zeros(count) if index is None else table.numbers(index) for key, index in found.items()]
     names = [""] * count if name is None else table.texts(name)
     for row, text in enumerate(names):
         if name is not None and text.casefold().rstrip(":") in ("total", "totals", "sum"):

@@ -1,9 +1,11 @@
 """The central optimum, or the reason why there is none."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from coalloc.central.convexity import doubts
 from coalloc.central.magnitudes import Magnitudes
 from coalloc.central.problem import Evaluation, Problem
 from coalloc.central.sqp import Solver
@@ -28,25 +30,45 @@ class Reference:
         return self.status in ("infeasible", "diverged")
 
 
+def _starts(problem: Problem, typical: Magnitudes) -> Iterator[Array]:
+    """A curved response can trap a local search short of the rows, so other starts follow the usual one."""
+    yield problem.start
+    if not problem.is_quadratic:
+        low = np.where(np.isfinite(problem.lower), problem.lower, problem.start - 10 * typical.size)
+        high = np.where(np.isfinite(problem.upper), problem.upper, problem.start + 10 * typical.size)
+        for share in (0.5, 1.0, *np.random.default_rng(0).uniform(size=(3, len(low)))):
+            yield low + share * (high - low)
+
+
+def _search(solver: Solver, start: Evaluation) -> tuple[Evaluation, Array, Array | None]:
+    """The point and prices that are reached from `start`, and any ray along which the cost falls without end."""
+    problem, nothing = solver.problem, np.zeros(len(start.excess))
+    if problem.is_quadratic:
+        step = solver.step(start, problem.hessian(start.x, nothing, convex=True))
+        point, lam = (solver.moved(start, step.move), step.lam) if step.status == "solved" else (start, nothing)
+        return point, lam, step.move if step.status == "unbounded" else None
+    point, lam = start, nothing
+    for penalty in (1e1, 1e3, 1e5, 1e7):
+        point, lam = solver.descend(start if solver.is_far(point) else point, nothing + penalty)
+        if solver.is_far(point) and (problem.violations(point.excess) <= MET * point.use_bulk).all():
+            return point, lam, point.x
+        if solver.broken(point.excess).max() < MET:
+            break
+    return point, lam, None
+
+
 @np.errstate(all="ignore")
 def solve_centrally(problem: Problem, typical: Magnitudes) -> Reference:
     solver, start = Solver(problem, typical), problem.at(problem.start)
     nothing = np.zeros(len(problem.limits))
-    ray = None
-    if problem.is_quadratic:
-        step = solver.step(start, problem.hessian(start.x, nothing, convex=True))
-        point, lam = (solver.moved(start, step.move), step.lam) if step.status == "solved" else (start, nothing)
-        ray = step.move if step.status == "unbounded" else None
-    else:
-        point, lam = start, nothing
-        for penalty in (1e1, 1e3, 1e5, 1e7):
-            point, lam = solver.descend(start if solver.is_far(point) else point, nothing + penalty)
-            if solver.is_far(point) and (problem.violations(point.excess) <= MET * point.use_bulk).all():
-                ray = point.x
-                break
-            if solver.broken(point.excess).max() < MET:
-                break
-    point, lam, residual = solver.polish(point, lam)
+    point, lam, ray, residual = start, nothing, None, np.inf
+    for x in _starts(problem, typical):
+        origin = problem.at(x)
+        if np.isfinite([origin.cost, *origin.gradient, *origin.excess]).all():
+            point, lam, ray = _search(solver, origin)
+            point, lam, residual = solver.polish(point, lam)
+        if residual < ACCEPTED or ray is not None or not doubts(problem):
+            break
     if residual < ACCEPTED and ray is None:
         return Reference("converged", None, point, lam, residual)
     if (conflict := _conflict(solver)) is not None:

@@ -97,7 +97,8 @@ def build_alone(
     from coalloc_proxy.attitudes import network_spec
 
     stated = {key: value for key, value in data if value is not None and key not in ("model", "agents")}
+    upper = np.concatenate([agents[name].upper for name in sources])
     try:
-        return network_spec(stated, {name: len(agents[name].parts) for name in sources}, size), sources
+        return network_spec(stated, {name: len(agents[name].parts) for name in sources}, size, upper), sources
     except SettingError as error:
         raise source.error((*path, *error.path), error.cause) from None

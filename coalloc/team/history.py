@@ -17,15 +17,12 @@ class History:
     def __init__(self) -> None:
         self.samples: list[Entry] = []
         self.events: deque[Entry] = deque(maxlen=500)
-        self.generation = 0
-        """Goes up whenever samples are dropped, after which a reader must fetch them all again."""
         self.sinks: list[Callable[[str, Entry], None]] = []
 
     def add_sample(self, sample: Entry) -> None:
         if len(self.samples) >= SAMPLES:
             # The older half is thinned, so recent detail stays and the whole span stays covered.
             self.samples[: SAMPLES // 2] = self.samples[: SAMPLES // 2 : 2]
-            self.generation += 1
         self.samples.append(sample)
         for sink in self.sinks:
             sink("series", sample)

@@ -56,4 +56,5 @@ def team_status(supervisor: Supervisor, now: float) -> dict[str, Any]:
         "nodes": nodes,
         "links": links,
         "faults": supervisor.schedule.listing(),
+        "bad_reports": supervisor.observer.malformed,
     }

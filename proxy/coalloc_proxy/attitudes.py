@@ -17,11 +17,13 @@ _STAKES = {"reliability": 0.9, "labour_saved": 1.0, "failure_cost": 5.0}
 _KEYS = ("attitude", *_STAKES, "utility", "choice", "seed", "base", "weights", "network")
 _BASE = 5.0
 _FULL_OUTPUT = 10.0
-"""With default weights, a fully trusted agent at this x takes over all the work that is left."""
+"""With default weights, a fully trusted agent at its max, or else at this x, takes over all the work that is left."""
 
 
-def network_spec(settings: Mapping[str, Any], agents: Mapping[str, int], size: int) -> dict[str, Any]:
-    """`agents` gives the size of each x in the order they are joined, and `size` is that of y.
+def network_spec(
+    settings: Mapping[str, Any], agents: Mapping[str, int], size: int, upper: Array | None = None
+) -> dict[str, Any]:
+    """`agents` gives the size of each x in the order they are joined, `size` that of y, and `upper` the joined max.
 
     Raises `SettingError`, a `ValueError` that names the key.
     """
@@ -39,7 +41,9 @@ def network_spec(settings: Mapping[str, Any], agents: Mapping[str, int], size: i
     if "network" in given:
         network = _own_network(given, sum(agents.values()), size)
     else:
-        network = _default_network(given, agents, size, float(shares.sum()))
+        upper = np.full(sum(agents.values()), np.inf) if upper is None else upper
+        full = np.where(np.isfinite(upper) & (upper > 0), upper, _FULL_OUTPUT)
+        network = _default_network(given, agents, size, float(shares.sum()), full)
     return {"model": "network", "reliance": np.repeat(shares, list(agents.values())).tolist(), **network}
 
 
@@ -109,7 +113,9 @@ def _choice(given: Mapping[str, Any]) -> Choice:
         raise SettingError(("choice",), str(error)) from None
 
 
-def _default_network(given: Mapping[str, Any], agents: Mapping[str, int], size: int, relied: float) -> dict[str, Any]:
+def _default_network(
+    given: Mapping[str, Any], agents: Mapping[str, int], size: int, relied: float, full: Array
+) -> dict[str, Any]:
     """t = base·(1 − Σ reliance/2) + Σ reliance·weights·x is the work left; y follows t, and levels off towards 0."""
     base = shaped(given.get("base", _BASE), (size,), ("base",))
     if (base < 1e-30).any():
@@ -118,8 +124,8 @@ def _default_network(given: Mapping[str, Any], agents: Mapping[str, int], size: 
     blocks = [
         shaped(stated[agent], (size, parts), ("weights", agent))
         if agent in stated
-        else np.outer(base, np.full(parts, -0.5 / (_FULL_OUTPUT * parts)))
-        for agent, parts in agents.items()
+        else np.outer(base, -0.5 / (parts * full[end - parts : end]))
+        for (agent, parts), end in zip(agents.items(), np.cumsum(list(agents.values())), strict=True)
     ]
     scale = base / _BASE  # keeps the shape of the response whatever the unit of y
     offset, weights = base * (1 - relied / 2) / scale, np.hstack(blocks) / scale[:, None]

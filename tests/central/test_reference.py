@@ -91,3 +91,14 @@ def test_the_optimality_check_rejects_points_that_are_slightly_off(seed):
         x = best.x.copy()
         x[part] += 1e-3 * max(np.abs(x).max(), 1)
         assert target.residual(target.problem.at(x), lam) > 1e-6
+
+
+def test_a_trap_at_the_start_is_not_called_infeasible():
+    """At first the human's work falls faster than the agent's rises, so a local search cannot leave x = 0."""
+    agent = {"cost": {"quadratic": [1]}, "bounds": {"min": 0, "max": 100}, "contributes": {"demand": [1]}}
+    human = {
+        "contributes": {"demand": [1]},
+        "response": {"model": "softplus", "offset": [30], "weights": {"a": [[-5]]}},
+    }
+    scenario = coalloc.build(constraints={"demand": {"at_least": 60}}, agents={"a": agent}, humans={"h": human})
+    assert coalloc.solve(scenario).x["a"] == pytest.approx([60])

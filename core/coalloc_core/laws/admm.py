@@ -19,12 +19,14 @@ SHIFT = 4.0
 """The most gears that one fresh frame can shift."""
 SMOOTHING = 0.3
 PATIENCE = 300
-"""Fresh frames after which a channel that has not settled shifts half as fast."""
+"""Fresh frames after which a channel shifts a quarter as fast. Endless shifts can feed a linear problem's swings."""
+UPSET = 1e-3
+"""The error at which a channel that has once settled shifts at full speed again."""
 
 _Channel = tuple[int, float, float, float]
 """Where its potential lies in (λ, x), Z₀, and the least scales of its potential and its flow."""
 _Adaptation = tuple[float, float, int, float, float]
-"""Gear, trend and age, then a and Z."""
+"""Gear, trend and age (negative once it has settled), then a and Z."""
 
 
 class Admm:
@@ -89,12 +91,17 @@ class Admm:
                     worst = error
                 if fresh:
                     gear += 0.5 * (gear_j - gear)
-                    age = age + 1 if error > tol else 0
+                    if error <= tol:
+                        age = -abs(age)
+                    elif age < 0:
+                        age = 0 if error > UPSET else age - 1
+                    else:
+                        age += 1
                     # Where both ends sit at zero (a slack row), or agree already, the mismatches say nothing of Z.
                     if gap and error > noise:
                         ratio = z * leak / gap
                         trend += SMOOTHING * (1.0 - 2.0 / (1.0 + ratio * ratio) - trend)
-                        gear += SHIFT * trend * PATIENCE / (PATIENCE + age)
+                        gear += SHIFT * trend * (PATIENCE / (PATIENCE + abs(age))) ** 2
                     if not -TOP_GEAR < gear < TOP_GEAR:
                         gear = TOP_GEAR if gear > 0 else -TOP_GEAR
                     z = z_0 * 2.0 ** (gear / GEARS_PER_OCTAVE)
