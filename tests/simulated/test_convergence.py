@@ -95,3 +95,21 @@ def test_a_run_that_blows_up_or_runs_out_of_time_says_so():
     assert coalloc.simulate(small_cell(algorithm={"law": "euler", "step": 0.8})).status == "diverged"
     late = coalloc.simulate(small_cell(), timeout=0.01)
     assert late.status == "timeout" and "--timeout" in late.reason
+
+
+@pytest.mark.parametrize("seed", [10, 20])
+def test_adaptation_does_not_keep_a_linear_problem_swinging(seed):
+    rng = np.random.default_rng(seed)
+    agents = {
+        str(index): {
+            "cost": {"quadratic": np.zeros(3), "linear": rng.uniform(1, 5, 3)},
+            "bounds": {"min": 0, "max": 4},
+            "contributes": {row: rng.uniform(0, 2, 3) for row in "def"},
+        }
+        for index in range(6)
+    }
+    scenario = coalloc.build(
+        constraints={"d": {"at_least": 20}, "e": {"at_most": 18}, "f": {"equal": 15}}, agents=agents
+    )
+    result = coalloc.simulate(scenario, timeout=4)
+    assert result.status == "converged" and result.cost == pytest.approx(oracle(scenario.data)[1], rel=1e-6)
