@@ -67,7 +67,7 @@ def simulated():
     for seed in SEEDS:
         for nodes, found in costs.items():
             scenario = coalloc.load(team(nodes, seed))
-            found += [per_step(scenario) for _ in range(1 if nodes == 1000 else 3)]
+            found += [per_step(scenario) for _ in range({10: 15, 100: 5, 1000: 2}[nodes])]
     for column, (what, unit) in enumerate((("CPU", " µs"), ("bytes", ""))):
         values = {nodes: [one[column] for one in found] for nodes, found in costs.items()}
         ratio = max(map(median, values.values())) / min(map(median, values.values()))

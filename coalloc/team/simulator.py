@@ -17,7 +17,9 @@ from coalloc_core.brief import Brief
 from coalloc_proxy.problem import proxy_problem
 from coalloc_proxy.study import Study
 
-LATENCY = 0.0005
+LATENCY = 0.0002
+WAKE_UP = 0.0003
+"""From a frame's arrival at an idle node to its turn, which takes in all that has arrived by then."""
 STEP_TIME = (0.0008, 0.0012)
 """A step keeps a node busy for a time drawn from this range, so nodes drift apart as real ones do."""
 
@@ -38,8 +40,9 @@ class Simulator:
         self._routes = [
             [(number[peer.name], slot[peer.name, brief.name]) for peer in brief.neighbours] for brief in briefs
         ]
-        # An event is (time, tie-breaker, host, link, payload); with no payload it is the host's turn to work.
-        self._events: list[tuple[float, int, int, int, bytes | None]] = []
+        self._turns: list[tuple[float, int]] = []
+        # As in a real process, frames wait for their node's next turn: (arrival, tie-breaker, link, payload).
+        self._inboxes: list[list[tuple[float, int, int, bytes]]] = [[] for _ in briefs]
         self._order = itertools.count()
         self._turn_at, self._busy_until = [inf] * len(briefs), [0.0] * len(briefs)
         self._stirred_at = 0.0
@@ -85,13 +88,10 @@ class Simulator:
         """Run the nodes up to the next tick. Ticks are dense just after a change, when there is most to see."""
         pause = min(max(0.02 * (self.now - self._stirred_at), 0.001), 0.25)
         until = max(min(self.now + pause, self.supervisor.schedule.next_change, limit), self.now)
-        events, hosts = self._events, self.hosts
-        while events and events[0][0] <= until:
-            now, _, index, link, payload = heapq.heappop(events)
-            if payload is not None:
-                hosts[index].receive(link, payload, now)
-                self._give_turn(index, now)
-            elif now == self._turn_at[index]:
+        turns = self._turns
+        while turns and turns[0][0] <= until:
+            now, index = heapq.heappop(turns)
+            if now == self._turn_at[index]:
                 self._work(index, now)
         self.now = until
 
@@ -99,18 +99,23 @@ class Simulator:
         when = max(when, self._busy_until[index])
         if when < self._turn_at[index]:
             self._turn_at[index] = when
-            heapq.heappush(self._events, (when, next(self._order), index, 0, None))
+            heapq.heappush(self._turns, (when, index))
 
     def _work(self, index: int, now: float) -> None:
-        host = self.hosts[index]
+        host, inbox = self.hosts[index], self._inboxes[index]
         self._turn_at[index] = inf
+        while inbox and inbox[0][0] <= now:
+            _, _, link, payload = heapq.heappop(inbox)
+            host.receive(link, payload, now)
         node = host.running(now)
         if node is not None and node.plan(now):
             node.commit(node.compute(), now)
             self._busy_until[index] = now + self._chance.uniform(*STEP_TIME)
         for delay, link, payload in host.transmit(now):
             peer, peer_link = self._routes[index][link]
-            heapq.heappush(self._events, (now + LATENCY + delay, next(self._order), peer, peer_link, payload))
+            arrival = now + LATENCY + delay
+            heapq.heappush(self._inboxes[peer], (arrival, next(self._order), peer_link, payload))
+            self._give_turn(peer, arrival + WAKE_UP)
             if self.on_frame is not None:
                 self.on_frame(host.brief.name, self.hosts[peer].brief.name, payload)
-        self._give_turn(index, max(host.wake_at, now + 1e-6))
+        self._give_turn(index, min(max(host.wake_at, now + 1e-6), inbox[0][0] + WAKE_UP if inbox else inf))

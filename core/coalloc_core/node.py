@@ -218,6 +218,8 @@ class Node:
         self.state = self._law.init(self.state.x)
         for link in self.links:
             link.forget_values()
+            if link.state == DEAD:  # it may have healed too, and finding that out later would cost a second solve
+                link.resend_at = -inf
         self._outbox.publish(self.state, self.round, self.links, follows=False)
         self._watch.restart()
         self.settling.disturb()

@@ -5,11 +5,12 @@ from math import inf
 
 from coalloc_core import frames
 from coalloc_core.brief import Brief
-from coalloc_core.laws.base import State
+from coalloc_core.laws.base import LinkValues, State
 from coalloc_core.link import LIVE, RETIRED, WINDOW, Link
+from coalloc_core.models import Array
 
-_Published = tuple[State, list[float], list[float], list[float], list[float]]
-"""A state, then its x, lam, z and lam_x as plain lists, converted once for all links."""
+_Published = tuple[Array, list[LinkValues] | None, list[float], list[float], list[float], list[float]]
+"""A state's x and per_link, then its x, lam, z and lam_x as plain lists, converted once for all links."""
 
 
 class Outbox:
@@ -24,8 +25,8 @@ class Outbox:
     def publish(self, state: State, round: int, links: Sequence[Link], *, follows: bool = True) -> None:
         """`follows` says that the state published last was that of the round before."""
         lam_x = [] if state.lam_x is None else state.lam_x.tolist()
-        published = (state, state.x.tolist(), state.lam.tolist(), state.z.tolist(), lam_x)
-        self._previous = self._current if follows and round else published
+        published = (state.x, state.per_link, state.x.tolist(), state.lam.tolist(), state.z.tolist(), lam_x)
+        self._previous = self._current if self._lockstep and follows and round else published
         self._current, self._round = published, round
         for link in links:
             link.has_news = True
@@ -33,7 +34,7 @@ class Outbox:
     def expected_shape(self, link: Link) -> tuple[int, int, int, int, int]:
         """That of the frames which come in on `link`."""
         rows, parts = self._rows, link.neighbour.parts
-        if self._current[0].per_link is not None:
+        if self._current[1] is not None:
             return rows, rows, parts, parts, rows + parts
         return (rows, rows, 0, parts, 0) if self._is_agent else (rows, rows, parts, 0, 0)
 
@@ -71,14 +72,14 @@ class Outbox:
         return outgoing, timer
 
     def _frame(self, link: Link, published: _Published, round: int, now: float) -> bytes:
-        state, x, lam, z, lam_x = published
+        point, per_link, x, lam, z, lam_x = published
         era, hops, strain = self._header
-        seq, ack, held = link.stamp(state.x, now)
+        seq, ack, held = link.stamp(point, now)
         frame = frames.Frame(
             frames.VERSION, self._start, self._epoch, era, round, hops, strain, now, seq, ack, held, link.missed, lam, z
         )
-        if state.per_link is not None:
-            frame.z, frame.gear, _ = state.per_link[link.index]
+        if per_link is not None:
+            frame.z, frame.gear, _ = per_link[link.index]
             if link.neighbour.parts:
                 frame.x, frame.z, frame.lam_x = x[link.parts], frame.z[: self._rows], frame.z[self._rows :]
         elif link.neighbour.parts and self._is_agent:
