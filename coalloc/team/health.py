@@ -59,7 +59,7 @@ def examine(
         for agent, human in ((one, other), (other, one)):
             if len(states) == 2 and human in scenario.humans and agent in scenario.humans[human].sources:
                 held.append((agent, human))
-    parts = components(present, up) if down else [present]
+    parts = components(present, up) if down or problem.retired else [present]
     return Health(present, gone, down, parts, held, catching_up, explained)
 
 

@@ -10,8 +10,8 @@ from coalloc_core.models import Array
 PENDING, LIVE, DEAD, RETIRED = "pending", "live", "dead", "retired"
 
 HEARTBEAT = 0.5
-SILENCE = 2.5
-"""Seconds without a frame, beyond the round trip, after which a link is dead."""
+SILENCE = 2.8
+"""Seconds without a frame, beyond the round trip, after which a link is dead. A sudden 2 s delay fits in it."""
 PROBE = 0.05
 WINDOW = 2
 """Unacknowledged frames after which new values wait for an acknowledgement or the resend timer."""
@@ -61,6 +61,8 @@ class Link:
             self._peer_start, self._peer_seq, self._peer_missed = frame.start, frame.seq - 1, frame.missed
             self._hearing = self.has_news = True
             self.resend_at = now
+            if self.state == PENDING:  # the handshake's second leg can take as long as its first
+                self.expires_at = max(self.expires_at, now + SILENCE)
             self.forget_values()
         if frame.seq <= self._peer_seq:
             return True

@@ -99,3 +99,18 @@ def test_a_human_responds_to_a_retired_agent_as_to_an_idle_one():
     result = team.run(60)
     assert result.status == "converged"
     assert distance({**result.x, "press": [0]}, oracle(small_cell(), held={"press": [0]})[0]) < 1e-5
+
+
+@pytest.mark.parametrize("at", ["0s", "1s", "1.2s", "1.4s"])
+def test_a_sudden_two_second_delay_never_kills_a_link(at):
+    team, states = simulator(small_cell(faults=[{"at": at, "delay": "2s"}])), set()
+    team.run(12, lambda: states.update(link.state for host in team.hosts if host.node for link in host.node.links))
+    assert states - {"pending"} == {"live"}
+
+
+def test_retiring_the_hub_splits_the_team():
+    team = simulator(four_units([]) | {"graph": {"kind": "star"}})
+    team.run(5)
+    commands.apply(team.supervisor, {"op": "set", "retire": ["g1"]}, team.now)
+    result = team.run(60)
+    assert result.status == "degraded" and "split" in result.reason
