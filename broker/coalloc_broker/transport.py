@@ -19,6 +19,7 @@ from coalloc_core.brief import Login
 READ_BYTES = 1 << 16
 """The most that is read before the rest of the program gets a turn."""
 BACKLOG = 4096
+GOODBYE = 1.0
 
 OnMessage = Callable[[str, bytes], None]
 
@@ -152,17 +153,33 @@ async def connect(
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
     )
     async with contextlib.AsyncExitStack() as stack:
-        stack.enter_context(contextlib.suppress(aiomqtt.MqttError))  # a failed goodbye harms no one
         stack.callback(_close_socket, client)
         try:
-            await stack.enter_async_context(client)
+            await client.__aenter__()
+            stack.push_async_callback(_say_goodbye, client)
             connection = Connection(client, on_message, on_drained)
             stack.callback(connection._release)
             if topics:
                 await client.subscribe([(topic, 0) for topic in topics])
         except aiomqtt.MqttError as error:
             raise _explain(error, login) from None
+        finally:
+            _honour_cancellation()
         yield connection
+
+
+def _honour_cancellation() -> None:
+    """aiomqtt waits with `wait_for`, which in Python 3.11 swallows a cancellation that comes with the answer."""
+    task = asyncio.current_task()
+    if task is not None and task.cancelling():
+        raise asyncio.CancelledError
+
+
+async def _say_goodbye(client: aiomqtt.Client) -> None:
+    """A failed goodbye harms no one, and its error must not take the place of a cancellation."""
+    with contextlib.suppress(aiomqtt.MqttError, TimeoutError):
+        async with asyncio.timeout(GOODBYE):
+            await client.__aexit__(None, None, None)
 
 
 def _close_socket(client: aiomqtt.Client) -> None:
@@ -223,4 +240,5 @@ class Session:
                 if not reported:
                     self._on_change(error)
                 reported = True
+            _honour_cancellation()
             await asyncio.sleep(next(waits))

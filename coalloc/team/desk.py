@@ -19,7 +19,8 @@ from coalloc_broker.transport import BrokerError, Session
 from coalloc_core.brief import Login
 
 RESEND_ORDERS = 0.2
-CONFIRMATION = 8.0
+STARTING, CONFIRMATION = 15.0, 8.0
+"""How long a request waits for solving to start, and then for the nodes to take it."""
 REQUEST_BYTES = 1 << 20
 
 
@@ -120,7 +121,8 @@ class Desk:
             if supervisor.started_at is not None:
                 wait = min(wait, supervisor.schedule.next_change - supervisor.elapsed(clock()))
             with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(self._stirred.wait(), max(wait, 0.002))
+                async with asyncio.timeout(max(wait, 0.002)):
+                    await self._stirred.wait()
 
     async def until(self, condition: Callable[[], bool]) -> None:
         while not condition():
@@ -131,6 +133,9 @@ class Desk:
         supervisor = self.supervisor
         if request.get("op") == "status":
             return team_status(supervisor, clock())
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(STARTING):
+                await self.until(lambda: supervisor.started_at is not None)
         reply = commands.apply(supervisor, request, clock())
         self._stirred.set()
         with contextlib.suppress(TimeoutError):
