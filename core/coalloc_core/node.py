@@ -24,6 +24,8 @@ from coalloc_core.outbox import Outbox
 from coalloc_core.pacing import Bounded, Free, Settling
 from coalloc_core.strain import SLOW_PACE, PriceWatch
 
+NEAR_ROUNDING = 1e-11
+
 
 class Node:
     def __init__(self, brief: Brief, problem: LocalProblem, orders: Orders, *, start: int, now: float) -> None:
@@ -79,8 +81,9 @@ class Node:
             self.settling.disturb()
         self.orders = orders
         self._heard.share = array(orders.share)
-        # Errors add up along the graph, so each node is stricter than the team's tolerance.
-        self._heard.tol = self.settling.tol = orders.settings.tol / (2 + self.brief.scales.diameter)
+        # Errors add up along the graph, and the cost is printed to one digit more than the default tolerance.
+        margin = 30 if orders.settings.tol > NEAR_ROUNDING else 2
+        self._heard.tol = self.settling.tol = orders.settings.tol / (margin + self.brief.scales.diameter)
         for link in self.links:
             if (link.name in orders.retired) != (link.state == RETIRED):
                 link.expire()
