@@ -17,8 +17,9 @@ check: .venv/tools
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# ONLY="disropt startup" picks some of the benchmarks.
+# ONLY="disropt startup" picks some of the benchmarks. An installed wheel has bytecode, so they get it too.
 bench: .venv/tools
+	$(BIN)/python -m compileall -q coalloc core agents proxy broker
 	PYTHONPATH=tests $(BIN)/python -m benchmarks $(ONLY)
 
 .venv/product: pyproject.toml constraints.txt

@@ -1,5 +1,6 @@
 """The `coalloc` command."""
 
+import gc
 import io
 import os
 import sys
@@ -19,6 +20,7 @@ def main() -> None:
 
             node(sys.argv[2:])
         else:
+            gc.set_threshold(20_000)  # imports and large scenarios make many objects, and nearly all of them stay
             from coalloc.cli.app import app
 
             app(prog_name="coalloc")
@@ -27,6 +29,8 @@ def main() -> None:
         sys.exit(2)
     except KeyboardInterrupt:
         sys.exit(130)
+    finally:
+        gc.freeze()  # or Python spends a tenth of a second collecting on its way out
 
 
 if __name__ == "__main__":
