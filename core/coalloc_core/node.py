@@ -24,7 +24,7 @@ from coalloc_core.outbox import Outbox
 from coalloc_core.pacing import Bounded, Free, Settling
 from coalloc_core.strain import SLOW_PACE, PriceWatch
 
-NEAR_ROUNDING = 1e-11
+NEAR_ROUNDING, LOOSE = 1e-11, 5e-6
 
 
 class Node:
@@ -40,6 +40,7 @@ class Node:
         self.orders = orders
         self.settling = Settling(brief.scales.diameter + 1)
         self._set_problem(problem)
+        self._calm_x = array(brief.start)
         self.state = self._law.init(array(brief.start))
         self._heard = Heard(brief.neighbours, array(orders.share), problem.lower, problem.upper)
         staleness = 0 if self._lockstep else self._law.staleness
@@ -82,7 +83,7 @@ class Node:
         self.orders = orders
         self._heard.share = array(orders.share)
         # Errors add up along the graph, and the cost is printed to one digit more than the default tolerance.
-        margin = 30 if orders.settings.tol > NEAR_ROUNDING else 2
+        margin = 30 if NEAR_ROUNDING < orders.settings.tol < LOOSE else 2
         self._heard.tol = self.settling.tol = orders.settings.tol / (margin + self.brief.scales.diameter)
         for link in self.links:
             if (link.name in orders.retired) != (link.state == RETIRED):
@@ -175,7 +176,7 @@ class Node:
         resting = not self._waiting and not self._links_changed and self._pacer.at_rest(self._live, self.round)
         if resting and not self.resting and not self._cut_off:
             self._watch.settled_at(self.state.lam)
-            self._strain = 0
+            self._calm_x, self._strain = self.state.x, 0
         self.resting = resting
         header = (self._era, self.settling.hops, self._strain)
         outgoing, timer = self._outbox.flush(self.links, header, now, windowed=not self._pacer.waits, resting=resting)
@@ -218,7 +219,8 @@ class Node:
     def _reset_prices(self) -> None:
         """Begin a new era: every node that hears of it drops the prices that ran away during a split."""
         self._era, self._strain = self._newest_era, 0
-        self.state = self._law.init(self.state.x)
+        # One step on such prices can fling an unbounded x so far that it would bring them back.
+        self.state = self._law.init(np.clip(self._calm_x, self._heard.lower, self._heard.upper))
         for link in self.links:
             link.forget_values()
             if link.state == DEAD:  # it may have healed too, and finding that out later would cost a second solve

@@ -6,12 +6,19 @@ from campaign import trial
 from coalloc.team import commands
 from coalloc.team.setup import Options, prepare
 from coalloc.team.simulator import Simulator
-from problems import dispatch_case, distance, oracle, small_cell
+from problems import awkward_team, dispatch_case, distance, oracle, small_cell
 
 
 @pytest.mark.parametrize("seed", range(50))
 def test_campaign(seed):
     assert trial(seed).failure is None, f"replay it with: python tests/campaign.py {seed}"
+
+
+def test_a_proxy_that_steps_on_runaway_prices_does_not_bring_them_back():
+    data = awkward_team(817)
+    data["faults"] = [{"partition": ["human1"], "at": "1.443s", "until": "6.873s"}]
+    result = coalloc.simulate(data, seed=817, timeout=12)
+    assert result.status == "converged" and result.rounds < 1000
 
 
 def simulator(data, **options):
