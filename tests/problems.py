@@ -172,6 +172,9 @@ def oracle(data, held=None):
 
 
 def distance(x, best):
-    """The relative error of one allocation against another."""
+    """The relative error of one allocation against another, or the absolute error where the other is zero."""
     ours, theirs = (np.concatenate([np.asarray(one[name], float) for name in best]) for one in (x, best))
-    return np.linalg.norm(ours - theirs) / np.linalg.norm(theirs)
+    size = np.linalg.norm(theirs)
+    if size < 1e-9:  # the optimum is zero, and what CVXPY gives instead is rounding
+        return np.linalg.norm(ours)
+    return np.linalg.norm(ours - theirs) / size
