@@ -3,6 +3,7 @@
 Relying on an agent is such a prospect: it saves labour if the agent succeeds, and costs a failure if not.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
@@ -30,7 +31,7 @@ class Prospects:
         return self.chance * self.high + (1 - self.chance) * self.low
 
 
-class Utility:
+class Utility(ABC):
     RANGES: ClassVar[dict[str, tuple[float, float]]]
     """The least and the most that each parameter may be."""
 
@@ -39,9 +40,9 @@ class Utility:
             if not least <= getattr(self, name) <= most:
                 raise ValueError(f"{name} is {getattr(self, name):g}, but must be from {least:g} to {most:g}")
 
+    @abstractmethod
     def cash_equivalent(self, prospects: Prospects) -> Array:
         """The sure amount that feels as good."""
-        raise NotImplementedError
 
     def advantage(self, of: Prospects, over: Prospects, correlation: Array) -> Array:
         """How much better one prospect feels than another."""
