@@ -83,6 +83,7 @@ class Node:
         self.orders = orders
         self._heard.share = array(orders.share)
         # Errors add up along the graph, and the cost is printed to one digit more than the default tolerance.
+        # A loose tolerance does not ask for that digit, and rounding leaves a very tight one no room for it.
         margin = 30 if NEAR_ROUNDING < orders.settings.tol < LOOSE else 2
         self._heard.tol = self.settling.tol = orders.settings.tol / (margin + self.brief.scales.diameter)
         for link in self.links:
