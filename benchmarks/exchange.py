@@ -11,8 +11,8 @@ import psutil
 
 import coalloc
 from benchmarks.common import spread, timed
-from coalloc.team.setup import Options, prepare
-from coalloc.team.simulator import Simulator
+from coalloc.jobs.options import Options, prepare
+from coalloc.simulation.simulator import Simulator
 from coalloc_broker import mosquitto
 from coalloc_broker.access import make_accounts, node_username
 from coalloc_broker.topics import Topics
@@ -23,8 +23,8 @@ ROUNDS = 2000
 
 def real_frames():
     """The briefs, and the last frame of each direction."""
-    supervisor, briefs = prepare(coalloc.load("paper"), Options(law="saddle", pacing="sync"), live=False)
-    simulator, frames = Simulator(supervisor, briefs), {}
+    observer, briefs = prepare(coalloc.load("paper"), Options(law="saddle", pacing="sync"), live=False)
+    simulator, frames = Simulator(observer, briefs), {}
     simulator.on_frame = lambda sender, receiver, frame: frames.update({(sender, receiver): frame.hex()})
     simulator.run(timeout=0.5)
     return briefs, frames

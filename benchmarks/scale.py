@@ -9,8 +9,8 @@ import psutil
 import coalloc
 from benchmarks.common import saved, spread, timed
 from coalloc.authoring.random_teams import random_team
-from coalloc.team.setup import Options, prepare
-from coalloc.team.simulator import Simulator
+from coalloc.jobs.options import Options, prepare
+from coalloc.simulation.simulator import Simulator
 from live import launched
 
 SEEDS = (0, 1, 2)
@@ -55,8 +55,8 @@ def per_step(scenario):
 
     simulator.advance = timed_advance
     simulator.run(timeout=ROUNDS / 1000)
-    steps = sum(host.node.steps for host in simulator.hosts)
-    return 1e6 * sum(spent) / steps, sum(host.bytes for host in simulator.hosts) / steps
+    steps = sum(runner.node.steps for runner in simulator.runners)
+    return 1e6 * sum(spent) / steps, sum(runner.bytes for runner in simulator.runners) / steps
 
 
 def simulated():

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from coalloc.api import build, load, run, run_async, save, simulate, solve
-    from coalloc.errors import InputError
     from coalloc.plugins import cost, law, response
+    from coalloc.records.record import Record, open_record
     from coalloc.result import Result
     from coalloc.scenario.model import Scenario
-    from coalloc.team.record import Record, open_record
+    from coalloc_core.errors import InputError
     from coalloc_core.heard import Heard
     from coalloc_core.laws.base import Setting, State
 
@@ -39,10 +39,10 @@ __all__ = [
 
 _HOMES = {
     "Heard": "coalloc_core.heard",
-    "InputError": "coalloc.errors",
+    "InputError": "coalloc_core.errors",
     "Result": "coalloc.result",
     "Scenario": "coalloc.scenario.model",
-    **dict.fromkeys(("Record", "open_record"), "coalloc.team.record"),
+    **dict.fromkeys(("Record", "open_record"), "coalloc.records.record"),
     **dict.fromkeys(("Setting", "State"), "coalloc_core.laws.base"),
     **dict.fromkeys(("cost", "law", "response"), "coalloc.plugins"),
 }

@@ -12,11 +12,11 @@ def main() -> None:
         os.environ.setdefault(variable, "1")
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot show must not cost the answer
         sys.stdout.reconfigure(errors="backslashreplace")
-    from coalloc.errors import InputError
+    from coalloc_core.errors import InputError
 
     try:
         if sys.argv[1:2] == ["node"]:  # nodes must not pay for the operator's imports
-            from coalloc.cli.node import node
+            from coalloc.cli.commands.node import node
 
             node(sys.argv[2:])
         else:

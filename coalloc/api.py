@@ -10,16 +10,16 @@ from typing import Any, TypedDict, Unpack
 import numpy as np
 
 from coalloc.central import target
-from coalloc.errors import IN_NODE, InputError
+from coalloc.jobs.job import Job
+from coalloc.jobs.options import Options
+from coalloc.launch.launcher import LaunchOptions
 from coalloc.plugins import load_plugins
 from coalloc.result import Result
 from coalloc.scenario import loading, yaml_io
 from coalloc.scenario.model import Scenario
 from coalloc.scenario.schema import VERSION
-from coalloc.team.job import Job
-from coalloc.team.launcher import Site
-from coalloc.team.setup import Options
 from coalloc_broker import eventloop
+from coalloc_core.errors import IN_NODE, InputError
 
 PathLike = str | os.PathLike[str]
 ScenarioLike = Scenario | Mapping[str, Any] | PathLike
@@ -114,16 +114,16 @@ def simulate(
 class _Background:
     """A live run on an event loop of its own, since the caller's may be running, or unable to watch sockets."""
 
-    def __init__(self, job: Job, site: Site) -> None:
+    def __init__(self, job: Job, launching: LaunchOptions) -> None:
         self._started: Future[tuple[asyncio.AbstractEventLoop, asyncio.Event]] = Future()
         executor = ThreadPoolExecutor(1, "coalloc")
-        self.outcome = executor.submit(eventloop.run, self._main(job, site))
+        self.outcome = executor.submit(eventloop.run, self._main(job, launching))
         executor.shutdown(wait=False)
 
-    async def _main(self, job: Job, site: Site) -> Result:
+    async def _main(self, job: Job, launching: LaunchOptions) -> Result:
         stop = asyncio.Event()
         self._started.set_result((asyncio.get_running_loop(), stop))
-        return await job.run(site, stop)
+        return await job.run(launching, stop)
 
     def close(self) -> None:
         """Return only once no process is left."""
@@ -144,7 +144,7 @@ def run(
 ) -> Result:
     """One process per node over a broker, until the team settles. It also works inside a running event loop."""
     team = _Background(
-        _job(scenario, plugins, out, choices, live=True), Site(broker=broker, ca=Path(ca) if ca else None)
+        _job(scenario, plugins, out, choices, live=True), LaunchOptions(broker=broker, ca=Path(ca) if ca else None)
     )
     try:
         return team.outcome.result()
@@ -163,7 +163,7 @@ async def run_async(
 ) -> Result:
     """As `run`, without blocking the caller's event loop. Cancelling it stops the team."""
     job = await asyncio.to_thread(_job, scenario, plugins, out, choices, live=True)
-    team = _Background(job, Site(broker=broker, ca=Path(ca) if ca else None))
+    team = _Background(job, LaunchOptions(broker=broker, ca=Path(ca) if ca else None))
     try:
         return await asyncio.shield(asyncio.wrap_future(team.outcome))
     finally:

@@ -9,11 +9,11 @@ from coalloc.figures import canvas
 from coalloc.figures.experiments import Curve, convergence_figure, risk_figure
 from coalloc.files.output import csv_text, write_new
 from coalloc.humans.risk import CLAIMS, RiskStudy, random_risk_team, study_risk
+from coalloc.jobs.job import Job
+from coalloc.jobs.options import Options
+from coalloc.launch.launcher import LaunchOptions
 from coalloc.result import Result
 from coalloc.scenario.model import Scenario
-from coalloc.team.job import Job
-from coalloc.team.launcher import Site
-from coalloc.team.setup import Options
 from coalloc_broker import eventloop
 
 NETWORKS = {
@@ -23,7 +23,7 @@ NETWORKS = {
 
 
 def _carry_out(job: Job, *, live: bool) -> Result:
-    result = eventloop.run(job.run(Site(), asyncio.Event())) if live else job.simulate()
+    result = eventloop.run(job.run(LaunchOptions(), asyncio.Event())) if live else job.simulate()
     if result.status == "interrupted":
         raise KeyboardInterrupt
     return result
@@ -38,7 +38,7 @@ def convergence(scenario: Scenario, out: Path, *, live: bool, seed: int, say: Ca
             timeout = max(curves[-1].result.seconds, 0.1) if law == "euler" else None
             job = Job(scenario, replace(options, law=law, seed=seed, timeout=timeout), None, live=live)
             result = _carry_out(job, live=live)
-            curves.append(Curve(network, law, job.supervisor.history.samples, result))
+            curves.append(Curve(network, law, job.observer.history.samples, result))
     keys = ("t", "rounds", "w", "violation")
     rows = [(curve.network, curve.law, *(sample[key] for key in keys)) for curve in curves for sample in curve.samples]
     write_new(out / "convergence.csv", csv_text([("network", "law", *keys), *rows]))

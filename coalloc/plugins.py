@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TypeVar
 
-from coalloc.errors import InputError
 from coalloc_core import registry
+from coalloc_core.errors import InputError
 
 F = TypeVar("F", bound=registry.Factory)
 

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import psutil
 
-from coalloc.errors import InputError
-from coalloc.team.client import ask
-from coalloc.team.teamfile import find_team
+from coalloc.serving.client import ask
+from coalloc.serving.teamfile import find_team
+from coalloc_core.errors import InputError
 
 COALLOC = [sys.executable, "-P", "-m", "coalloc"]
 

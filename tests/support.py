@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
+DATA = Path(os.environ.get("COALLOC_DATA") or ROOT.parent / "shared" / "data").resolve()
 
 
 def require(available, reason):
@@ -17,7 +18,7 @@ def require(available, reason):
 
 
 def shared_data(name):
-    """A file of the public data set that lies beside the checkout."""
-    path = ROOT.parent / "shared" / "data" / name
-    require(path.exists(), f"../shared/data/{name} is absent")
+    """A file of the public data, which docs/data.md describes."""
+    path = DATA / name
+    require(path.exists(), f"the public data has no {name}; set COALLOC_DATA to a copy (see docs/data.md)")
     return path

@@ -1,1 +1,1 @@
-"""The autonomous agent: its local problem and its process."""
+"""A node as a process: its event loop, its orders and its station; and an agent's own problem."""

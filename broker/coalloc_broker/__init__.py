@@ -1,1 +1,1 @@
-"""MQTT transport, topics and ACLs, the fault layer, and private brokers."""
+"""MQTT and nothing else: the connection, topics, access, the fault layer and each server's configuration."""

@@ -1,10 +1,7 @@
 """Files that hold logins."""
 
-import json
 import os
 from pathlib import Path
-
-from coalloc_core.brief import Brief
 
 
 def write_private(path: Path, text: str) -> None:
@@ -14,12 +11,3 @@ def write_private(path: Path, text: str) -> None:
     with open(draft, "w", encoding="utf-8", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
         file.write(text)
     draft.replace(path)
-
-
-def write_brief(path: Path, brief: Brief) -> None:
-    write_private(path, json.dumps(brief.to_data(), allow_nan=False) + "\n")
-
-
-def read_brief(path: Path) -> Brief:
-    """Raises OSError or ValueError."""
-    return Brief.from_data(json.loads(path.read_bytes()))

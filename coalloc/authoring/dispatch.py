@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from coalloc.errors import InputError
 from coalloc.files.tables import Table
+from coalloc_core.errors import InputError
 
 LARGEST_RING = 10
 

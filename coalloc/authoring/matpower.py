@@ -4,9 +4,9 @@ import re
 from pathlib import Path
 
 from coalloc.authoring.dispatch import Unit
-from coalloc.errors import InputError
 from coalloc.files.tables import FILE_BYTES
 from coalloc.files.text import read_text
+from coalloc_core.errors import InputError
 
 Row = tuple[int, list[float]]
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from coalloc.errors import InputError, suggest
 from coalloc.scenario import limits
 from coalloc.scenario.graph import KINDS, Edge, edges_of_kind
+from coalloc_core.errors import InputError, suggest
 from coalloc_core.models import Array
 
 GRAPHS = ("random", *KINDS)

@@ -1,1 +1,1 @@
-"""What only the operator may compute, because it needs the whole problem."""
+"""The central reference, which nodes never see and do not need."""

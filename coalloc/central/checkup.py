@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from coalloc.central.magnitudes import estimate
-from coalloc.central.problem import Problem
 from coalloc.central.reference import strictly_feasible
 from coalloc.central.target import Target
-from coalloc.errors import InputError
+from coalloc.problem.magnitudes import estimate
+from coalloc.problem.whole import Problem
 from coalloc.scenario.model import Scenario
+from coalloc_core.errors import InputError
 from coalloc_core.models import Array, array, differences
 
 

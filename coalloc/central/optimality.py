@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coalloc.central.magnitudes import Magnitudes
-from coalloc.central.problem import Evaluation, Problem
+from coalloc.problem.magnitudes import Magnitudes
+from coalloc.problem.whole import Evaluation, Problem
 from coalloc_core.models import Array, array
 
 

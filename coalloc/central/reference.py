@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coalloc.central.convexity import doubts
-from coalloc.central.magnitudes import Magnitudes
-from coalloc.central.problem import Evaluation, Problem
 from coalloc.central.sqp import Solver
+from coalloc.problem.convexity import doubts
+from coalloc.problem.magnitudes import Magnitudes
+from coalloc.problem.whole import Evaluation, Problem
 from coalloc.scenario.graph import listed
 from coalloc_core.models import Array, Mask
 

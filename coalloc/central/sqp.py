@@ -7,9 +7,9 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from coalloc.central.magnitudes import Magnitudes
 from coalloc.central.optimality import residuals
-from coalloc.central.problem import Evaluation, Problem
+from coalloc.problem.magnitudes import Magnitudes
+from coalloc.problem.whole import Evaluation, Problem
 from coalloc_core.models import Array, Mask
 
 EXACT = 1e-11

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from coalloc.central.convexity import doubts
-from coalloc.central.magnitudes import estimate
 from coalloc.central.optimality import residuals
-from coalloc.central.problem import Evaluation, Problem
 from coalloc.central.reference import solve_centrally
+from coalloc.problem.convexity import doubts
+from coalloc.problem.magnitudes import estimate
+from coalloc.problem.whole import Evaluation, Problem
 from coalloc.result import Result
 from coalloc.scenario.model import Scenario
 from coalloc_core.models import Array, Mask

@@ -1,10 +1,30 @@
-"""The table of commands. Each imports what it needs only when it runs, to keep start-up short."""
+"""The table of commands."""
 
 from typing import Annotated
 
 import typer
 
-from coalloc.cli import deploying, fault, fit, new, node, showing, solving, staying, steering, tap
+from coalloc.cli.commands import (
+    check,
+    compose,
+    deploy,
+    experiment,
+    fault,
+    fit,
+    new,
+    node,
+    observe,
+    provision,
+    report,
+    restart,
+    run,
+    simulate,
+    solve,
+    status,
+    tap,
+    up,
+)
+from coalloc.cli.commands import set as set_
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -26,25 +46,25 @@ def coalloc(
     """Distributed resource allocation for teams of machines and people."""
 
 
-app.command()(solving.run)
-app.command()(solving.simulate)
-app.command()(solving.solve)
-app.command()(solving.check)
-app.command()(staying.up)
-app.command()(staying.observe)
-app.command()(steering.status)
+app.command()(run.run)
+app.command()(simulate.simulate)
+app.command()(solve.solve)
+app.command()(check.check)
+app.command()(up.up)
+app.command()(observe.observe)
+app.command()(status.status)
 app.command()(tap.tap)
 # A negative limit must not be read as an option.
-app.command("set", context_settings={"ignore_unknown_options": True})(steering.set_)
-app.command()(steering.restart)
+app.command("set", context_settings={"ignore_unknown_options": True})(set_.set_)
+app.command()(restart.restart)
 app.add_typer(fault.app, name="fault")
-app.command()(deploying.compose)
-app.command()(deploying.deploy)
+app.command()(compose.compose)
+app.command()(deploy.deploy)
 app.command()(new.new)
 app.command()(fit.fit)
-app.add_typer(showing.experiments, name="experiment")
-app.command()(showing.report)
-app.command(hidden=True)(deploying.provision)
+app.add_typer(experiment.experiments, name="experiment")
+app.command()(report.report)
+app.command(hidden=True)(provision.provision)
 
 
 @app.command("node", help=node.SUMMARY)

@@ -1,1 +1,1 @@
-"""The dashboard: a web page, served beside a desk, for watching and disturbing a team."""
+"""The dashboard: a web page, served beside the observer, for watching and disturbing a team."""

@@ -6,7 +6,7 @@ import socket
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
-from coalloc.errors import InputError
+from coalloc_core.errors import InputError
 
 SHOWN_URL = "COALLOC_DASHBOARD_URL"
 _LOOPBACK = frozenset({"localhost", "127.0.0.1", "::1"})

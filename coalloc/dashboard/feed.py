@@ -9,9 +9,9 @@ import msgspec
 
 from coalloc.dashboard.layout import positions
 from coalloc.result import plain
-from coalloc.team.desk import Desk
-from coalloc.team.status import team_status
-from coalloc_broker.clock import clock
+from coalloc.serving.service import ObserverService
+from coalloc.serving.status import team_status
+from coalloc_agents.clock import clock
 from coalloc_core.laws import BUILT_IN
 from coalloc_core.registry import PLUGGED
 
@@ -22,14 +22,14 @@ PRICED_ROWS = 6
 
 
 class Feed:
-    def __init__(self, desk: Desk) -> None:
-        self._desk, self._supervisor = desk, desk.supervisor
+    def __init__(self, service: ObserverService) -> None:
+        self._service, self._observer = service, service.observer
         self._instance = secrets.token_hex(4)  # tells an open page that its history is another observer's
         self._state, self._state_at = b"", -inf
 
     def team(self) -> bytes:
         """What never changes."""
-        scenario = self._supervisor.scenario
+        scenario = self._observer.scenario
         return msgspec.json.encode(
             {
                 "instance": self._instance,
@@ -43,17 +43,17 @@ class Feed:
         )
 
     def state(self) -> bytes:
-        now, supervisor = clock(), self._supervisor
+        now, observer = clock(), self._observer
         if now - self._state_at >= FRESH:
-            reference, samples = supervisor.target.reference, supervisor.history.samples
+            reference, samples = observer.target.reference, observer.history.samples
             extras = {
                 "instance": self._instance,
-                "broker_connected": self._desk.connected.is_set(),
-                "events": list(supervisor.history.events),
+                "broker_connected": self._service.connected.is_set(),
+                "events": list(observer.history.events),
                 "sampled_at": samples[-1]["t"] if samples else None,
                 "optimal_prices": plain(reference.lam) if reference.status == "converged" else None,
             }
-            self._state, self._state_at = msgspec.json.encode(team_status(supervisor, now) | extras), now
+            self._state, self._state_at = msgspec.json.encode(team_status(observer, now) | extras), now
         return self._state
 
     def expire(self) -> None:
@@ -61,7 +61,7 @@ class Feed:
 
     def series(self, after: float, row: int | None) -> bytes:
         """One page of the samples later than `after`, with the prices of one row, or else of the first few."""
-        samples = self._supervisor.history.samples
+        samples = self._observer.history.samples
         first = bisect_right(samples, after, key=lambda sample: sample["t"])
         rows = slice(PRICED_ROWS) if row is None else slice(row, row + 1)
         page: list[dict[str, Any]] = [

@@ -14,8 +14,8 @@ from coalloc.dashboard.address import Address
 from coalloc.dashboard.feed import Feed
 from coalloc.dashboard.guard import add_headers, guard, refusal
 from coalloc.dashboard.wiretap import MOST_LINKS, Wiretap
-from coalloc.errors import InputError
-from coalloc.team.desk import REQUEST_BYTES, Desk
+from coalloc.serving.service import REQUEST_BYTES, ObserverService
+from coalloc_core.errors import InputError
 
 _STATIC = Path(__file__).with_name("static")
 
@@ -33,8 +33,8 @@ def _json(body: bytes) -> web.Response:
 
 
 class _Routes:
-    def __init__(self, desk: Desk) -> None:
-        self._desk, self._feed, self.wiretap = desk, Feed(desk), Wiretap(desk)
+    def __init__(self, service: ObserverService) -> None:
+        self._service, self._feed, self.wiretap = service, Feed(service), Wiretap(service)
         self._plotly = _plotly_script()
         self._team: asyncio.Task[bytes] | None = None
 
@@ -56,7 +56,7 @@ class _Routes:
         return _json(self._feed.state())
 
     async def series(self, request: web.Request) -> web.Response:
-        rows = len(self._desk.supervisor.scenario.rows)
+        rows = len(self._service.observer.scenario.rows)
         try:
             after = float(request.query.get("after", -inf))
             row = int(request.query["row"]) if "row" in request.query else None
@@ -68,7 +68,7 @@ class _Routes:
 
     async def frames(self, request: web.Request) -> web.Response:
         one, other = request.match_info["one"], request.match_info["other"]
-        if other not in self._desk.supervisor.scenario.neighbours.get(one, ()):
+        if other not in self._service.observer.scenario.neighbours.get(one, ()):
             return refusal(404, f"there is no link between {one!r} and {other!r}")
         frames = self.wiretap.frames(one, other)
         busy = f"{MOST_LINKS} other links are being watched" if frames is None else None
@@ -82,7 +82,7 @@ class _Routes:
         if not isinstance(command, dict):
             return refusal(400, 'the body must be a JSON object, such as {"op": "restart"}')
         try:
-            reply = await self._desk.execute(command)
+            reply = await self._service.execute(command)
         except InputError as error:
             return refusal(400, str(error))
         self._feed.expire()
@@ -90,8 +90,8 @@ class _Routes:
 
 
 @contextlib.asynccontextmanager
-async def serve(desk: Desk, address: Address) -> AsyncIterator[None]:
-    routes = _Routes(desk)
+async def serve(service: ObserverService, address: Address) -> AsyncIterator[None]:
+    routes = _Routes(service)
     app = web.Application(middlewares=[guard(address)], client_max_size=REQUEST_BYTES)
     app.on_response_prepare.append(add_headers)
     app.add_routes(

@@ -6,8 +6,8 @@ from typing import Any
 
 import msgspec
 
-from coalloc.team.desk import Desk
-from coalloc_broker.clock import clock
+from coalloc.serving.service import ObserverService
+from coalloc_agents.clock import clock
 from coalloc_broker.transport import Session
 from coalloc_core import frames
 
@@ -21,16 +21,18 @@ MOST_LINKS = 4
 class _Listener:
     """Listens to one link until no one has asked about it for `LINGER` seconds."""
 
-    def __init__(self, desk: Desk, one: str, other: str) -> None:
-        scenario = desk.supervisor.scenario
+    def __init__(self, service: ObserverService, one: str, other: str) -> None:
+        scenario = service.observer.scenario
         parts = max(len(agent.parts) for agent in scenario.agents.values())
         self._limit = frames.size_limit(len(scenario.rows), parts)
-        self._supervisor = desk.supervisor
-        self._ends = {desk.topics.link(*ends): ends for ends in ((one, other), (other, one))}
+        self._observer = service.observer
+        self._ends = {service.topics.link(*ends): ends for ends in ((one, other), (other, one))}
         self._kept_at = dict.fromkeys(self._ends, -SPACING)
         self.frames: deque[dict[str, Any]] = deque(maxlen=KEPT)
         self.asked_at = clock()
-        self.task = asyncio.create_task(self._listen(Session(desk.login, list(self._ends), self._take)), name="wiretap")
+        self.task = asyncio.create_task(
+            self._listen(Session(service.login, list(self._ends), self._take)), name="wiretap"
+        )
 
     async def _listen(self, session: Session) -> None:
         connection = asyncio.create_task(session.keep_up(), name="wiretap broker")
@@ -47,7 +49,7 @@ class _Listener:
             return
         self._kept_at[topic] = now
         sender, receiver = self._ends[topic]
-        entry = {"t": self._supervisor.elapsed(now), "from": sender, "to": receiver, "bytes": len(payload)}
+        entry = {"t": self._observer.elapsed(now), "from": sender, "to": receiver, "bytes": len(payload)}
         try:
             entry["frame"] = msgspec.to_builtins(frames.decode(payload, self._limit))
         except frames.BadFrame as error:
@@ -56,8 +58,8 @@ class _Listener:
 
 
 class Wiretap:
-    def __init__(self, desk: Desk) -> None:
-        self._desk = desk
+    def __init__(self, service: ObserverService) -> None:
+        self._service = service
         self._listeners: dict[frozenset[str], _Listener] = {}
 
     def frames(self, one: str, other: str) -> list[dict[str, Any]] | None:
@@ -67,7 +69,7 @@ class Wiretap:
         if link not in self._listeners:
             if len(self._listeners) >= MOST_LINKS:
                 return None
-            self._listeners[link] = _Listener(self._desk, one, other)
+            self._listeners[link] = _Listener(self._service, one, other)
         self._listeners[link].asked_at = clock()
         return list(self._listeners[link].frames)
 

@@ -4,8 +4,8 @@ import contextlib
 import ssl
 from pathlib import Path
 
-from coalloc.errors import InputError
-from coalloc.team.brokers import read_ca
+from coalloc.launch.brokers import read_ca
+from coalloc_core.errors import InputError
 
 
 def read_authority(path: Path | None) -> str | None:

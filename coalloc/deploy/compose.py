@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 from coalloc.deploy.recipe import Recipe
 from coalloc.deploy.volumes import BROKER_HOME, BROKER_USER
-from coalloc.errors import InputError
 from coalloc.scenario.model import Scenario
+from coalloc_core.errors import InputError
 
 MOST_NODES = 500
 _RESERVED = ("setup", "broker", "observer", "localhost")

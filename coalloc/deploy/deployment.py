@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, replace
 
-from coalloc.central.briefs import make_briefs
+from coalloc.briefing.briefs import make_briefs
 from coalloc.scenario.model import Scenario
-from coalloc.team.remote import PATIENCE
-from coalloc.team.teamfile import TeamFile
+from coalloc.serving.remote import PATIENCE
+from coalloc.serving.teamfile import TeamFile
 from coalloc_broker.access import OPERATOR, VIEWER, Account, make_accounts, node_username, station_username
 from coalloc_core.brief import Brief, Login, Settings
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from coalloc.deploy.certificates import check_certificate, read_authority
-from coalloc.errors import InputError
 from coalloc_broker.transport import address
+from coalloc_core.errors import InputError
 
 _HOST_NAME = re.compile(r"([a-z0-9_-]{1,63}\.)*[a-z0-9_-]{1,63}\.?")
 

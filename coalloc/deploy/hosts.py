@@ -7,10 +7,11 @@ from pathlib import Path, PurePath
 
 from coalloc.deploy.deployment import Deployment
 from coalloc.deploy.endpoint import Endpoint
-from coalloc.errors import InputError
 from coalloc.files.output import new_folder
-from coalloc_broker.files import write_brief, write_private
+from coalloc_agents.brief_file import write_brief
+from coalloc_broker.files import write_private
 from coalloc_broker.mosquitto import write_configuration
+from coalloc_core.errors import InputError
 
 MOST_LISTED = 12
 

@@ -7,8 +7,8 @@ import json
 import os
 from pathlib import Path
 
-from coalloc.errors import InputError
 from coalloc.scenario.loading import shipped
+from coalloc_core.errors import InputError
 
 PACKAGES = ("coalloc", "coalloc_core", "coalloc_agents", "coalloc_proxy", "coalloc_broker")
 _HERE = Path(__file__).resolve().parent

@@ -11,8 +11,8 @@ from typing import Any
 import msgspec
 
 from coalloc import plugins
-from coalloc.errors import InputError
 from coalloc.scenario.model import Scenario
+from coalloc_core.errors import InputError
 
 PIECE = 100_000
 """Linux takes 128 KiB in one argument, and 2 MiB in all."""

@@ -6,15 +6,16 @@ import shutil
 import tempfile
 from pathlib import Path, PurePosixPath
 
-from coalloc.central.briefs import make_briefs
+from coalloc.briefing.briefs import make_briefs
 from coalloc.deploy.deployment import make_deployment
 from coalloc.deploy.recipe import Recipe
-from coalloc.errors import InputError
+from coalloc.jobs.options import Options, new_run_id, settings_for
 from coalloc.plugins import load_plugins
 from coalloc.scenario.loading import from_data, load, shipped
-from coalloc.team.setup import Options, new_run_id, settings_for
-from coalloc_broker.files import write_brief, write_private
+from coalloc_agents.brief_file import write_brief
+from coalloc_broker.files import write_private
 from coalloc_broker.mosquitto import write_configuration
+from coalloc_core.errors import InputError
 
 BROKER_URL = "mqtt://broker:1883"
 BROKER_USER, IMAGE_USER = 1883, 10001

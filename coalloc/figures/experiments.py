@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from coalloc.figures.canvas import BLUE, GREY, ORANGE, PURPLE, log_scale, panels
 from coalloc.humans.risk import RiskStudy
+from coalloc.records.history import Entry
 from coalloc.result import Result
-from coalloc.team.history import Entry
 from coalloc_core.models import array
 
 

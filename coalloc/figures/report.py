@@ -7,8 +7,8 @@ from typing import Any
 
 from coalloc.figures import canvas, run
 from coalloc.files.output import csv_text
+from coalloc.records.record import Record
 from coalloc.result import Result
-from coalloc.team.record import Record
 
 _PAGE = """<!doctype html>
 <html lang="en">

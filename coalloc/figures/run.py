@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from coalloc.figures.canvas import BLUE, GREEN, GREY, ORANGE, RED, log_scale, panels
+from coalloc.records.record import Record
 from coalloc.result import Result
-from coalloc.team.record import Record
 from coalloc_core.models import array
 
 MOST_ROWS, MOST_BARS, MOST_NAMED, MOST_MARKS = 6, 60, 8, 60

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from coalloc.errors import InputError
 from coalloc.files.text import read_text
+from coalloc_core.errors import InputError
 
 FORMAT, VERSION = "coalloc-model", 1
 FILE_BYTES = 16 * 2**20

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from coalloc.errors import InputError
+from coalloc_core.errors import InputError
 
 
 @contextlib.contextmanager

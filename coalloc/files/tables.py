@@ -8,9 +8,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from coalloc.errors import InputError
 from coalloc.files.numbers import decimal_marks, looks_numeric, parse_number
 from coalloc.files.text import UNDECODED, code_page_error, decode, read_bytes
+from coalloc_core.errors import InputError
 from coalloc_core.models import Array, array
 
 FILE_BYTES = 64 * 2**20

@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from coalloc.errors import InputError
+from coalloc_core.errors import InputError
 
 UNDECODED = re.compile("[\udc80-\udcff]")
 """What `decode` leaves in place of a byte from a legacy code page."""

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from coalloc.authoring.random_teams import random_team
-from coalloc.errors import InputError
 from coalloc.result import Result
 from coalloc.scenario.loading import from_data
 from coalloc.scenario.model import Scenario
+from coalloc_core.errors import InputError
 
 AVERSE, SEEKING = "risk-averse", "risk-seeking"
 CLAIMS = (

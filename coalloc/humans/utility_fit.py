@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
-from coalloc.errors import InputError, suggest
 from coalloc.files.tables import Table
 from coalloc.humans.validation import cross_validated, rmse
+from coalloc_core.errors import InputError, suggest
 from coalloc_core.models import Array, array
 from coalloc_proxy.activation import sigmoid
 from coalloc_proxy.utility import UTILITIES, ExpectedUtility, Prospects, ProspectTheory, Utility

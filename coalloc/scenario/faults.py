@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any
 
-from coalloc.errors import suggest
 from coalloc.scenario import values
 from coalloc.scenario.graph import listed
 from coalloc.scenario.schema import FaultData, validate
 from coalloc.scenario.yaml_io import Path, Source
 from coalloc_broker.faults import Impairment
+from coalloc_core.errors import suggest
 
 _NODE_EFFECTS = ("crash", "pause", "slow")
 _LINK_EFFECTS = ("cut", "delay", "jitter", "loss", "burst", "duplicate", "reorder", "rate")

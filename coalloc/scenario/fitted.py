@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from coalloc.errors import InputError
 from coalloc.files.models import read_model
 from coalloc.scenario.model import Agent
 from coalloc.scenario.yaml_io import Path, Source
+from coalloc_core.errors import InputError
 
 
 def inline_files(response: dict[str, Any], agents: Mapping[str, Agent], source: Source, path: Path) -> dict[str, Any]:

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Sequence
 from itertools import combinations, pairwise
 
-from coalloc.errors import suggest
 from coalloc.scenario import limits
 from coalloc.scenario.schema import GraphData
 from coalloc.scenario.yaml_io import Source
+from coalloc_core.errors import suggest
 
 Edge = tuple[str, str]
 

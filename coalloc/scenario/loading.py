@@ -5,7 +5,6 @@ import os
 from pathlib import Path
 from typing import Any
 
-from coalloc.errors import InputError, suggest
 from coalloc.files.text import read_text
 from coalloc.scenario import graph, limits, values, yaml_io
 from coalloc.scenario.faults import parse_fault
@@ -15,6 +14,7 @@ from coalloc.scenario.model import Row, Scenario
 from coalloc.scenario.plugged import require_known
 from coalloc.scenario.schema import AlgorithmData, RowData, ScenarioData, validate
 from coalloc.scenario.yaml_io import Source
+from coalloc_core.errors import InputError, suggest
 
 
 def shipped() -> dict[str, Path]:

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from coalloc.errors import suggest
 from coalloc.scenario import limits, values
 from coalloc.scenario.model import Agent, Member
 from coalloc.scenario.plugged import check_plugged_cost
 from coalloc.scenario.schema import AgentData, BoundsData, CostData, MemberData
 from coalloc.scenario.yaml_io import Path, Source
+from coalloc_core.errors import suggest
 from coalloc_core.models import Array
 
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from coalloc.errors import suggest
 from coalloc.plugins import BUILT_IN
 from coalloc.scenario.yaml_io import Path, Source
 from coalloc_core import registry
+from coalloc_core.errors import suggest
 from coalloc_core.models import Array, array
 from coalloc_proxy.problem import build_response
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from coalloc.errors import suggest
 from coalloc.scenario import values
 from coalloc.scenario.model import Agent
 from coalloc.scenario.plugged import check_plugged_response, require_known
 from coalloc.scenario.schema import ResponseData
 from coalloc.scenario.yaml_io import Path, Source
+from coalloc_core.errors import suggest
 from coalloc_proxy import equilibrium
 from coalloc_proxy.settings import SettingError
 

@@ -4,9 +4,9 @@ from typing import Annotated, Any, Literal, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WithJsonSchema
 
-from coalloc.errors import suggest
 from coalloc.scenario import limits
 from coalloc.scenario.yaml_io import Path, Source
+from coalloc_core.errors import suggest
 
 VERSION = 1
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import yaml
 
-from coalloc.errors import InputError
 from coalloc.scenario import limits
+from coalloc_core.errors import InputError
 
 Path = tuple[str | int, ...]
 

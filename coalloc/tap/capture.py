@@ -8,8 +8,8 @@ from typing import BinaryIO
 
 import msgspec
 
-from coalloc.errors import InputError
 from coalloc.tap.traffic import Mark, Packet, Wiring
+from coalloc_core.errors import InputError
 
 FORMAT, VERSION = "coalloc-capture", 1
 LONGEST_LINE = 32 * 2**20

@@ -4,11 +4,11 @@ import asyncio
 import sys
 import time
 
-from coalloc.errors import InputError
+from coalloc.serving.teamfile import TeamFile
 from coalloc.tap.inspector import Inspector
 from coalloc.tap.traffic import Mark, Packet, Wiring
-from coalloc.team.teamfile import TeamFile
 from coalloc_broker.transport import BrokerError, Session
+from coalloc_core.errors import InputError
 
 TICK = 0.1
 

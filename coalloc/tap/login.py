@@ -4,11 +4,11 @@ import os
 import shlex
 from typing import Any
 
-from coalloc.errors import InputError, suggest
-from coalloc.team.teamfile import TeamFile
+from coalloc.serving.teamfile import TeamFile
 from coalloc_broker.topics import Topics
 from coalloc_broker.transport import address
 from coalloc_core.brief import Login
+from coalloc_core.errors import InputError, suggest
 
 PUBLIC_BROKER = "COALLOC_PUBLIC_BROKER"
 """The broker's address from outside, where that differs from the team's own, as in Compose."""

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from coalloc.errors import InputError, suggest
 from coalloc_core import frames
+from coalloc_core.errors import InputError, suggest
 from coalloc_core.frames import Frame
 
 Direction = tuple[str, str]

@@ -5,9 +5,9 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from coalloc.cli.display import print_table
 from coalloc.tap.audit import Finding
 from coalloc.tap.traffic import Packet, Wiring
+from coalloc.terminal.display import print_table
 from coalloc_core import frames
 
 FIELDS = (*frames.VALUES, *frames.HEADER)

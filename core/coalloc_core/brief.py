@@ -33,6 +33,8 @@ class Scales:
     stiffness: list[float]  # per entry of x: what neighbouring humans add to the curvature
     step: float  # of the euler law
     diameter: int
+    rough: bool = False
+    """Nobody knows the whole problem, so the node reads all but `quantity` and `diameter` off its own."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,7 @@ class Brief:
     patience: float = 0.0  # seconds to wait for the operator's first orders before starting without them
     grace: float = 5.0  # seconds that a first handshake may take
     report_interval: float = 0.05
+    whole: bool = False  # some node of the team has whole numbers
 
     def bounds(self) -> tuple[Array, Array]:
         return (

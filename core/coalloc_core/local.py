@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coalloc_core.models import Array, differences
+from coalloc_core.models import Array, Mask, differences
 
 
 class Point(NamedTuple):
@@ -17,13 +17,28 @@ class Point(NamedTuple):
     jacobian: Array
 
 
+class PrivateRows(NamedTuple):
+    """lower ≤ matrix·x ≤ upper, with infinities where a side is open."""
+
+    matrix: Array
+    lower: Array
+    upper: Array
+
+
 class LocalProblem(ABC):
-    """At an agent x is its own. At a proxy x joins the x of the agents that the human responds to."""
+    """At an agent x is its own. At a proxy x joins the x of the agents that the human responds to.
+
+    Either ends with the node's auxiliary entries, which stand for the kinks of a cost and are never sent or shown.
+    """
 
     lower: Array
     upper: Array
     constant_hessian: Array | None = None
-    """Set when the cost is quadratic and the use is affine."""
+    """Set when the cost is quadratic, and the use and the private rows are affine."""
+    auxiliary = 0
+    """How many of the last entries of x are auxiliary."""
+    integer: Mask | None = None
+    """The entries of x that must be whole numbers, if there are any."""
 
     @abstractmethod
     def at(self, x: Array) -> Point: ...
@@ -32,14 +47,19 @@ class LocalProblem(ABC):
     def value(self, x: Array) -> float:
         """The cost."""
 
-    def hessian(self, x: Array, lam: Array) -> Array:
-        """The second derivative of cost(x) + λᵀu(x)."""
+    def private_rows(self, x: Array) -> PrivateRows | None:
+        """Those of a curved response are its tangents at `x`. Otherwise it is the same object for every x."""
+        return None
+
+    def hessian(self, x: Array, lam: Array, mu: Array | None = None) -> Array:
+        """The second derivative of cost(x) + λᵀu(x) + μᵀ(the private rows)."""
         if self.constant_hessian is not None:
             return self.constant_hessian
 
         def slope(where: Array) -> Array:
             point = self.at(where)
-            return point.gradient + lam @ point.jacobian
+            rows = None if mu is None else self.private_rows(where)
+            return point.gradient + lam @ point.jacobian + (0.0 if rows is None else mu @ rows.matrix)
 
         estimate = np.nan_to_num(differences(slope, x, self.lower, self.upper), nan=0.0, posinf=0.0, neginf=0.0)
         return (estimate + estimate.T) / 2

@@ -1,7 +1,7 @@
 """The proxy's process."""
 
-from coalloc_broker.host import Learning
-from coalloc_broker.runtime import run_node
+from coalloc_agents.process import run_node
+from coalloc_agents.runner import Learning
 from coalloc_core.brief import Brief
 from coalloc_proxy.problem import proxy_problem
 
@@ -9,7 +9,7 @@ from coalloc_proxy.problem import proxy_problem
 def run_proxy(brief: Brief) -> None:
     learning: Learning | None = None
     if brief.learning is not None:
-        from coalloc_proxy.study import Study
+        from coalloc_proxy.refitting import Refitter
 
-        learning = Study(brief)
+        learning = Refitter(brief)
     run_node(brief, proxy_problem(brief), learning)

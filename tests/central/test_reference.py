@@ -6,8 +6,8 @@ import pytest
 
 import coalloc
 from coalloc.central.checkup import checkup
-from coalloc.central.problem import Problem
 from coalloc.central.target import Target
+from coalloc.problem.whole import Problem
 from live import cli_json
 from problems import DISPATCH_CASES, awkward_team, dispatch_case, distance, oracle, restated, small_cell
 

@@ -7,8 +7,8 @@ import pytest
 from scipy.optimize import linprog
 
 import coalloc
-from coalloc.central.briefs import make_briefs
-from coalloc.central.problem import Problem
+from coalloc.briefing.briefs import make_briefs
+from coalloc.problem.whole import Problem
 from coalloc_core.brief import Settings
 from coalloc_core.laws.subproblem import box_qp
 from problems import awkward_team

@@ -1,8 +1,8 @@
 import re
 
-from browser import click_link, opened, url_of
 from playwright.sync_api import expect
 
+from browser import click_link, opened, url_of
 from live import scenario_file, up
 from problems import small_cell
 

@@ -4,9 +4,9 @@ import socket
 from urllib.parse import urlsplit
 
 import psutil
-from browser import url_of
 
-from coalloc.team.history import SAMPLES, History
+from browser import url_of
+from coalloc.records.history import SAMPLES, History
 from live import cli, up
 
 

@@ -7,10 +7,10 @@ import pytest
 from authority import certify
 
 from coalloc.deploy.endpoint import make_endpoint
-from coalloc.errors import InputError
 from coalloc.scenario.loading import load
-from coalloc.team.remote import PATIENCE
-from coalloc_broker.files import read_brief
+from coalloc.serving.remote import PATIENCE
+from coalloc_agents.brief_file import read_brief
+from coalloc_core.errors import InputError
 from live import cli
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import coalloc
-from coalloc.team.setup import Options, prepare
+from coalloc.jobs.options import Options, prepare
 from live import cli, cli_json, scenario_file, up, wait_for
 from problems import distance, oracle, small_cell
 from wire import client

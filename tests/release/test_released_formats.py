@@ -8,7 +8,7 @@ import msgpack
 import pytest
 
 import coalloc
-from coalloc.team.setup import Options, prepare
+from coalloc.jobs.options import Options, prepare
 from coalloc_core import frames
 from coalloc_core.orders import Orders
 from live import cli, cli_json
@@ -53,13 +53,13 @@ def test_orders_keep_every_field():
 
 
 def test_reports_are_judged():
-    supervisor, _ = prepare(coalloc.load(small_cell()), Options(), live=False)
-    supervisor.start(0.0)
+    observer, _ = prepare(coalloc.load(small_cell()), Options(), live=False)
+    observer.start(0.0)
     for name, payload in MESSAGES["reports"].items():
-        report = msgpack.unpackb(bytes.fromhex(payload)) | {"revision": supervisor.orders[name].revision}
-        supervisor.observer.hear(name, report, 0.1)
-    assert supervisor.tick(0.1).status == "converged"
-    assert distance(supervisor.result(0.1).x, oracle(small_cell())[0]) < 1e-6
+        report = msgpack.unpackb(bytes.fromhex(payload)) | {"revision": observer.orders[name].revision}
+        observer.reports.hear(name, report, 0.1)
+    assert observer.tick(0.1).status == "converged"
+    assert distance(observer.result(0.1).x, oracle(small_cell())[0]) < 1e-6
 
 
 @pytest.mark.parametrize("name", ["wear_cost", "trust_response"])

@@ -9,11 +9,11 @@ import pytest
 from typer.testing import CliRunner
 
 from coalloc.cli.app import app
-from coalloc.errors import InputError
 from coalloc.tap.audit import MOST_FINDINGS, Audit
 from coalloc.tap.capture import reading, recording
 from coalloc.tap.stats import Stats
 from coalloc.tap.traffic import Mark, Packet, Wiring
+from coalloc_core.errors import InputError
 
 WIRING = Wiring("r", 1, ["a", "b", "c", "h"], [("a", "b"), ("b", "c"), ("a", "h"), ("b", "h")], [("a", "h", 2)])
 COUNTERS = dict.fromkeys(("start", "epoch", "era", "round", "hops", "strain", "seq", "ack", "missed"), 1)

@@ -1,0 +1,1 @@
+"""Splitting a scenario into one brief per node."""

@@ -1,0 +1,24 @@
+"""`coalloc check`."""
+
+import json
+from typing import TYPE_CHECKING
+
+import typer
+
+from coalloc.cli import options as o
+
+if TYPE_CHECKING:
+    pass
+
+
+def check(scenario: o.ScenarioName, as_json: o.Json = False, plugins: o.Plugins = None) -> None:
+    """Check validity, connectivity, feasibility, Slater's condition, convexity and plugins' derivatives."""
+    from coalloc.central.checkup import checkup
+
+    found = checkup(o.load_scenario(scenario, plugins))
+    if as_json:
+        print(json.dumps(found.to_dict()))
+    else:
+        for topic, finding in found.lines():
+            typer.echo(f"{topic:<12}{finding}")
+    raise typer.Exit(0 if found.reason is None else 3)

@@ -1,0 +1,68 @@
+"""`coalloc experiment`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from coalloc.cli import options as o
+from coalloc.terminal import display
+
+experiments = typer.Typer(help="Reproduce the paper's experiments.", no_args_is_help=True)
+
+
+Folder = Annotated[Path, typer.Option(metavar="DIR", help="Where the figures and CSV go. None is overwritten.")]
+
+
+Live = Annotated[bool, typer.Option("--live", help="Use real processes and a broker, not the simulator.")]
+
+
+def _say(text: str) -> None:
+    if sys.stderr.isatty():
+        typer.echo(text, err=True)
+
+
+@experiments.command()
+def convergence(
+    scenario: o.ScenarioName = "paper", *, out: Folder, live: Live = False, seed: o.Seed = 0, plugins: o.Plugins = None
+) -> None:
+    """W(t) for each law, with and without faults."""
+    from coalloc import experiments as paper
+    from coalloc.files.output import require_absent
+
+    require_absent(out / "convergence.csv", out / "convergence.png")
+    curves = paper.convergence(o.load_scenario(scenario, plugins), out, live=live, seed=seed, say=_say)
+    rows = [(c.network, c.law, c.result.status, c.result.rounds, c.result.seconds, f"{c.result.w:.1e}") for c in curves]
+    display.print_table(("network", "law", "status", "rounds", "seconds", "W"), rows, text_columns=3)
+    typer.echo(f"Wrote {out / 'convergence.png'} and {out / 'convergence.csv'}.")
+
+
+@experiments.command()
+def risk(
+    scenario: o.ScenarioName = "paper",
+    *,
+    out: Folder,
+    teams: Annotated[int, typer.Option(min=0, help="Also test the claims on this many random teams.")] = 0,
+    live: Live = False,
+    seed: o.Seed = 0,
+    plugins: o.Plugins = None,
+) -> None:
+    """Shares of work and total cost for the four combinations of two humans' attitudes."""
+    from coalloc import experiments as paper
+    from coalloc.files.output import require_absent
+
+    require_absent(out / "risk.csv", out / "risk.png", *([out / "teams.csv"] if teams else []))
+    study = paper.risk(o.load_scenario(scenario, plugins), out, live=live, seed=seed)
+    rows = [(*key, result.status, *study.work(result), result.cost) for key, result in study.results.items()]
+    display.print_table((*study.humans, "status", "agents' work", *study.humans, "cost"), rows, text_columns=3)
+    for claim, holds in study.claims().items():
+        verdict = "holds" if holds else "fails"
+        typer.echo(f"{claim}: {verdict if study.converged else 'not judged, as a run did not converge'}")
+    if teams:
+        sound, counts = paper.risk_on_random_teams(teams, out, seed=seed, say=_say)
+        typer.echo(f"\nOf {teams} random teams, {sound} converged in every case. On those:")
+        for claim, count in counts.items():
+            typer.echo(f"{claim}: holds on {count}")
+    typer.echo(f"\nWrote {out / 'risk.png'} and {out / 'risk.csv'}.")
+    raise typer.Exit(0 if study.converged else 3)

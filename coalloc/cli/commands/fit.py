@@ -1,0 +1,79 @@
+"""`coalloc fit`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from coalloc.cli import options as o
+from coalloc.cli.commands.new import Sheet
+from coalloc.terminal import display
+from coalloc_core.errors import InputError, suggest
+
+KINDS = ("response", "cash", "choices")
+_BASELINES = ("mean", "expected-value", "tversky-kahneman-1992")
+
+
+def fit(
+    file: Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV or .xlsx file. docs/humans.md has its columns.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="The model file; its figure goes beside it.", show_default="TABLE.model.json"
+        ),
+    ] = None,
+    kind: Annotated[str | None, typer.Option(help="response, cash or choices.", show_default="by the columns")] = None,
+    model: Annotated[
+        str, typer.Option(help="affine, softplus or network; prospect-theory, expected-utility or regret-theory.")
+    ] = "auto",
+    x: Annotated[list[str] | None, typer.Option("--x", metavar="COLUMN", help="An input; repeatable.")] = None,
+    y: Annotated[
+        list[str] | None, typer.Option("--y", metavar="COLUMN", help="A workload, or the choice rate.")
+    ] = None,
+    sheet: Sheet = None,
+    seed: Annotated[int, typer.Option(min=0, help="Seeds the folds and a network's start.")] = 0,
+    as_json: o.Json = False,
+) -> None:
+    """Fit a human's response to observed x and y, or their utility to choices or cash equivalents."""
+    from coalloc.figures import canvas, fits
+    from coalloc.files.models import model_text
+    from coalloc.files.output import require_absent, write_new
+    from coalloc.files.tables import read_table
+    from coalloc.humans import response_fit, utility_fit
+
+    if kind is not None and kind not in KINDS:
+        raise InputError(f"unknown kind {kind!r}", remedy=suggest(kind, KINDS), field="--kind")
+    table, out = read_table(file, sheet), out or Path(f"{file.stem}.model.json")
+    if out.is_dir() or out.suffix == ".png":
+        raise InputError("cannot be the model file", remedy="Give a name such as model.json.", file=str(out))
+    kind, picture = kind or ("response" if x else utility_fit.kind_of(table)), out.with_suffix(".png")
+    require_absent(out, picture)
+    with canvas.styled():
+        if kind == "response":
+            response = response_fit.fit_response(table, x or [], y or [], model, seed)
+            content, figure = response.content(), fits.response_figure(response)
+            found = f"{response.model.family}: {', '.join(response.outputs)} from {', '.join(response.inputs)}"
+        else:
+            evidence = (
+                utility_fit.read_cash(table) if kind == "cash" else utility_fit.read_choices(table, y[0] if y else None)
+            )
+            utility = utility_fit.fit_utility(evidence, model, seed, table.file)
+            content, figure = utility.content(), fits.utility_figure(utility)
+            stated = [f"{name} {value:.4g}" for name, value in utility.parameters.items() if name not in utility.fixed]
+            found = f"{utility.model}: {', '.join(stated)}"
+            found += f"; these data say nothing of {', '.join(utility.fixed)}" if utility.fixed else ""
+        write_new(out, model_text(content))
+        write_new(picture, canvas.render(figure, "png"))
+    if as_json:
+        print(json.dumps({"version": 1, **content}))
+    else:
+        rows = [
+            (name, "baseline" * (name in _BASELINES), f"{error:.4g}")
+            for name, error in content["held_out_rmse"].items()
+        ]
+        display.print_table(("model", "", "held-out RMSE"), rows, text_columns=2)
+        typer.echo(f"{found} ({content['observations']} observations)")
+    for warning in content.get("warnings", ()):
+        typer.echo(f"warning: {warning}", err=True)
+    typer.echo(f"Wrote {out} and {picture}.", err=True)

@@ -1,0 +1,51 @@
+"""`coalloc run`."""
+
+from typing import TYPE_CHECKING
+
+from coalloc.cli import options as o
+from coalloc.terminal import display
+
+if TYPE_CHECKING:
+    from coalloc.result import Result
+from coalloc.cli.recording import live_job, mention_record
+
+
+def run(
+    scenario: o.ScenarioName,
+    law: o.Law = None,
+    pacing: o.Pacing = None,
+    tol: o.Tol = 1e-6,
+    timeout: o.Timeout = None,
+    seed: o.Seed = 0,
+    out: o.Out = None,
+    as_json: o.Json = False,
+    delay: o.Delay = None,
+    jitter: o.Jitter = None,
+    loss: o.Loss = None,
+    broker: o.Broker = "auto",
+    ca: o.Ca = None,
+    log: o.Log = None,
+    plugins: o.Plugins = None,
+) -> None:
+    """Run one process per node over a broker until the team settles, and print the allocation."""
+    from coalloc.cli.signals import Interrupts
+    from coalloc.jobs.options import Options
+    from coalloc.launch.launcher import LaunchOptions
+    from coalloc_broker import eventloop
+
+    options = Options(
+        law=law, pacing=pacing, tol=tol, seed=seed, timeout=timeout, delay=delay, jitter=jitter, loss=loss
+    )
+    job, interrupts = live_job(o.load_scenario(scenario, plugins), options, out, log), Interrupts()
+
+    async def main() -> "Result":
+        interrupts.listen()
+        with display.progress(job.observer) as show:
+            return await job.run(
+                LaunchOptions(broker=broker, ca=ca, log_format=log), interrupts.stop, (lambda: None) if log else show
+            )
+
+    result = eventloop.run(main())
+    if log != "json":
+        mention_record(job)
+    display.conclude(result, as_json=as_json, ctrl_c=interrupts.ctrl_c)

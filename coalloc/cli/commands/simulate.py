@@ -1,0 +1,38 @@
+"""`coalloc simulate`."""
+
+from typing import TYPE_CHECKING
+
+from coalloc.cli import options as o
+from coalloc.terminal import display
+
+if TYPE_CHECKING:
+    pass
+from coalloc.cli.recording import mention_record
+
+
+def simulate(
+    scenario: o.ScenarioName,
+    law: o.Law = None,
+    pacing: o.Pacing = None,
+    tol: o.Tol = 1e-6,
+    timeout: o.Timeout = None,
+    seed: o.Seed = 0,
+    out: o.Out = None,
+    as_json: o.Json = False,
+    delay: o.Delay = None,
+    jitter: o.Jitter = None,
+    loss: o.Loss = None,
+    plugins: o.Plugins = None,
+) -> None:
+    """Run the same nodes in one process on a virtual clock. The same seed gives the same result."""
+    from coalloc.jobs.job import Job
+    from coalloc.jobs.options import Options
+
+    options = Options(
+        law=law, pacing=pacing, tol=tol, seed=seed, timeout=timeout, delay=delay, jitter=jitter, loss=loss
+    )
+    job = Job(o.load_scenario(scenario, plugins), options, (lambda: out) if out else None, live=False)
+    with display.progress(job.observer) as show:
+        result = job.simulate(show)
+    mention_record(job)
+    display.conclude(result, as_json=as_json, ctrl_c=result.status == "interrupted")

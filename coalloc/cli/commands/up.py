@@ -1,0 +1,64 @@
+"""`coalloc up`."""
+
+from typing import TYPE_CHECKING
+
+import typer
+
+from coalloc.cli import options as o
+from coalloc.cli.recording import live_job, mention_record
+from coalloc.terminal import display
+
+if TYPE_CHECKING:
+    pass
+from coalloc.cli.watching import Host, NoDashboard, Port, watch
+
+
+def up(
+    scenario: o.ScenarioName,
+    law: o.Law = None,
+    pacing: o.Pacing = None,
+    tol: o.Tol = 1e-6,
+    seed: o.Seed = 0,
+    out: o.Out = None,
+    delay: o.Delay = None,
+    jitter: o.Jitter = None,
+    loss: o.Loss = None,
+    pace: o.Pace = None,
+    broker: o.Broker = "auto",
+    ca: o.Ca = None,
+    log: o.Log = None,
+    host: Host = "127.0.0.1",
+    port: Port = 8080,
+    no_dashboard: NoDashboard = False,
+    plugins: o.Plugins = None,
+) -> None:
+    """As `run`, but stay up until Ctrl-C, with the dashboard."""
+    from coalloc.cli.signals import Interrupts
+    from coalloc.dashboard.address import claim
+    from coalloc.jobs.options import Options
+    from coalloc.launch.launcher import LaunchOptions, launch
+    from coalloc.scenario.values import duration
+    from coalloc.scenario.yaml_io import Source
+    from coalloc_agents.clock import clock
+    from coalloc_broker import eventloop
+
+    seconds = duration(pace or "0s", Source(), ("pace",))
+    options = Options(law=law, pacing=pacing, tol=tol, seed=seed, delay=delay, jitter=jitter, loss=loss, pace=seconds)
+    loaded = o.load_scenario(scenario, plugins)
+    address = None if no_dashboard else claim(host, port)
+    job, interrupts = live_job(loaded, options, out, log), Interrupts()
+    if job.impossible:
+        display.conclude(job.finish(job.observer.result(0.0)), as_json=False)
+
+    async def main() -> None:
+        interrupts.listen()
+        launching = job.with_logs(LaunchOptions(broker=broker, ca=ca, log_format=log))
+        async with launch(job.observer, job.briefs, launching) as service:
+            mention_record(job)
+            await watch(service, address, interrupts.stop)
+            job.finish(
+                job.observer.result(clock(), "interrupted" if job.observer.verdict.status == "running" else None)
+            )
+
+    eventloop.run(main())
+    raise typer.Exit(130 if interrupts.ctrl_c else 0)

@@ -1,0 +1,23 @@
+"""Refusing to deploy a scenario that has no solution."""
+
+import contextlib
+import sys
+from typing import TYPE_CHECKING
+
+from coalloc.terminal import display
+
+if TYPE_CHECKING:
+    from coalloc.jobs.options import Options
+    from coalloc.scenario.model import Scenario
+    from coalloc_core.brief import Settings
+
+
+def feasible_settings(scenario: "Scenario", options: "Options") -> "Settings":
+    """Ends the command as `run` would if the scenario has no solution."""
+    from coalloc.jobs.job import Job
+
+    job = Job(scenario, options, None, live=True)
+    if job.impossible:
+        with contextlib.redirect_stdout(sys.stderr):  # standard output may be a Compose file
+            display.conclude(job.observer.result(0.0), as_json=False)
+    return job.observer.plan.settings

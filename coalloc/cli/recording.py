@@ -1,0 +1,27 @@
+"""The run record of a command that starts a team."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import typer
+
+from coalloc_core.errors import InputError
+
+if TYPE_CHECKING:
+    from coalloc.jobs.job import Job
+    from coalloc.jobs.options import Options
+    from coalloc.scenario.model import Scenario
+
+
+def live_job(scenario: "Scenario", options: "Options", out: Path | None, log: str | None) -> "Job":
+    from coalloc.jobs.job import Job
+    from coalloc.records.record import default_folder
+
+    if log not in (None, "text", "json"):
+        raise InputError(f"unknown format {log!r}", remedy="Use text or json.", field="log")
+    return Job(scenario, options, lambda: out or default_folder(scenario.name), live=True)
+
+
+def mention_record(job: "Job") -> None:
+    if job.recorder is not None:
+        typer.echo(f"record: {job.recorder.folder}", err=True)

@@ -1,0 +1,1 @@
+"""One run or simulation, from a user's options to a result."""

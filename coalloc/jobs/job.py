@@ -1,0 +1,58 @@
+"""One run or simulation from start to result, with its record. The API and the command line share it."""
+
+import asyncio
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from coalloc.jobs.options import Options, prepare
+from coalloc.records.record import Recorder
+from coalloc.result import Result
+from coalloc.scenario.model import Scenario
+
+if TYPE_CHECKING:
+    from coalloc.launch.launcher import LaunchOptions
+
+
+class Job:
+    def __init__(self, scenario: Scenario, options: Options, out: Callable[[], Path] | None, *, live: bool) -> None:
+        """`out` is called for the record's folder only once the input has proved sound."""
+        self.observer, self.briefs = prepare(scenario, options, live=live)
+        self.timeout = options.timeout or self.observer.default_timeout()
+        self.recorder = (
+            Recorder(out(), self.observer.history, self.observer.description(), "run" if live else "simulate")
+            if out
+            else None
+        )
+
+    @property
+    def impossible(self) -> bool:
+        return self.observer.target.reference.impossible
+
+    def finish(self, result: Result) -> Result:
+        if self.recorder is not None:
+            self.recorder.finish(result)
+        return result
+
+    def with_logs(self, launching: "LaunchOptions") -> "LaunchOptions":
+        return replace(launching, logs=self.recorder.folder / "logs") if self.recorder else launching
+
+    async def run(
+        self, launching: "LaunchOptions", stop: asyncio.Event, on_tick: Callable[[], None] = lambda: None
+    ) -> Result:
+        from coalloc.launch.launcher import run_team
+
+        if self.impossible:
+            return self.finish(self.observer.result(0.0))
+        launching = self.with_logs(launching)
+        return self.finish(
+            await run_team(self.observer, self.briefs, launching, timeout=self.timeout, stop=stop, on_tick=on_tick)
+        )
+
+    def simulate(self, on_tick: Callable[[], None] = lambda: None) -> Result:
+        from coalloc.simulation.simulator import Simulator
+
+        if self.impossible:
+            return self.finish(self.observer.result(0.0))
+        return self.finish(Simulator(self.observer, self.briefs).run(self.timeout, on_tick))

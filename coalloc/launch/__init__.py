@@ -1,0 +1,1 @@
+"""Launching a team on this machine: node processes and a private broker."""

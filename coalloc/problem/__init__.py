@@ -1,0 +1,1 @@
+"""The whole problem, as far as the operator knows it."""

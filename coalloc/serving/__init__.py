@@ -1,0 +1,1 @@
+"""Serving and steering a live team: the observer on the broker, its clients, and the team file."""

@@ -1,0 +1,170 @@
+"""The observer joined to the broker: it hears reports, sends orders and answers commands."""
+
+import asyncio
+import contextlib
+import json
+from collections.abc import AsyncIterator, Callable, Coroutine
+from math import inf
+from typing import Any
+
+import msgspec
+
+from coalloc.observer import changes
+from coalloc.observer.observer import Observer
+from coalloc.serving.status import team_status
+from coalloc_agents.clock import clock
+from coalloc_broker.topics import Topics
+from coalloc_broker.transport import BrokerError, Session
+from coalloc_core.brief import Login
+from coalloc_core.errors import InputError
+
+RESEND_ORDERS = 0.2
+STARTING, CONFIRMATION = 15.0, 8.0
+"""How long a request waits for solving to start, and then for the nodes to take it."""
+REQUEST_BYTES = 1 << 20
+
+
+class ObserverService:
+    def __init__(self, observer: Observer, run: str, login: Login, *, patience: float) -> None:
+        """Solving starts once every node is heard, or `patience` seconds after the first is."""
+        self.observer, self.topics, self.login, self._patience = observer, Topics(run), login, patience
+        self.connected = asyncio.Event()
+        self.on_tick: list[Callable[[float], None]] = []
+        wanted = [self.topics.telemetry("+"), self.topics.command]
+        self.session = Session(login, wanted, self._take, on_change=self._connection)
+        self._stirred, self._ticked = asyncio.Event(), asyncio.Event()
+        self._working: list[asyncio.Task[None]] = []
+        self._first_heard_at = inf
+        self._sent: dict[str, tuple[int, float]] = {}
+        self._answers: dict[str, asyncio.Task[bytes]] = {}
+
+    @contextlib.asynccontextmanager
+    async def open(self, *, insist: bool) -> AsyncIterator[None]:
+        """Without `insist`, a broker that cannot be reached at first is an error, which `wait` raises."""
+        self._working = [
+            asyncio.create_task(self.session.keep_up(insist=insist), name="broker"),
+            asyncio.create_task(self._tick_forever(), name="ticks"),
+        ]
+        try:
+            yield
+        finally:
+            tasks = [*self._working, *self._answers.values()]
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+
+    async def wait(self, *others: Coroutine[Any, Any, Any]) -> None:
+        """Wait for the first of `others` to end, or raise what has stopped the service."""
+        tasks = [asyncio.create_task(other) for other in others]
+        try:
+            done, _ = await asyncio.wait([*self._working, *tasks], return_when=asyncio.FIRST_COMPLETED)
+            for task in done:
+                task.result()
+        except BrokerError as error:
+            raise InputError(str(error), field="broker") from None
+        finally:
+            for task in tasks:
+                task.cancel()
+
+    def _connection(self, error: BrokerError | None) -> None:
+        self.connected.set() if error is None else self.connected.clear()
+
+    def _take(self, topic: str, payload: bytes) -> None:
+        if topic == self.topics.command:
+            self._take_request(payload)
+            return
+        observer, name, now = self.observer, topic.rpartition("/")[2], clock()
+        reports = observer.reports.latest
+        if name not in reports:
+            return
+        before = reports[name]
+        try:
+            observer.reports.hear(name, msgspec.msgpack.decode(payload), now)
+        except (ValueError, RecursionError):
+            observer.reports.malformed += 1
+        self._first_heard_at = min(self._first_heard_at, now)
+        if reports[name].revision != before.revision:
+            if observer.started_at is not None:
+                self._send_orders(name, now)
+            if all(report.revision >= 0 for report in reports.values()) and not observer.unconfirmed(now):
+                self._stirred.set()
+        elif reports[name].resting and not before.resting and all(report.resting for report in reports.values()):
+            self._stirred.set()
+
+    def _send_orders(self, name: str, now: float) -> None:
+        orders = self.observer.orders[name]
+        revision, sent_at = self._sent.get(name, (-1, -inf))
+        if self.observer.reports.latest[name].revision != orders.revision and (
+            revision != orders.revision or now - sent_at >= RESEND_ORDERS
+        ):
+            self._sent[name] = (orders.revision, now)
+            self.session.publish(self.topics.control(name), orders.encode())
+
+    async def _tick_forever(self) -> None:
+        observer = self.observer
+        while True:
+            now = clock()
+            self._stirred.clear()
+            everyone = all(report.revision >= 0 for report in observer.reports.latest.values())
+            if observer.started_at is None and (everyone or now > self._first_heard_at + self._patience):
+                observer.start(now)
+            observer.tick(now)
+            for name in observer.unconfirmed(now):
+                self._send_orders(name, now)
+            for name, observation in observer.observations(now):
+                self.session.publish(self.topics.observation(name), observation)
+            for callback in self.on_tick:
+                callback(now)
+            self._ticked.set()
+            self._ticked.clear()
+            wait = max(observer.report_interval, 0.25 if observer.verdict.final else 0.0)
+            if observer.started_at is not None:
+                wait = min(wait, observer.schedule.next_change - observer.elapsed(clock()))
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(max(wait, 0.002)):
+                    await self._stirred.wait()
+
+    async def until(self, condition: Callable[[], bool]) -> None:
+        while not condition():
+            await self._ticked.wait()
+
+    async def execute(self, request: changes.Request) -> changes.Reply:
+        """Carry out a request, and wait until the nodes have taken it. Raises InputError."""
+        observer = self.observer
+        if request.get("op") == "status":
+            return team_status(observer, clock())
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(STARTING):
+                await self.until(lambda: observer.started_at is not None)
+        reply = changes.apply(observer, request, clock())
+        self._stirred.set()
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(CONFIRMATION):
+                await self._ticked.wait()
+                await self.until(lambda: not observer.unconfirmed(clock()))
+        now = clock()
+        absent = [name for name in observer.target.problem.members if observer.reports.is_silent(name, now)]
+        return reply | {"unconfirmed": observer.unconfirmed(now), "absent": absent}
+
+    def _take_request(self, payload: bytes) -> None:
+        try:
+            request = json.loads(payload) if len(payload) <= REQUEST_BYTES else None
+            ticket = str(request["ticket"])  # type: ignore[index]
+        except (ValueError, KeyError, TypeError, RecursionError):
+            return
+        # A client resends until it is answered, and a request must still take effect once only.
+        if ticket not in self._answers:
+            self._answers[ticket] = asyncio.create_task(self._answer(ticket, request), name="request")
+            if len(self._answers) > 64:
+                self._answers.pop(next(iter(self._answers)))
+        elif self._answers[ticket].done():
+            self.session.publish(self.topics.reply, self._answers[ticket].result())
+
+    async def _answer(self, ticket: str, request: Any) -> bytes:
+        try:
+            answer = {"ticket": ticket, "reply": await self.execute(request)}
+        except InputError as error:
+            answer = {"ticket": ticket, "error": str(error)}
+        payload = json.dumps(answer).encode()
+        self.session.publish(self.topics.reply, payload)
+        return payload

@@ -1,0 +1,1 @@
+"""The same nodes and observer in one process, on a virtual clock."""

@@ -1,0 +1,1 @@
+"""Tables, results and progress on a terminal."""

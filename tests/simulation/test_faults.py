@@ -1,0 +1,125 @@
+import numpy as np
+import pytest
+
+import coalloc
+from campaign import trial
+from coalloc.jobs.options import Options, prepare
+from coalloc.observer import changes
+from coalloc.simulation.simulator import Simulator
+from problems import awkward_team, dispatch_case, distance, oracle, small_cell
+
+
+@pytest.mark.parametrize("seed", range(50))
+def test_campaign(seed):
+    assert trial(seed).failure is None, f"replay it with: python tests/campaign.py {seed}"
+
+
+def test_a_proxy_that_steps_on_runaway_prices_does_not_bring_them_back():
+    data = awkward_team(817)
+    data["faults"] = [{"partition": ["human1"], "at": "1.443s", "until": "6.873s"}]
+    result = coalloc.simulate(data, seed=817, timeout=12)
+    assert result.status == "converged" and result.rounds < 1000
+
+
+def simulator(data, **options):
+    return Simulator(*prepare(coalloc.load(data), Options(**options), live=False))
+
+
+def four_units(faults):
+    """Cut off from the others, g1 and g2 cannot meet their shares."""
+    agents = {
+        f"g{index}": {"cost": {"quadratic": [index]}, "bounds": {"min": 0, "max": most}, "contributes": {"demand": [1]}}
+        for index, most in enumerate([1, 1, 20, 20], start=1)
+    }
+    rows = {"demand": {"equal": 20}}
+    return {"version": 1, "constraints": rows, "agents": agents, "graph": {"kind": "ring"}, "faults": faults}
+
+
+@pytest.mark.parametrize("law", ["admm", "saddle"])
+@pytest.mark.parametrize("pacing", ["async", "sync"])
+def test_a_part_that_cannot_cope_slows_down_and_recovers_like_a_cold_start(law, pacing):
+    cold = coalloc.simulate(four_units([]), law=law, pacing=pacing).rounds
+    team = simulator(four_units([{"partition": ["g1", "g2"], "at": "10ms", "until": "100s"}]), law=law, pacing=pacing)
+    halfway, split = team.run(50), team.run(99.9)
+    assert split.status == "degraded" and "(g1, g2) misses its share of demand by 8" in split.reason
+    assert split.rounds - halfway.rounds < 50 * 12
+    before = [runner.node.steps for runner in team.runners]
+    healed = team.run(200)
+    assert healed.status == "converged"
+    assert max(runner.node.steps - steps for runner, steps in zip(team.runners, before, strict=True)) < 2 * cold
+
+
+@pytest.mark.parametrize("pacing", ["async", "sync"])
+@pytest.mark.parametrize("at", ["0s", "20ms"])
+def test_a_steady_two_second_delay_leaves_the_link_live(pacing, at):
+    team = simulator(small_cell(faults=[{"at": at, "link": ["arm", "inspector"], "delay": "2s"}]), pacing=pacing)
+    result = team.run(team.observer.default_timeout())
+    assert result.status == "converged"
+    assert {sample["status"] for sample in team.observer.history.samples if sample["t"] > 10} <= {
+        "running",
+        "converged",
+    }
+
+
+@pytest.mark.parametrize("law", ["admm", "saddle"])
+@pytest.mark.parametrize("link", [["arm", "inspector"], ["inspector", "arm"]])
+def test_the_rest_optimise_around_an_agent_that_has_lost_its_proxy(law, link):
+    data = small_cell(faults=[{"at": "8ms", "link": link, "cut": True, "one_way": True}])
+    result = coalloc.simulate(data, law=law)
+    assert result.status == "degraded" and "arm holds its x" in result.reason
+    assert distance(result.x, oracle(data)[0]) > 1e-3
+    assert distance(result.x, oracle(data, held={"arm": result.x["arm"]})[0]) < 1e-5
+
+
+def test_an_isolated_node_holds_its_x():
+    settled = coalloc.simulate("dispatch")
+    result = coalloc.simulate(coalloc.load("dispatch").data | {"faults": [{"at": "1s", "partition": ["unit3"]}]})
+    assert result.status == "degraded" and "split" in result.reason
+    np.testing.assert_array_equal(result.x["unit3"], settled.x["unit3"])
+
+
+@pytest.mark.parametrize("law", ["admm", "saddle"])
+def test_new_limits_and_retirements(law):
+    data = dispatch_case("case30")[0]
+    team = simulator(data, law=law)
+
+    def after(**request):
+        changes.apply(team.observer, request, team.now)
+        return team.run(team.now + 60)
+
+    assert team.run(60).status == "converged"
+    assert after(op="set", limits={"demand": 1000}).status == "infeasible"
+    data["constraints"]["demand"]["equal"] = 220
+    assert distance(after(op="set", limits={"demand": 220}).x, oracle(data)[0]) < 1e-5
+    assert after(op="fault.add", fault={"node": "g3", "crash": True}).status == "degraded"
+    without = after(op="set", retire=["g3"])
+    assert without.status == "converged" and "g3" not in without.x
+    assert distance({**without.x, "g3": [0]}, oracle(data, held={"g3": [0]})[0]) < 1e-5
+    after(op="fault.clear")
+    assert distance(after(op="set", rejoin=["g3"]).x, oracle(data)[0]) < 1e-5
+
+
+def test_a_human_responds_to_a_retired_agent_as_to_an_idle_one():
+    team = simulator(small_cell())
+    team.run(60)
+    changes.apply(team.observer, {"op": "set", "retire": ["press"]}, team.now)
+    result = team.run(60)
+    assert result.status == "converged"
+    assert distance({**result.x, "press": [0]}, oracle(small_cell(), held={"press": [0]})[0]) < 1e-5
+
+
+@pytest.mark.parametrize("at", ["0s", "1s", "1.2s", "1.4s"])
+def test_a_sudden_two_second_delay_never_kills_a_link(at):
+    team, states = simulator(small_cell(faults=[{"at": at, "delay": "2s"}])), set()
+    team.run(
+        12, lambda: states.update(link.state for runner in team.runners if runner.node for link in runner.node.links)
+    )
+    assert states - {"pending"} == {"live"}
+
+
+def test_retiring_the_hub_splits_the_team():
+    team = simulator(four_units([]) | {"graph": {"kind": "star"}})
+    team.run(5)
+    changes.apply(team.observer, {"op": "set", "retire": ["g1"]}, team.now)
+    result = team.run(60)
+    assert result.status == "degraded" and "split" in result.reason
