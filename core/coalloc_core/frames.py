@@ -7,6 +7,7 @@ import msgspec
 
 VERSION = 1
 VALUES = ("x", "z", "lam", "lam_x")
+MOST_BEACONS = 8
 
 Count = Annotated[int, msgspec.Meta(ge=0, lt=2**62)]
 Gear = Annotated[int, msgspec.Meta(ge=-1000, le=1000)]
@@ -30,6 +31,8 @@ class Frame(msgspec.Struct, omit_defaults=True, gc=False):
     x: list[float] = []
     lam_x: list[float] = []
     gear: list[Gear] = []
+    beacons: Annotated[list[tuple[Count, Count]], msgspec.Meta(max_length=MOST_BEACONS)] | None = None
+    stirred: Count = 0
 
     @property
     def shape(self) -> tuple[int, int, int, int, int]:

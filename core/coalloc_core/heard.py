@@ -20,6 +20,9 @@ class Heard:
         """Per link: whether no earlier step has used its frame."""
         self.degree = 0
         """The count of live links."""
+        self.round = 0
+        self.held: dict[int, list[float]] = {}
+        """By link: the flows that a link which is down had at the last rest. `share` includes them."""
         self.share = share
         self.lower, self.upper = lower, upper
         """The bounds in force: they close on any entry of x that must be held."""

@@ -1,13 +1,12 @@
 """One end of one link: who hears whom, which frame is the newest, and when to send again."""
 
 from collections import deque
+from enum import StrEnum
 from math import inf
 
 from coalloc_core.brief import Neighbour
 from coalloc_core.frames import Frame
 from coalloc_core.models import Array
-
-PENDING, LIVE, DEAD, RETIRED = "pending", "live", "dead", "retired"
 
 HEARTBEAT = 0.5
 SILENCE = 2.8
@@ -17,11 +16,18 @@ WINDOW = 2
 """Unacknowledged frames after which new values wait for an acknowledgement or the resend timer."""
 
 
+class LinkState(StrEnum):
+    PENDING = "pending"  # the first handshake is not over
+    LIVE = "live"  # each end hears the other's acknowledgements
+    DEAD = "dead"
+    RETIRED = "retired"  # the neighbour has left the team
+
+
 class Link:
     def __init__(self, index: int, neighbour: Neighbour, now: float, grace: float, jitter: float) -> None:
         self.index, self.neighbour, self.name = index, neighbour, neighbour.name
         self.parts = slice(neighbour.offset, neighbour.offset + neighbour.parts)
-        self.state = PENDING
+        self.state = LinkState.PENDING
         self.expires_at = now + grace
         self._born_at = now
         self._jitter = jitter  # a fixed factor near 1 keeps a team's timers from firing together
@@ -35,6 +41,8 @@ class Link:
         self._unacked: deque[tuple[int, float, Array]] = deque(maxlen=256)
         self.acked_x: Array | None = None
         """The last x that the neighbour is known to have."""
+        self.beacons: dict[int, int] = {}
+        """Those that are still to be passed on, each with its stamp."""
         # Receiving
         self._hearing = False
         self._heard_at = -inf
@@ -42,6 +50,13 @@ class Link:
         self.received = self.missed = self.unanswered = 0
         self.peer_hops = self.peer_strain = 0
         self.forget_values()
+
+    @property
+    def is_down(self) -> bool:
+        return self.state is LinkState.DEAD or self.state is LinkState.PENDING
+
+    def report(self) -> list[str | float]:
+        return [self.state.value, self.seq, self.received, self.missed, self.round_trip]
 
     def forget_values(self) -> None:
         self.newest: Frame | None = None
@@ -61,7 +76,7 @@ class Link:
             self._peer_start, self._peer_seq, self._peer_missed = frame.start, frame.seq - 1, frame.missed
             self._hearing = self.has_news = True
             self.resend_at = now
-            if self.state == PENDING:  # the handshake's second leg can take as long as its first
+            if self.state is LinkState.PENDING:  # the handshake's second leg can take as long as its first
                 self.expires_at = max(self.expires_at, now + SILENCE)
             self.forget_values()
         if frame.seq <= self._peer_seq:
@@ -76,11 +91,11 @@ class Link:
         if 0 < frame.ack <= self.seq:
             if frame.ack > self.acked:
                 self._acknowledge(frame, now)
-            if self.state != LIVE:
-                self.state, self.has_news, self.resend_at = LIVE, True, now
-        elif self.state == LIVE:
-            self.state = DEAD
-        if self.state != PENDING:
+            if self.state is not LinkState.LIVE:
+                self.state, self.has_news, self.resend_at = LinkState.LIVE, True, now
+        elif self.state is LinkState.LIVE:
+            self.state = LinkState.DEAD
+        if self.state is not LinkState.PENDING:
             self.expires_at = now + SILENCE + self.round_trip
         return True
 
@@ -101,7 +116,8 @@ class Link:
                     self.round_trip += (sample - self.round_trip) * (0.2 if self.round_trip else 1.0)
 
     def expire(self) -> None:
-        self.state, self._hearing, self.expires_at = DEAD, False, inf
+        self.state, self._hearing, self.expires_at = LinkState.DEAD, False, inf
+        self.beacons.clear()
 
     def stamp(self, x: Array, now: float) -> tuple[int, int, float]:
         """Count a frame as sent, and give its `seq`, `ack` and `held`."""
@@ -115,7 +131,7 @@ class Link:
 
     def schedule(self, now: float, peer_behind: bool) -> None:
         """Set the resend timer. Only a link that loses frames resends within a round trip."""
-        if self.state != LIVE:
+        if self.state is not LinkState.LIVE:
             wait = min(PROBE / 2 + (now - self._born_at) / 4, HEARTBEAT / 2)
         elif now - self._progress_at > 2.2 * HEARTBEAT + self.round_trip:
             wait = PROBE

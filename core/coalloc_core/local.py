@@ -58,8 +58,10 @@ class LocalProblem(ABC):
 
         def slope(where: Array) -> Array:
             point = self.at(where)
-            rows = None if mu is None else self.private_rows(where)
-            return point.gradient + lam @ point.jacobian + (0.0 if rows is None else mu @ rows.matrix)
+            force = point.gradient + lam @ point.jacobian
+            if mu is not None and (rows := self.private_rows(where)) is not None:
+                return force + mu @ rows.matrix
+            return force
 
         estimate = np.nan_to_num(differences(slope, x, self.lower, self.upper), nan=0.0, posinf=0.0, neginf=0.0)
         return (estimate + estimate.T) / 2

@@ -2,9 +2,11 @@
 
 A driver calls `receive` for each frame that has arrived; then `plan` and, if a step is due, `compute` and `commit`;
 then `transmit`. It repeats all but `receive` by `wake_at`. Only `compute` can be slow, and it may run in a thread.
+
+`Wiring` knows which links work, `Holding` keeps the budgets of those that do not, `Eras` drops runaway prices, the
+pacer says when to step and `Settling` when to stop, and `Outbox` writes the frames.
 """
 
-import zlib
 from collections import Counter
 from math import inf
 from typing import Any
@@ -13,85 +15,109 @@ import numpy as np
 
 from coalloc_core import frames
 from coalloc_core.brief import Brief
+from coalloc_core.eras import STRAINED_PACE, Eras
+from coalloc_core.firm import Firm
 from coalloc_core.heard import Heard
+from coalloc_core.holding import Holding
 from coalloc_core.laws import build_law
-from coalloc_core.laws.base import Setting, State
-from coalloc_core.link import DEAD, HEARTBEAT, LIVE, PENDING, RETIRED, Link
+from coalloc_core.laws.base import Resumable, Setting, State
+from coalloc_core.link import LinkState
 from coalloc_core.local import LocalProblem
-from coalloc_core.models import array
+from coalloc_core.models import Array, array
 from coalloc_core.orders import Orders
 from coalloc_core.outbox import Outbox
 from coalloc_core.pacing import Bounded, Free, Settling
-from coalloc_core.strain import SLOW_PACE, PriceWatch
+from coalloc_core.wiring import Wiring
 
-NEAR_ROUNDING, LOOSE = 1e-11, 5e-6
+BOUNDLESS = 1e13
+"""In typical sizes: a state beyond this has diverged."""
 
 
 class Node:
-    def __init__(self, brief: Brief, problem: LocalProblem, orders: Orders, *, start: int, now: float) -> None:
-        """`start` identifies this life of the node, and must be larger than that of any earlier one."""
-        self.brief, self.start, self.epoch = brief, start, orders.epoch
-        self.links = [
-            Link(index, peer, now, brief.grace, 0.9 + zlib.crc32(f"{brief.name} {peer.name}".encode()) % 201 / 1000)
-            for index, peer in enumerate(brief.neighbours)
-        ]
-        self._live: list[Link] = []
-        self._lockstep = orders.settings.pacing == "sync"
-        self.orders = orders
-        self.settling = Settling(brief.scales.diameter + 1)
-        self._set_problem(problem)
-        self._calm_x = array(brief.start)
-        self.state = self._law.init(array(brief.start))
-        self._heard = Heard(brief.neighbours, array(orders.share), problem.lower, problem.upper)
-        staleness = 0 if self._lockstep else self._law.staleness
-        self._pacer = Free(self.settling) if staleness is None else Bounded(self.settling, staleness)
-        self._outbox = Outbox(brief, start, self.epoch, lockstep=self._lockstep)
-        self._outbox.publish(self.state, 0, self.links)
-        self._shapes = [self._outbox.expected_shape(link) for link in self.links]
-        self._size_limit = frames.size_limit(len(brief.equality), len(brief.start))
-        self._watch = PriceWatch(array(brief.scales.price))
-        self._limit = 1e13 * array([*brief.scales.size, *(100 * price for price in brief.scales.price)])
-        self._era = self._newest_era = self._strain = 0
-        self._stepped_at = -inf
-        self._links_changed = True
-        self._link_states = [PENDING] * len(self.links)
-        self._waiting = self._cut_off = self._has_dead_link = False
+    def __init__(
+        self, brief: Brief, problem: LocalProblem, orders: Orders, *, start: int, now: float, firm: Firm | None = None
+    ) -> None:
+        """`start` must be larger than that of any earlier life of the node. `firm` is what the last life left."""
+        self.start, self.epoch, self.orders, self.firm = start, orders.epoch, orders, firm
         self.round = self.steps = 0
-        self.diverged = False
+        self.diverged = self._firm_fits = False
         self.resting = False
         """The whole of this node's part of the team has settled, as far as it can tell."""
         self.rejected: Counter[str] = Counter()
-        self.wake_at = now
+        self._stepped_at = -inf
+        self._wiring, self.settling = Wiring(), Settling()
+        self.links = self._wiring.links
+        self._holding = Holding(brief.name, self.links)
+        self._bind(brief, problem, now)
+        self._eras = Eras(self._setting.price)
+        self.state = self._fresh_state(array(brief.start))
+        if firm is not None and self._can_resume(firm):
+            self._resume(firm)
+        staleness = 0 if self._setting.lockstep else self._law.staleness
+        self._pacer = Free(self.settling) if staleness is None else Bounded(self.settling, staleness)
+        self._outbox = Outbox(brief, start, self.epoch, self._holding, lockstep=self._setting.lockstep)
+        self._outbox.publish(self.state, 0, self.links)
         self.obey(orders, now)
 
-    def change_problem(self, problem: LocalProblem) -> None:
-        """Go on from the current state with another local problem, as a proxy does when it has learned."""
-        self._set_problem(problem)
-        if self._watch.warrants_reset(self.state.lam):  # the last one may have been infeasible
-            self._newest_era += 1
+    def _bind(self, brief: Brief, problem: LocalProblem, now: float) -> None:
+        settings = self.orders.settings
+        self.brief, self._setting = (
+            brief,
+            Setting(brief, problem, lockstep=settings.pacing == "sync", seed=settings.seed),
+        )
+        self._law = build_law(settings.law, self._setting)
+        self._heard = Heard(brief.neighbours, array(self.orders.share), problem.lower, problem.upper)
+        self._size_limit = frames.size_limit(len(brief.equality), len(brief.start))
+        self._wiring.extend(brief, now)
 
-    def _set_problem(self, problem: LocalProblem) -> None:
-        self._problem = problem
-        setting = Setting(self.brief, problem, lockstep=self._lockstep)
-        self._law = build_law(self.orders.settings.law, setting)
-        self.settling.disturb()
+    def _fresh_state(self, x: Array) -> State:
+        return self._with_use(self._law.init(x))
+
+    def _with_use(self, state: State) -> State:
+        state.use = self._setting.problem.at(state.x).use
+        return state
+
+    def _can_resume(self, firm: Firm) -> bool:
+        sizes = (len(firm.x), len(firm.lam)) == (len(self.state.x), len(self.state.lam))
+        return sizes and (firm.epoch, firm.law) == (self.epoch, self.orders.settings.law)
+
+    def _resume(self, firm: Firm) -> None:
+        if isinstance(self._law, Resumable):
+            self.state, self._holding.flows = self._with_use(self._law.resume(firm)), dict(firm.flows)
+            self._eras.era = self._eras.newest = firm.era
+            self._eras.rested_at(self.state.lam)
+
+    def rebrief(self, brief: Brief, problem: LocalProblem, now: float) -> None:
+        """Go on from the current state with another local problem, or with more neighbours at the end of the list."""
+        before, shape = self._snapshot(0), (len(self.state.x), len(self.links))
+        shown = len(self.state.x) - self._setting.problem.auxiliary
+        self._bind(brief, problem, now)
+        if shape != (len(brief.start), len(self.links)):
+            x = array([*before.x[:shown], *brief.start[shown:]] if shape[0] != len(brief.start) else before.x)
+            resumed = isinstance(self._law, Resumable) and self._law.resume(before.moved_to(x.tolist()))
+            self.state = self._with_use(resumed) if resumed else self._fresh_state(x)
+            self._outbox.publish(self.state, self.round, self.links, follows=False)
+        self._eras.end_if_runaway(self.state.lam)  # the last problem may have been infeasible
+        self._problem_changed()
+        self.obey(self.orders, now)
+
+    def change_problem(self, problem: LocalProblem) -> None:
+        self.rebrief(self.brief, problem, self.wake_at)
 
     def obey(self, orders: Orders, now: float) -> None:
         """Take orders of this node's own epoch."""
-        if orders.share != self.orders.share or orders.settings.tol != self.orders.settings.tol:
-            self.settling.disturb()
-        self.orders = orders
-        self._heard.share = array(orders.share)
-        # Errors add up along the graph, and the cost is printed to one digit more than the default tolerance.
-        # A loose tolerance does not ask for that digit, and rounding leaves a very tight one no room for it.
-        margin = 30 if NEAR_ROUNDING < orders.settings.tol < LOOSE else 2
-        self._heard.tol = self.settling.tol = orders.settings.tol / (margin + self.brief.scales.diameter)
-        for link in self.links:
-            if (link.name in orders.retired) != (link.state == RETIRED):
-                link.expire()
-                link.state = RETIRED if link.name in orders.retired else DEAD
-                self._links_changed = True
-        self.wake_at = now
+        if orders.share != self.orders.share or orders.retired != self.orders.retired:
+            self._problem_changed()
+        self.orders, self.wake_at = orders, now
+        self.settling.aim(orders.settings.tol, self.brief.scales.diameter)
+        self._heard.tol = self.settling.tol
+        self._wiring.retire(orders.retired)
+
+    def _problem_changed(self) -> None:
+        self._firm_fits, self._wiring.stale = False, True
+        self.settling.disturb()
+        if self.brief.whole:  # another choice of whole numbers may now be better
+            self._eras.end()
 
     def receive(self, index: int, payload: bytes, now: float) -> None:
         link = self.links[index]
@@ -101,45 +127,53 @@ class Node:
             self.rejected[bad.kind] += 1
             return
         before = link.state
-        if frame.epoch != self.epoch or before == RETIRED:
+        if frame.epoch != self.epoch or before is LinkState.RETIRED:
             return
-        if frame.shape != self._shapes[index]:
+        if frame.shape != self._outbox.expected_shape(link):
             self.rejected["malformed"] += 1
             return
         if not link.hear(frame, now):
             return
-        if frame.era == self._era:
+        if frame.beacons != []:
+            self._holding.hear(frame, now)
+        if frame.era == self._eras.era:
             link.keep(frame)
-        elif frame.era > self._newest_era:
-            self._newest_era = frame.era
-        if link.state != before or (before != LIVE and link.neighbour.parts):
-            self._links_changed = True
+        elif frame.era > self._eras.newest:
+            self._eras.newest = frame.era
+        if link.state is not before or (before is not LinkState.LIVE and link.neighbour.parts):
+            self._wiring.stale = True
+
+    def expire_links(self, now: float) -> None:
+        self._wiring.expire(now)
 
     def plan(self, now: float) -> bool:
         """Whether a step is due. If so, its inputs are now fixed, whatever is received until `commit`."""
-        self.expire_links(now)
-        if self._links_changed:
+        wiring, pacer = self._wiring, self._pacer
+        wiring.expire(now)
+        if self._holding.let_go(now) or wiring.stale:
             self._rewire()
-        if self._newest_era > self._era:
-            self._reset_prices()
-        self._pacer.due_at = inf
-        if self.diverged or (self._waiting and (self._pacer.waits or not self._live)):
+        if self._eras.newest > self._eras.era:
+            self._begin_era()
+        pacer.due_at = inf
+        if self.diverged or (wiring.waiting and (pacer.waits or not wiring.live)):
             return False
-        if self._cut_off:
+        if wiring.cut_off:
             self.settling.hold()
             return False
-        ready_at = self._stepped_at + (max(self.orders.settings.pace, SLOW_PACE * (self._strain > 0)))
+        ready_at = self._stepped_at + max(self.orders.settings.pace, STRAINED_PACE * (self._eras.strain > 0))
         if now < ready_at:
-            self._pacer.due_at = ready_at
+            pacer.due_at = ready_at
             return False
-        caught_up = self._pacer.catch_up(self._live, self.round)
+        caught_up = pacer.catch_up(wiring.live, self.round)
         if caught_up != self.round:
             self.round = caught_up
             self._outbox.publish(self.state, caught_up, self.links, follows=False)
-        return self._pacer.gather(self._live, self._heard, self.round, now)
+        self._heard.round = self.round
+        return pacer.gather(wiring.live, self._heard, self.round, now)
 
     def compute(self) -> State:
-        return self._law.update(self.state, self._heard)
+        state = self._law.update(self.state, self._heard)
+        return self._with_use(state) if state.use is None else state
 
     def commit(self, state: State, now: float) -> None:
         # The first comparison is false for NaN too. The full check costs a tenth of a step, so it runs seldom.
@@ -147,101 +181,128 @@ class Node:
         if not finite or (self.steps % 16 == 0 and not self._is_bounded(state)):
             self.diverged = True
             self.settling.disturb()
-            return
-        if self._pacer.accept(state, self._live, now):
+        elif self._pacer.accept(state, self._wiring.live, now):
             self.state, self._stepped_at = state, now
             self.round += 1
             self.steps += 1
             self._outbox.publish(state, self.round, self.links)
-            if self._has_dead_link:
-                self._watch.step(state.lam)
-            self._strain = self.settling.top if self._watch.climbing else 0
-            for link in self._live:
-                if link.peer_strain > self._strain + 1:
-                    self._strain = min(link.peer_strain - 1, self.settling.top)
+            if self._wiring.has_dead_link and not self.brief.whole:  # a search gives up by itself
+                self._eras.watch(state.lam)
+            self._eras.spread_strain(self._wiring.live, self.settling.top)
+            if state.search is not None and state.search.lost:
+                self._eras.end()
 
     def _is_bounded(self, state: State) -> bool:
-        return bool((np.abs(np.concatenate((state.x, state.lam))) < self._limit).all())
-
-    def expire_links(self, now: float) -> None:
-        for link in self.links:
-            if now >= link.expires_at:
-                # Links that fell silent together go together, or an isolated node would lean on its last one.
-                for silent in self.links:
-                    if silent.expires_at <= now + 2 * HEARTBEAT:
-                        silent.expire()
-                self._links_changed = True
+        typical = np.concatenate((self._setting.size, (1e15 if self.brief.scales.rough else 100) * self._setting.price))
+        return bool((np.abs(np.concatenate((state.x, state.lam))) < BOUNDLESS * typical).all())
 
     def transmit(self, now: float) -> list[tuple[int, bytes]]:
         """The frames to send now, each with the index of its link."""
-        resting = not self._waiting and not self._links_changed and self._pacer.at_rest(self._live, self.round)
-        if resting and not self.resting and not self._cut_off:
-            self._watch.settled_at(self.state.lam)
-            self._calm_x, self._strain = self.state.x, 0
-        self.resting = resting
-        header = (self._era, self.settling.hops, self._strain)
-        outgoing, timer = self._outbox.flush(self.links, header, now, windowed=not self._pacer.waits, resting=resting)
+        wiring, was_resting = self._wiring, self.resting
+        self.resting = not wiring.waiting and not wiring.stale and self._pacer.at_rest(wiring.live, self.round)
+        if self.resting and not was_resting:
+            self._come_to_rest()
+        if wiring.has_dead_link or wiring.waiting:
+            self._holding.send_beacons(now)
+        header = (self._eras.era, self.settling.hops, self._eras.strain)
+        outgoing, timer = self._outbox.flush(
+            self.links, header, now, windowed=not self._pacer.waits, resting=self.resting
+        )
         self.wake_at = min(timer, self._pacer.due_at)
         return outgoing
 
-    def _rewire(self) -> None:
-        """Take dead links out of the sums, and hold any x that a proxy and its agent can no longer agree on."""
-        self._links_changed = False
-        states = [link.state for link in self.links]
-        returned = any(
-            old == DEAD and new in (LIVE, RETIRED) for old, new in zip(self._link_states, states, strict=True)
+    @property
+    def typical_price(self) -> Array:
+        return self._setting.price
+
+    @property
+    def current(self) -> bool:
+        """Whether `firm` is what this node's part of the team is resting on now."""
+        return self.resting and self._firm_fits and not self.settling.disturbed
+
+    def _come_to_rest(self) -> None:
+        firm, state = self.firm, self.state
+        unmoved = firm is not None and firm.is_near(state.x, self.orders.settings.tol * self._setting.size)
+        if self._wiring.cut_off or (state.search is not None and state.search.stage == "exhausted"):
+            self._firm_fits = self._firm_fits and unmoved and self._wiring.cut_off
+            return
+        self._eras.rested_at(state.lam)
+        if isinstance(self._law, Resumable):
+            self._holding.remember(self._law.flows(state, self._heard))
+        rest = self._snapshot(1 if firm is None else firm.serial + (not unmoved), self._holding.flows)
+        self.firm, self._firm_fits = rest.moved_to(firm.x) if firm is not None and unmoved else rest, True
+
+    def _snapshot(self, serial: int, flows: dict[str, list[float]] | None = None) -> Firm:
+        state, names = self.state, [link.name for link in self.links]
+        gears, own = ((), ()) if state.per_link is None else (state.per_link.gears, state.per_link.flows)
+        return Firm(
+            serial,
+            x=state.x.tolist(),
+            lam=state.lam.tolist(),
+            z=state.z.tolist(),
+            lam_x=[] if state.lam_x is None else state.lam_x.tolist(),
+            flows=dict(zip(names, own, strict=False) if flows is None else flows),
+            gears=dict(zip(names, gears, strict=False)),
+            epoch=self.epoch,
+            era=self._eras.era,
+            law=self.orders.settings.law,
         )
-        if returned and self._watch.warrants_reset(self.state.lam):
-            self._newest_era += 1
-        lower, upper = self._problem.lower.copy(), self._problem.upper.copy()
-        for link in self.links:
-            if link.neighbour.parts and link.state != LIVE and (held := self._held_x(link)) is not None:
-                lower[link.parts] = upper[link.parts] = held
-        if states != self._link_states or not np.array_equal(lower, self._heard.lower):
+
+    def _rewire(self) -> None:
+        """Take links that are down out of the sums, with the budget and the x that they hold."""
+        heard, holding, changed = self._heard, self._holding, self._wiring.review()
+        for link, before in changed:
+            if before is LinkState.DEAD and not link.is_down:
+                self._eras.end_if_runaway(self.state.lam)
+                if self.brief.whole and link.name not in holding.flows and link.name not in holding.bridged:
+                    self._eras.end()  # the two sides chose apart
+            if not link.is_down:
+                holding.forget(link)
+        lower, upper = self._wiring.bounds(self._setting.problem, self.state.x)
+        held, share = holding.held(), array(self.orders.share)
+        for flows in held.values():
+            share = share + flows[: len(share)]
+        if changed or held != heard.held or not np.array_equal(lower, heard.lower):
             self.settling.disturb()
-        if states != self._link_states:
-            self._watch.restart()
-        self._heard.lower, self._heard.upper = lower, upper
-        self._heard.frames, self._heard.degree = [None] * len(states), states.count(LIVE)
-        self._link_states = states
-        self._live = [link for link in self.links if link.state == LIVE]
-        self._waiting, self._has_dead_link = PENDING in states, DEAD in states
-        self._cut_off = self._has_dead_link and not self._live
+        if changed:
+            self._eras.watch_afresh()
+        heard.lower, heard.upper, heard.held, heard.share = lower, upper, held, share
+        heard.frames, heard.degree = [None] * len(self.links), len(self._wiring.live)
 
-    def _held_x(self, link: Link) -> Any:
-        if self.brief.role == "agent":
-            if link.state == RETIRED:
-                return None
-            return self.state.x if link.acked_x is None else link.acked_x
-        if link.state == RETIRED:
-            return 0.0
-        return link.newest.x if link.newest else self.state.x[link.parts]
-
-    def _reset_prices(self) -> None:
-        """Begin a new era: every node that hears of it drops the prices that ran away during a split."""
-        self._era, self._strain = self._newest_era, 0
-        # One step on such prices can fling an unbounded x so far that it would bring them back.
-        self.state = self._law.init(np.clip(self._calm_x, self._heard.lower, self._heard.upper))
+    def _begin_era(self) -> None:
+        """Drop the prices, and with them the x: one step on such prices can fling it so far that they would return."""
+        self._eras.begin()
+        calm = self.brief.start if self.firm is None or not self._can_resume(self.firm) else self.firm.x
+        self.state = self._fresh_state(np.clip(calm, self._heard.lower, self._heard.upper))
+        if self.brief.whole:  # a search counts its rounds from here
+            self.round = 0
         for link in self.links:
             link.forget_values()
-            if link.state == DEAD:  # it may have healed too, and finding that out later would cost a second solve
+            if link.state is LinkState.DEAD:  # it may have healed too, and finding out later would cost a second solve
                 link.resend_at = -inf
         self._outbox.publish(self.state, self.round, self.links, follows=False)
-        self._watch.restart()
         self.settling.disturb()
 
     def report(self) -> dict[str, Any]:
-        return {
+        """See docs/wire-format.md."""
+        state = self.state
+        assert state.use is not None
+        report = {
             "start": self.start,
             "epoch": self.epoch,
             "steps": self.steps,
-            "x": self.state.x.tolist(),
-            "lam": self.state.lam.tolist(),
+            "x": state.x.tolist(),
+            "lam": state.lam.tolist(),
+            "use": state.use.tolist(),
+            "residual": self.settling.residual,
+            "budget": self._heard.share.tolist(),
+            "holding": [self.links[index].name for index in self._heard.held],
             "resting": self.resting,
-            "strained": self._strain > 0,
+            "strained": self._eras.strain > 0,
             "diverged": self.diverged,
             "rejected": dict(self.rejected),
-            "links": {
-                link.name: [link.state, link.seq, link.received, link.missed, link.round_trip] for link in self.links
-            },
+            "links": {link.name: link.report() for link in self.links},
         }
+        if state.search is not None:
+            report["search"] = {"stage": state.search.stage, "attempt": state.search.attempt}
+        return report

@@ -7,6 +7,11 @@ from coalloc_core.heard import Heard
 from coalloc_core.laws.base import State
 from coalloc_core.link import Link
 
+MARGIN = 15
+"""A node's tolerance is the team's divided by this plus the diameter. Errors add up along the graph, and the cost is
+printed to one digit more than the default tolerance."""
+ROUNDING = 2e-13
+"""A tighter tolerance than this would never be met."""
 BATCH, LOSSY_BATCH = 1.0, 0.25
 """In round trips of the quickest link: how long news waits for the other neighbours' before a step uses it."""
 
@@ -14,11 +19,23 @@ BATCH, LOSSY_BATCH = 1.0, 0.25
 class Settling:
     """The settled-hops counter: 0 while this node is unsettled, else 1 + its neighbours' least, up to `top`."""
 
-    def __init__(self, top: int) -> None:
-        self.top, self.tol, self.hops = top, 0.0, 0
+    def __init__(self) -> None:
+        self.top, self.tol, self.hops = 1, 0.0, 0
+        self.residual = inf
+        """The node's worst relative error, at its last look."""
         self.quiet = False
         self.disturbed = True
         """Something other than a frame has changed, so the next step is taken whatever the residuals say."""
+
+    def aim(self, tol: float, diameter: int) -> None:
+        aim = (max(tol / (MARGIN + diameter), ROUNDING), diameter + 1)
+        if aim != (self.tol, self.top):
+            self.tol, self.top = aim
+            self.disturb()
+
+    def judge(self, state: State) -> None:
+        self.residual = state.residual if state.per_link is None else max([state.residual, *state.per_link.errors])
+        self.quiet, self.disturbed = self.residual <= self.tol and not self.disturbed, False
 
     def disturb(self) -> None:
         self.disturbed, self.quiet, self.hops = True, False, 0
@@ -31,14 +48,6 @@ class Settling:
 
     def agreed(self, live: Sequence[Link]) -> bool:
         return self.hops == self.top and all(link.peer_hops >= self.top for link in live)
-
-
-def _worst(state: State) -> float:
-    worst = state.residual
-    for _, _, error in state.per_link or ():
-        if error > worst:
-            worst = error
-    return worst
 
 
 class Bounded:
@@ -74,9 +83,8 @@ class Bounded:
         return (fresh or current) and not self.at_rest(live, round)
 
     def accept(self, state: State, live: Sequence[Link], now: float) -> bool:
-        settling = self._settling
-        settling.quiet, settling.disturbed = _worst(state) <= settling.tol and not settling.disturbed, False
-        settling.count(live)
+        self._settling.judge(state)
+        self._settling.count(live)
         self.due_at = now
         for link in live:
             link.used_round = link.seen_round
@@ -129,21 +137,20 @@ class Free:
         return False
 
     def accept(self, state: State, live: Sequence[Link], now: float) -> bool:
-        settling, worst = self._settling, _worst(state)
-        quiet = worst <= settling.tol and not settling.disturbed
-        worthwhile = max(0.1 * settling.tol, 0.02 * worst)
-        take = settling.disturbed or not (live or quiet)
+        settling, disturbed = self._settling, self._settling.disturbed
+        settling.judge(state)
+        quiet, worthwhile = settling.quiet, max(0.1 * settling.tol, 0.02 * settling.residual)
+        take = disturbed or not (live or quiet)
         wanted = state.residual > settling.tol
         slowest = 0.02 if live else 0.0
         for link in live:
             if link.seen_round != link.used_round and not (quiet and link.peer_hops):
                 wanted = True
-                take = take or state.per_link is None or state.per_link[link.index][2] > worthwhile
+                take = take or state.per_link is None or state.per_link.errors[link.index] > worthwhile
             patience = link.round_trip / 2 if now < link.lossy_until else link.round_trip
             if patience > slowest:
                 slowest = patience
         take = take or (wanted and now >= self._timer)
-        settling.quiet, settling.disturbed = quiet, False
         settling.count(live)
         if take:
             for link in live:

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from coalloc_core import frames
 
 GOOD = dict.fromkeys(frames.HEADER, 1) | {"t": 0.5, "held": 0.0, "gear": [0, 0], "lam": [1.0, 2.0], "z": [0.0, -1.0]}
+GOOD["beacons"] = [[7, 1]]
 
 
 def kind_of(payload):

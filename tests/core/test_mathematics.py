@@ -1,6 +1,5 @@
 """Theorem 1, every derivative, and the local solver, against independent answers."""
 
-import cvxpy as cp
 import networkx as nx
 import numpy as np
 import pytest
@@ -10,7 +9,6 @@ import coalloc
 from coalloc.briefing.briefs import make_briefs
 from coalloc.problem.whole import Problem
 from coalloc_core.brief import Settings
-from coalloc_core.laws.subproblem import box_qp
 from problems import awkward_team
 
 
@@ -70,17 +68,3 @@ def test_gradients_and_jacobians_match_finite_differences(data):
     np.testing.assert_allclose(whole.jacobian, slopes(lambda v: problem.at(v).excess, x), **close)
     force = slopes(lambda v: problem.at(v).gradient + lam @ problem.at(v).jacobian, x)
     np.testing.assert_allclose(problem.hessian(x, lam, convex=False).toarray(), force, **close)
-
-
-@pytest.mark.parametrize("seed", range(15))
-def test_the_box_qp_matches_cvxpy(seed):
-    rng = np.random.default_rng(seed)
-    size = rng.integers(1, 9)
-    root = rng.normal(size=(size, rng.integers(1, size + 1)))
-    matrix, slope = root @ root.T + 1e-6 * np.eye(size), 3 * rng.normal(size=size)
-    lower, upper = -rng.random(size) * (rng.random(size) < 0.7), rng.random(size) * (rng.random(size) < 0.8)
-    v = cp.Variable(size)
-    best = cp.Problem(cp.Minimize(slope @ v + cp.quad_form(v, matrix) / 2), [v >= lower, v <= upper]).solve("CLARABEL")
-    ours = box_qp(matrix, slope, np.zeros(size), lower, upper)
-    assert (lower <= ours).all() and (ours <= upper).all()
-    assert slope @ ours + ours @ matrix @ ours / 2 == pytest.approx(best, abs=1e-7)

@@ -3,9 +3,12 @@
 from collections.abc import Callable
 
 from coalloc_core import registry
+from coalloc_core.brief import Brief
 from coalloc_core.laws.admm import Admm
 from coalloc_core.laws.base import Law, Setting
 from coalloc_core.laws.flow import Euler, Saddle
+from coalloc_core.local import LocalProblem
+from coalloc_core.models import array
 
 BUILT_IN: dict[str, Callable[[Setting], Law]] = {"admm": Admm, "saddle": Saddle, "euler": Euler}
 
@@ -13,3 +16,17 @@ BUILT_IN: dict[str, Callable[[Setting], Law]] = {"admm": Admm, "saddle": Saddle,
 def build_law(name: str, setting: Setting) -> Law:
     law: Law = (BUILT_IN.get(name) or registry.factory("law", name))(setting)
     return law
+
+
+def refusal(name: str, brief: Brief, problem: LocalProblem) -> str | None:
+    """Why the law of this name cannot take this node, if it cannot."""
+    if name == "admm":
+        return None
+    if brief.whole:
+        return "it cannot handle whole numbers, since only admm solves each local step exactly"
+    if name in BUILT_IN:
+        return "its steps are sized from the whole problem, which nobody knows here" if brief.scales.rough else None
+    knows = getattr(registry.factory("law", name), "private_rows", False)
+    if not knows and problem.private_rows(array(brief.start)) is not None:
+        return "it does not declare `private_rows = True`, so it would ignore the node's private rows or piecewise cost"
+    return None

@@ -1,17 +1,35 @@
 """What an update law is: an `init`/`update` pair over explicit state, with no side effects."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
 from coalloc_core.brief import Brief
+from coalloc_core.firm import Firm
 from coalloc_core.heard import Heard
 from coalloc_core.local import LocalProblem
 from coalloc_core.models import Array
+from coalloc_core.rough import guess_scales
 
-LinkValues = tuple[list[float], list[int], float]
-"""For one link: z followed by lam_x, their gears, and the link's own residual."""
+
+class PerLink(NamedTuple):
+    """For each link: z followed by lam_x, their gears, and the link's own residual."""
+
+    flows: list[list[float]]
+    gears: list[list[int]]
+    errors: list[float]
+
+
+class Search(NamedTuple):
+    """How far a search for whole numbers has come."""
+
+    stage: str  # relaxing, searching, refining or exhausted
+    attempt: int
+    stirred: int
+    """The last round in which any node is known to have found the whole numbers wanting. It is sent."""
+    lost: bool = False
+    """The numbers on which the team had rested no longer do."""
 
 
 @dataclass(slots=True)
@@ -27,8 +45,11 @@ class State:
     """How far from optimal this node was, in relative terms, judged on the values that the step used."""
     memory: Any = None
     """Whatever else the law keeps between steps."""
-    per_link: list[LinkValues] | None = None
+    per_link: PerLink | None = None
     """Takes the place of z and lam_x in `admm`, which treats each link on its own."""
+    use: Array | None = None
+    """Of each row, where the step has worked it out anyway."""
+    search: Search | None = None
 
 
 class Law(Protocol):
@@ -40,18 +61,37 @@ class Law(Protocol):
     def update(self, state: State, heard: Heard, /) -> State: ...
 
 
+@runtime_checkable
+class Resumable(Protocol):
+    """A law whose z is a traded budget. It can go on from a firm allocation, and hold a dead link's part of it."""
+
+    def resume(self, firm: Firm, /) -> State: ...
+
+    def flows(self, state: State, heard: Heard, /) -> list[list[float]]:
+        """For each live link: what it adds to this node's share of each row, then any multipliers on x."""
+        ...
+
+
 class Setting:
     """What a law is bound to: one node's problem, and the scales in its brief."""
 
-    def __init__(self, brief: Brief, problem: LocalProblem, *, lockstep: bool) -> None:
-        self.problem, self.neighbours, self.lockstep = problem, brief.neighbours, lockstep
+    def __init__(self, brief: Brief, problem: LocalProblem, *, lockstep: bool, seed: int = 0) -> None:
+        self.problem, self.neighbours, self.lockstep = problem, brief.neighbours, lockstep or brief.whole
+        self.whole, self.start, self.seed = brief.whole, np.array(brief.start), f"{seed} {brief.name}"
         self.is_proxy = brief.role == "proxy"
         self.rows = len(brief.equality)
         self.least_price = np.where(brief.equality, -np.inf, 0.0)
         scales = brief.scales
         self.gamma, self.price, self.quantity = map(np.array, (scales.gamma, scales.price, scales.quantity))
         self.size, self.gradient, self.stiffness = map(np.array, (scales.size, scales.gradient, scales.stiffness))
-        self.step = scales.step
+        self.step, self.diameter = scales.step, scales.diameter
+        self.first_guess = None
+        """Where nobody knows the whole problem, `gamma` is only the unit that both ends of a link count gears in."""
+        if scales.rough or len(self.size) != len(self.start):
+            guess = guess_scales(problem, self.start, self.quantity)
+            self.size, self.gradient, self.stiffness = guess.size, guess.gradient, np.zeros(len(self.start))
+            if scales.rough:
+                self.first_guess, self.price = guess, guess.price
 
     def project(self, lam: Array) -> Array:
         """Π: no negative price on an inequality row."""

@@ -4,23 +4,76 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coalloc_core.firm import Firm
 from coalloc_core.heard import Heard
 from coalloc_core.laws.base import Setting, State
 from coalloc_core.local import Point, convexified, majorant
 from coalloc_core.models import Array
+from coalloc_core.qp import Projection
+
+FIRMNESS = 0.3
+"""The share of an agent's allowance for its humans' curvature that their limits may use. More makes x swing."""
+LEAST_STIFFNESS = 0.1
+"""That allowance is at least this, in typical curvatures, or a person who costs little would have slack limits."""
+PRESSURE_STEP = 0.3
+"""How quickly the multipliers on a person's limits follow. It must be slower than x, which hears of them late."""
+LEAST_CURVATURE = 1e-3
+"""Of a part with private rows. A longer step on a linear cost only jumps between corners."""
 
 
 class _Flow:
+    """clip(·) projects onto the bounds and the private rows."""
+
     def __init__(self, setting: Setting) -> None:
-        self.setting = setting
+        self.setting, self._typical = setting, setting.gradient / setting.size
+        self._project, self._project_aside = Projection(setting.size), Projection(setting.size)
+        self._rows = None if setting.is_proxy else setting.problem.private_rows(setting.start)
+        self._stiffness = setting.stiffness.copy()
+        for link in setting.neighbours:
+            parts = slice(link.offset, link.offset + link.parts)
+            self._stiffness[parts] = np.maximum(self._stiffness, LEAST_STIFFNESS * self._typical)[parts]
 
     def init(self, x: Array, /) -> State:
         rows = self.setting.rows
         return State(x, np.zeros(rows), np.zeros(rows), np.zeros(len(x)) if self.setting.is_proxy else None)
 
+    def resume(self, firm: Firm, /) -> State:
+        lam_x = np.resize(firm.lam_x, len(firm.x)) if self.setting.is_proxy else None
+        return State(np.array(firm.x), np.array(firm.lam), np.array(firm.z), lam_x)
+
+    def flows(self, state: State, heard: Heard, /) -> list[list[float]]:
+        return [(state.z - frame.z).tolist() if frame else [] for frame in heard.frames]
+
+    def _clip(self, target: Array, curvature: Array, heard: Heard) -> Array:
+        return self._project(target, curvature, self._rows, heard.lower, heard.upper)
+
+    def _at_proxy(self, state: State, heard: Heard, point: Point, step: State, force: Array) -> State:
+        """A proxy cannot move x, so it enforces the person's limits through lam_x, by the method of multipliers:
+
+        w = clip(x + m/S)      lam_x⁺ = force + S·(x + m/S − w)      m⁺ = m + θ·S·(x − w)
+        """
+        setting, step.lam_x = self.setting, force
+        if (rows := setting.problem.private_rows(point.x)) is None:
+            return step
+        own = np.arange(len(force)) >= len(force) - setting.problem.auxiliary
+        spring = np.where(own, LEAST_CURVATURE * self._typical, FIRMNESS * self._stiffness)
+        pressure = 0 * force if state.memory is None else state.memory
+        w = self._project(point.x + np.where(own, -force, pressure) / spring, spring, rows, heard.lower, heard.upper)
+        push = np.where(own, 0.0, spring * (point.x - w))
+        step.x, step.lam_x, step.memory = (
+            np.where(own, w, point.x),
+            force + pressure + push,
+            pressure + PRESSURE_STEP * push,
+        )
+        step.residual = max(step.residual, float(np.abs((point.x - w) / setting.size).max()))
+        return step
+
     def _terms(self, state: State, heard: Heard) -> tuple[Point, Array, Array]:
         """The local problem at the current x, the local constraint u + Lz + c, and Lλ."""
-        point = self.setting.problem.at(heard.x if self.setting.is_proxy else state.x)
+        x, auxiliary = heard.x if self.setting.is_proxy else state.x, self.setting.problem.auxiliary
+        if auxiliary and self.setting.is_proxy:
+            x[-auxiliary:] = state.x[-auxiliary:]
+        point = self.setting.problem.at(x)
         excess = point.use + (heard.degree * state.z - heard.z.sum(0)) + heard.share
         return point, excess, heard.degree * state.lam - heard.lam.sum(0)
 
@@ -36,7 +89,9 @@ class _Flow:
         errors.append(np.abs(spread) / (setting.gamma * (np.abs(point.use) + setting.quantity)))
         if not setting.is_proxy:
             force = (point.gradient + state.lam @ point.jacobian + heard.lam_x) / setting.gradient
-            target = np.minimum(np.maximum(state.x - force * setting.size, heard.lower), heard.upper)
+            target = self._project_aside(
+                state.x - force * setting.size, self._typical, self._rows, heard.lower, heard.upper
+            )
             errors.append(np.abs(target - state.x) / setting.size)
         return max(residual, *(float(error.max()) for error in errors))
 
@@ -59,8 +114,8 @@ class Euler(_Flow):
         lam, z = setting.project(state.lam + h * excess), state.z - h * spread
         force = point.gradient + state.lam @ point.jacobian
         if setting.is_proxy:
-            return State(point.x, lam, z, force, residual)
-        x = np.clip(state.x - h * (force + heard.lam_x), heard.lower, heard.upper)
+            return self._at_proxy(state, heard, point, State(point.x, lam, z, None, residual, use=point.use), force)
+        x = self._clip(state.x - h * (force + heard.lam_x), np.ones(len(force)), heard)
         return State(x, lam, z, None, residual)
 
 
@@ -96,7 +151,7 @@ class Saddle(_Flow):
         setting, d = self.setting, max(degree, 1)
         theta, kappa = self.LOCKSTEP if setting.lockstep else self.STALE
         rows = majorant(point.jacobian.T @ (setting.gamma[:, None] * point.jacobian)) / d
-        coupling = rows + setting.stiffness + 1e-6 * setting.gradient / setting.size
+        coupling = rows + self._stiffness + (1e-6 if self._rows is None else LEAST_CURVATURE) * self._typical
         steps = _Steps(theta / d * setting.gamma, theta / d, theta * kappa / (setting.gamma * d * d), coupling)
         self._steps[degree] = steps
         return steps
@@ -109,15 +164,17 @@ class Saddle(_Flow):
         lam = setting.project(state.lam + steps.excess * excess - steps.spread * spread)
         z = state.z - steps.z * spread
         if setting.is_proxy:
-            return State(point.x, lam, z, point.gradient + lam @ point.jacobian, residual)
+            step = State(point.x, lam, z, None, residual, use=point.use)
+            return self._at_proxy(state, heard, point, step, point.gradient + lam @ point.jacobian)
         force = point.gradient + (lam + lam - state.lam) @ point.jacobian
         if self._has_humans:
             force += heard.lam_x
         if self._curvature is None:
             x, curvature = self._guarded_step(state, heard, point, force, steps.coupling)
             return State(x, lam, z, None, residual, curvature)
-        x = np.minimum(np.maximum(state.x - force / (steps.coupling + self._curvature), heard.lower), heard.upper)
-        return State(x, lam, z, None, residual)
+        curvature = steps.coupling + self._curvature
+        x = self._clip(state.x - force / curvature, curvature, heard)
+        return State(x, lam, z, None, residual, use=point.use + point.jacobian.dot(x - state.x))
 
     def _guarded_step(
         self, state: State, heard: Heard, point: Point, force: Array, coupling: Array
@@ -129,7 +186,7 @@ class Saddle(_Flow):
         else:
             curvature = 0.98 * state.memory
         for _ in range(60):
-            x = np.clip(state.x - force / (coupling + curvature), heard.lower, heard.upper)
+            x = self._clip(state.x - force / (coupling + curvature), coupling + curvature, heard)
             move = x - state.x
             if move @ (problem.at(x).gradient - point.gradient) <= move @ ((curvature + 0.01 * coupling) * move):
                 break

@@ -1,0 +1,28 @@
+"""A firm allocation: what a node held when its whole part of the team last came to rest."""
+
+import msgspec
+
+from coalloc_core.models import Array
+
+
+class Firm(msgspec.Struct, frozen=True):
+    """Between rests x breaks the rows, so a machine acts only on this. The rest lets a new life go on from it."""
+
+    serial: int
+    """Goes up when x changes by more than the tolerance."""
+    x: list[float]
+    lam: list[float]
+    z: list[float]
+    lam_x: list[float]
+    flows: dict[str, list[float]]
+    """By neighbour: what the link had traded of each row, then any multipliers on x."""
+    gears: dict[str, list[int]]
+    epoch: int
+    era: int
+    law: str
+
+    def is_near(self, x: Array, tolerance: Array) -> bool:
+        return len(x) == len(self.x) and bool((abs(x - self.x) <= tolerance).all())
+
+    def moved_to(self, x: list[float]) -> "Firm":
+        return msgspec.structs.replace(self, x=x)

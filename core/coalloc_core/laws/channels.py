@@ -1,0 +1,72 @@
+"""How `admm` lays a node's links out as arrays of links × channels.
+
+The columns are the shared rows, then the entries of x that travel on any link. A link carries every row, and only its
+own entries of x.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from coalloc_core.heard import Heard
+from coalloc_core.laws.base import Setting
+from coalloc_core.models import Array
+
+
+class Theirs(NamedTuple):
+    """The far ends' values. `live` is 1 on the channels that are in use, and `fresh` on those that have news."""
+
+    potential: Array
+    flow: Array
+    gear: Array
+    live: Array
+    fresh: Array
+
+
+class Channels:
+    def __init__(self, setting: Setting) -> None:
+        rows, links = setting.rows, setting.neighbours
+        self.parts = parts = max((link.offset + link.parts for link in links), default=0)
+        self._rows, self.shape = rows, (len(links), rows + parts)
+        self._pads = [([0.0] * link.offset, [0.0] * (parts - link.offset - link.parts)) for link in links]
+        self._silence = [0.0] * (3 * (rows + parts))
+        self.columns = [[*range(rows), *range(rows + link.offset, rows + link.offset + link.parts)] for link in links]
+        self.carried, self.impedance = np.zeros(self.shape), np.ones(self.shape)
+        for index, link in enumerate(links):
+            self.carried[index, self.columns[index]] = 1.0
+            self.impedance[index, self.columns[index]] = np.concatenate((setting.gamma, 1 / np.array(link.sigma)))
+        # Errors are relative to a value's own size, or to these where that is smaller.
+        self.least_potential = 0.1 * np.concatenate((setting.price, setting.size[:parts]))
+        self.least_flow = np.concatenate((setting.quantity, setting.gradient[:parts]))
+
+    def read(self, heard: Heard) -> Theirs:
+        rows, lines = self._rows, []
+        for frame, (before, after) in zip(heard.frames, self._pads, strict=True):
+            if frame is None:
+                lines.append(self._silence)
+            elif self.parts:
+                gear = [*frame.gear[:rows], *before, *frame.gear[rows:], *after]
+                lines.append([*frame.lam, *before, *frame.x, *after, *frame.z, *before, *frame.lam_x, *after, *gear])
+            else:
+                lines.append([*frame.lam, *frame.z, *frame.gear])
+        values = np.array(lines, np.float64).reshape(len(lines), 3, self.shape[1])
+        live = self.carried
+        if heard.degree < len(lines):
+            live = live * np.array([frame is not None for frame in heard.frames])[:, None]
+        fresh = live if all(heard.fresh) else live * np.array(heard.fresh)[:, None]
+        return Theirs(values[:, 0], values[:, 1], values[:, 2], live, fresh)
+
+    def spread(self, by_link: Mapping[int, Sequence[float]]) -> Array:
+        """From some links' own lists of values to the array, with zeros elsewhere."""
+        values = np.zeros(self.shape)
+        for index, entries in by_link.items():
+            values[index, self.columns[index]] = entries
+        return values
+
+    def lists(self, values: Array) -> list[list[Any]]:
+        """From the array to each link's own list."""
+        lines: list[list[float]] = values.tolist()
+        if not self.parts:
+            return lines
+        return [[line[column] for column in columns] for line, columns in zip(lines, self.columns, strict=True)]

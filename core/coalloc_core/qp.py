@@ -1,0 +1,83 @@
+"""The adapter for DAQP, the dual active-set solver behind every local step.
+
+    minimise ½·dᵀ·hessian·d + gradientᵀd   subject to   lower ≤ (d, matrix·d) ≤ upper
+
+Callers scale their problem so that its entries are near 1, because the tolerances are absolute.
+"""
+
+from typing import NamedTuple
+
+import daqp
+import numpy as np
+
+from coalloc_core.local import PrivateRows
+from coalloc_core.models import Array
+
+FEASIBILITY = 1e-12
+"""DAQP's default of 1e-6 leaves rows broken by more than a node's tolerance."""
+SOFT = 8
+SOFTNESS = 1e-6
+
+
+class Optimum(NamedTuple):
+    move: Array
+    multipliers: Array
+    """One for each bound, then one for each row: positive on an upper side, and negative on a lower one."""
+
+
+class Qp:
+    """Keeps the active set from one solve to the next, for as long as it is given the same matrix."""
+
+    def __init__(self) -> None:
+        self._model: daqp.Model | None = None
+        self._matrix: Array | None = None
+
+    def solve(self, hessian: Array, gradient: Array, matrix: Array, lower: Array, upper: Array) -> Optimum | None:
+        """Rows that cannot all hold are broken as little as possible. None if the solver fails even so."""
+        if self._model is not None and matrix is self._matrix:
+            updated = self._model.update(H=hessian, f=gradient, bupper=upper, blower=lower) >= 0
+            if updated and (found := _optimum(self._model)):
+                return found
+        for soft in (False, True):
+            self._model, self._matrix = daqp.Model(), None if soft else matrix
+            self._model.settings = {"primal_tol": FEASIBILITY, "rho_soft": SOFTNESS}
+            sense = np.zeros(len(lower), np.intc)
+            sense[len(gradient) :] = SOFT * soft
+            status, _ = self._model.setup(hessian, gradient, matrix, upper, lower, sense)
+            if status >= 0 and (found := _optimum(self._model)):
+                return found
+        return None
+
+
+def _optimum(model: daqp.Model) -> Optimum | None:
+    move, _, status, details = model.solve()
+    return Optimum(move, details["lam"]) if status > 0 else None
+
+
+def breach(rows: PrivateRows | None, x: Array, size: Array) -> float:
+    """The worst violation of a private row, relative to the row's typical terms."""
+    if rows is None:
+        return 0.0
+    level = rows.matrix @ x
+    broken = np.maximum(level - rows.upper, rows.lower - level)
+    return float((broken / (np.abs(rows.matrix) @ (np.abs(x) + size) + 1e-300)).max(initial=0.0))
+
+
+class Projection:
+    """The point within the bounds and the private rows that is nearest to a target, in the metric of a diagonal."""
+
+    def __init__(self, size: Array) -> None:
+        self._size, self._qp = size, Qp()
+        self._rows: PrivateRows | None = None
+        self._scaled = np.zeros((0, len(size)))
+
+    def __call__(self, target: Array, metric: Array, rows: PrivateRows | None, lower: Array, upper: Array) -> Array:
+        if rows is not None:
+            if rows is not self._rows:
+                self._rows, self._scaled = rows, rows.matrix * self._size
+            weight, level = metric * self._size**2, rows.matrix @ target
+            least = np.concatenate(((lower - target) / self._size, rows.lower - level))
+            most = np.concatenate(((upper - target) / self._size, rows.upper - level))
+            if found := self._qp.solve(np.diag(weight / weight.max()), 0 * target, self._scaled, least, most):
+                target = target + found.move * self._size
+        return np.minimum(np.maximum(target, lower), upper)
