@@ -1,8 +1,8 @@
 """Who may log in to a team's broker, and the topics that each may publish and read."""
 
 import secrets
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from coalloc_broker.topics import Topics
 from coalloc_core.brief import Brief
@@ -26,29 +26,53 @@ def node_username(node: str) -> str:
     return f"node-{node}"
 
 
-def station_username(human: str) -> str:
-    return f"station-{human}"
+def station_username(node: str) -> str:
+    return f"station-{node}"
+
+
+def _observations(brief: Brief) -> list[str]:
+    return [Topics(brief.run).observation(brief.name)] if brief.learning is not None else []
+
+
+def _accounts_of(brief: Brief) -> list[Account]:
+    """The node's own, and its station's."""
+    topics, name = Topics(brief.run), brief.name
+    peers = [neighbour.name for neighbour in brief.neighbours]
+    to_station, from_station = [topics.allocation(name), topics.answer(name)], [topics.update(name)]
+    from_station += _observations(brief)
+    node = Account(
+        node_username(name),
+        publish=[*(topics.link(name, peer) for peer in peers), topics.telemetry(name), *to_station],
+        read=[*(topics.link(peer, name) for peer in peers), topics.control(name), *from_station],
+    )
+    return [node, Account(station_username(name), publish=from_station, read=to_station)]
 
 
 def make_accounts(briefs: Sequence[Brief]) -> dict[str, Account]:
-    """One account per node, one per workstation that feeds a learning proxy, the operator's and a read-only one."""
+    """One account per node and one per station, the operator's and a read-only one."""
     topics = Topics(briefs[0].run)
-    accounts = []
-    operator_topics = [topics.command, topics.reply]
-    for brief in briefs:
-        peers = [neighbour.name for neighbour in brief.neighbours]
-        observations = [topics.observation(brief.name)] if brief.learning is not None else []
-        accounts.append(
-            Account(
-                node_username(brief.name),
-                publish=[*(topics.link(brief.name, peer) for peer in peers), topics.telemetry(brief.name)],
-                read=[*(topics.link(peer, brief.name) for peer in peers), topics.control(brief.name), *observations],
-            )
-        )
-        if observations:
-            accounts.append(Account(station_username(brief.name), publish=observations, read=[]))
-        operator_topics += [topics.control(brief.name), *observations]
-    traffic = [f"coalloc/{topics.run}/link/#", topics.telemetry("#")]
-    accounts.append(Account(OPERATOR, publish=operator_topics, read=[*traffic, topics.command, topics.reply]))
+    accounts = [account for brief in briefs for account in _accounts_of(brief)]
+    to_nodes = [topic for brief in briefs for topic in (topics.control(brief.name), *_observations(brief))]
+    requests, traffic = [topics.command, topics.reply], [f"coalloc/{topics.run}/link/#", topics.telemetry("#")]
+    accounts.append(Account(OPERATOR, publish=[*requests, *to_nodes], read=[*traffic, *requests]))
     accounts.append(Account(VIEWER, publish=[], read=traffic))
     return {account.username: account for account in accounts}
+
+
+def with_joiner(accounts: Mapping[str, Account], brief: Brief) -> dict[str, Account]:
+    """The accounts once this agent has joined. Every password that exists stays as it is."""
+    topics, name = Topics(brief.run), brief.name
+    widened = dict(accounts)
+
+    def allow(username: str, publish: list[str], read: list[str]) -> None:
+        old = widened[username]
+        publish, read = list(dict.fromkeys(old.publish + publish)), list(dict.fromkeys(old.read + read))
+        widened[username] = replace(old, publish=publish, read=read)
+
+    for account in _accounts_of(brief):
+        widened.setdefault(account.username, account)
+        allow(account.username, account.publish, account.read)
+    for peer in brief.neighbours:
+        allow(node_username(peer.name), [topics.link(peer.name, name)], [topics.link(name, peer.name)])
+    allow(OPERATOR, [topics.control(name)], [])
+    return widened

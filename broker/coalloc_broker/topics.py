@@ -19,6 +19,15 @@ class Topics:
     def observation(self, human: str) -> str:
         return f"coalloc/{self.run}/observation/{human}"
 
+    def allocation(self, node: str) -> str:
+        return f"coalloc/{self.run}/allocation/{node}"
+
+    def update(self, node: str) -> str:
+        return f"coalloc/{self.run}/update/{node}"
+
+    def answer(self, node: str) -> str:
+        return f"coalloc/{self.run}/answer/{node}"
+
     @property
     def command(self) -> str:
         return f"coalloc/{self.run}/command"

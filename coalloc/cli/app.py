@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from coalloc.cli.commands import (
+    allocation,
     check,
     compose,
     deploy,
@@ -23,6 +24,7 @@ from coalloc.cli.commands import (
     status,
     tap,
     up,
+    update,
 )
 from coalloc.cli.commands import set as set_
 
@@ -57,6 +59,8 @@ app.command()(tap.tap)
 # A negative limit must not be read as an option.
 app.command("set", context_settings={"ignore_unknown_options": True})(set_.set_)
 app.command()(restart.restart)
+app.command()(allocation.allocation)
+app.command()(update.update)
 app.add_typer(fault.app, name="fault")
 app.command()(compose.compose)
 app.command()(deploy.deploy)

@@ -9,6 +9,9 @@ if TYPE_CHECKING:
     from coalloc.scenario.model import Scenario
 
 ScenarioName = Annotated[str, typer.Argument(metavar="SCENARIO", help="A path, or the name of a shipped scenario.")]
+StationName = Annotated[
+    str, typer.Argument(metavar="NODE", help="A node's name, or the station file that `coalloc deploy` wrote.")
+]
 Plugins = Annotated[
     list[str] | None, typer.Option("--plugin", metavar="FILE", help="A Python file or module to load; repeatable.")
 ]

@@ -2,7 +2,9 @@
 
 import math
 import secrets
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 from coalloc.briefing.briefs import make_briefs
 from coalloc.briefing.settings import checked_settings, try_law
@@ -27,6 +29,8 @@ class Options:
     jitter: str | None = None
     loss: float | None = None
     pace: float = 0.0
+    own: Mapping[str, Path] = field(default_factory=dict)
+    """Per private node: its owner's file. Only the simulator, which is every node's process, reads them."""
 
 
 def settings_for(scenario: Scenario, options: Options) -> Settings:

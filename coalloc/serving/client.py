@@ -1,47 +1,44 @@
-"""Asking a running team's operator for something, over the broker."""
+"""Asking a running team's observer for something, over the broker."""
 
-import asyncio
 import contextlib
-import json
-import secrets
-from typing import Any
+from collections.abc import AsyncIterator, Awaitable, Callable
 
+from coalloc.serving.asking import Asker, Message
 from coalloc.serving.teamfile import TeamFile
 from coalloc_broker import eventloop
 from coalloc_broker.topics import Topics
-from coalloc_broker.transport import BrokerError, connect
 from coalloc_core.errors import InputError
 
-STATUS_TRIES, CHANGE_TRIES = 15, 30
-"""One a second. A change may have to wait for the team to start, and then for the nodes to take it."""
+STATUS_SECONDS, CHANGE_SECONDS = 15, 60
+"""A change may have to wait for the team to start, and then for the nodes to take it."""
+
+Ask = Callable[[Message], Awaitable[Message]]
 
 
-async def _ask(team: TeamFile, request: dict[str, Any]) -> dict[str, Any]:
-    topics, ticket = Topics(team.run), secrets.token_hex(8)
-    tries = STATUS_TRIES if request.get("op") == "status" else CHANGE_TRIES
-    answered: asyncio.Future[dict[str, Any]] = asyncio.get_running_loop().create_future()
+@contextlib.asynccontextmanager
+async def as_operator(team: TeamFile) -> AsyncIterator[Ask]:
+    """A function that gives the observer's reply to a request, or raises InputError."""
+    topics = Topics(team.run)
+    asker = Asker(team.operator, topics.reply, "ticket")
 
-    def take(_: str, payload: bytes) -> None:
-        with contextlib.suppress(ValueError, KeyError, TypeError):
-            answer = json.loads(payload)
-            if answer["ticket"] == ticket and not answered.done():
-                answered.set_result(answer)
+    async def ask(request: Message) -> Message:
+        seconds = STATUS_SECONDS if request.get("op") == "status" else CHANGE_SECONDS
+        answer = await asker.ask(topics.command, request, seconds=seconds)
+        if answer is None:
+            remedy = "Is `coalloc up` or `coalloc observe` running, and is this the operator's login?"
+            raise InputError(f"the team did not answer within {seconds} s", remedy=remedy)
+        if "error" in answer:
+            raise InputError(answer["error"])
+        reply: Message = answer["reply"]
+        return reply
 
-    async with connect(team.operator, [topics.reply], take) as connection:
-        for _ in range(tries):
-            connection.publish(topics.command, json.dumps({**request, "ticket": ticket}).encode())
-            if (await asyncio.wait([answered], timeout=1.0))[0]:
-                return answered.result()
-    remedy = "Is `coalloc up` or `coalloc observe` running, and is this the operator's login?"
-    raise InputError(f"the team did not answer within {tries} s", remedy=remedy)
+    async with asker.open():
+        yield ask
 
 
-def ask(team: TeamFile, request: dict[str, Any]) -> dict[str, Any]:
-    try:
-        answer = eventloop.run(_ask(team, request))
-    except BrokerError as error:
-        raise InputError(str(error)) from None
-    if "error" in answer:
-        raise InputError(answer["error"])
-    reply: dict[str, Any] = answer["reply"]
-    return reply
+def ask(team: TeamFile, request: Message) -> Message:
+    async def once() -> Message:
+        async with as_operator(team) as ask:
+            return await ask(request)
+
+    return eventloop.run(once())

@@ -28,6 +28,7 @@ def remote_service(team: TeamFile, memory: Path) -> ObserverService:
     interval = report_interval(len(scenario.nodes))
     observer = Observer(scenario, plan, scenario.faults, report_interval=interval, halts_by_order=True)
     service = ObserverService(observer, team.run, team.operator, patience=PATIENCE)
+    service.team = team
 
     def remember(_: float) -> None:
         nonlocal plan

@@ -3,8 +3,9 @@
 import asyncio
 import contextlib
 import json
-from collections.abc import AsyncIterator, Callable, Coroutine
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
 from math import inf
+from pathlib import Path
 from typing import Any
 
 import msgspec
@@ -12,10 +13,11 @@ import msgspec
 from coalloc.observer import changes
 from coalloc.observer.observer import Observer
 from coalloc.serving.status import team_status
+from coalloc.serving.teamfile import TeamFile
 from coalloc_agents.clock import clock
 from coalloc_broker.topics import Topics
 from coalloc_broker.transport import BrokerError, Session
-from coalloc_core.brief import Login
+from coalloc_core.brief import Brief, Login
 from coalloc_core.errors import InputError
 
 RESEND_ORDERS = 0.2
@@ -29,6 +31,9 @@ class ObserverService:
         """Solving starts once every node is heard, or `patience` seconds after the first is."""
         self.observer, self.topics, self.login, self._patience = observer, Topics(run), login, patience
         self.connected = asyncio.Event()
+        self.team: TeamFile | None = None
+        self.admit: Callable[[Brief, Path | None], Awaitable[None]] | None = None
+        """Set by a launcher: it gives a joiner its logins and starts it, with its owner's file if it is private."""
         self.on_tick: list[Callable[[float], None]] = []
         wanted = [self.topics.telemetry("+"), self.topics.command]
         self.session = Session(login, wanted, self._take, on_change=self._connection)

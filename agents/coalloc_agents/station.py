@@ -1,0 +1,104 @@
+"""The node's end of the station protocol, which docs/stations.md describes. It has no I/O and no clock."""
+
+import json
+from collections.abc import Callable
+from math import inf
+from typing import Any
+
+from coalloc_core.errors import InputError
+
+MOST_BYTES = 1 << 20
+REPEAT = 1.0
+"""Seconds between copies of an allocation that has not changed. Without them, one lost message would be for good."""
+RATE, BURST = 10.0, 20.0
+"""Requests a second, and at once. Checking an update takes the node's only thread, which its links need."""
+HEAVY = 50_000
+"""A request counts once more for each of this many bytes."""
+LEASE = 60.0
+"""Seconds for which a private node sends its allocation after a request. Unasked, its x stays off the broker."""
+REMEMBERED = 64
+
+Message = dict[str, Any]
+
+
+class StationPort:
+    def __init__(self, carry_out: Callable[[Message, float], None], *, private: bool) -> None:
+        """`carry_out` raises InputError to refuse a request."""
+        self._carry_out = carry_out
+        self._wanted_until = -inf if private else inf
+        self._allowance, self._counted_at, self._warned_at = BURST, -inf, -inf
+        self._answered: dict[str | int, bytes] = {}
+        self._sent: object = None
+        self._payload, self._sent_at = b"", -inf
+
+    def take(self, payload: bytes, now: float) -> bytes | None:
+        """The answer to a message from the station, if it gets one."""
+        self._allowance = min(self._allowance + RATE * (now - self._counted_at), BURST)
+        self._counted_at = now
+        if self._allowance < 1:
+            if now < self._warned_at + REPEAT:
+                return None
+            self._warned_at = now
+            remedy = f"Send at most {RATE:g} a second, and again any that got no answer."
+            return _answer(None, InputError("too many requests, so some were not read", remedy=remedy))
+        self._allowance -= 1 + min(len(payload), MOST_BYTES) / HEAVY
+        self._wanted_until, self._sent_at = max(self._wanted_until, now + LEASE), -inf
+        ticket = None
+        try:
+            request = _read(payload)
+            ticket = request.pop("id", None)
+            # A station resends until it is answered, and a late copy must not undo a later update.
+            if ticket in self._answered:
+                return self._answered[ticket]
+            if request:
+                self._carry_out(request, now)
+            elif ticket is None:
+                return None
+            answer = _answer(ticket)
+        except InputError as error:
+            answer = _answer(ticket, error)
+        if ticket is not None:
+            self._answered[ticket] = answer
+            if len(self._answered) > REMEMBERED:
+                del self._answered[next(iter(self._answered))]
+        return answer
+
+    def news(self, version: object, allocation: Callable[[], Message], now: float) -> bytes | None:
+        """The allocation, if it is due. `version` differs whenever the allocation does."""
+        if now > self._wanted_until or (version == self._sent and now < self._sent_at + REPEAT):
+            return None
+        if version != self._sent:
+            self._sent, self._payload = version, json.dumps(allocation()).encode()
+        self._sent_at = now
+        return self._payload
+
+
+def _read(payload: bytes) -> Message:
+    if len(payload) > MOST_BYTES:
+        raise InputError(f"this takes {len(payload):,} bytes, and a node reads {MOST_BYTES:,}", remedy="Send less.")
+    try:
+        request = json.loads(payload or b"{}", object_pairs_hook=_without_repeats)
+    except InputError:
+        raise
+    except (ValueError, RecursionError):
+        request = None
+    if not isinstance(request, dict):
+        raise InputError("this is not a JSON object", remedy='Send one such as {"bounds": {"min": 0, "max": 5}}.')
+    ticket = request.get("id", "")
+    if type(ticket) not in (str, int) or len(str(ticket)) > 100:
+        raise InputError("is not a whole number, or text of up to 100 characters", field="id")
+    return request
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> Message:
+    found: Message = {}
+    for key, value in pairs:
+        if key in found:
+            raise InputError(f"the key {key[:80]!r} is given twice", remedy="Keep one.")
+        found[key] = value
+    return found
+
+
+def _answer(ticket: str | int | None, refusal: InputError | None = None) -> bytes:
+    why = {} if refusal is None else {"error": refusal.cause, "field": refusal.field, "remedy": refusal.remedy}
+    return json.dumps({"id": ticket, "ok": refusal is None, **why}).encode()

@@ -1,0 +1,64 @@
+"""`coalloc allocation`."""
+
+import json
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from coalloc.cli import options as o
+from coalloc.terminal import display
+
+if TYPE_CHECKING:
+    from coalloc.serving.station import Allocation
+
+SILENT_SECONDS = 20
+
+
+def _print(allocation: "Allocation", *, as_json: bool) -> None:
+    message = allocation.to_dict()
+    if as_json:
+        print(json.dumps(message), flush=True)
+        return
+    amounts = message["y" if allocation.x is None else "x"]
+    noise = 1e-9 * max(map(abs, amounts))
+    rows = [
+        (part, amount if abs(amount) > noise else 0.0) for part, amount in zip(allocation.parts, amounts, strict=True)
+    ]
+    display.print_table(("part", "amount"), rows, text_columns=1)
+    display.print_table(("row", "price"), allocation.prices.items(), text_columns=1)
+    state = "the node is retired" if allocation.retired else "current" if allocation.current else "the team is moving"
+    typer.echo(f"allocation {allocation.serial} of {allocation.node}: {state}")
+
+
+def allocation(
+    node: o.StationName,
+    as_json: o.Json = False,
+    follow: Annotated[bool, typer.Option("--follow", help="Print each change too, until Ctrl-C.")] = False,
+    team: o.Team = None,
+) -> None:
+    """Show a node's firm allocation, waiting for the first. The observer need not be running."""
+    import asyncio
+
+    from coalloc.serving.station import Station, station
+    from coalloc_broker import eventloop
+    from coalloc_core.errors import InputError
+
+    async def first(opened: Station) -> None:
+        while opened.latest is None:
+            try:
+                await asyncio.wait_for(opened.allocation(), SILENT_SECONDS)
+            except TimeoutError:
+                if opened.silent:
+                    cause = f"{opened.node} did not answer within {SILENT_SECONDS} s"
+                    raise InputError(cause, remedy="Is its node running?") from None
+                typer.echo("waiting: the team has not come to rest yet", err=True)
+
+    async def main() -> None:
+        async with station(node, team=team) as opened:
+            await first(opened)
+            async for firm in opened.allocations():
+                _print(firm, as_json=as_json)
+                if not follow:
+                    return
+
+    eventloop.run(main())
