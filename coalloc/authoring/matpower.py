@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from coalloc.authoring.dispatch import Unit
-from coalloc.files.tables import FILE_BYTES
+from coalloc.files.grids import FILE_BYTES
 from coalloc.files.text import read_text
 from coalloc_core.errors import InputError
 

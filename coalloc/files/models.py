@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from coalloc.files.text import read_text
+from coalloc.files.text import read_json
 from coalloc_core.errors import InputError
 
 FORMAT, VERSION = "coalloc-model", 1
@@ -19,15 +19,11 @@ def model_text(content: Mapping[str, Any]) -> str:
 
 def read_model(path: Path, kind: str) -> dict[str, Any]:
     """`kind` is response or utility."""
-    text, remedy = read_text(path, limit=FILE_BYTES), "Name a file that `coalloc fit` wrote."
-    try:
-        data: dict[str, Any] = json.loads(text)
-        version = data["version"] if data["format"] == FORMAT else None
-    except (ValueError, KeyError, TypeError, RecursionError):
-        version = None
-    if version is None:
+    data, remedy = read_json(path, limit=FILE_BYTES), "Name a file that `coalloc fit` wrote."
+    if not isinstance(data, dict) or data.get("format") != FORMAT or data.get("version") is None:
         raise InputError("is not a model file", remedy=remedy, file=str(path))
-    if version != VERSION:
+    version = data["version"]
+    if version not in (VERSION, str(VERSION)):
         cause = f"has version {version!r}, and this release reads {VERSION}"
         raise InputError(cause, remedy="Upgrade coalloc.", file=str(path))
     if not isinstance(data.get(kind), dict):

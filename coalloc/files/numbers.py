@@ -8,6 +8,9 @@ _SPACES = "[ \u00a0\u202f\u2009'’]"
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
+_PLAIN = {0x2212: "-", 0x2013: "-"} | {0xFEE0 + ord(sign): sign for sign in "0123456789.,+-%"}
+"""Typeset minus signs, and the full-width forms of East Asian keyboards."""
+
 
 def _spelling(mark: str, group: str) -> re.Pattern[str]:
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:(?:[{group}]|{_SPACES})\d{{3}})+)"
@@ -19,7 +22,7 @@ _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 
 def _bare(text: str) -> tuple[str, float]:
     """Without its ornaments, and the factor that they stand for."""
-    text, factor = text.strip().replace("\u2212", "-").removeprefix("'"), 1.0
+    text, factor = text.strip().translate(_PLAIN).removeprefix("'"), 1.0
     if text.startswith('="') and text.endswith('"'):
         text = text[2:-1]
     if text.startswith("(") and text.endswith(")"):  # an accountant's minus
@@ -36,7 +39,7 @@ def looks_numeric(text: str) -> bool:
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The marks that some cell can only be using as its decimal mark."""
     marks = set()
-    for cell in cells:
+    for cell in set(cells):
         fitting = [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(_bare(cell)[0])]
         if len(fitting) == 1:
             marks.add(fitting[0])

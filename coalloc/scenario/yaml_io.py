@@ -13,6 +13,8 @@ from coalloc_core.errors import InputError
 
 Path = tuple[str | int, ...]
 
+_MOST_ENTRIES = max(limits.NODES, limits.ROWS, limits.PARTS)
+"""A map has an entry for each node, row or part."""
 _INTEGER = re.compile(r"[-+]?[0-9]{1,40}")
 _FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
 _WORDS: dict[str, Any] = {"": None, "~": None}
@@ -86,14 +88,15 @@ class _Reader:
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise self._refuse(event, path, "a key must be a plain name", "Write a name before the colon.")
-            place = (*path, event.value)
-            if event.value in entries:
+            key = event.value if event.style else _unquoted(event.value)
+            place = (*path, key)
+            if key in entries:
                 cause = f"duplicate key, first given on line {self._source.lines[place]}"
                 raise self._refuse(event, place, cause, "Remove or rename one of them.")
-            if len(entries) >= limits.NODES:
-                raise self._refuse(event, path, f"more than {limits.NODES:,} entries", "Make the team smaller.")
+            if len(entries) >= _MOST_ENTRIES:
+                raise self._refuse(event, path, f"more than {_MOST_ENTRIES:,} entries", "Make the team smaller.")
             self._source.lines[place] = event.start_mark.line + 1
-            entries[event.value] = self.value(next(self._events), place)
+            entries[key] = self.value(next(self._events), place)
         merged = entries.pop("<<", [])
         for defaults in merged if isinstance(merged, list) else [merged]:
             if not isinstance(defaults, dict):
@@ -105,9 +108,16 @@ class _Reader:
 def _plain(text: str) -> Any:
     if text in _WORDS:
         return _WORDS[text]
-    if _INTEGER.fullmatch(text):
-        return int(text)
-    return float(text) if _FLOAT.fullmatch(text) else text
+    number = text.replace("\u2212", "-")  # a typeset minus
+    if _INTEGER.fullmatch(number):
+        return int(number)
+    return float(number) if _FLOAT.fullmatch(number) else _unquoted(text)
+
+
+def _unquoted(text: str) -> str:
+    """Word processors curl the quotes that were typed, and YAML takes those for part of the text."""
+    curled = re.fullmatch("[“„‘]([^“”‘’]*)[”“’]", text)
+    return curled[1] if curled else text
 
 
 def parse(text: str, file: str | None) -> tuple[Any, Source]:

@@ -1,0 +1,122 @@
+"""The cells of a CSV file or an Excel sheet, as people save them."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from coalloc.files.numbers import decimal_marks, looks_numeric, parse_number
+from coalloc.files.text import as_western, decode, read_bytes
+from coalloc_core.errors import InputError
+
+FILE_BYTES = 64 * 2**20
+MOST_CELLS = 5_000_000
+_DELIMITERS = ",;\t|"
+_ONE_COLUMN = "\x1f"
+
+Line = tuple[int, list[str]]
+"""A row's line in the file, and its cells."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    file: str
+    lines: list[Line]
+    """Those that are not empty."""
+    point_by_default: bool
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        rows = (cells for _, cells in self.lines if any(cells[1:]) or len(self.lines[-1][1]) == 1)  # not a title
+        return decimal_marks(cell for cells in rows for cell in cells if not cell.endswith("e0"))
+
+    def number(self, text: str, *, line: int, field: str | None) -> float:
+        """A cell's number, read in the way that the other cells write theirs."""
+        try:
+            return parse_number(text, self._marks, point_by_default=self.point_by_default)
+        except ValueError as error:
+            remedy = "Write a plain number, with a decimal point and no thousands separator."
+            raise InputError(str(error), remedy=remedy, file=self.file, line=line, field=field) from None
+
+
+def read_grid(path: Path, sheet: str | None = None) -> Grid:
+    data, file = read_bytes(path, limit=FILE_BYTES), str(path)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("is an old or protected Excel file", remedy="Save it as .xlsx or CSV.", file=file)
+    if data.startswith(b"PK\x03\x04"):
+        return Grid(file, _sheet_lines(data, file, sheet), point_by_default=True)
+    text = as_western(decode(data, file), file)
+    delimiter = _delimiter(text)
+    try:
+        return Grid(file, list(_split(text, delimiter)), point_by_default=delimiter != ";")
+    except csv.Error as error:
+        raise InputError(f"is not a CSV table ({error})", remedy="Check its quotes.", file=file) from None
+
+
+def _split(text: str, delimiter: str) -> Iterable[Line]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    for cells in reader:
+        cells = [cell.strip() for cell in cells]
+        if any(cells) and not cells[0].lower().startswith("sep="):
+            yield reader.line_num, cells
+
+
+def _delimiter(text: str) -> str:
+    """The one that gives the most rows the same width as a row of headings. Decimal commas give no such row."""
+    if declared := re.match(r'\s*"?sep=(.)"?\n', text, re.IGNORECASE):
+        return declared[1]
+
+    def score(delimiter: str) -> tuple[int, bool, int]:
+        try:
+            rows = [cells for _, cells in _split(text[:65_536], delimiter)][:200]
+        except csv.Error:
+            return 0, False, 0
+        widths = Counter(len(cells) for cells in rows if len(cells) > 1)
+        worded = {len(cells) for cells in rows[:30] if not any(map(looks_numeric, cells))}
+        # Headings may be numbers too. Where a comma and another sign split the rows alike, the comma is a decimal one.
+        fitting = [(count, width in worded or delimiter != ",", width) for width, count in widths.items()]
+        return max((fit for fit in fitting if fit[1] or 2 * fit[0] > len(rows) + 1), default=(0, False, 0))
+
+    lines = [line.strip() for line in text[:65_536].splitlines()[:200] if line.strip()]
+    if lines[1:] and all(map(looks_numeric, lines[1:])) and not any(sign in lines[0] for sign in _DELIMITERS):
+        return _ONE_COLUMN  # its commas are within numbers
+    return max(_DELIMITERS, key=score)
+
+
+def _sheet_lines(data: bytes, file: str, sheet: str | None) -> list[Line]:
+    import openpyxl
+
+    try:
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        sheets = {page.title: _page_lines(page.iter_rows(values_only=True), file) for page in book.worksheets}
+    except InputError:
+        raise
+    except Exception:  # openpyxl raises whatever its zip and XML readers do
+        raise InputError(
+            "is not an Excel workbook, or is damaged", remedy="Save it as .xlsx or CSV.", file=file
+        ) from None
+    if sheet is not None and sheet in sheets:
+        return sheets[sheet]
+    filled = [name for name, lines in sheets.items() if any(any(map(looks_numeric, cells)) for _, cells in lines)]
+    if sheet is not None or len(filled) > 1:
+        cause = "has several sheets with numbers" if sheet is None else f"has no sheet {sheet!r}"
+        raise InputError(cause, remedy=f"Choose with --sheet: {', '.join(filled)}.", file=file)
+    return sheets[filled[0]] if filled else []
+
+
+def _page_lines(rows: Iterable[Sequence[object]], file: str) -> list[Line]:
+    lines, count = [], 0
+    for number, row in enumerate(rows, 1):
+        count += len(row) + 1
+        if count > MOST_CELLS:
+            raise InputError(f"has more than {MOST_CELLS:,} cells", remedy="Make it smaller.", file=file)
+        # A stored number gets an exponent, so that no locale can give it a second meaning.
+        cells = [f"{cell!r}e0" if type(cell) is float and "e" not in repr(cell) else cell for cell in row]
+        texts = ["" if cell is None else " ".join(str(cell).split()) for cell in cells]
+        if any(texts):
+            lines.append((number, texts))
+    return lines
