@@ -20,15 +20,30 @@ from amqtt.plugins.base import BaseAuthPlugin, BaseTopicPlugin
 from coalloc_broker import eventloop
 from coalloc_broker.access import Account
 
-ACCOUNTS: dict[str, Account] = {}
 BACKLOG_LIMIT = 1 << 20
 PUBLISH = 3
 
 
+class _Accounts:
+    """The launcher replaces the file when a node joins, and the next login reads it."""
+
+    def __init__(self) -> None:
+        self.path, self._text = Path(), b""
+        self.by_name: dict[str, Account] = {}
+
+    def refresh(self) -> None:
+        if (text := self.path.read_bytes()) != self._text:
+            self._text, self.by_name = text, {fields["username"]: Account(**fields) for fields in json.loads(text)}
+
+
+ACCOUNTS = _Accounts()
+
+
 class Logins(BaseAuthPlugin):
     async def authenticate(self, *, session: Any) -> bool:
+        ACCOUNTS.refresh()
         # amqtt sends a last will without asking the ACL, and lets a kept session change hands.
-        account = ACCOUNTS.get(session.username)
+        account = ACCOUNTS.by_name.get(session.username)
         if account is None or session.will_flag or not session.clean_session:
             return False
         return hmac.compare_digest(account.password.encode(), (session.password or "").encode())
@@ -40,7 +55,7 @@ class Logins(BaseAuthPlugin):
 
 class Acl(BaseTopicPlugin):
     async def topic_filtering(self, *, session: Any = None, topic: str | None = None, action: Any = None) -> bool:
-        account = ACCOUNTS.get(session.username)
+        account = ACCOUNTS.by_name.get(session.username)
         if account is None or topic is None:
             return False
         if action == Action.PUBLISH:
@@ -56,12 +71,16 @@ class Acl(BaseTopicPlugin):
 class _DroppingWriter(StreamWriterAdapter):
     """Drops messages for a reader that has stopped, where amqtt would queue them without limit."""
 
+    def __init__(self, writer: asyncio.StreamWriter) -> None:
+        super().__init__(writer)
+        self.transport = writer.transport
+
     def write(self, data: bytes) -> None:
-        if data[0] >> 4 != PUBLISH or self._writer.transport.get_write_buffer_size() < BACKLOG_LIMIT:
+        if data[0] >> 4 != PUBLISH or self.transport.get_write_buffer_size() < BACKLOG_LIMIT:
             super().write(data)
 
     async def drain(self) -> None:
-        if self._writer.is_closing():
+        if self.transport.is_closing():
             raise ConnectionResetError
 
 
@@ -84,8 +103,7 @@ async def serve(port: int) -> None:
 
 def main(accounts: str, port: str) -> None:
     logging.basicConfig(level=logging.ERROR)
-    for fields in json.loads(Path(accounts).read_bytes()):
-        ACCOUNTS[fields["username"]] = Account(**fields)
+    ACCOUNTS.path = Path(accounts)
     eventloop.run(serve(int(port)))
 
 

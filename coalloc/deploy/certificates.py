@@ -5,13 +5,14 @@ import ssl
 from pathlib import Path
 
 from coalloc.launch.brokers import read_ca
+from coalloc_broker.tls import client_context
 from coalloc_core.errors import InputError
 
 
 def read_authority(path: Path | None) -> str | None:
     text = read_ca(path)
-    if text is not None and "PRIVATE KEY" in text:
-        remedy = "Every brief carries a copy of it, so give a file with certificates only."
+    if path is not None and b"PRIVATE KEY-----" in path.read_bytes():
+        remedy = "It is for every node to have, so give a file with certificates only."
         raise InputError("holds a private key", remedy=remedy, file=str(path))
     return text
 
@@ -25,10 +26,9 @@ def check_certificate(cert: Path, key: Path, ca: str | None, host: str) -> None:
 
     for path in (cert, key):
         try:
-            path.read_text(encoding="utf-8")
-        except (OSError, ValueError) as error:
-            cause = error.strerror if isinstance(error, OSError) else "it is not text"
-            raise InputError(f"cannot be read ({cause})", remedy="Give a PEM file.", file=str(path)) from None
+            path.read_bytes()
+        except OSError as error:
+            raise InputError(f"cannot be read ({error.strerror})", remedy="Give a PEM file.", file=str(path)) from None
     serving = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     try:
         serving.load_cert_chain(cert, key, refuse_passphrase)
@@ -36,7 +36,7 @@ def check_certificate(cert: Path, key: Path, ca: str | None, host: str) -> None:
         remedy = "Give the broker's certificate with --cert and its key with --key, both in PEM form."
         raise InputError(f"is not a certificate for the key in {key}", remedy=remedy, file=str(cert)) from None
     to_client, to_server = ssl.MemoryBIO(), ssl.MemoryBIO()
-    client = ssl.create_default_context(cadata=ca).wrap_bio(to_client, to_server, server_hostname=host)
+    client = client_context(ca).wrap_bio(to_client, to_server, server_hostname=host)
     server = serving.wrap_bio(to_server, to_client, server_side=True)
     try:
         for end in (client, server) * 3:

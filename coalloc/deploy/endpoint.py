@@ -63,4 +63,4 @@ def make_endpoint(url: str, listen: str | None, ca: Path | None, cert: Path | No
         raise InputError("mqtts:// needs the broker's certificate and key", remedy=remedy, field="--broker")
     authority = read_authority(ca)
     check_certificate(cert, key, authority, host)
-    return Endpoint(url, port, listen, authority, cert.read_text(encoding="utf-8"), key.read_text(encoding="utf-8"))
+    return Endpoint(url, port, listen, authority, *(path.read_text("utf-8-sig", "replace") for path in (cert, key)))

@@ -1,15 +1,17 @@
 import json
 import shlex
+import ssl
 import subprocess
 from pathlib import Path
 
 import pytest
-from authority import certify
 
+from authority import certify
 from coalloc.deploy.endpoint import make_endpoint
 from coalloc.scenario.loading import load
 from coalloc.serving.remote import PATIENCE
 from coalloc_agents.brief_file import read_brief
+from coalloc_broker.tls import client_context
 from coalloc_core.errors import InputError
 from live import cli
 
@@ -94,3 +96,30 @@ def test_certificates_that_nodes_would_refuse_are_never_deployed():
     ):
         with pytest.raises(InputError, match=cause):
             make_endpoint(url, None, *files)
+
+
+def test_an_authority_is_judged_alike_whatever_pythons_defaults(monkeypatch):
+    ca, cert, key = certify(Path("plain"), "DNS:hub", key_usage=False)[1::2]
+    lenient = ssl.create_default_context
+
+    def as_in_python_3_13(**options):
+        context = lenient(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT | ssl.VERIFY_X509_PARTIAL_CHAIN
+        return context
+
+    before = client_context(ca.read_text()).verify_flags
+    monkeypatch.setattr(ssl, "create_default_context", as_in_python_3_13)
+    assert client_context(ca.read_text()).verify_flags == before
+    make_endpoint("mqtts://hub", None, ca, cert, key)
+    monkeypatch.setattr("coalloc.deploy.certificates.client_context", lambda ca: as_in_python_3_13(cadata=ca))
+    with pytest.raises(InputError, match="key usage"):  # so this authority is one that the defaults differ on
+        make_endpoint("mqtts://hub", None, ca, cert, key)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "latin-1"])
+def test_a_bundle_may_have_comments_in_any_language(encoding):
+    ca, cert, key = certify(Path("ours"), "DNS:hub")[1::2]
+    other = certify(Path("theirs"), "DNS:hub")[1]
+    bundle = f"# Autorité de Certificación\n{other.read_text()}\n# Zürich\n{ca.read_text()}".replace("\n", "\r\n")
+    Path("bundle.pem").write_bytes(bundle.encode(encoding))
+    assert make_endpoint("mqtts://hub", None, Path("bundle.pem"), cert, key).ca == other.read_text() + ca.read_text()

@@ -8,8 +8,8 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from authority import certify
 
+from authority import certify
 from live import COALLOC, cli, cli_json, wait_for
 from support import require
 
