@@ -1,4 +1,4 @@
-# Written by `coalloc compose`. Start it with `docker compose up`.
+# Written by `coalloc compose`. Start it with `docker compose up`; add --build once coalloc itself has changed.
 # If a port is in use, set COALLOC_PORT (the dashboard, 8080) or COALLOC_MQTT_PORT (the broker, 1884).
 name: coalloc-paper
 
@@ -18,11 +18,13 @@ x-checks: &checks
   retries: 3
   start_period: 60s
 
+# A node keeps its updates and its firm allocation in a volume with no name, which outlasts restarts but not `down`.
 x-node: &node
   <<: *service
   image: coalloc-paper
   pull_policy: never
   command: [coalloc, node, /run/coalloc/brief.json]
+  environment: {COALLOC_STATE: /var/lib/coalloc}
   read_only: true
   networks: [team]
   healthcheck:
@@ -35,7 +37,7 @@ services:
   setup:
     build: {context: '.'}
     image: coalloc-paper
-    pull_policy: build
+    pull_policy: never
     command:
       - coalloc
       - provision
@@ -61,7 +63,7 @@ services:
 
   broker:
     <<: *service
-    image: eclipse-mosquitto:2
+    image: docker.io/library/eclipse-mosquitto:2
     user: "1883:1883"
     read_only: true
     networks: [default, team]
@@ -94,31 +96,31 @@ services:
 
   arm:
     <<: *node
-    volumes: ["brief-arm:/run/coalloc:ro"]
+    volumes: ["brief-arm:/run/coalloc:ro", /var/lib/coalloc]
 
   mill:
     <<: *node
-    volumes: ["brief-mill:/run/coalloc:ro"]
+    volumes: ["brief-mill:/run/coalloc:ro", /var/lib/coalloc]
 
   printer:
     <<: *node
-    volumes: ["brief-printer:/run/coalloc:ro"]
+    volumes: ["brief-printer:/run/coalloc:ro", /var/lib/coalloc]
 
   welder:
     <<: *node
-    volumes: ["brief-welder:/run/coalloc:ro"]
+    volumes: ["brief-welder:/run/coalloc:ro", /var/lib/coalloc]
 
   press:
     <<: *node
-    volumes: ["brief-press:/run/coalloc:ro"]
+    volumes: ["brief-press:/run/coalloc:ro", /var/lib/coalloc]
 
   inspector:
     <<: *node
-    volumes: ["brief-inspector:/run/coalloc:ro"]
+    volumes: ["brief-inspector:/run/coalloc:ro", /var/lib/coalloc]
 
   assembler:
     <<: *node
-    volumes: ["brief-assembler:/run/coalloc:ro"]
+    volumes: ["brief-assembler:/run/coalloc:ro", /var/lib/coalloc]
 
 networks:
   # Nodes reach the broker and each other, but neither the observer nor the outside.

@@ -13,7 +13,7 @@ MOST_NODES = 500
 _RESERVED = ("setup", "broker", "observer", "localhost")
 
 _FILE = """\
-# Written by `coalloc compose`. Start it with `docker compose up`.
+# Written by `coalloc compose`. Start it with `docker compose up`; add --build once coalloc itself has changed.
 # If a port is in use, set COALLOC_PORT (the dashboard, 8080) or COALLOC_MQTT_PORT (the broker, 1884).
 name: {project}
 
@@ -33,11 +33,13 @@ x-checks: &checks
   retries: 3
   start_period: 60s
 
+# A node keeps its updates and its firm allocation in a volume with no name, which outlasts restarts but not `down`.
 x-node: &node
   <<: *service
   image: {project}
   pull_policy: never
   command: [coalloc, node, /run/coalloc/brief.json{loads}]
+  environment: {{COALLOC_STATE: /var/lib/coalloc}}
   read_only: true
   networks: [team]
   healthcheck:
@@ -50,7 +52,7 @@ services:
   setup:
     build: {{context: {context}}}
     image: {project}
-    pull_policy: build
+    pull_policy: never
     command:
       - coalloc
       - provision
@@ -70,7 +72,7 @@ services:
 
   broker:
     <<: *service
-    image: eclipse-mosquitto:2
+    image: docker.io/library/eclipse-mosquitto:2
     user: "{broker_user}:{broker_user}"
     read_only: true
     networks: [default, team]
@@ -116,7 +118,7 @@ volumes:
 _NODE = """\
   {service}:
     <<: *node
-    volumes: ["brief-{service}:/run/coalloc:ro"]"""
+    volumes: ["brief-{service}:/run/coalloc:ro", /var/lib/coalloc]"""
 
 
 def service_names(nodes: Iterable[str]) -> dict[str, str]:

@@ -38,9 +38,9 @@ packages = {json.dumps(PACKAGES)}
 
 
 def _files() -> dict[str, bytes]:
-    # The wheel has these two beside this module. In a checkout they are links there, which Windows does not follow.
-    files = {name: ((checkout() or _HERE) / name).read_bytes() for name in ("Dockerfile", "constraints.txt")}
-    files["pyproject.toml"] = _project().encode()
+    files = {"pyproject.toml": _project().encode()}
+    for name in ("Dockerfile", "constraints.txt"):  # a wheel has them beside this module, and so must the image's
+        files[name] = files[f"coalloc/deploy/{name}"] = ((checkout() or _HERE) / name).read_bytes()
     for package in PACKAGES:
         spec = importlib.util.find_spec(package)
         assert spec is not None and spec.origin is not None

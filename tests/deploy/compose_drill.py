@@ -59,7 +59,7 @@ class Project:
 def started(folder):
     project = Project(folder)
     try:
-        project.compose("up", "-d")
+        project.compose("up", "-d", "--build")
         yield project
     finally:
         project.compose("down", "-v", check=False)
@@ -103,9 +103,22 @@ class TestPaper:
             b for c in containers.values() for bs in (c["HostConfig"]["PortBindings"] or {}).values() for b in bs
         ]
         assert [binding["HostIp"] for binding in bindings] == ["127.0.0.1"] * 2
-        assert len(containers["arm"]["Mounts"]) == 1
+        assert {m["Destination"]: m["RW"] for m in containers["arm"]["Mounts"]} == {
+            "/run/coalloc": False,
+            "/var/lib/coalloc": True,
+        }
         assert paper.compose("exec", "-T", "arm", "ls", "/run/coalloc").split() == ["brief.json", "stamp"]
         assert json.loads(paper.compose("exec", "-T", "arm", "cat", "/run/coalloc/brief.json"))["name"] == "arm"
+
+    def test_a_second_up_leaves_the_containers_alone(self, paper):
+        def running():
+            return {
+                name: (c["Id"], c["State"]["StartedAt"]) for name, c in paper.containers().items() if name != "setup"
+            }
+
+        before = running()
+        paper.compose("up", "-d")
+        assert running() == before
 
     def test_the_tap_and_its_login_work(self, paper):
         assert "audit passed" in paper.coalloc("tap", "--audit", "--count", "30")

@@ -29,6 +29,22 @@ def test_the_committed_file_is_what_the_command_prints():
     assert committed == cli("compose", "paper", cwd=ROOT).stdout, "run `coalloc compose paper > docker-compose.yml`"
 
 
+def test_images_have_full_names_and_a_second_up_builds_nothing():
+    services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+    assert services.pop("broker")["image"].startswith("docker.io/library/")
+    assert {service["pull_policy"] for service in services.values()} == {"never"}
+    assert all(line.split()[1].startswith("docker.io/") for line in (ROOT / "Dockerfile").open() if line[:5] == "FROM ")
+
+
+def test_a_stack_has_the_real_dockerfile_though_a_clone_may_have_no_symlinks():
+    assert not [path for package in ROOT.glob("*/coalloc_*") for path in package.rglob("*") if path.is_symlink()]
+    assert not [path for path in (ROOT / "coalloc").rglob("*") if path.is_symlink()]
+    cli("compose", "dispatch", "--out", "stack")
+    for name in ("Dockerfile", "constraints.txt"):
+        for folder in ("stack/image", "stack/image/coalloc/deploy"):
+            assert Path(folder, name).read_bytes() == (ROOT / name).read_bytes()
+
+
 def test_awkward_names_and_plugins_reach_the_volumes_unchanged():
     text = cli("compose", *write_awkward(Path("my team"))).stdout
     services = yaml.safe_load(text)["services"]
