@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import signal
 import socket
 import subprocess
@@ -96,10 +97,40 @@ class Launched:
 
 
 @contextlib.contextmanager
-def launched(*arguments):
+def started(*command, log=None, **options):
+    """A process that is killed at the end."""
+    with Path(log or os.devnull).open("ab") as output:
+        process = psutil.Popen(list(map(str, command)), stdout=output, stderr=subprocess.STDOUT, **options)
+    try:
+        yield process
+    finally:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process.kill()
+        process.wait()
+
+
+def listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def patched(code):
+    """The command, after `code` has run in its process."""
+    return [sys.executable, "-P", "-c", f"{code}\nfrom coalloc.__main__ import main\nmain()"]
+
+
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+@contextlib.contextmanager
+def launched(*arguments, command=COALLOC, env=None):
     output = Path(f"launched-{time.monotonic_ns()}.log").resolve()
     with output.open("w") as file:
-        process = subprocess.Popen([*COALLOC, *map(str, arguments)], stdout=file, stderr=subprocess.STDOUT)
+        process = subprocess.Popen([*command, *map(str, arguments)], stdout=file, stderr=subprocess.STDOUT, env=env)
     try:
         yield Launched(process, output)
     finally:

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from coalloc.launch.owners import state_file
 from coalloc.launch.processes import Child, ProcessGroup
 from coalloc.observer.observer import Observer
 from coalloc_agents.brief_file import write_brief
@@ -18,9 +19,14 @@ FAILURES = 3
 """A node that ends with an error this often is left out."""
 
 
+def can_pause() -> bool:
+    """Where no signal stops a process, as on Windows, the observer must order the node to pause."""
+    return hasattr(signal, "SIGSTOP")
+
+
 @dataclass
 class _NodeProcess:
-    command: list[str]
+    arguments: list[str]
     log: Path | None
     child: Child | None = None
     paused: bool = False
@@ -31,23 +37,38 @@ class _NodeProcess:
 
 
 class NodeProcesses:
-    def __init__(self, group: ProcessGroup, observer: Observer, plugins: Sequence[str], log_format: str | None) -> None:
-        """With `log_format` the nodes log to standard error; otherwise each logs to a file of its own."""
-        self._group, self._observer, self._log_format = group, observer, log_format
-        self._options = [f"--log={log_format or 'text'}", *(f"--plugin={plugin}" for plugin in plugins)]
+    def __init__(
+        self,
+        group: ProcessGroup,
+        observer: Observer,
+        plugins: Sequence[str],
+        logs: Path | None,
+        log_format: str,
+    ) -> None:
+        """Each node logs to a file of its own in `logs`; without that, to standard error."""
+        self._group, self._observer, self._logs = group, observer, logs
+        self._options = [f"--log={log_format}", *(f"--plugin={plugin}" for plugin in plugins)]
         # A plugin that was imported by name must be found where this process found it.
-        self._environment = {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))} if plugins else {}
+        self._path = list(map(os.path.abspath, sys.path)) if plugins else []
         self._nodes: dict[str, _NodeProcess] = {}
+        if logs is not None:
+            logs.mkdir(exist_ok=True)
 
-    def add(self, brief: Brief, logs: Path, now: float) -> None:
-        path = self._group.folder / "briefs" / f"{brief.name}.json"
+    def add(self, brief: Brief, own: Path | None, now: float) -> None:
+        """Start a node, at the outset or as it joins. `own` is a private node's file."""
+        name, path = brief.name, self._group.folder / "briefs" / f"{brief.name}.json"
         write_brief(path, brief)
-        command = [sys.executable, "-P", "-m", "coalloc", "node", str(path), *self._options]
-        self._nodes[brief.name] = _NodeProcess(command, None if self._log_format else logs / f"{brief.name}.log")
-        self._start(self._nodes[brief.name], now)
+        arguments = [str(path), *self._options]
+        if own is not None:
+            arguments.append(f"--own={own.absolute()}")
+            self._group.remove_at_the_end(state_file(own.absolute().parent, brief.run, name))
+        if name in self._nodes and (earlier := self._nodes[name].child) is not None:
+            earlier.stop()
+        self._nodes[name] = _NodeProcess(arguments, self._logs and self._logs / f"{name}.log")
+        self._start(self._nodes[name], now)
 
     def _start(self, node: _NodeProcess, now: float) -> None:
-        node.child = self._group.spawn(node.command, node.log, self._environment)
+        node.child = self._group.start_node(node.arguments, node.log, self._path)
         node.paused, node.started_at = False, now
 
     def reconcile(self, now: float) -> None:
@@ -64,12 +85,12 @@ class NodeProcesses:
             elif node.child is None:
                 if name not in observer.exits and now >= node.start_at:
                     self._start(node, now)
-            elif (halts.get(name) == "pause") != node.paused:
+            elif can_pause() and (halts.get(name) == "pause") != node.paused:
                 node.paused = not node.paused
                 node.child.process.send_signal(signal.SIGSTOP if node.paused else signal.SIGCONT)
 
     def _handle_exit(self, name: str, node: _NodeProcess, child: Child, now: float) -> None:
-        observer, failed = self._observer, child.process.returncode > 0
+        observer, failed = self._observer, child.process.wait() > 0
         if observer.started_at is None or (failed and not observer.reports.latest[name].steps):
             raise InputError(f"the node {name} died at start-up ({child.last_words()})")
         observer.reports.forget(name)

@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 import coalloc
-from live import cli, cli_json, free_port, launched, scenario_file, up, wait_for
+from live import cli, cli_json, free_port, is_alive, launched, scenario_file, up, wait_for
 from problems import distance, small_cell
 from wire import client
 
@@ -87,18 +87,12 @@ def test_no_process_outlives_the_launcher(number, status):
     with launched("run", "dispatch", "--delay", "300ms", "--out", "record") as team:
         team.until("running", lambda state: state["rounds"] > 2)
         children, secrets = team.children(), Path(team.node("unit1").cmdline()[5]).parent
-        assert len(children) == 5 and secrets.exists()
+        assert len(children) == 6 and secrets.exists()  # with the broker, the reaper and the nodes' parent
         team.node("unit2").suspend()
         team.process.send_signal(number)
         assert team.process.wait(30) == status
 
-    def alive(child):
-        try:
-            return child.status() != psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return False
-
-    wait_for(lambda: not any(map(alive, children)))
+    wait_for(lambda: not any(map(is_alive, children)))
     assert not secrets.exists()
     record = coalloc.open_record("record")
     assert record.series

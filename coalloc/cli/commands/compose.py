@@ -2,14 +2,11 @@
 
 import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from coalloc.cli import options as o
-
-if TYPE_CHECKING:
-    pass
 from coalloc.cli.feasibility import feasible_settings
 
 

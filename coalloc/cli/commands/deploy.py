@@ -1,14 +1,11 @@
 """`coalloc deploy`."""
 
 from pathlib import Path, PurePosixPath
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from coalloc.cli import options as o
-
-if TYPE_CHECKING:
-    pass
 from coalloc.cli.feasibility import feasible_settings
 
 

@@ -2,41 +2,97 @@
 
 import argparse
 import gc
+import importlib
 import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from coalloc_core.errors import IN_NODE, InputError
+from coalloc_core.errors import IN_NODE, InputError, suggest
 
-SUMMARY = "Run one agent or proxy from its brief, until SIGTERM or Ctrl-C."
+SUMMARY = "Run one agent or proxy from its brief, or one for each brief in a folder, until SIGTERM or Ctrl-C."
+
+_MODULES = (
+    "coalloc.plugins",
+    "coalloc_agents.brief_file",
+    "coalloc_agents.process",
+    "coalloc_proxy.process",
+    "daqp",
+    "encodings.idna",
+    "numpy.linalg",
+)
+
+
+def import_node_modules() -> None:
+    """All that every node needs. The fork server does this once, and its nodes share the memory."""
+    gc.disable()  # collections during imports find nothing, and take a tenth of the start-up
+    if "structlog" not in sys.modules:
+        sys.modules["rich"] = None  # type: ignore[assignment]  # structlog would import it, for 10 MB
+        importlib.import_module("coalloc_agents.logs")
+        del sys.modules["rich"]
+    for module in (*_MODULES, *(() if sys.platform == "win32" else ("uvloop",))):
+        importlib.import_module(module)
+    gc.freeze()  # a collection would write to every shared page, and so copy it
+    gc.enable()
+
+
+def _parse(arguments: Sequence[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="coalloc node", description=SUMMARY)
+    parser.add_argument("brief", type=Path, help="a file that `coalloc deploy` wrote, or a folder of them")
+    parser.add_argument(
+        "--own",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="a private node's own problem; with a folder, NAME=FILE for each",
+    )
+    parser.add_argument(
+        "--state",
+        type=Path,
+        default=os.environ.get("COALLOC_STATE"),
+        metavar="DIR",
+        help="where the node keeps its updates and firm allocation (default: beside --own, or else the brief)",
+    )
+    parser.add_argument("--plugin", action="append", default=[], metavar="FILE", help="a plugin to load; repeatable")
+    parser.add_argument("--log", choices=("text", "json"), default=os.environ.get("COALLOC_LOG", "text"))
+    return parser.parse_args(arguments)
 
 
 def node(arguments: Sequence[str]) -> None:
-    parser = argparse.ArgumentParser(prog="coalloc node", description=SUMMARY)
-    parser.add_argument("brief", type=Path, help="a file that `coalloc deploy` wrote")
-    parser.add_argument("--plugin", action="append", default=[], metavar="FILE", help="a plugin to load; repeatable")
-    parser.add_argument("--log", choices=("text", "json"), default=os.environ.get("COALLOC_LOG", "text"))
-    options = parser.parse_args(arguments)
+    options = _parse(arguments)
+    _run_folder(options) if options.brief.is_dir() else _run_one(options)
+
+
+def _run_folder(options: argparse.Namespace) -> None:
+    from coalloc.launch.folder import briefs_in, run_folder
+    from coalloc.launch.owners import parse_own
+
+    own, names = parse_own(options.own), [brief.stem for brief in briefs_in(options.brief)]
+    for name in own.keys() - names:
+        raise InputError(f"the folder has no brief for {name!r}", remedy=suggest(name, names), field="--own")
+    shared = [f"--log={options.log}", *(f"--plugin={plugin}" for plugin in options.plugin)]
+    shared += [f"--state={options.state}"] if options.state else []
+
+    def arguments(brief: Path) -> list[str]:
+        return [str(brief.absolute()), *shared, *([f"--own={own[brief.stem]}"] if brief.stem in own else [])]
+
+    run_folder(options.brief, arguments)
+
+
+def _run_one(options: argparse.Namespace) -> None:
     os.environ[IN_NODE] = "1"
-
-    gc.disable()  # collections during imports find nothing, and take a tenth of the start-up
-    sys.modules["rich"] = None  # type: ignore[assignment]  # structlog would import it, for 10 MB
-    from coalloc_agents.logs import configure_logs
-
-    del sys.modules["rich"]
+    import_node_modules()
     from coalloc.plugins import load_plugins
     from coalloc_agents.brief_file import read_brief
+    from coalloc_agents.logs import configure_logs
     from coalloc_agents.problem import agent_problem
     from coalloc_agents.process import run_node
-    from coalloc_broker.transport import Refused
+    from coalloc_broker.transport import Refused, Untrusted
     from coalloc_core.registry import MissingPlugin
     from coalloc_proxy.process import run_proxy
 
     configure_logs(options.log)
     load_plugins(options.plugin)
-    gc.freeze()
-    gc.enable()
     remedy = "`coalloc deploy` writes briefs."
     try:
         brief = read_brief(options.brief)
@@ -47,6 +103,9 @@ def node(arguments: Sequence[str]) -> None:
         raise InputError("this brief names no broker", remedy=remedy, file=str(options.brief))
     try:
         run_node(brief, agent_problem(brief)) if brief.role == "agent" else run_proxy(brief)
+    except Untrusted as error:
+        remedy = "It must be in date, name the broker's host, and be signed by the authority that `deploy` was given."
+        raise InputError(str(error), remedy=remedy) from None
     except Refused as error:
         raise InputError(str(error), remedy="Check that the brief and the broker come from one deployment.") from None
     except MissingPlugin as error:

@@ -1,12 +1,8 @@
 """`coalloc provision`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import typer
-
-if TYPE_CHECKING:
-    pass
 
 
 def provision(root: Path, recipe: list[str]) -> None:

@@ -3,11 +3,12 @@
 from typing import TYPE_CHECKING
 
 from coalloc.cli import options as o
+from coalloc.cli.owners import Own, parse_own
+from coalloc.cli.recording import live_job, mention_record
 from coalloc.terminal import display
 
 if TYPE_CHECKING:
     from coalloc.result import Result
-from coalloc.cli.recording import live_job, mention_record
 
 
 def run(
@@ -25,6 +26,7 @@ def run(
     broker: o.Broker = "auto",
     ca: o.Ca = None,
     log: o.Log = None,
+    own: Own = None,
     plugins: o.Plugins = None,
 ) -> None:
     """Run one process per node over a broker until the team settles, and print the allocation."""
@@ -33,17 +35,17 @@ def run(
     from coalloc.launch.launcher import LaunchOptions
     from coalloc_broker import eventloop
 
+    files = parse_own(own)
     options = Options(
-        law=law, pacing=pacing, tol=tol, seed=seed, timeout=timeout, delay=delay, jitter=jitter, loss=loss
+        law=law, pacing=pacing, tol=tol, seed=seed, timeout=timeout, delay=delay, jitter=jitter, loss=loss, own=files
     )
+    launching = LaunchOptions(broker=broker, ca=ca, log_format=log, own=files)
     job, interrupts = live_job(o.load_scenario(scenario, plugins), options, out, log), Interrupts()
 
     async def main() -> "Result":
         interrupts.listen()
         with display.progress(job.observer) as show:
-            return await job.run(
-                LaunchOptions(broker=broker, ca=ca, log_format=log), interrupts.stop, (lambda: None) if log else show
-            )
+            return await job.run(launching, interrupts.stop, (lambda: None) if log else show)
 
     result = eventloop.run(main())
     if log != "json":

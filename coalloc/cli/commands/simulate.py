@@ -1,13 +1,9 @@
 """`coalloc simulate`."""
 
-from typing import TYPE_CHECKING
-
 from coalloc.cli import options as o
-from coalloc.terminal import display
-
-if TYPE_CHECKING:
-    pass
+from coalloc.cli.owners import Own, parse_own
 from coalloc.cli.recording import mention_record
+from coalloc.terminal import display
 
 
 def simulate(
@@ -22,17 +18,27 @@ def simulate(
     delay: o.Delay = None,
     jitter: o.Jitter = None,
     loss: o.Loss = None,
+    own: Own = None,
     plugins: o.Plugins = None,
 ) -> None:
     """Run the same nodes in one process on a virtual clock. The same seed gives the same result."""
+    from coalloc.cli.signals import Terminations
+
+    terminations = Terminations()
     from coalloc.jobs.job import Job
     from coalloc.jobs.options import Options
 
+    files = parse_own(own)
     options = Options(
-        law=law, pacing=pacing, tol=tol, seed=seed, timeout=timeout, delay=delay, jitter=jitter, loss=loss
+        law=law, pacing=pacing, tol=tol, seed=seed, timeout=timeout, delay=delay, jitter=jitter, loss=loss, own=files
     )
     job = Job(o.load_scenario(scenario, plugins), options, (lambda: out) if out else None, live=False)
     with display.progress(job.observer) as show:
-        result = job.simulate(show)
+
+        def on_tick() -> None:
+            terminations.allow()
+            show()
+
+        result = job.simulate(on_tick)
     mention_record(job)
-    display.conclude(result, as_json=as_json, ctrl_c=result.status == "interrupted")
+    display.conclude(result, as_json=as_json, ctrl_c=result.status == "interrupted" and not terminations.received)
