@@ -34,7 +34,7 @@ class Settling:
             self.disturb()
 
     def judge(self, state: State) -> None:
-        self.residual = state.residual if state.per_link is None else max([state.residual, *state.per_link.errors])
+        self.residual = state.worst
         self.quiet, self.disturbed = self.residual <= self.tol and not self.disturbed, False
 
     def disturb(self) -> None:

@@ -11,12 +11,24 @@ import daqp
 import numpy as np
 
 from coalloc_core.local import PrivateRows
-from coalloc_core.models import Array
+from coalloc_core.models import Array, Mask
 
 FEASIBILITY = 1e-12
 """DAQP's default of 1e-6 leaves rows broken by more than a node's tolerance."""
-SOFT = 8
 SOFTNESS = 1e-6
+SEARCH_SECONDS = 0.25
+"""The most that one branch and bound may take. It must stay well below the silence after which a link is dead."""
+GOOD_ENOUGH = 1e-5
+"""A branch that can gain no more than this is left out. Ties would otherwise all be explored."""
+SOFT, EITHER_BOUND = 8, 16  # DAQP's kinds of constraint
+
+
+class Program(NamedTuple):
+    hessian: Array
+    gradient: Array
+    matrix: Array
+    lower: Array
+    upper: Array
 
 
 class Optimum(NamedTuple):
@@ -32,8 +44,9 @@ class Qp:
         self._model: daqp.Model | None = None
         self._matrix: Array | None = None
 
-    def solve(self, hessian: Array, gradient: Array, matrix: Array, lower: Array, upper: Array) -> Optimum | None:
+    def solve(self, program: Program) -> Optimum | None:
         """Rows that cannot all hold are broken as little as possible. None if the solver fails even so."""
+        hessian, gradient, matrix, lower, upper = program
         if self._model is not None and matrix is self._matrix:
             updated = self._model.update(H=hessian, f=gradient, bupper=upper, blower=lower) >= 0
             if updated and (found := _optimum(self._model)):
@@ -52,6 +65,25 @@ class Qp:
 def _optimum(model: daqp.Model) -> Optimum | None:
     move, _, status, details = model.solve()
     return Optimum(move, details["lam"]) if status > 0 else None
+
+
+def solve_with_choices(program: Program, choices: Mask) -> Array | None:
+    """The best d with each of the `choices` on one of its bounds. None if there is none, or none is found in time."""
+    hessian, gradient, matrix, lower, upper = program
+    sense = np.zeros(len(lower), np.intc)
+    sense[: len(choices)] = EITHER_BOUND * choices
+    move, _, status, _ = daqp.solve(
+        hessian,
+        gradient,
+        matrix,
+        upper,
+        lower,
+        sense,
+        primal_tol=1e-9,
+        abs_subopt=GOOD_ENOUGH,
+        time_limit=SEARCH_SECONDS,
+    )
+    return move if status > 0 else None
 
 
 def breach(rows: PrivateRows | None, x: Array, size: Array) -> float:
@@ -78,6 +110,6 @@ class Projection:
             weight, level = metric * self._size**2, rows.matrix @ target
             least = np.concatenate(((lower - target) / self._size, rows.lower - level))
             most = np.concatenate(((upper - target) / self._size, rows.upper - level))
-            if found := self._qp.solve(np.diag(weight / weight.max()), 0 * target, self._scaled, least, most):
+            if found := self._qp.solve(Program(np.diag(weight / weight.max()), 0 * target, self._scaled, least, most)):
                 target = target + found.move * self._size
         return np.minimum(np.maximum(target, lower), upper)

@@ -7,6 +7,7 @@ from coalloc_core.brief import Brief
 from coalloc_core.laws.admm import Admm
 from coalloc_core.laws.base import Law, Setting
 from coalloc_core.laws.flow import Euler, Saddle
+from coalloc_core.laws.whole import WholeAdmm
 from coalloc_core.local import LocalProblem
 from coalloc_core.models import array
 
@@ -14,6 +15,8 @@ BUILT_IN: dict[str, Callable[[Setting], Law]] = {"admm": Admm, "saddle": Saddle,
 
 
 def build_law(name: str, setting: Setting) -> Law:
+    if setting.whole:
+        return WholeAdmm(setting)
     law: Law = (BUILT_IN.get(name) or registry.factory("law", name))(setting)
     return law
 

@@ -51,6 +51,11 @@ class State:
     """Of each row, where the step has worked it out anyway."""
     search: Search | None = None
 
+    @property
+    def worst(self) -> float:
+        """Of the residuals of the node and of its links."""
+        return self.residual if self.per_link is None else max([self.residual, *self.per_link.errors])
+
 
 class Law(Protocol):
     staleness: int | None

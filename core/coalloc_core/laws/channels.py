@@ -22,6 +22,8 @@ class Theirs(NamedTuple):
     gear: Array
     live: Array
     fresh: Array
+    news: float
+    """The share of the links that have news."""
 
 
 class Channels:
@@ -37,8 +39,8 @@ class Channels:
             self.carried[index, self.columns[index]] = 1.0
             self.impedance[index, self.columns[index]] = np.concatenate((setting.gamma, 1 / np.array(link.sigma)))
         # Errors are relative to a value's own size, or to these where that is smaller.
-        self.least_potential = 0.1 * np.concatenate((setting.price, setting.size[:parts]))
-        self.least_flow = np.concatenate((setting.quantity, setting.gradient[:parts]))
+        self._least_potential = 0.1 * np.concatenate((setting.price, setting.size[:parts]))
+        self._least_flow = np.tile(np.concatenate((setting.quantity, setting.gradient[:parts])), (len(links), 1))
 
     def read(self, heard: Heard) -> Theirs:
         rows, lines = self._rows, []
@@ -50,12 +52,16 @@ class Channels:
                 lines.append([*frame.lam, *before, *frame.x, *after, *frame.z, *before, *frame.lam_x, *after, *gear])
             else:
                 lines.append([*frame.lam, *frame.z, *frame.gear])
-        values = np.array(lines, np.float64).reshape(len(lines), 3, self.shape[1])
+        values = np.array(lines, np.float64).reshape(len(lines), 3, self.shape[1]).swapaxes(0, 1).copy()
         live = self.carried
         if heard.degree < len(lines):
             live = live * np.array([frame is not None for frame in heard.frames])[:, None]
         fresh = live if all(heard.fresh) else live * np.array(heard.fresh)[:, None]
-        return Theirs(values[:, 0], values[:, 1], values[:, 2], live, fresh)
+        return Theirs(values[0], values[1], values[2], live, fresh, sum(heard.fresh) / max(len(lines), 1))
+
+    def error(self, p: Array, gap: Array, f: Array, leak: Array) -> Array:
+        """The worse of each channel's two mismatches, in relative terms."""
+        return np.maximum(abs(gap) / (abs(p) + self._least_potential), abs(leak) / (abs(f) + self._least_flow))
 
     def spread(self, by_link: Mapping[int, Sequence[float]]) -> Array:
         """From some links' own lists of values to the array, with zeros elsewhere."""

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coalloc_core.laws.channels import Theirs
 from coalloc_core.models import Array
 
 GEARS_PER_OCTAVE = 16
@@ -19,45 +20,50 @@ SHIFT = 4.0
 """The most gears that one fresh frame can shift."""
 SMOOTHING = 0.3
 PATIENCE = 300
-"""Fresh frames after which a channel shifts a quarter as fast. Endless shifts can feed a linear problem's swings."""
+"""Rounds after which gears shift a quarter as fast. Endless shifts can feed a linear problem's swings."""
 UPSET = 1e-3
-"""The error at which a channel that has once settled shifts at full speed again."""
+"""The error at which a node that has once settled shifts at full speed again."""
 NOISE = 0.01
 """Of the tolerance. Where both ends agree better than this, as on a slack row, the mismatches say nothing of Z."""
 
 
 class Gears(NamedTuple):
-    """Each is an array of links × channels."""
+    """The arrays are of links × channels."""
 
     gear: Array
+    impedance: Array
     trend: Array
     """Between −1 and 1: which mismatch has lately been the larger."""
-    age: Array
-    """Fresh frames since the last upset."""
-    settled: Array
-    """1 where the channel has been within the tolerance since then."""
-
-    @classmethod
-    def at(cls, gear: Array) -> "Gears":
-        return cls(gear, 0 * gear, 0 * gear, 0 * gear)
-
-    def factor(self) -> Array:
-        return np.exp2(self.gear / GEARS_PER_OCTAVE)
+    age: float = 0.0
+    """Rounds of fresh frames since the last upset."""
+    settled: bool = False
+    """Whether the links have been within the tolerance since then."""
 
 
-def shifted(
-    gears: Gears, theirs: Array, gap: Array, surge: Array, error: Array, fresh: Array, tol: float, reach: float
-) -> Gears:
-    """`gap` is p_j − p, `surge` is Z·(f_j + f), and `fresh` is 1 on the channels that have news."""
-    calm = 1.0 - gears.settled * (error > UPSET)
-    age = (gears.age + fresh * (error > tol)) * calm
-    settled = np.maximum(gears.settled * calm, fresh * (error <= tol))
-    telling = fresh * ((error > NOISE * tol) & (gap != 0))
-    balance = -np.cos(2 * np.arctan2(surge, gap))  # (surge² − gap²)/(surge² + gap²), which cannot overflow
-    trend = gears.trend + SMOOTHING * telling * (balance - gears.trend)
-    gear = (
-        gears.gear
-        + 0.5 * fresh * (theirs - gears.gear)
-        + telling * trend * (SHIFT * PATIENCE**2 / (PATIENCE + age) ** 2)
-    )
-    return Gears(np.minimum(np.maximum(gear, -reach), reach), trend, age, settled)
+class Gearbox:
+    def __init__(self, first: Array, *, rough: bool) -> None:
+        """`first` is Z₀."""
+        self._first, self._top = first, np.full(first.shape, ROUGH_RANGE if rough else RANGE)
+        self._bottom = -self._top
+
+    def at(self, gear: Array) -> Gears:
+        gear = gear.clip(self._bottom, self._top)
+        return Gears(gear, self._first * np.exp2(gear / GEARS_PER_OCTAVE), 0 * gear)
+
+    def near(self, impedance: Array) -> Gears:
+        return self.at(GEARS_PER_OCTAVE * np.log2(impedance / self._first))
+
+    def shift(self, gears: Gears, theirs: Theirs, gap: Array, leak: Array, error: Array, tol: float) -> Gears:
+        """`gap` is p_j − p, and `leak` is f_j + f. Only channels that have news shift."""
+        worst = error.item(error.argmax()) if error.size else 0.0
+        upset = gears.settled and worst > UPSET
+        age = 0.0 if upset else gears.age + theirs.news
+        telling = theirs.fresh * np.logical_and(error > NOISE * tol, gap)
+        # (gap² − (Z·leak)²)/(gap² + (Z·leak)²), in a form that cannot overflow
+        balance = np.cos(2.0 * np.arctan2(gears.impedance * leak, gap))
+        trend = gears.trend - SMOOTHING * telling * (balance + gears.trend)
+        speed = SHIFT * (PATIENCE / (PATIENCE + age)) ** 2
+        gear = gears.gear + 0.5 * theirs.fresh * (theirs.gear - gears.gear) + speed * telling * trend
+        gear = np.minimum(np.maximum(gear, self._bottom), self._top)
+        settled = worst <= tol or (gears.settled and not upset)
+        return Gears(gear, self._first * np.exp2(gear / GEARS_PER_OCTAVE), trend, age, settled)

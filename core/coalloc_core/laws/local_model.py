@@ -10,13 +10,15 @@ import numpy as np
 
 from coalloc_core.laws.base import Setting
 from coalloc_core.local import Point, PrivateRows
-from coalloc_core.models import Array
-from coalloc_core.qp import Qp
+from coalloc_core.models import Array, Mask
+from coalloc_core.qp import Program, Qp
 
 ANCHOR = 1e-2
 """A part whose cost is flatter than this, in typical curvatures, is pulled towards its last value to make it up.
 Without that, linear costs jump between corners for thousands of rounds. The pull vanishes at a fixed point."""
 LEAST_ANCHOR = 1e-7
+FAR = 1e200
+"""Puts a part whose bound is active exactly on it, where rounding would leave it just inside."""
 
 
 class Pull(NamedTuple):
@@ -38,68 +40,75 @@ class Step(NamedTuple):
 
 
 class LocalModel:
-    def __init__(self, setting: Setting) -> None:
-        self._setting, self._qp = setting, Qp()
-        self._money = float(np.median(setting.gradient * setting.size))
-        self._typical = setting.gradient / setting.size
+    """The QP's variables are the move from the point, then t. Its rows are the private ones, then those of t."""
+
+    def __init__(self, setting: Setting, unanchored: Mask | None = None) -> None:
+        self._setting, self._qp, size = setting, Qp(), setting.size
+        self._money, typical = float(np.median(setting.gradient * size)), setting.gradient / size
+        self._least_anchor, self._unit = LEAST_ANCHOR * typical, np.sqrt(np.outer(typical, typical))
+        self._wanted = ANCHOR * typical if unanchored is None else ANCHOR * typical * ~unanchored
+        self._per_force, self._per_stiffness = size / self._money, np.outer(size, size) / self._money
         self._equality = np.isinf(setting.least_price)
-        self._laid_out = False
-        self._hessian: Array | None = None
+        self._given: tuple[Array | None, ...] = (None,) * 4
 
     def _take_rows(self, jacobian: Array, rows: PrivateRows | None) -> None:
-        """Lay the QP out as (x, t), with the private rows above those of t."""
         size, touched = self._setting.size, jacobian.any(axis=1)
-        self._equal, self._open = np.flatnonzero(touched & self._equality), np.flatnonzero(touched & ~self._equality)
-        self._equal_rows = jacobian[self._equal] * size
-        self._quantity = np.abs(jacobian[self._open]) @ size
-        private = np.zeros((0, len(size))) if rows is None else rows.matrix * size
-        self._matrix = np.zeros((len(private) + len(self._open), len(size) + len(self._open)))
-        self._matrix[:, : len(size)] = np.vstack((private, jacobian[self._open] * size / self._quantity[:, None]))
-        self._matrix[len(private) :, len(size) :] = -np.eye(len(self._open))
-        self._no_limit, self._laid_out = np.full(len(self._open), np.inf), True
+        self._equal, self._open = (touched & self._equality).nonzero()[0], (touched & ~self._equality).nonzero()[0]
+        self._equal_rows, open_rows = jacobian[self._equal] * size, jacobian[self._open] * size
+        self._quantity, parts, extra = abs(open_rows).sum(axis=1), len(size), len(self._open)
+        self._private = slice(parts + extra, parts + extra + (0 if rows is None else len(rows.matrix)))
+        self._matrix = np.zeros((self._private.stop - parts, parts + extra))
+        self._floor, self._ceiling = np.full((2, self._private.stop + extra), [[-np.inf], [np.inf]])
+        first = len(self._matrix) - extra
+        self._matrix[first:, :parts], self._matrix[first:, parts:] = open_rows / self._quantity[:, None], -np.eye(extra)
+        if rows is not None:
+            self._matrix[:first, :parts] = rows.matrix * size
+            self._floor[self._private], self._ceiling[self._private] = rows.lower, rows.upper
 
     def _take_hessian(self, hessian: Array) -> None:
-        unit = np.sqrt(self._typical)
-        relative = hessian / np.outer(unit, unit)
-        coupled = np.count_nonzero(relative, axis=1) > 1
-        curvature = relative.diagonal().copy()
+        coupled, curvature = np.count_nonzero(hessian, axis=1) > 1, hessian.diagonal().copy()
         if coupled.any():
-            curvature[coupled] = np.linalg.eigvalsh(relative[coupled][:, coupled])[0]
-        self._hessian, self._lacking = hessian, (ANCHOR - curvature) * self._typical
-        self._scaled = hessian * np.outer(self._setting.size, self._setting.size)
+            flattest = np.linalg.eigvalsh((hessian / self._unit)[coupled][:, coupled])[0]
+            curvature[coupled] = flattest * self._unit.diagonal()[coupled]
+        self._lacking, self._scaled = self._wanted - curvature, hessian * self._per_stiffness
+
+    def program(self, point: Point, hessian: Array, pull: Pull, lower: Array, upper: Array) -> Program:
+        setting, x, (last_hessian, last_jacobian, last_lower, last_upper) = self._setting, point.x, self._given
+        parts, rows = len(x), setting.problem.private_rows(x)
+        if hessian is not last_hessian:
+            self._take_hessian(hessian)
+        if last_jacobian is None or setting.problem.constant_hessian is None:
+            self._take_rows(point.jacobian, rows)
+            last_lower = None
+        if lower is not last_lower or upper is not last_upper:
+            self._floor[:parts], self._ceiling[:parts] = lower / setting.size, upper / setting.size
+        self._given, count = (hessian, point.jacobian, lower, upper), self._private.start
+        self._anchor = np.maximum(self._lacking - pull.spring, self._least_anchor)
+        raw = pull.price + pull.impedance * point.use
+
+        curvature, slope, here = np.zeros((count, count)), np.zeros(count), np.zeros(len(self._floor))
+        curvature[:parts, :parts], here[:parts] = self._scaled, x / setting.size
+        slope[:parts] = (point.gradient + pull.spring * x - pull.spring_force) * self._per_force
+        if len(self._equal):
+            stiff = self._equal_rows.T * (pull.impedance[self._equal] / self._money)
+            curvature[:parts, :parts] += stiff.dot(self._equal_rows)
+            slope[:parts] += (raw[self._equal] / self._money).dot(self._equal_rows)
+        diagonal = curvature.reshape(-1)[:: count + 1]
+        diagonal[:parts] += (pull.spring + self._anchor) * self._per_stiffness.diagonal()
+        if rows is not None:
+            here[self._private] = rows.matrix.dot(x)
+        floor, ceiling = self._floor - here, self._ceiling - here
+        if len(self._open):
+            stiffness = pull.impedance[self._open] * self._quantity
+            diagonal[parts:] = stiffness * self._quantity / self._money
+            ceiling[self._private.stop :] = -raw[self._open] / stiffness
+        return Program(curvature, slope, self._matrix, floor, ceiling)
 
     def minimise(self, point: Point, hessian: Array, pull: Pull, lower: Array, upper: Array) -> Step:
-        setting, x = self._setting, point.x
-        size, parts, rows = setting.size, len(x), setting.problem.private_rows(x)
-        if not self._laid_out or setting.problem.constant_hessian is None:
-            self._take_rows(point.jacobian, rows)
-        if hessian is not self._hessian:
-            self._take_hessian(hessian)
-        raw, count = pull.price + pull.impedance * point.use, parts + len(self._open)
-        anchor = np.maximum(self._lacking - pull.spring, LEAST_ANCHOR * self._typical)
-
-        curvature, slope = np.zeros((count, count)), np.zeros(count)
-        curvature[:parts, :parts] = self._scaled
-        slope[:parts] = (point.gradient + pull.spring * x - pull.spring_force) * size
-        if len(self._equal):
-            curvature[:parts, :parts] += (self._equal_rows.T * pull.impedance[self._equal]) @ self._equal_rows
-            slope[:parts] += raw[self._equal] @ self._equal_rows
-        diagonal, stiffness = curvature.reshape(-1)[:: count + 1], pull.impedance[self._open] * self._quantity
-        diagonal[:parts] += (pull.spring + anchor) * size * size + 1e-12 * diagonal[:parts]
-        diagonal[parts:] = stiffness * self._quantity
-
-        least, most = [(lower - x) / size, -self._no_limit], [(upper - x) / size, self._no_limit]
-        if rows is not None:
-            level = rows.matrix.dot(x)
-            least.append(rows.lower - level)
-            most.append(rows.upper - level)
-        floor, ceiling = np.concatenate((*least, least[1])), np.concatenate((*most, -raw[self._open] / stiffness))
-        found = self._qp.solve(curvature / self._money, slope / self._money, self._matrix, floor, ceiling)
+        found, x = self._qp.solve(self.program(point, hessian, pull, lower, upper)), point.x
         if found is None:
-            return Step(x, 0 * x, np.zeros(len(self._matrix) - len(self._open)), np.inf)
-
-        move, multipliers = found.move[:parts] * size, found.multipliers * self._money
-        on_bounds = multipliers[:parts] / size
-        new = np.where(on_bounds, np.where(on_bounds > 0, upper, lower), np.minimum(np.maximum(x + move, lower), upper))
-        drag = float(np.abs(anchor * move / setting.gradient).max())
-        return Step(new, on_bounds, multipliers[count : len(multipliers) - len(self._open)], drag)
+            return Step(x, 0 * x, np.zeros(self._private.stop - self._private.start), np.inf)
+        move, on_bounds = found.move[: len(x)] * self._setting.size, found.multipliers[: len(x)]
+        new = np.minimum(np.maximum(x + move + FAR * np.sign(on_bounds), lower), upper)
+        drag = max(abs(self._anchor * move / self._setting.gradient).tolist())
+        return Step(new, on_bounds / self._per_force, found.multipliers[self._private] * self._money, drag)

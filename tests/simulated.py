@@ -1,0 +1,14 @@
+"""Driving a simulated team step by step from tests."""
+
+import coalloc
+from coalloc.jobs.options import Options, prepare
+from coalloc.observer import changes
+from coalloc.simulation.simulator import Simulator
+
+
+def simulator(data, **options):
+    return Simulator(*prepare(coalloc.load(data), Options(**options), live=False))
+
+
+def change(team, op, **request):
+    return changes.apply(team.observer, {"op": op, **request}, team.now)
