@@ -13,11 +13,7 @@ from coalloc_core.errors import InputError
 F = TypeVar("F", bound=registry.Factory)
 
 ENTRY_POINTS = "coalloc.plugins"
-BUILT_IN = {
-    "cost": ["quadratic"],
-    "response": ["affine", "softplus", "network", "equilibrium"],
-    "law": ["admm", "saddle", "euler"],
-}
+BUILT_IN = registry.BUILT_IN
 
 _loaded: dict[str, None] = {}
 _loading: list[str | None] = []

@@ -13,12 +13,13 @@ VERSION = 1
 @dataclass(frozen=True, eq=False)
 class Result:
     status: str
-    """converged, degraded, infeasible, diverged, timeout or interrupted; or running, from a team that is up."""
+    """converged, feasible, degraded, infeasible, diverged, timeout or interrupted; or running, from a live team."""
     reason: str | None
     convex: bool
     """False where that is not certain: x is then a KKT point, which may not be the best one."""
     cost: float
-    x: dict[str, NDArray[np.float64]]
+    x: dict[str, NDArray[np.float64] | None]
+    """None for a private node, and then `cost` and `w` are nan."""
     y: dict[str, NDArray[np.float64]]
     prices: dict[str, float]
     violation: float
@@ -31,6 +32,14 @@ class Result:
     rows: dict[str, dict[str, Any]] = field(default_factory=dict)
     """Per row: its `sense`, `limit`, `use` and `slack`."""
     parts: dict[str, list[str]] = field(default_factory=dict)
+    bound: float | None = None
+    """With whole numbers: a proved lower bound on the cost."""
+    gap: float | None = None
+    """(cost − bound)/|cost|"""
+    integer: dict[str, list[str]] = field(default_factory=dict)
+    """Per node that has any, the names of its whole parts."""
+    use: dict[str, list[float]] = field(default_factory=dict)
+    """Per node, its use of each row, in the order of `rows`."""
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints. A number that is not finite becomes None."""
@@ -40,9 +49,10 @@ class Result:
     def from_dict(cls, data: dict[str, Any]) -> Self:
         known = {entry.name: data[entry.name] for entry in fields(cls) if entry.name in data}
         for key in ("x", "y"):
-            known[key] = {name: np.array(values, dtype=np.float64) for name, values in known[key].items()}
+            known[key] = {name: None if v is None else np.array(v, dtype=np.float64) for name, v in known[key].items()}
         known["prices"] = {row: math.nan if price is None else price for row, price in known["prices"].items()}
-        known |= {key: math.nan for key, value in known.items() if value is None and key != "reason"}
+        optional = ("reason", "bound", "gap")
+        known |= {key: math.nan for key, value in known.items() if value is None and key not in optional}
         return cls(**known)
 
 

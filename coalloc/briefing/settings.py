@@ -1,15 +1,17 @@
 """Checking a law, a pacing and a tolerance before any node is given them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from coalloc.briefing.briefs import make_briefs
 from coalloc.scenario.model import Scenario
-from coalloc.scenario.plugged import require_known
-from coalloc.scenario.yaml_io import Source
 from coalloc_agents.problem import agent_problem
+from coalloc_agents.statement.source import Source
+from coalloc_agents.statement.trial import require_known
 from coalloc_core.brief import Settings
 from coalloc_core.errors import InputError
-from coalloc_core.laws import BUILT_IN, build_law
+from coalloc_core.laws import BUILT_IN, build_law, refusal
 from coalloc_core.laws.base import Setting
 from coalloc_core.models import array
 from coalloc_proxy.problem import proxy_problem
@@ -30,9 +32,18 @@ def checked_settings(settings: Settings) -> Settings:
 
 
 def try_law(scenario: Scenario, settings: Settings) -> None:
-    """Bind a plugin's law to every node once, so that it can refuse a team before any node runs it."""
-    for brief in () if settings.law in BUILT_IN else make_briefs(scenario, settings, ""):
+    """Ask the law of every node, and bind a plugin's once, so that it can refuse a team before any node runs it."""
+    if settings.law == "admm" or (settings.law in BUILT_IN and not (scenario.whole or scenario.private)):
+        return
+    for brief in make_briefs(scenario, settings, ""):
+        if brief.private:  # only its owner can build its problem
+            brief = replace(brief, statement={})
         problem = agent_problem(brief) if brief.role == "agent" else proxy_problem(brief)
+        if reason := refusal(settings.law, brief, problem):
+            cause = f"the law {settings.law!r} cannot run {brief.name}: {reason}"
+            raise InputError(cause, remedy="Use the law admm.", field="law")
+        if brief.scales.rough:  # the node fills them in before it binds a law
+            continue
         try:
             law = build_law(settings.law, Setting(brief, problem, lockstep=settings.pacing == "sync"))
             if law.staleness is not None and law.staleness < 0:

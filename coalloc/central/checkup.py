@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from coalloc.central.reference import strictly_feasible
+from coalloc.central.conflicts import strictly_feasible
 from coalloc.central.target import Target
 from coalloc.problem.magnitudes import estimate
 from coalloc.problem.whole import Problem
@@ -85,8 +85,7 @@ def checkup(scenario: Scenario) -> Checkup:
 def check_derivatives(problem: Problem) -> list[str]:
     """Compare each plugin's derivative with finite differences, and name those compared. Raises InputError."""
     scenario = problem.scenario
-    members = {**scenario.agents, **scenario.humans}
-    costs = [name for name, member in members.items() if "parameters" in member.cost]
+    costs = [name for name, member in scenario.members.items() if member.statement.cost.plugin]
     responses = [name for name, human in scenario.humans.items() if "parameters" in human.response]
     if not costs and not responses:
         return []
@@ -95,16 +94,18 @@ def check_derivatives(problem: Problem) -> list[str]:
     for _ in range(5):
         x = low + (high - low) * rng.uniform(0.1, 0.9, len(size))
         for name in responses:
-            response, index = problem.humans[name].response, problem.index[name]
-            place = f"humans.{name}.response"
-            _compare(response.value, response.jacobian, x[index], problem.lower[index], problem.upper[index], place)
+            proxy, place = problem.humans[name], f"humans.{name}.response"
+            seen = problem.index[name][: proxy.inputs]
+            _compare(
+                proxy.response.value, proxy.response.jacobian, x[seen], problem.lower[seen], problem.upper[seen], place
+            )
         for name in costs:
+            local, at = problem.members[name], x[problem.index[name]]
             if name in problem.agents:
-                agent, at = problem.agents[name], x[problem.index[name]]
-                _compare(agent.cost.value, agent.cost.gradient, at, agent.lower, agent.upper, f"agents.{name}.cost")
+                _compare(local.cost.value, local.cost.gradient, at, local.lower, local.upper, f"agents.{name}.cost")
             else:
-                cost, y = problem.humans[name].cost, problem.workloads(x)[name]
-                _compare(cost.value, cost.gradient, y, y - np.inf, y + np.inf, f"humans.{name}.cost")
+                v = problem.humans[name].lifted(at)[0]
+                _compare(local.cost.value, local.cost.gradient, v, v - np.inf, v + np.inf, f"humans.{name}.cost")
     return [f"the cost of {name}" for name in costs] + [f"the response of {name}" for name in responses]
 
 
@@ -116,6 +117,8 @@ def _compare(
     upper: Array,
     place: str,
 ) -> None:
+    if not np.isfinite(function(x)).all():  # outside its domain
+        return
     given, measured = array(derivative(x)), differences(function, x, lower, upper)
     rounding = 1e-8 * np.abs(function(x)).max() / np.maximum(np.abs(x), 1e-2)
     wrong = ~(np.abs(given - measured) <= 1e-4 * np.abs(measured) + 1e-6 * np.abs(measured).max() + rounding) & (

@@ -4,9 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from coalloc.problem.entries import Entries
 from coalloc.problem.magnitudes import Magnitudes
 from coalloc.problem.whole import Evaluation, Problem
 from coalloc_core.models import Array, array
+
+NEARLY_TIGHT = 1e-3
+"""A private row with more slack than this, relative to its terms, is given no multiplier."""
 
 
 @dataclass(frozen=True)
@@ -26,20 +30,41 @@ def _floored(actual: Array, typical: Array) -> Array:
     return array(actual + np.minimum(share * typical, actual.max()) + 1e-9 * typical.min())
 
 
-def residuals(problem: Problem, typical: Magnitudes, point: Evaluation, lam: Array) -> Residuals:
-    """Each error is measured against the terms that it is the sum of. `typical` only keeps that scale above zero."""
-    x = point.x
-    size = _floored(np.abs(x), typical.size)
-    quantity = point.use_bulk + 1e-4 * np.minimum(typical.need, np.abs(point.jacobian) @ size) + 1e-300
-    outside = np.maximum(problem.lower - x, x - problem.upper).clip(min=0.0) / size
-    feasibility = max((problem.violations(point.excess) / quantity).max(), outside.max())
+def quantities(typical: Magnitudes, point: Evaluation) -> tuple[Array, Array]:
+    """What an error in each entry of x, and in each row, is measured against."""
+    size, rows = _floored(np.abs(point.x), typical.size), Entries.of(point.jacobian)
+    terms = rows.row_sums(rows.weight * size[rows.column])
+    floor = np.minimum(typical.all_need, terms)
+    floor[: point.shared] *= 1e-4  # a private row is to its node as a bound is, and is measured like one
+    return size, point.all_bulk + floor + 1e-300
 
-    force = point.gradient + lam @ point.jacobian
-    bulk = _floored(point.gradient_bulk + np.abs(lam) @ np.abs(point.jacobian), typical.gradient)
+
+def residuals(problem: Problem, typical: Magnitudes, point: Evaluation, lam: Array) -> Residuals:
+    """Each error is measured against the terms that it is the sum of. `typical` only keeps that scale above zero.
+
+    Where `lam` has the shared rows' prices alone, the private rows get the multipliers that fit best.
+    """
+    x, rows, (size, quantity) = point.x, Entries.of(point.jacobian), quantities(typical, point)
+    outside = np.maximum(problem.lower - x, x - problem.upper).clip(min=0.0) / size
+    feasibility = max((problem.violations(point.all_excess) / quantity).max(), outside.max())
+
+    def forces(lam: Array) -> tuple[Array, Array, Array]:
+        pulls = lam[rows.row] * rows.value
+        bulk = _floored(point.gradient_bulk + rows.column_sums(np.abs(pulls)), typical.gradient)
+        return pulls, point.gradient + rows.column_sums(pulls), bulk
+
+    if len(lam) < len(quantity):
+        from coalloc.central.multipliers import best_multipliers
+
+        lam = np.pad(lam, (0, len(quantity) - len(lam)))
+        tight = point.all_excess > -NEARLY_TIGHT * quantity
+        tight[: point.shared] = False
+        lam[tight] = best_multipliers(problem, point, tight, *forces(lam)[1:], size)
+    pulls, force, bulk = forces(lam)
     room = np.where(force > 0, x - problem.lower, problem.upper - x)
     stationarity = np.minimum(np.abs(force) / bulk, room / size).max()
 
     # A price matters as much as it moves some part's force; it must vanish wherever its row has slack.
-    influence = (np.abs(lam[:, None] * point.jacobian) / bulk).max(axis=1)
-    wrong = np.where(lam < 0, influence, np.minimum(influence, np.abs(point.excess) / quantity))
-    return Residuals(float(feasibility), float(stationarity), float(np.where(problem.equality, 0.0, wrong).max()))
+    influence = rows.row_most(np.abs(pulls) / bulk[rows.column])
+    wrong = np.where(lam < 0, influence, np.minimum(influence, np.abs(point.all_excess) / quantity))
+    return Residuals(float(feasibility), float(stationarity), float(np.where(problem.all_equality, 0.0, wrong).max()))

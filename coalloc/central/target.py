@@ -13,6 +13,8 @@ from coalloc.problem.magnitudes import estimate
 from coalloc.problem.whole import Evaluation, Problem
 from coalloc.result import Result
 from coalloc.scenario.model import Scenario
+from coalloc_agents.statement.values import listed
+from coalloc_core.errors import InputError
 from coalloc_core.models import Array, Mask
 
 
@@ -29,7 +31,8 @@ class Target:
     def w(self, x: Array) -> float:
         if self.reference.status != "converged":
             return np.nan
-        gaps = [x - self.reference.point.x, *(y - self._best_y[k] for k, y in self.problem.workloads(x).items())]
+        gaps = [(x - self.reference.point.x)[self.problem.visible]]
+        gaps += [y - self._best_y[name] for name, y in self.problem.workloads(x).items()]
         return sum(float(gap @ gap) for gap in gaps)
 
     @cached_property
@@ -40,16 +43,17 @@ class Target:
             index = self.problem.index[name]
             size = self.typical.size[index]
             hessian = local.hessian(self.reference.point.x[index], self.reference.lam) * np.outer(size, size)
-            unique[index] = np.linalg.eigvalsh(hessian).min() > 1e-7 * (self.typical.gradient[index] * size).max()
-        return unique
+            least = 1e-7 * (self.typical.gradient[index] * size).max()
+            unique[index] = hessian.diagonal().min() > least and np.linalg.eigvalsh(hessian).min() > least
+        return unique & self.problem.visible
 
     def distance(self, point: Evaluation) -> float:
         """The relative error in cost, or a third of that in x. Small residuals alone allow more on a flat cost."""
         if self.reference.status != "converged":
             return 0.0
-        best = self.reference.point
-        length = float(np.linalg.norm(best.x) + 1e-6 * self.typical.size.min())
-        if self.doubts and np.linalg.norm(point.x - best.x) > 1e-2 * length:
+        best, visible = self.reference.point, self.problem.visible
+        length = float(np.linalg.norm(best.x[visible]) + 1e-6 * self.typical.size.min())
+        if self.doubts and np.linalg.norm((point.x - best.x)[visible]) > 1e-2 * length:
             return 0.0  # another KKT point
         money = abs(best.cost) + 1e-2 * best.gradient_bulk @ np.abs(best.x)
         money += 1e-6 * (self.typical.gradient * self.typical.size).min()
@@ -69,20 +73,21 @@ class Target:
                 strict=True,
             )
         }
-        members = {**scenario.agents, **scenario.humans}
         return Result(
             status,
             reason,
             convex=not self.doubts,
             cost=point.cost,
-            x=problem.split(point.x),
+            x={**problem.split(point.x)},
             y=problem.workloads(point.x),
             prices=dict(zip(rows, lam.tolist(), strict=True)),
-            violation=float(problem.violations(point.excess).max()),
+            violation=float(problem.violations(point.all_excess).max()),
             kkt_residual=self.residual(point, lam),
             w=self.w(point.x),
             rows=rows,
-            parts={name: members[name].parts for name in problem.members},
+            parts={name: local.statement.parts for name, local in problem.members.items()},
+            integer={name: whole for name, local in problem.agents.items() if (whole := local.statement.whole_parts)},
+            use=problem.uses(point.x),
             **counts,
         )
 
@@ -92,5 +97,8 @@ class Target:
 
 
 def solve(scenario: Scenario) -> Result:
+    if scenario.private:
+        cause = f"there is no central solve of a team with private nodes ({listed(scenario.private)})"
+        raise InputError(cause, remedy="Run the team, with --own NAME=FILE for each private node.")
     began = time.perf_counter()
     return Target(Problem(scenario)).optimum(time.perf_counter() - began)

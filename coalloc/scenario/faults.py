@@ -6,9 +6,9 @@ from math import inf
 from typing import Any
 
 from coalloc.scenario import values
-from coalloc.scenario.graph import listed
 from coalloc.scenario.schema import FaultData, validate
-from coalloc.scenario.yaml_io import Path, Source
+from coalloc_agents.statement.source import Path, Source
+from coalloc_agents.statement.values import fraction, listed
 from coalloc_broker.faults import Impairment
 from coalloc_core.errors import suggest
 
@@ -90,11 +90,11 @@ def _directions(
 
 def _impairment(fault: FaultData, cut: bool, source: Source, path: Path) -> Impairment:
     fields: dict[str, Any] = {"cut": cut}
-    for keys, read in ((("delay", "jitter"), values.duration), (("loss", "duplicate", "reorder"), values.fraction)):
+    for keys, read in ((("delay", "jitter"), values.duration), (("loss", "duplicate", "reorder"), fraction)):
         fields |= {key: read(value, source, (*path, key)) for key in keys if (value := getattr(fault, key)) is not None}
     if fault.burst is not None:
         for key in ("enter", "leave", "loss"):
-            fields[f"burst_{key}"] = values.fraction(getattr(fault.burst, key), source, (*path, "burst", key))
+            fields[f"burst_{key}"] = fraction(getattr(fault.burst, key), source, (*path, "burst", key))
     if fault.rate is not None:
         fields |= values.rate(fault.rate, source, (*path, "rate"))
     return Impairment(**fields)

@@ -5,7 +5,8 @@ from itertools import combinations, pairwise
 
 from coalloc.scenario import limits
 from coalloc.scenario.schema import GraphData
-from coalloc.scenario.yaml_io import Source
+from coalloc_agents.statement.source import Source
+from coalloc_agents.statement.values import listed as listed
 from coalloc_core.errors import suggest
 
 Edge = tuple[str, str]
@@ -30,10 +31,6 @@ def components(nodes: Iterable[str], edges: Iterable[Edge]) -> list[list[str]]:
                 part += fresh
             parts.append(part)
     return sorted(parts, key=len, reverse=True)
-
-
-def listed(names: Sequence[str], most: int = 8) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def edges_of_kind(kind: str, nodes: Sequence[str], *, degree: int = 4, seed: int = 0) -> list[Edge]:

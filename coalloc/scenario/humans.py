@@ -1,80 +1,96 @@
 """Building humans: their responses, and how their proxies learn."""
 
-import copy
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from coalloc.scenario import responses, values
+from coalloc.scenario import responses
 from coalloc.scenario.fitted import inline_files
-from coalloc.scenario.members import build_member
-from coalloc.scenario.model import Agent, Human, Learning
-from coalloc.scenario.plugged import check_plugged_cost
+from coalloc.scenario.members import Budget
+from coalloc.scenario.model import Agent, Human, Learning, Member
 from coalloc.scenario.schema import HumanData, validate
-from coalloc.scenario.yaml_io import Source
-from coalloc_core.models import array
-from coalloc_proxy.problem import build_response
+from coalloc_agents.statement import values
+from coalloc_agents.statement.compiler import HUMAN_KEYS, compile_statement
+from coalloc_agents.statement.names import Names, read_parts
+from coalloc_agents.statement.rows import common_length
+from coalloc_agents.statement.source import Source
 from coalloc_proxy.regression import FAMILIES, MOST_PARAMETERS, Parameters
 
 
-def self_contained(humans: Mapping[str, Any], agents: Mapping[str, Agent], source: Source) -> dict[str, Any]:
-    """The validated `humans` section, with model files written in and each `attitude` inside its response."""
-    found = {}
-    for name, given in humans.items():
-        found[name], path = (human := copy.deepcopy(given)), ("humans", name)
-        response = human.get("response") or {}
-        if (attitude := human.pop("attitude", None)) is not None:
-            if "attitude" in response:
-                raise source.error((*path, "attitude"), "is also given under `response`", "Remove one of them.")
-            response["attitude"] = attitude
-        human["response"] = inline_files(response, agents, source, (*path, "response"))
-        if (learning := human.get("learning") or {}).get("initial"):
-            learning["initial"] = inline_files(learning["initial"], agents, source, (*path, "learning", "initial"))
-    return found
+def _make_self_contained(name: str, human: dict[str, Any], agents: Mapping[str, Agent], source: Source) -> None:
+    """Write the model files into a validated section, and move its `attitude` inside its response."""
+    path, response = ("humans", name), dict(human.get("response") or {})
+    if (attitude := human.pop("attitude", None)) is not None:
+        if "attitude" in response:
+            raise source.error((*path, "attitude"), "is also given under `response`", "Remove one of them.")
+        response["attitude"] = attitude
+    if response.get("file") and human.get("parts") and read_parts(human["parts"], source, (*path, "parts")).series:
+        agents = {agent.name: agent.at_one_step for agent in agents.values()}
+    human["response"] = inline_files(response, agents, source, (*path, "response"))
+    if (learning := human.get("learning") or {}).get("initial"):
+        initial = inline_files(learning["initial"], agents, source, (*path, "learning", "initial"))
+        human["learning"] = learning | {"initial": initial}
 
 
 def build_humans(
-    section: Mapping[str, Any],
+    section: dict[str, Any],
     agents: Mapping[str, Agent],
-    rows: Sequence[str],
+    rows: Names,
     edges: Sequence[tuple[str, str]],
+    budget: Budget,
     source: Source,
 ) -> dict[str, Human]:
-    data = {name: validate(HumanData, human, source, ("humans", name)) for name, human in section.items()}
-    members, coupled = {}, []
-    for name, human in data.items():
-        path = ("humans", name)
-        members[name] = build_member(name, human, responses.size_hints(human.response), rows, source, path)
+    """Leaves `section` in need of no other file."""
+    data, members, coupled = {}, {}, []
+    for name in section:
+        path, section[name] = ("humans", name), dict(section[name])
+        _make_self_contained(name, section[name], agents, source)
+        data[name] = human = validate(HumanData, section[name], source, path)
+        stated = {key: value for key, value in section[name].items() if key in HUMAN_KEYS}
+        hints = responses.size_hints(human.response)
+        members[name] = Member(name, compile_statement(stated, rows, source, path, human=True, hints=hints))
+        budget.spend(members[name])
+        common_length(members[name].names, source, (*path, "parts"))
         model = responses.model_of(human.response, source, (*path, "response"))
         if model in responses.WEIGHTED and human.learning is None:
             coupled.append(name)
-    sizes = {name: len(member.parts) for name, member in (*agents.items(), *((n, members[n]) for n in coupled))}
+    parts = {name: member.names for name, member in (*agents.items(), *((name, members[name]) for name in coupled))}
     weighted = {
-        name: responses.weighted_member(data[name].response, sizes[name], sizes, source, ("humans", name, "response"))
+        name: responses.weighted_member(data[name].response, parts[name], parts, source, ("humans", name, "response"))
         for name in coupled
     }
-    built, linked, humans = responses.reduce(weighted, agents, source), set(map(frozenset, edges)), {}
+    built, near, humans = responses.reduce(weighted, agents, source), _agents_near(members, agents, edges), {}
     for name, member in members.items():
-        path, size = ("humans", name), len(member.parts)
         if name not in built:
-            near = [agent for agent in agents if frozenset((agent, name)) in linked]
-            built[name] = responses.build_alone(data[name].response, size, agents, near, source, (*path, "response"))
-        spec, sources = built[name]
-        if member.cost["model"] != "quadratic":
-            start = np.concatenate([np.clip(0.0, agents[agent].lower, agents[agent].upper) for agent in sources])
-            check_plugged_cost(member.cost, array(build_response(spec).value(start)), source, (*path, "cost"))
-        learning = _learning(name, data[name], size, built[name], agents, source)
-        humans[name] = Human(name, member.parts, member.cost, member.contributes, spec, sources, learning)
+            place = ("humans", name, "response")
+            built[name] = responses.build_alone(data[name].response, member.names, agents, near[name], source, place)
+        learning = _learning(name, data[name], member.names, built[name], agents, source)
+        humans[name] = Human(name, member.statement, *built[name], learning)
     return humans
 
 
+def _agents_near(
+    humans: Mapping[str, Member], agents: Mapping[str, Agent], edges: Sequence[tuple[str, str]]
+) -> dict[str, list[str]]:
+    """In the order of the scenario's agents."""
+    near: dict[str, list[str]] = {name: [] for name in humans}
+    for edge in edges:
+        for human, agent in (edge, edge[::-1]):
+            if human in humans and agent in agents:
+                near[human].append(agent)
+    order = {name: index for index, name in enumerate(agents)}
+    return {human: sorted(found, key=order.__getitem__) for human, found in near.items()}
+
+
 def _learning(
-    name: str, human: HumanData, size: int, truth: responses.Built, agents: Mapping[str, Agent], source: Source
+    name: str, human: HumanData, own: Names, truth: responses.Built, agents: Mapping[str, Agent], source: Source
 ) -> Learning | None:
     data, path = human.learning, ("humans", name, "learning")
     if data is None:
         return None
+    if own.series:
+        raise source.error(path, "a proxy cannot learn a response step by step", "Fit it first, with `coalloc fit`.")
     simulated, (initial, sources) = data.observations == "simulated", truth
     if simulated and data.initial is None:
         remedy = "Give the proxy's first guess, or `observations: external`."
@@ -84,9 +100,9 @@ def _learning(
     if data.initial is not None:
         guess = data.initial
         if guess.model in responses.WEIGHTED:  # an agent that the guess leaves out starts with no effect
-            zeros = {agent: np.zeros((size, len(agents[agent].parts))).tolist() for agent in sources}
+            zeros = {agent: np.zeros((len(own), len(agents[agent].parts))).tolist() for agent in sources}
             guess = guess.model_copy(update={"weights": zeros | (guess.weights or {})})
-        initial, guessed = responses.build_alone(guess, size, agents, sources, source, (*path, "initial"))
+        initial, guessed = responses.build_alone(guess, own, agents, sources, source, (*path, "initial"))
         if guessed != sources:
             cause = "does not respond to the same agents, in the same order, as `response`"
             raise source.error((*path, "initial"), cause, f"Name {', '.join(sources)}.")

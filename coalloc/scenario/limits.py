@@ -1,14 +1,18 @@
 """The most that a scenario may hold. docs/scenarios.md lists them."""
 
-FILE_BYTES = 16 * 2**20
+from coalloc_agents.statement import limits as _of_one_node
+
+FILE_BYTES = 64 * 2**20
 NESTING = 20
-VALUES = 2_000_000
+VALUES = 5_000_000
 """Numbers, names, lists and maps in one file, with every alias counted at its full size."""
-ALIASES = 50_000
-NODES = 4_000
-EDGES = 100_000
-ROWS = 500
-PARTS = 500
-TOTAL_PARTS = 20_000
+ALIASES = 200_000
+NODES = 20_000
+EDGES = 200_000
+ROWS = 2_000
+"""Shared ones, with every step of a series counted."""
+PARTS = _of_one_node.PARTS
+TOTAL_PARTS = 200_000
+COEFFICIENTS = 200_000_000
+"""Over all nodes, parts × (parts + shared rows + private rows): a node keeps its own matrices dense."""
 FAULTS = 1_000
-MAGNITUDE = 1e30

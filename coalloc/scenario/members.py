@@ -1,77 +1,76 @@
-"""Building agents, and what humans have in common with them: parts, a cost and contributions to the rows."""
+"""Building agents, private ones included."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from coalloc.scenario import limits, values
+from coalloc.scenario import limits
 from coalloc.scenario.model import Agent, Member
-from coalloc.scenario.plugged import check_plugged_cost
-from coalloc.scenario.schema import AgentData, BoundsData, CostData, MemberData
-from coalloc.scenario.yaml_io import Path, Source
-from coalloc_core.errors import suggest
-from coalloc_core.models import Array
+from coalloc_agents.statement.compiler import Statement, compile_statement
+from coalloc_agents.statement.costs import read_cost
+from coalloc_agents.statement.names import Names
+from coalloc_agents.statement.source import Source
 
 
-def build_member(
-    name: str, data: MemberData, other_arrays: Sequence[Any], rows: Sequence[str], source: Source, path: Path
-) -> Member:
-    cost, contributes = data.cost or CostData(), data.contributes or {}
-    size = values.size_of([data.parts, cost.quadratic, cost.linear, *contributes.values(), *other_arrays])
-    if not 1 <= size <= limits.PARTS:
-        raise source.error(path, f"has {size:,} parts", f"Give it from 1 to {limits.PARTS} parts.")
-    parts = data.parts or [str(index) for index in range(size)]
-    for index, part in enumerate(data.parts or []):
-        if values.label(part, source, (*path, "parts", index)) in parts[:index]:
-            raise source.error((*path, "parts", index), f"{part!r} is named twice", "Rename one of them.")
-    matrix = np.zeros((len(rows), size))
-    for row, amounts in contributes.items():
-        if row not in rows:
-            raise source.error((*path, "contributes", row), f"unknown row {row!r}", suggest(row, rows))
-        matrix[rows.index(row)] = values.vector(amounts, size, source, (*path, "contributes", row))
-    return Member(name, parts, _cost(cost, size, source, (*path, "cost")), matrix)
+class Budget:
+    """Refuses a team as soon as it is too large, before the rest of it takes any memory."""
+
+    def __init__(self, source: Source) -> None:
+        self._source, self._parts, self._coefficients = source, 0, 0
+
+    def spend(self, member: Member) -> None:
+        stated = member.statement
+        own = sum(len(rows.steps) for rows in stated.own_rows) + sum(len(one.slopes) for one in stated.cost.curves)
+        self._parts += len(stated.names)
+        self._coefficients += stated.entries * (stated.entries + len(stated.committed) + own)
+        if self._parts > limits.TOTAL_PARTS:
+            cause = f"more than {limits.TOTAL_PARTS:,} parts in all, with every step of a series counted"
+            raise self._source.error(("agents",), cause, "Use fewer nodes or fewer steps.")
+        if self._coefficients > limits.COEFFICIENTS:
+            cause = f"parts × (parts + rows), summed over the nodes, is more than {limits.COEFFICIENTS:,}"
+            raise self._source.error(("agents",), cause, "Use fewer nodes, rows or steps.")
 
 
-def build_agent(name: str, data: AgentData, rows: Sequence[str], source: Source) -> Agent:
-    path, bounds = ("agents", name), data.bounds or BoundsData()
-    member = build_member(name, data, [bounds.min, bounds.max], rows, source, path)
-    size = len(member.parts)
-    lower = values.vector(bounds.min, size, source, (*path, "bounds", "min"), absent=-np.inf)
-    upper = values.vector(bounds.max, size, source, (*path, "bounds", "max"), absent=np.inf)
-    for part, least, most in zip(member.parts, lower, upper, strict=True):
-        if least > most or least == np.inf or most == -np.inf:
-            cause = f"crossed bounds: min {least:g} leaves no room below max {most:g} for part {part}"
-            raise source.error((*path, "bounds"), cause, "Lower min or raise max.")
-    if member.cost["model"] != "quadratic":
-        check_plugged_cost(member.cost, np.clip(0.0, lower, upper), source, (*path, "cost"))
-    return Agent(name, member.parts, member.cost, member.contributes, lower, upper)
-
-
-def _cost(data: CostData, size: int, source: Source, path: Path) -> dict[str, Any]:
-    if data.model != "quadratic":
-        for key in ("quadratic", "linear", "constant"):
-            if getattr(data, key) is not None:
-                raise source.error((*path, key), "does not go with a plugin's model", "Put it under `parameters`.")
-        return {"model": data.model, "parameters": data.parameters or {}}
-    if data.parameters is not None:
-        raise source.error((*path, "parameters"), "goes only with a plugin's model", "Name the `model`.")
-    linear = values.vector(0 if data.linear is None else data.linear, size, source, (*path, "linear"))
-    constant = values.number(0 if data.constant is None else data.constant, source, (*path, "constant"))
-    quadratic = _quadratic(0 if data.quadratic is None else data.quadratic, size, source, (*path, "quadratic"))
-    return {"model": "quadratic", "quadratic": quadratic.tolist(), "linear": linear.tolist(), "constant": constant}
-
-
-def _quadratic(data: Any, size: int, source: Source, path: Path) -> Array:
-    if isinstance(data, list) and any(isinstance(row, list) for row in data):
-        given = values.matrix(data, size, size, source, path)
-        matrix = (given + given.T) / 2  # xᵀQx sees only the symmetric part
+def build_agent(name: str, data: Any, rows: Names, source: Source, *, columns: int | None = None) -> Agent:
+    """`columns` is the size that the humans' weights imply, for a private agent that names no parts."""
+    path = ("agents", name)
+    if not isinstance(data, dict) or data.get("private") is not True:
+        stated = {key: data[key] for key in data if (key, data[key]) != ("private", False)} if data else data
+        return Agent(name, compile_statement(stated, rows, source, path))
+    for key, value in data.items():
+        if key not in ("private", "parts", "integer") and value is not None:
+            remedy = "Move it to the owner's file. Only `parts` and `integer: true` may stand here."
+            raise source.error((*path, key), "is the owner's to state, as this node is private", remedy)
+    if data.get("parts") is not None:
+        statement = compile_statement({"parts": data["parts"]}, rows, source, path)
+    elif columns:
+        statement = replace(compile_statement({}, rows, source, path, hints=[[0] * columns]), data={})
     else:
-        matrix = np.diag(values.vector(data, size, source, path))
-    # Judged on a unit diagonal, so that a small part cannot hide behind a large one.
-    unit = np.sqrt(np.abs(matrix.diagonal()))
-    scaled = matrix / np.outer(np.where(unit > 0, unit, 1.0), np.where(unit > 0, unit, 1.0))
-    if matrix[unit == 0].any() or np.linalg.eigvalsh(scaled).min() < -1e-9:
-        cause = f"is not convex: its least eigenvalue is {np.linalg.eigvalsh(matrix).min():.3g}"
-        raise source.error(path, cause, "Make the matrix positive semidefinite.")
-    return matrix
+        statement = _unstated(rows)
+    return Agent(name, statement, private=True, whole=bool(data.get("integer")))
+
+
+def _unstated(rows: Names) -> Statement:
+    names, nothing = Names([]), np.zeros(0)
+    cost, matrix = read_cost(None, names, Source(), ()), np.zeros((len(rows), 0))
+    return Statement({}, names, 0, nothing, nothing, cost, matrix, np.zeros(len(rows)), [], np.zeros(0, bool))
+
+
+def weighted_columns(humans: Mapping[str, Any]) -> dict[str, int]:
+    """Per agent, how many parts the weights of humans without series give it."""
+    found = {}
+    for human in humans.values():
+        for agent, weights in ((human.get("response") or {}).get("weights") or {}).items():
+            if isinstance(human.get("parts"), dict) or isinstance(weights, dict):
+                continue
+            if not isinstance(weights, list):
+                found[agent] = 1
+            elif weights and isinstance(weights[0], list):
+                found[agent] = len(weights[0])
+            else:  # one row, or one column if the human has that many parts
+                lists = (human.get("parts"), human["response"].get("offset"))
+                tall = any(isinstance(one, list) and len(one) > 1 for one in lists)
+                found.setdefault(agent, 1 if tall else len(weights))
+    return found

@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 
 from coalloc.scenario.faults import Fault
+from coalloc_agents.statement.compiler import Statement, compile_statement
+from coalloc_agents.statement.names import Names
+from coalloc_agents.statement.source import Source
 from coalloc_core.models import Array, array
 
 
@@ -26,15 +29,50 @@ class Row:
 @dataclass(frozen=True, eq=False)
 class Member:
     name: str
-    parts: list[str]
-    cost: dict[str, Any]
-    contributes: Array  # rows × parts, as the scenario wrote them
+    statement: Statement
+
+    @property
+    def parts(self) -> list[str]:
+        return self.statement.parts
+
+    @cached_property
+    def names(self) -> Names:
+        """Of the parts, with the series among them."""
+        return self.statement.names if len(self.parts) == len(self.statement.names) else Names(self.parts)
+
+    @property
+    def cost(self) -> dict[str, Any]:
+        return self.statement.cost.spec()
+
+    @property
+    def contributes(self) -> Array:
+        """Rows × parts, as the scenario wrote them."""
+        return self.statement.contributes[:, : len(self.parts)]
 
 
 @dataclass(frozen=True, eq=False)
 class Agent(Member):
-    lower: Array
-    upper: Array
+    private: bool = False  # then the statement has its parts at most
+    whole: bool = False  # a private agent is declared to have whole numbers
+
+    @property
+    def lower(self) -> Array:
+        return self.statement.lower[: len(self.parts)]
+
+    @property
+    def upper(self) -> Array:
+        return self.statement.upper[: len(self.parts)]
+
+    @cached_property
+    def at_one_step(self) -> "Agent":
+        """As a human who responds step by step sees it: each series is one part, with the widest of its bounds."""
+        groups = self.names.groups
+        lower, upper = (
+            [float(pick(side[places])) for places in groups.values()]
+            for pick, side in ((min, self.lower), (max, self.upper))
+        )
+        data = {"parts": list(groups), "bounds": {"min": lower, "max": upper}}
+        return Agent(self.name, compile_statement(data, Names([]), Source())) if self.names.series else self
 
 
 @dataclass(frozen=True)
@@ -71,6 +109,24 @@ class Scenario:
     @cached_property
     def nodes(self) -> list[str]:
         return [*self.agents, *self.humans]
+
+    @cached_property
+    def members(self) -> dict[str, Member]:
+        return {**self.agents, **self.humans}
+
+    @cached_property
+    def private(self) -> list[str]:
+        """The agents whose problems only their owners know."""
+        return [name for name, agent in self.agents.items() if agent.private]
+
+    @cached_property
+    def whole(self) -> bool:
+        """Whether some agent has whole numbers."""
+        return any(agent.whole or agent.statement.integer.any() for agent in self.agents.values())
+
+    @cached_property
+    def row_names(self) -> Names:
+        return Names([row.name for row in self.rows], "row")
 
     @cached_property
     def neighbours(self) -> dict[str, list[str]]:

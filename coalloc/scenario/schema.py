@@ -5,19 +5,43 @@ from typing import Annotated, Any, Literal, TypeVar, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WithJsonSchema
 
 from coalloc.scenario import limits
-from coalloc.scenario.yaml_io import Path, Source
+from coalloc_agents.statement.source import Path, Source
+from coalloc_agents.statement.values import shown
 from coalloc_core.errors import suggest
 
 VERSION = 1
 
+
+def _either(*options: dict[str, Any]) -> dict[str, Any]:
+    return {"anyOf": list(options)}
+
+
+def _list(items: dict[str, Any]) -> dict[str, Any]:
+    return {"type": "array", "items": items}
+
+
+def _map(entries: dict[str, Any]) -> dict[str, Any]:
+    return {"type": "object", "additionalProperties": entries}
+
+
 _NUMBER: dict[str, Any] = {"type": "number"}
-_VECTOR: dict[str, Any] = {"type": "array", "items": _NUMBER}
-_MATRIX: dict[str, Any] = {"type": "array", "items": _VECTOR}
+_NAMES = _list({"type": ["string", "number"]})
+_STEPS = _either(_NUMBER, _list(_NUMBER))
+_OPEN_STEPS = _either({"type": ["number", "null"]}, _list({"type": ["number", "null"]}))
+_VECTOR = _either(_STEPS, _map(_STEPS))
+_POINTS = _list(_list(_NUMBER) | {"minItems": 2, "maxItems": 2}) | {"minItems": 2}
 
 Number = Annotated[Any, WithJsonSchema(_NUMBER)]
-Vector = Annotated[Any, WithJsonSchema({"anyOf": [_NUMBER, _VECTOR]})]
-Matrix = Annotated[Any, WithJsonSchema({"anyOf": [_NUMBER, _VECTOR, _MATRIX]})]
-Bound = Annotated[Any, WithJsonSchema({"type": ["number", "array", "null"], "items": {"type": ["number", "null"]}})]
+Steps = Annotated[Any, WithJsonSchema(_STEPS)]
+OpenSteps = Annotated[Any, WithJsonSchema(_OPEN_STEPS)]
+Vector = Annotated[Any, WithJsonSchema(_VECTOR)]
+Matrix = Annotated[Any, WithJsonSchema(_either(_NUMBER, _list(_VECTOR), _map(_VECTOR)))]
+Bound = Annotated[Any, WithJsonSchema(_either(_OPEN_STEPS, _map(_OPEN_STEPS)))]
+Curves = Annotated[Any, WithJsonSchema(_map(_either(_POINTS, _list(_POINTS))))]
+Parts = Annotated[Any, WithJsonSchema(_either(_NAMES, _map({"type": ["integer", "null"], "minimum": 1})))]
+Chosen = Annotated[Any, WithJsonSchema(_NAMES)]
+AllOrChosen = Annotated[Any, WithJsonSchema(_either({"type": "boolean"}, _NAMES))]
+Version = Annotated[Literal[1], BeforeValidator(lambda value: 1 if str(value) in ("1", "1.0") else value)]
 Duration = Annotated[Any, WithJsonSchema({"type": "string", "examples": ["20ms", "1.5s"]})]
 Attitude = Annotated[Any, WithJsonSchema({"enum": ["risk-averse", "risk-neutral", "risk-seeking"]})]
 PerAgent = Annotated[Any, WithJsonSchema({"type": ["number", "object"], "additionalProperties": _NUMBER})]
@@ -34,20 +58,22 @@ class Section(BaseModel):
 
 
 class RowData(Section):
-    """A limit that the whole team shares. Give one of at_most, at_least and equal."""
+    """A limit that the whole team shares. Give one of at_most, at_least and equal. A list makes a series of rows."""
 
-    at_most: Number = None
-    at_least: Number = None
-    equal: Number = None
+    at_most: Steps = None
+    at_least: Steps = None
+    equal: Steps = None
     shares: dict[str, Number] | None = Field(default=None, description="Weights that split the limit among the nodes.")
 
 
 class CostData(Section):
-    """xᵀQx + lᵀx + c, with no ½; or a plugin's `model` with its `parameters`."""
+    """The sum of xᵀQx + lᵀx + c (with no ½), log and piecewise terms, and a plugin's `model` with its `parameters`."""
 
     quadratic: Matrix = Field(default=None, description="Q. A flat list is a diagonal.")
     linear: Vector = None
     constant: Number = None
+    log: Vector = Field(default=None, description="The weights in −Σ weight·log(x).")
+    piecewise: Curves = Field(default=None, description="Per part, the points [x, cost] of a convex cost.")
     model: str = "quadratic"
     parameters: dict[str, Any] | None = None
 
@@ -57,16 +83,30 @@ class BoundsData(Section):
     max: Bound = None
 
 
+class PrivateRowData(Section):
+    """A row that never leaves its node. With PART@t in its terms it repeats for every step."""
+
+    terms: Vector
+    at_most: OpenSteps = None
+    at_least: OpenSteps = None
+    equal: Steps = None
+
+
 class MemberData(Section):
-    parts: list[Text] | None = Field(default=None, description="Names of the entries of x or y.")
+    parts: Parts = Field(default=None, description="Names of the entries of x or y, or series with their lengths.")
+    before: dict[str, Steps] | None = Field(default=None, description="Per series, its value before the first step.")
+    bounds: BoundsData | None = None
     cost: CostData | None = None
     contributes: dict[str, Vector] | None = Field(
         default=None, description="Per row, what one unit of each part adds to it."
     )
+    constraints: dict[str, PrivateRowData] | None = None
 
 
 class AgentData(MemberData):
-    bounds: BoundsData | None = None
+    integer: AllOrChosen = Field(default=None, description="The parts that are whole numbers, or true for all.")
+    auxiliary: Chosen = Field(default=None, description="The last parts, which are never sent or shown.")
+    private: bool = Field(default=False, description="The node's owner keeps its problem in a file of their own.")
 
 
 class ResponseData(Section):
@@ -100,7 +140,17 @@ class LearningData(Section):
     )
 
 
+class FatigueData(Section):
+    """F(t) = (1 − recovery)·F(t−1) + gain·(work at t) ≤ limit."""
+
+    gain: Vector
+    recovery: Number
+    limit: Steps
+    before: Number = Field(default=None, description="F before the first step; 0 by default.")
+
+
 class HumanData(MemberData):
+    fatigue: FatigueData | None = None
     response: ResponseData = Field(default_factory=ResponseData)
     attitude: Attitude = None
     learning: LearningData | None = None
@@ -156,10 +206,10 @@ class FaultData(Section):
 class ScenarioData(Section):
     """A coalloc scenario."""
 
-    version: Literal[1]
+    version: Version
     name: Text | None = None
     description: str | None = None
-    constraints: dict[str, RowData] = Field(min_length=1, max_length=limits.ROWS)
+    constraints: dict[str, RowData] = Field(min_length=1)
     agents: dict[str, AgentData] = Field(min_length=1)
     humans: dict[str, HumanData] | None = None
     graph: GraphData | None = None
@@ -196,8 +246,11 @@ def validate(section: type[S], data: Any, source: Source, at: Path = ()) -> S:
         raise source.error(at + path, "this is required", remedy)
     if path == ("version",):
         raise source.error(path, f"this release reads version {VERSION}", f"Write `version: {VERSION}`, or upgrade.")
-    given = repr(error["input"])
-    given = "nothing" if error["input"] is None else given if len(given) < 50 else given[:46] + " …"
+    given = shown(error["input"])
+    if kind == "too_long" and path[-1] in ("edges", "faults"):
+        raise source.error(at + path, f"more than {error['ctx']['max_length']:,} {path[-1]}", "Give fewer.")
+    if kind == "too_short" and len(path) == 1:
+        raise source.error(at + path, "is empty", "Give at least one.")
     if kind in _EXPECTED:
         raise source.error(at + path, f"{given} does not fit", _EXPECTED[kind])
     raise source.error(at + path, f"{given} does not fit", error["msg"].replace(" after validation", "") + ".")

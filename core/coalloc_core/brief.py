@@ -4,11 +4,8 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
 import msgspec
-import numpy as np
 
-from coalloc_core.models import Array, array
-
-VERSION = 1
+VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -52,6 +49,7 @@ class Login:
     username: str | None = None
     password: str | None = field(default=None, repr=False)
     ca: str | None = None  # PEM text of the authority that signs the broker's certificate
+    others: tuple[str, ...] = ()  # URLs of the cluster's other servers, to move to when `url` fails
 
 
 @dataclass(frozen=True)
@@ -59,12 +57,11 @@ class Brief:
     run: str
     name: str
     role: str  # agent or proxy
+    rows: list[str]  # the names of the shared rows
+    signs: list[float]  # per row: what turns it into "≤ 0" or "= 0"
     equality: list[bool]  # per row
     share: list[float]
-    matrix: list[list[float]]  # A or B, with every row turned into "≤ 0" or "= 0"
-    cost: dict[str, Any]
-    lower: list[float | None]
-    upper: list[float | None]
+    statement: dict[str, Any]  # the node's own section of the scenario
     start: list[float]
     neighbours: list[Neighbour]
     scales: Scales
@@ -76,12 +73,13 @@ class Brief:
     grace: float = 5.0  # seconds that a first handshake may take
     report_interval: float = 0.05
     whole: bool = False  # some node of the team has whole numbers
+    private: bool = False  # the statement comes from the owner's file
 
-    def bounds(self) -> tuple[Array, Array]:
-        return (
-            array([-np.inf if bound is None else bound for bound in self.lower]),
-            array([np.inf if bound is None else bound for bound in self.upper]),
-        )
+    @property
+    def cost(self) -> dict[str, Any]:
+        """As stated, and always with its `model`."""
+        stated = self.statement.get("cost") or {}
+        return {**stated, "model": stated.get("model") or "quadratic"}
 
     def to_data(self) -> dict[str, Any]:
         return {"format": "coalloc-brief", "version": VERSION, **asdict(self)}
@@ -90,10 +88,18 @@ class Brief:
     def from_data(cls, data: Any) -> Self:
         if not isinstance(data, dict) or data.get("format") != "coalloc-brief":
             raise ValueError("this is not a brief")
-        if data.get("version") != VERSION:
-            raise ValueError(f"this brief has version {data.get('version')!r}, and this release reads {VERSION}")
+        if data.get("version") not in (1, VERSION):
+            raise ValueError(f"this brief has version {data.get('version')!r}, and this release reads 1 and {VERSION}")
         try:
-            brief = msgspec.convert(data, cls)
-        except msgspec.ValidationError as error:
+            return msgspec.convert(data if "statement" in data else data | _stated(data), cls)
+        except (msgspec.ValidationError, KeyError, TypeError, IndexError) as error:
             raise ValueError(f"this brief is incomplete or damaged: {error}") from None
-        return brief
+
+
+def _stated(data: dict[str, Any]) -> dict[str, Any]:
+    """The statement of a brief that gives arrays in its place. Its rows and parts have only numbers for names."""
+    rows, parts = ([str(index) for index in range(len(one))] for one in (data["matrix"], data["matrix"][0]))
+    statement = {"parts": parts, "cost": data["cost"], "contributes": dict(zip(rows, data["matrix"], strict=True))}
+    if data["role"] == "agent":
+        statement["bounds"] = {"min": data["lower"], "max": data["upper"]}
+    return {"rows": rows, "signs": [1.0] * len(rows), "statement": statement}

@@ -3,10 +3,15 @@
 from collections.abc import Callable
 from typing import Any
 
-from coalloc_core.models import Cost, Quadratic, Spec, array
+from coalloc_core.models import Cost, Spec
 
 Factory = Callable[..., Any]
 
+BUILT_IN = {
+    "cost": ["quadratic"],
+    "response": ["affine", "softplus", "network", "equilibrium"],
+    "law": ["admm", "saddle", "euler"],
+}
 PLUGGED: dict[str, dict[str, Factory]] = {"cost": {}, "response": {}, "law": {}}
 DISCOVERY: list[Callable[[], None]] = []
 """Searches for installed plugins. They are slow, so they wait until a name is missing."""
@@ -30,7 +35,6 @@ def factory(kind: str, name: str) -> Factory:
 
 
 def build_cost(spec: Spec) -> Cost:
-    if spec["model"] == "quadratic":
-        return Quadratic(array(spec["quadratic"]), array(spec["linear"]), float(spec["constant"]))
+    """A plugin's cost, from its `model` and `parameters`."""
     cost: Cost = factory("cost", spec["model"])(**spec["parameters"])
     return cost

@@ -65,3 +65,19 @@ class Network:
             slopes = self.weights[span] + (hidden * slope_at(h)).dot(slopes)
             h = softplus(t[span] + hidden.dot(h))
         return self.scale * h, (self.scale * slope_at(h))[:, None] * slopes
+
+    def weighted_hessian(self, x: Array, weights: Array) -> Array:
+        """The second derivative of weightsᵀy: each unit's own bend, times how much that sum depends on the unit."""
+        t = self.offset + self.weights.dot(x)
+        h = softplus(t[self.spans[0]])
+        layers = [(slope_at(h), self.weights[self.spans[0]])]
+        for span, hidden in self._later:
+            slope, inner = layers[-1]
+            h = softplus(t[span] + hidden.dot(h))
+            layers.append((slope_at(h), self.weights[span] + (hidden * slope).dot(inner)))
+        hessian, pull = np.zeros((len(x), len(x))), weights * self.scale
+        for depth, (slope, inner) in reversed(list(enumerate(layers))):
+            hessian += (inner.T * (pull * slope * (1 - slope))).dot(inner)
+            if depth:
+                pull = (pull * slope).dot(self.hidden[depth - 1])
+        return hessian

@@ -1,43 +1,92 @@
-"""A proxy's local problem: the human's cost g(q(x)) and use B·q(x), as functions of their agents' x."""
+"""A proxy's local problem: the human's cost g(q(x)), use B·q(x) and limits, as functions of their agents' x."""
 
 import numpy as np
 
+from coalloc_agents.statement.compiler import Statement, statement_of
 from coalloc_core import registry
 from coalloc_core.brief import Brief
-from coalloc_core.local import LocalProblem, Point
-from coalloc_core.models import Array, Cost, Quadratic, Response, Spec, array
+from coalloc_core.local import LocalProblem, Point, PrivateRows
+from coalloc_core.models import Array, Quadratic, Response, Spec, array
 from coalloc_proxy.network import Network
-from coalloc_proxy.responses import MODELS
+from coalloc_proxy.responses import MODELS, Stepwise, weighted_hessian
 
 
 class ProxyProblem(LocalProblem):
-    def __init__(self, cost: Cost, matrix: Array, response: Response, size: int) -> None:
-        self.cost, self.matrix, self.response = cost, matrix, response
-        self.lower, self.upper = np.full(size, -np.inf), np.full(size, np.inf)
-        if isinstance(cost, Quadratic) and getattr(response, "affine", False):
-            slopes = array(response.jacobian(np.zeros(size)))
-            self.constant_hessian = 2 * slopes.T @ cost.quadratic @ slopes
+    """The statement is written in v: the workload y, followed by the auxiliary entries that x ends with."""
+
+    def __init__(self, statement: Statement, signs: Array, response: Response, inputs: int) -> None:
+        """`signs` turn the shared rows into "≤ 0" or "= 0". `inputs` counts the parts that the human responds to."""
+        self.statement, self.cost, self.response, self.inputs = statement, statement.cost.build(), response, inputs
+        self.matrix, self.committed = signs[:, None] * statement.contributes, signs * statement.committed
+        self.auxiliary = statement.entries - statement.visible
+        self.upper = np.full(inputs + self.auxiliary, np.inf)
+        self.lower = -self.upper
+        self.affine = bool(getattr(response, "affine", False))
+        if self.affine:
+            origin = np.zeros(len(self.upper))
+            self._rows = self._tangents(origin)
+            if isinstance(self.cost, Quadratic):
+                slopes = self.lifted(origin)[1]
+                self.constant_hessian = 2 * slopes.T @ self.cost.quadratic @ slopes
+
+    def workload(self, x: Array) -> Array:
+        return array(self.response.value(x[: self.inputs]))
+
+    def completed(self, x: Array) -> Array:
+        """All entries, given the agents' parts: each piecewise cost's entry is that cost."""
+        return np.append(x[: self.inputs], self.statement.completed(self.workload(x))[self.statement.visible :])
+
+    def lifted(self, x: Array) -> tuple[Array, Array]:
+        """v and ∂v/∂x."""
+        seen = x[: self.inputs]
+        if isinstance(self.response, Network):
+            y, slopes = self.response.value_and_jacobian(seen)
+        else:
+            y, slopes = array(self.response.value(seen)), array(self.response.jacobian(seen))
+        if self.auxiliary:
+            y, slopes = np.append(y, x[self.inputs :]), np.pad(slopes, (0, self.auxiliary))
+            slopes[-self.auxiliary :, -self.auxiliary :] = np.eye(self.auxiliary)
+        return y, slopes
 
     def at(self, x: Array) -> Point:
-        if isinstance(self.response, Network):
-            y, slopes = self.response.value_and_jacobian(x)
-        else:
-            y, slopes = array(self.response.value(x)), array(self.response.jacobian(x))
-        return Point(x, array(self.cost.gradient(y)).dot(slopes), self.matrix.dot(y), self.matrix.dot(slopes))
+        v, slopes = self.lifted(x)
+        return Point(x, self.cost.gradient(v).dot(slopes), self.matrix.dot(v) + self.committed, self.matrix.dot(slopes))
 
     def value(self, x: Array) -> float:
-        return float(self.cost.value(array(self.response.value(x))))
+        return self.cost.value(np.append(self.workload(x), x[self.inputs :]))
+
+    def private_rows(self, x: Array) -> PrivateRows | None:
+        return self._rows if self.affine else self._tangents(x)
+
+    def _tangents(self, x: Array) -> PrivateRows | None:
+        if (rows := self.statement.private_rows) is None:
+            return None
+        v, slopes = self.lifted(x)
+        offset = rows.matrix @ (v - slopes @ x)
+        return PrivateRows(rows.matrix @ slopes, rows.lower - offset, rows.upper - offset)
+
+    def hessian(self, x: Array, lam: Array, mu: Array | None = None) -> Array:
+        if self.constant_hessian is not None:
+            return self.constant_hessian
+        (v, slopes), rows = self.lifted(x), self.statement.private_rows
+        hessian = slopes.T @ self.cost.hessian(v, v - np.inf, v + np.inf) @ slopes
+        if not self.affine:
+            pull = self.cost.gradient(v) + lam @ self.matrix + (0.0 if mu is None or rows is None else mu @ rows.matrix)
+            bend = weighted_hessian(self.response, x[: self.inputs], pull[: self.statement.visible])
+            hessian[: self.inputs, : self.inputs] += bend
+        return hessian if np.isfinite(hessian).all() else np.nan_to_num(hessian, nan=0.0, posinf=0.0, neginf=0.0)
 
 
 def build_response(spec: Spec) -> Response:
     if spec["model"] in MODELS:
-        return MODELS[spec["model"]](spec)
-    response: Response = registry.factory("response", spec["model"])(**spec["parameters"])
-    return response
+        response = MODELS[spec["model"]](spec)
+    else:
+        response = registry.factory("response", spec["model"])(**spec["parameters"])
+    return Stepwise(response, spec["steps"]) if "steps" in spec else response
 
 
 def proxy_problem(brief: Brief, response: Response | None = None) -> ProxyProblem:
     """`response` stands in for the brief's, once the proxy has learned a better one."""
     assert brief.response is not None
-    response = response or build_response(brief.response)
-    return ProxyProblem(registry.build_cost(brief.cost), array(brief.matrix), response, len(brief.start))
+    response, inputs = response or build_response(brief.response), sum(agent.parts for agent in brief.neighbours)
+    return ProxyProblem(statement_of(brief), array(brief.signs), response, inputs)

@@ -1,9 +1,11 @@
-"""The affine and softplus responses, and the table of built-in response models."""
+"""The affine and softplus responses, a response step by step, and the table of built-in response models."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from coalloc_core.models import Array, Response, Spec, array
+import numpy as np
+
+from coalloc_core.models import Array, Response, Spec, array, differences
 from coalloc_proxy.activation import sigmoid, softplus
 from coalloc_proxy.fixed_point import FixedPoint
 from coalloc_proxy.network import Network
@@ -39,6 +41,47 @@ class Softplus:
 
     def jacobian(self, x: Array, /) -> Array:
         return sigmoid(self.offset + self.weights @ x)[:, None] * self.weights
+
+    def weighted_hessian(self, x: Array, weights: Array) -> Array:
+        slope = sigmoid(self.offset + self.weights @ x)
+        return array((self.weights.T * (weights * slope * (1 - slope))) @ self.weights)
+
+
+class Stepwise:
+    """One model at every step. Per step, `inputs` are its places in x and `outputs` its places in y."""
+
+    def __init__(self, model: Response, steps: Spec) -> None:
+        self._model, self._steps = model, list(zip(np.array(steps["inputs"]), np.array(steps["outputs"]), strict=True))
+        self._size = np.size(steps["outputs"])
+        self.affine, self.convex, self.nonnegative = (
+            getattr(model, claim, False) for claim in ("affine", "convex", "nonnegative")
+        )
+
+    def value(self, x: Array, /) -> Array:
+        y = np.zeros(self._size)
+        for inputs, outputs in self._steps:
+            y[outputs] = self._model.value(x[inputs])
+        return y
+
+    def jacobian(self, x: Array, /) -> Array:
+        slopes = np.zeros((self._size, len(x)))
+        for inputs, outputs in self._steps:
+            slopes[outputs[:, None], inputs] = self._model.jacobian(x[inputs])
+        return slopes
+
+    def weighted_hessian(self, x: Array, weights: Array) -> Array:
+        hessian = np.zeros((len(x), len(x)))
+        for inputs, outputs in self._steps:
+            hessian[inputs[:, None], inputs] += weighted_hessian(self._model, x[inputs], weights[outputs])
+        return hessian
+
+
+def weighted_hessian(response: Response, x: Array, weights: Array) -> Array:
+    """The second derivative of weightsᵀq(x)."""
+    if isinstance(response, Softplus | Network | Stepwise):
+        return response.weighted_hessian(x, weights)
+    estimate = differences(lambda where: weights @ array(response.jacobian(where)), x, x - np.inf, x + np.inf)
+    return (estimate + estimate.T) / 2
 
 
 MODELS: dict[str, Callable[[Spec], Response]] = {

@@ -65,6 +65,6 @@ def test_gradients_and_jacobians_match_finite_differences(data):
         np.testing.assert_allclose(local.at(own).jacobian, slopes(lambda v, local=local: local.at(v).use, own), **close)
     whole = problem.at(x)
     np.testing.assert_allclose(whole.gradient, slopes(lambda v: problem.at(v).cost, x), **close)
-    np.testing.assert_allclose(whole.jacobian, slopes(lambda v: problem.at(v).excess, x), **close)
+    np.testing.assert_allclose(whole.jacobian.toarray(), slopes(lambda v: problem.at(v).excess, x), **close)
     force = slopes(lambda v: problem.at(v).gradient + lam @ problem.at(v).jacobian, x)
     np.testing.assert_allclose(problem.hessian(x, lam, convex=False).toarray(), force, **close)

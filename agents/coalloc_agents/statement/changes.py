@@ -1,0 +1,72 @@
+"""A brief with another statement: after an update, or from the file of a private node's owner."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from coalloc_agents.statement import values
+from coalloc_agents.statement.compiler import Statement, statement_of
+from coalloc_agents.statement.conflict import conflict
+from coalloc_agents.statement.names import read_parts
+from coalloc_agents.statement.source import Source
+from coalloc_agents.statement.start import start_point
+from coalloc_agents.statement.trial import require_known, try_cost
+from coalloc_core.brief import Brief
+from coalloc_core.models import array
+
+UPDATABLE = ("cost", "bounds", "constraints", "contributes", "before")
+
+
+def updated(brief: Brief, update: Any, source: Source | None = None) -> Brief:
+    """With the keys that `update` gives replaced, and those that it sets to null removed. Raises InputError."""
+    source, keys = source or Source(), UPDATABLE + ("fatigue",) * (brief.role == "proxy")
+    for key in values.section(update, None, source, ()):
+        if key in ("parts", "integer", "auxiliary", "response"):
+            raise source.error((key,), "cannot change while the node runs", f"Give any of: {', '.join(keys)}.")
+    if not values.section(update, keys, source, ()):
+        raise source.error((), "this update changes nothing", f"Give any of: {', '.join(keys)}.")
+    data = {key: value for key, value in (brief.statement | update).items() if value is not None}
+    brief, statement = _restated(brief, data, source)
+    if cause := conflict(statement):
+        raise source.error((), cause, "Loosen those rows or the bounds.")
+    return brief
+
+
+def owned(brief: Brief, data: Any, source: Source | None = None) -> Brief:
+    """A private node's brief, with what its owner has stated. Raises InputError."""
+    source, declared = source or Source(), brief.statement.get("parts")
+    if not brief.private:
+        raise source.error((), f"{brief.name} is not private", "Write `private: true` for it in the scenario.")
+    if not values.section(data, None, source, ()):
+        raise source.error((), "the file is empty", "State the node's `cost`, `bounds` and `contributes`.")
+    brief, statement = _restated(brief, ({"parts": declared} if declared else {}) | data, source)
+    if declared and statement.parts != (agreed := read_parts(declared, source, ()).all):
+        raise source.error(("parts",), "are not those in the organiser's scenario", f"Name {values.listed(agreed)}.")
+    for human in brief.neighbours:
+        if human.parts not in (0, statement.visible):
+            cause = f"{human.name} responds to {human.parts} parts of this node, and it has {statement.visible}"
+            raise source.error(("parts",), cause, "Agree on the parts with the organiser.")
+    if statement.integer.any() and not brief.whole:
+        remedy = f"Ask the organiser to write `integer: true` beside `private: true` for {brief.name}."
+        raise source.error(("integer",), "the team does not expect whole numbers", remedy)
+    return brief
+
+
+def own_conflict(brief: Brief) -> str | None:
+    """Name the node's own rows that cannot hold, if there are any."""
+    return conflict(statement_of(brief))
+
+
+def _restated(brief: Brief, data: dict[str, Any], source: Source) -> tuple[Brief, Statement]:
+    statement = statement_of(replace(brief, statement=data), source)
+    if brief.role == "agent":
+        matrix = array(brief.signs)[:, None] * statement.contributes
+        share, equality = array(brief.share), array(brief.equality)
+        start = try_cost(statement, lambda: start_point(statement, matrix, share, equality), source, ())
+    else:
+        if statement.cost.plugin:
+            require_known("cost", statement.cost.plugin["model"], source, ("cost", "model"))
+        inputs = sum(agent.parts for agent in brief.neighbours)
+        start = np.append(brief.start[:inputs], np.zeros(len(statement.cost.curves)))
+    return replace(brief, statement=statement.data, start=start.tolist()), statement

@@ -1,0 +1,160 @@
+"""From a statement as plain data to arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from coalloc_agents.statement import rows, values
+from coalloc_agents.statement.costs import CostTerms, read_cost
+from coalloc_agents.statement.names import Names, read_parts, require_size
+from coalloc_agents.statement.rows import Rows
+from coalloc_agents.statement.source import Path, Source
+from coalloc_agents.statement.terms import TermReader
+from coalloc_core.brief import Brief
+from coalloc_core.local import PrivateRows
+from coalloc_core.models import Array, Mask, array
+
+_COMMON_KEYS = ("parts", "before", "bounds", "cost", "contributes", "constraints")
+AGENT_KEYS = (*_COMMON_KEYS, "integer", "auxiliary")
+HUMAN_KEYS = (*_COMMON_KEYS, "fatigue")
+NEARLY_WHOLE = 1e-9
+"""A bound such as 0.3/0.1 is 3, and not just short of it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Statement:
+    """Arrays run over its entries: the visible parts, the auxiliary parts, and one entry for each piecewise cost."""
+
+    data: dict[str, Any]  # as it was written, and with `parts`
+    names: Names  # of the visible and the auxiliary parts
+    visible: int
+    lower: Array
+    upper: Array
+    cost: CostTerms
+    contributes: Array  # shared rows × entries, in the scenario's own terms
+    committed: Array  # what `before` adds to the shared rows
+    own_rows: list[Rows]
+    integer: Mask
+
+    @cached_property
+    def parts(self) -> list[str]:
+        return self.names.all[: self.visible]
+
+    @property
+    def entries(self) -> int:
+        return len(self.lower)
+
+    @property
+    def whole_parts(self) -> list[str]:
+        return [part for part, whole in zip(self.parts, self.integer, strict=False) if whole]
+
+    @cached_property
+    def private_rows(self) -> PrivateRows | None:
+        """Its own rows, and then those that keep each piecewise cost's entry above every segment."""
+        parts, curves = len(self.names), self.cost.curves
+        lower = [*(block.lower for block in self.own_rows), *(np.full(len(one.slopes), -np.inf) for one in curves)]
+        upper = [*(block.upper for block in self.own_rows), *(-curve.intercepts for curve in curves)]
+        if not lower:
+            return None
+        ends = np.cumsum([0, *map(len, lower)])
+        matrix, spans = np.zeros((ends[-1], self.entries)), list(map(slice, ends, ends[1:]))
+        for span, block in zip(spans, self.own_rows, strict=False):
+            matrix[span, :parts] = block.matrix
+        for entry, (span, curve) in enumerate(zip(spans[len(self.own_rows) :], curves, strict=True), start=parts):
+            matrix[span, curve.part], matrix[span, entry] = curve.slopes, -1.0
+        return PrivateRows(matrix, np.concatenate(lower), np.concatenate(upper))
+
+    def completed(self, parts: Array) -> Array:
+        """All entries, given the parts: each piecewise cost's entry is that cost."""
+        costs = [(curve.slopes * parts[curve.part] + curve.intercepts).max() for curve in self.cost.curves]
+        return np.concatenate([parts[: len(self.names)], array(costs)])
+
+
+def compile_statement(
+    data: Any, shared: Names, source: Source, path: Path = (), *, human: bool = False, hints: Sequence[Any] = ()
+) -> Statement:
+    """Without `parts`, the first list in the statement or among the `hints` gives the size. Raises InputError."""
+    given = values.section(data, HUMAN_KEYS if human else AGENT_KEYS, source, path)
+    bounds = values.section(given.get("bounds"), ("min", "max"), source, (*path, "bounds"))
+    if given.get("parts") is None:
+        given = given | {"parts": _numbered(given, [*bounds.values(), *hints], source, path)}
+    names = read_parts(given["parts"], source, (*path, "parts"))
+    visible = _visible(given.get("auxiliary"), names, source, (*path, "auxiliary"))
+    cost = read_cost(given.get("cost"), names, source, (*path, "cost"))
+    integer = _integer(given.get("integer"), names, visible, cost, source, path)
+    lower, upper = _bounds(bounds, names, integer, source, (*path, "bounds"))
+    for part in np.flatnonzero((cost.log > 0) & (upper <= 0)):
+        cause = f"the part {names.all[part]} cannot be positive, as its max is {upper[part]:g}"
+        raise source.error((*path, "cost", "log"), cause, "Raise the max, or give this part a log weight of 0.")
+
+    reader = TermReader(names, given.get("before"), source, (*path, "before"))
+    matrix, committed = rows.contributions(given.get("contributes"), shared, reader, source, (*path, "contributes"))
+    own = rows.private_rows(given.get("constraints"), reader, source, (*path, "constraints"))
+    if human:
+        own.append(rows.bound_rows(names, lower, upper))
+        if given.get("fatigue") is not None:
+            own.append(rows.fatigue_rows(given["fatigue"], names, source, (*path, "fatigue")))
+    else:
+        lower = np.where(cost.log > 0, np.maximum(lower, 0.0), lower)
+    own = [block for block in own if block.steps]
+    rows.require_few(sum(len(one.steps) for one in own) + sum(len(one.slopes) for one in cost.curves), source, path)
+
+    if extra := len(cost.curves):
+        lower, upper = np.append(lower, [-np.inf] * extra), np.append(upper, [np.inf] * extra)
+        matrix, integer = np.pad(matrix, ((0, 0), (0, extra))), np.pad(integer, (0, extra))
+    return Statement(given, names, visible, lower, upper, cost, matrix, committed, own, integer)
+
+
+def statement_of(brief: Brief, source: Source | None = None) -> Statement:
+    return compile_statement(brief.statement, Names(brief.rows, "row"), source or Source(), human=brief.role == "proxy")
+
+
+def _numbered(given: dict[str, Any], others: Sequence[Any], source: Source, path: Path) -> list[str]:
+    def within(key: str) -> list[Any]:
+        return list(given[key].values()) if isinstance(given.get(key), dict) else []
+
+    terms = [row.get("terms") for row in within("constraints") if isinstance(row, dict)]
+    arrays = [*within("cost"), *within("contributes"), *others, *terms]
+    size = next((len(value) for value in arrays if isinstance(value, list)), 1)
+    require_size(size, source, path)
+    return [str(index) for index in range(size)]
+
+
+def _visible(data: Any, names: Names, source: Source, path: Path) -> int:
+    hidden = [] if data is None else names.chosen(data, source, path)
+    visible = len(names) - len(hidden)
+    if hidden and hidden[0] < visible:
+        raise source.error(path, f"{names.all[hidden[0]]} comes before a visible part", "Put it last in `parts`.")
+    if not visible:
+        raise source.error(path, "hides every part", "Leave at least one visible.")
+    return visible
+
+
+def _integer(data: Any, names: Names, visible: int, cost: CostTerms, source: Source, path: Path) -> Mask:
+    integer = np.zeros(len(names), bool)
+    if data is True:
+        integer[:visible] = True
+    elif data is not None and data is not False:
+        integer[names.chosen(data, source, (*path, "integer"))] = True
+    if integer.any() and not cost.is_quadratic:
+        kind = "a plugin's cost" if cost.plugin else "a log cost"
+        cause = f"a node with whole numbers cannot have {kind}, as its step must be an integer quadratic program"
+        raise source.error((*path, "cost"), cause, "Use linear, quadratic and piecewise terms.")
+    return integer
+
+
+def _bounds(given: dict[str, Any], names: Names, integer: Mask, source: Source, path: Path) -> tuple[Array, Array]:
+    lower = names.vector(given.get("min"), source, (*path, "min"), absent=-np.inf)
+    upper = names.vector(given.get("max"), source, (*path, "max"), absent=np.inf)
+    for part in np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf)):
+        cause = f"crossed bounds: min {lower[part]:g} leaves no room below max {upper[part]:g}"
+        raise source.error(path, f"{cause} for part {names.all[part]}", "Lower min or raise max.")
+    least = np.where(integer, np.ceil(lower - NEARLY_WHOLE) + 0.0, lower)
+    most = np.where(integer, np.floor(upper + NEARLY_WHOLE), upper)
+    for part in np.flatnonzero(least > most):
+        cause = f"the whole part {names.all[part]} has no whole value from {lower[part]:g} to {upper[part]:g}"
+        raise source.error(path, cause, "Widen its bounds, or take it out of `integer`.")
+    return least, most
