@@ -72,7 +72,7 @@ class Reports:
             return new
         new.x, new.lam = list(message["x"]), list(message["lam"])
         agent = self.scenario.agents.get(name)
-        if (agent and len(new.x) != len(agent.parts)) or len(new.lam) != len(self.scenario.rows):
+        if (agent and len(new.x) != agent.statement.entries) or len(new.lam) != len(self.scenario.rows):
             raise ValueError("wrong size")
         if not isfinite(sum(new.x) + sum(new.lam)):
             raise ValueError("not finite")
@@ -101,11 +101,7 @@ class Reports:
         return now - self.latest[name].heard_at > SILENCE + len(self.latest) / 50
 
     def allocation(self, problem: Problem) -> Array:
-        x: Array = problem.start.copy()
-        for name in problem.agents:
-            if (reported := self.latest[name].x) is not None:
-                x[problem.index[name]] = reported
-        return x
+        return problem.assemble({name: self.latest[name].x for name in problem.agents})
 
     def prices(self, problem: Problem, now: float) -> Array:
         """The mean over the nodes that are heard, or else over the last that any said."""
