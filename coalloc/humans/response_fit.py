@@ -50,6 +50,10 @@ def _name(table: Table, column: int, letter: str) -> str:
     return (match and match[1]) or table.heading(column)
 
 
+def has_workload(table: Table) -> bool:
+    return bool(_columns(table, "y", ()))
+
+
 def fit_response(table: Table, x_names: Sequence[str], y_names: Sequence[str], model: str, seed: int) -> ResponseFit:
     if model not in ("auto", *FAMILIES):
         raise InputError(f"unknown model {model!r}", remedy=suggest(model, ("auto", *FAMILIES)), field="--model")

@@ -7,39 +7,14 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
-from coalloc.files.tables import Table
+from coalloc.humans.evidence import Evidence
 from coalloc.humans.validation import cross_validated, rmse
 from coalloc_core.errors import InputError, suggest
 from coalloc_core.models import Array, array
-from coalloc_proxy.activation import sigmoid
-from coalloc_proxy.utility import UTILITIES, ExpectedUtility, Prospects, ProspectTheory, Utility
+from coalloc_proxy.attitudes import LABOUR_SAVED
+from coalloc_proxy.utility import UTILITIES, ExpectedUtility, ProspectTheory, Utility
 
-CASH = ("cash_equivalent", "median_ce", "ce")
-RATE = ("b_rate", "b_rate_1", "chose_b")
-_SIDES = [f"{side}_{column}" for side in "ab" for column in ("high", "p_high", "low")]
 FEWEST = 10
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """Cash equivalents of `offered`; or, with `instead`, the rates at which `offered` was chosen over that."""
-
-    offered: Prospects
-    observed: Array
-    instead: Prospects | None = None
-    correlation: Array | None = None
-
-    @property
-    def sides(self) -> list[Prospects]:
-        return [self.offered] if self.instead is None else [self.offered, self.instead]
-
-    def predict(self, utility: Utility, sensitivity: float) -> Array:
-        if self.instead is None or self.correlation is None:
-            return utility.cash_equivalent(self.offered)
-        # An advantage counts in proportion to the stakes, so one sensitivity serves small and large problems.
-        outcomes = [outcome for side in self.sides for outcome in (side.high, side.low)]
-        stakes = np.maximum(np.ptp(outcomes, axis=0), 1e-300)
-        return sigmoid(sensitivity * utility.advantage(self.offered, self.instead, self.correlation) / stakes)
 
 
 @dataclass(frozen=True)
@@ -47,6 +22,7 @@ class UtilityFit:
     evidence: Evidence
     model: str
     parameters: dict[str, float]
+    """For amounts in units of the evidence's typical amount, so that they are the same in any currency."""
     fixed: list[str]
     """Parameters on which the data say nothing. They keep their defaults."""
     sensitivity: float | None
@@ -55,39 +31,27 @@ class UtilityFit:
     errors: dict[str, float]
     """Held-out RMSE of each model, and of the baselines."""
 
+    def account(self) -> list[str]:
+        """For the user: how the table was read, and what the parameters refer to."""
+        amount, found = self.evidence.typical_amount, self.parameters
+        unit = f"The parameters are for amounts in units of {amount:.4g}, their mean size."
+        if "loss_aversion" in found and "loss_aversion" not in self.fixed:
+            own = found["loss_aversion"] * amount ** (found["alpha"] - found["beta"])
+            unit += f" In the table's own unit, loss_aversion is {own:.4g}."
+        return [*self.evidence.account(), unit]
+
     def content(self) -> dict[str, Any]:
         """For the model file."""
-        found = {"utility": {"model": self.model, **self.parameters}, "not_identified": self.fixed}
-        found |= {"choice_sensitivity": self.sensitivity, "observations": len(self.held_out)}  # type: ignore[dict-item]
-        return found | {"fitted_rmse": self.fitted_rmse, "held_out_rmse": self.errors}
-
-
-def kind_of(table: Table) -> str:
-    def present(*names: str) -> int:
-        return sum(table.find(name) is not None for name in names)
-
-    if present(*_SIDES, *RATE) >= 2:
-        return "choices"
-    return "cash" if present(*CASH) or (present("p2") and not present("y", "y1")) else "response"
-
-
-def read_cash(table: Table) -> Evidence:
-    otherwise, outcome, chance, cash = (table.column(*names) for names in (["x1"], ["x2"], ["p2"], CASH))
-    offered = Prospects.of(table.numbers(outcome), table.probabilities(chance), table.numbers(otherwise))
-    return Evidence(offered, table.numbers(cash))
-
-
-def read_choices(table: Table, rate: str | None) -> Evidence:
-    def side(high: int, chance: int, low: int) -> Prospects:
-        return Prospects.of(table.numbers(high), table.probabilities(chance), table.numbers(low))
-
-    columns, chosen = [table.column(name) for name in _SIDES], table.column(*([rate] if rate else RATE))
-    correlation = np.zeros(len(table.rows))
-    if (column := table.find("corr", "correlation")) is not None:
-        correlation = table.numbers(column, empty=0.0)
-        for row in np.flatnonzero(np.abs(correlation) > 1)[:1]:
-            raise table.error(row, column, f"{correlation[row]:g} is not a correlation", "Give one from -1 to 1.")
-    return Evidence(side(*columns[3:]), table.probabilities(chosen), side(*columns[:3]), correlation)
+        return {
+            "utility": {"model": self.model, **self.parameters, "unit": LABOUR_SAVED},
+            "typical_amount": self.evidence.typical_amount,
+            "not_identified": self.fixed,
+            "choice_sensitivity": self.sensitivity,
+            "observations": len(self.held_out),
+            "set_aside": self.evidence.set_aside,
+            "fitted_rmse": self.fitted_rmse,
+            "held_out_rmse": self.errors,
+        }
 
 
 def _free(model: str, evidence: Evidence) -> list[str]:
@@ -101,8 +65,8 @@ def _free(model: str, evidence: Evidence) -> list[str]:
 
 
 def _fit(kind: type[Utility], free: list[str], evidence: Evidence, rows: Any) -> tuple[Utility, float]:
-    # Risk aversion is per unit of money, so it is searched for in units of the largest outcome.
-    largest = max(float(np.abs([side.high, side.low]).max()) for side in evidence.sides) or 1.0
+    # Risk aversion is searched for in units of the largest outcome, where its exponential is sure to stay finite.
+    largest = float(np.abs(evidence.outcomes).max()) or 1.0
     units = array([1 / largest if name == "risk_aversion" else 1.0 for name in free])
     ranges = array([*(np.clip(kind.RANGES[name], -100, 100) for name in free), (0, 1e3)])
 
@@ -122,20 +86,28 @@ def fit_utility(evidence: Evidence, model: str, seed: int, file: str) -> Utility
         raise InputError(f"unknown model {model!r}", remedy=suggest(model, UTILITIES), field="--model")
     observed, count = evidence.observed, len(evidence.observed)
     if count < FEWEST:
-        raise InputError(f"too few observations: {count}, and {FEWEST} are needed", remedy="Add more.", file=file)
+        aside = "".join(f", after setting aside {number} {why}" for why, number in evidence.set_aside.items())
+        raise InputError(
+            f"too few observations: {count}{aside}, and {FEWEST} are needed", remedy="Add more.", file=file
+        )
+    # Unless gains and losses curve alike, the loss aversion that fits depends on the unit of money.
+    scaled = evidence.in_units_of(evidence.typical_amount)
+
+    def predict(utility: Utility, sensitivity: float) -> Array:
+        return scaled.predict(utility, sensitivity) * (evidence.typical_amount if evidence.instead is None else 1.0)
 
     def fitter(kind: type[Utility], free: list[str]) -> Callable[[Any, Any], Array]:
-        return lambda seen, unseen: array(evidence.predict(*_fit(kind, free, evidence, seen))[unseen])
+        return lambda seen, unseen: array(predict(*_fit(kind, free, scaled, seen))[unseen])
 
     predictors = {"mean": lambda seen, unseen: np.full(len(unseen), observed[seen].mean())}
     predictors["expected-value"] = fitter(ExpectedUtility, [])
     predictors |= {name: fitter(kind, _free(name, evidence)) for name, kind in UTILITIES.items()}
-    held_out = {name: cross_validated(predict, count, seed) for name, predict in predictors.items()}
+    held_out = {name: cross_validated(predictor, count, seed) for name, predictor in predictors.items()}
     errors = {name: rmse(predicted, observed) for name, predicted in held_out.items()}
     if evidence.instead is None:
         errors["tversky-kahneman-1992"] = rmse(evidence.predict(ProspectTheory(), 0), observed)
     free = _free(model, evidence)
-    utility, sensitivity = _fit(UTILITIES[model], free, evidence, slice(None))
+    utility, sensitivity = _fit(UTILITIES[model], free, scaled, slice(None))
     parameters = asdict(utility)  # type: ignore[call-overload]
     return UtilityFit(
         evidence,
@@ -143,7 +115,7 @@ def fit_utility(evidence: Evidence, model: str, seed: int, file: str) -> Utility
         parameters,
         [name for name in parameters if name not in free],
         None if evidence.instead is None else sensitivity,
-        rmse(evidence.predict(utility, sensitivity), observed),
+        rmse(predict(utility, sensitivity), observed),
         held_out[model],
         errors,
     )

@@ -12,6 +12,9 @@ from coalloc_proxy.network import Network
 from coalloc_proxy.settings import Keys, SettingError, numbers, section, shaped, word
 from coalloc_proxy.utility import UTILITIES, Prospects, Utility
 
+LABOUR_SAVED = "labour_saved"
+"""The `unit` of a fitted utility: the typical amount in its data stands for what a task typically saves."""
+
 _CAUTION = {"risk-averse": 1, "risk-neutral": 0, "risk-seeking": -1}
 _STAKES = {"reliability": 0.9, "labour_saved": 1.0, "failure_cost": 5.0}
 _KEYS = ("attitude", *_STAKES, "utility", "choice", "seed", "base", "weights", "network")
@@ -32,7 +35,7 @@ def network_spec(
         raise SettingError((), "a human with an attitude needs at least one agent to rely on")
     if set(given) == {"network"}:  # a fitted network has the human's reliance in its weights
         return {"model": "network", **_own_network(given, sum(agents.values()), size)}
-    stakes = _stakes(given, list(agents))
+    given, stakes = _in_utilitys_unit(given, _stakes(given, list(agents)))
     utility, choice = _utility(given, float(stakes.high.mean())), _choice(given)
     try:
         shares = reliance(stakes, utility, choice)
@@ -65,6 +68,20 @@ def _stakes(given: Mapping[str, Any], agents: list[str]) -> Prospects:
         chance=per_agent("reliability", 0, 1, "a probability from 0 to 1"),
         low=-per_agent("failure_cost", 0, np.inf, "0 or more"),
     )
+
+
+def _in_utilitys_unit(given: dict[str, Any], stakes: Prospects) -> tuple[dict[str, Any], Prospects]:
+    """The settings without `utility.unit`, and the stakes as multiples of it."""
+    utility = given.get("utility")
+    if not isinstance(utility, Mapping) or utility.get("unit") is None:
+        return given, stakes
+    unit, path = utility["unit"], ("utility", "unit")
+    if isinstance(unit, str):
+        word(unit, [LABOUR_SAVED], path)
+        unit = float(stakes.high.mean())
+    if shaped(unit, (), path) < 1e-30:
+        raise SettingError(path, "must be above 0")
+    return given | {"utility": {**utility, "unit": None}}, stakes.in_units_of(unit)
 
 
 def _model(given: Mapping[str, Any], key: str, models: Mapping[str, Any], default: str) -> tuple[str, dict[str, Any]]:

@@ -26,6 +26,9 @@ class Prospects:
         better = outcome >= otherwise
         return cls(np.maximum(outcome, otherwise), np.where(better, chance, 1 - chance), np.minimum(outcome, otherwise))
 
+    def in_units_of(self, amount: float) -> Self:
+        return type(self)(self.high / amount, self.chance, self.low / amount)
+
     @property
     def mean(self) -> Array:
         return self.chance * self.high + (1 - self.chance) * self.low

@@ -7,6 +7,7 @@ import pytest
 import coalloc
 from coalloc.files.tables import read_table
 from coalloc.humans import utility_fit
+from coalloc.humans.evidence import read_choices
 from coalloc.humans.response_fit import fit_response
 from coalloc_proxy.problem import build_response
 from live import cli, cli_json
@@ -41,7 +42,7 @@ def test_least_squares_on_tversky_and_kahnemans_table_and_its_use_in_a_scenario(
 
 
 def test_every_utility_beats_the_baselines_on_cpc18():
-    evidence = utility_fit.read_choices(read_table(shared_data("human/cpc18_two_outcome.csv")), None)
+    evidence = read_choices(read_table(shared_data("human/cpc18_two_outcome.csv")), None)
     errors = utility_fit.fit_utility(evidence, "auto", 0, "").errors
     assert errors["prospect-theory"] < min(errors["expected-utility"], errors["regret-theory"])
     assert max(errors["expected-utility"], errors["regret-theory"]) < errors["expected-value"] < errors["mean"]

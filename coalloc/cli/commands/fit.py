@@ -40,25 +40,27 @@ def fit(
     from coalloc.files.models import model_text
     from coalloc.files.output import require_absent, write_new
     from coalloc.files.tables import read_table
-    from coalloc.humans import response_fit, utility_fit
+    from coalloc.humans import evidence, response_fit, utility_fit
 
     if kind is not None and kind not in KINDS:
         raise InputError(f"unknown kind {kind!r}", remedy=suggest(kind, KINDS), field="--kind")
     table, out = read_table(file, sheet), out or Path(f"{file.stem}.model.json")
     if out.is_dir() or out.suffix == ".png":
         raise InputError("cannot be the model file", remedy="Give a name such as model.json.", file=str(out))
-    kind, picture = kind or ("response" if x else utility_fit.kind_of(table)), out.with_suffix(".png")
+    kind, picture = kind or ("response" if x else evidence.kind_of(table)), out.with_suffix(".png")
+    if kind is None and not (y or response_fit.has_workload(table)):
+        raise evidence.no_kind(table)
     require_absent(out, picture)
+    notes: list[str] = []
     with canvas.styled():
-        if kind == "response":
+        if kind in ("response", None):
             response = response_fit.fit_response(table, x or [], y or [], model, seed)
             content, figure = response.content(), fits.response_figure(response)
             found = f"{response.model.family}: {', '.join(response.outputs)} from {', '.join(response.inputs)}"
         else:
-            evidence = (
-                utility_fit.read_cash(table) if kind == "cash" else utility_fit.read_choices(table, y[0] if y else None)
-            )
-            utility = utility_fit.fit_utility(evidence, model, seed, table.file)
+            seen = evidence.read_cash(table) if kind == "cash" else evidence.read_choices(table, y[0] if y else None)
+            utility = utility_fit.fit_utility(seen, model, seed, table.file)
+            notes = utility.account()
             content, figure = utility.content(), fits.utility_figure(utility)
             stated = [f"{name} {value:.4g}" for name, value in utility.parameters.items() if name not in utility.fixed]
             found = f"{utility.model}: {', '.join(stated)}"
@@ -74,6 +76,8 @@ def fit(
         ]
         display.print_table(("model", "", "held-out RMSE"), rows, text_columns=2)
         typer.echo(f"{found} ({content['observations']} observations)")
+    for note in notes:
+        typer.echo(note, err=as_json)
     for warning in content.get("warnings", ()):
         typer.echo(f"warning: {warning}", err=True)
     typer.echo(f"Wrote {out} and {picture}.", err=True)
