@@ -10,13 +10,13 @@ from functools import cached_property
 from pathlib import Path
 
 from coalloc.files.numbers import decimal_marks, looks_numeric, parse_number
-from coalloc.files.text import as_western, decode, read_bytes
+from coalloc.files.text import as_it_looks, as_western, decode, read_bytes
 from coalloc_core.errors import InputError
 
 FILE_BYTES = 64 * 2**20
 MOST_CELLS = 5_000_000
 _DELIMITERS = ",;\t|"
-_ONE_COLUMN = "\x1f"
+_NO_DELIMITER = "\x1f"
 
 Line = tuple[int, list[str]]
 """A row's line in the file, and its cells."""
@@ -81,10 +81,16 @@ def _delimiter(text: str) -> str:
         fitting = [(count, width in worded or delimiter != ",", width) for width, count in widths.items()]
         return max((fit for fit in fitting if fit[1] or 2 * fit[0] > len(rows) + 1), default=(0, False, 0))
 
+    return _NO_DELIMITER if _has_one_column(text) else max(_DELIMITERS, key=score)
+
+
+def _has_one_column(text: str) -> bool:
+    """Then its commas are within its numbers."""
     lines = [line.strip() for line in text[:65_536].splitlines()[:200] if line.strip()]
-    if lines[1:] and all(map(looks_numeric, lines[1:])) and not any(sign in lines[0] for sign in _DELIMITERS):
-        return _ONE_COLUMN  # its commas are within numbers
-    return max(_DELIMITERS, key=score)
+    start = next((at for at, line in enumerate(lines) if looks_numeric(line)), len(lines))
+    if start == len(lines) or not all(map(looks_numeric, lines[start:])):
+        return False
+    return set(lines[start - 1]).isdisjoint(_DELIMITERS) if start else any("," not in line for line in lines)
 
 
 def _sheet_lines(data: bytes, file: str, sheet: str | None) -> list[Line]:
@@ -116,7 +122,7 @@ def _page_lines(rows: Iterable[Sequence[object]], file: str) -> list[Line]:
             raise InputError(f"has more than {MOST_CELLS:,} cells", remedy="Make it smaller.", file=file)
         # A stored number gets an exponent, so that no locale can give it a second meaning.
         cells = [f"{cell!r}e0" if type(cell) is float and "e" not in repr(cell) else cell for cell in row]
-        texts = ["" if cell is None else " ".join(str(cell).split()) for cell in cells]
+        texts = ["" if cell is None else " ".join(as_it_looks(str(cell)).split()) for cell in cells]
         if any(texts):
             lines.append((number, texts))
     return lines

@@ -14,7 +14,9 @@ from coalloc_core.errors import InputError
 from coalloc_core.models import Array, array
 
 TOTAL = re.compile(r"(?i)(grand |sub-?)?(totals?|sum|summe|gesamt)\W*")
-_UNIT = re.compile(r"(?i)[(\[].*[)\]]|.*[/$€£%].*|[kMG]Wh?|p\.?u\.?|h|min|-|")
+_UNIT = re.compile(r"(?i)[(\[].*[)\]]|.*([$€£%]|[kMG]W|BTU).*|p\.?u\.?|h|min|hours|minutes|-|")
+_DATA = re.compile(r"(?i)n/?a|nan|null|none|#n/a|#\S+[!?]|\d+[-:/.]\d.*")
+"""Cells that are not numbers, and yet not headings: a missing value, a spreadsheet's error, a date or a time."""
 
 
 def heading_key(heading: str) -> str:
@@ -108,14 +110,13 @@ def table_of(grid: Grid) -> Table:
     for number, cells in grid.lines:
         if number < header[0] and _filled(cells) >= max(_filled(headings), 3) and any(map(looks_numeric, cells)):
             raise InputError("data stands above the headings", remedy="Put the headings first.", file=file, line=number)
-        is_note = cells[0].startswith("#") and not any(map(looks_numeric, cells[1:]))
-        if number <= header[0] or cells == headings or is_note:
+        if number <= header[0] or cells == headings or is_note(cells):
             continue
         if any(cells[len(headings) :]):
             cause = f"has {len(cells)} cells, and the headings have {len(headings)}"
             raise InputError(cause, remedy="Put quotes round any cell that holds a comma.", file=file, line=number)
         rows.append((number, cells + [""] * (len(headings) - len(cells))))
-    if rows[1:] and _are_units(rows[0][1]):
+    if rows[1:] and are_units(rows[0][1]):
         units = [unit.strip("()[]-") for unit in rows.pop(0)[1]]
         headings = [f"{name} ({unit})" if unit else name for name, unit in zip(headings, units, strict=False)]
     return Table(grid, header[0], headings, rows)
@@ -125,16 +126,23 @@ def _filled(cells: list[str]) -> int:
     return sum(map(bool, cells))
 
 
-def _are_units(cells: list[str]) -> bool:
+def is_note(cells: list[str]) -> bool:
+    return (
+        cells[0].startswith("#") and not _DATA.fullmatch(cells[0].split()[0]) and not any(map(looks_numeric, cells[1:]))
+    )
+
+
+def are_units(cells: list[str]) -> bool:
     return all(_UNIT.fullmatch(cell) and not looks_numeric(cell) for cell in cells)
 
 
 def _header(lines: list[Line]) -> Line | None:
     """A title has fewer cells than the headings, and data has numbers."""
-    worded = [line for line in lines[:30] if not any(map(looks_numeric, line[1])) and not _are_units(line[1])]
+    worded = [line for line in lines[:30] if not any(looks_numeric(cell) or _DATA.fullmatch(cell) for cell in line[1])]
+    worded = [line for line in worded if not are_units(line[1]) or line is lines[0]]
     header = max(worded, key=lambda line: _filled(line[1]), default=None)
     for above, line in pairwise(lines[:30]):
-        if above is header and line in worded and _filled(line[1]) == _filled(above[1]) > 1:
+        if above is header and line in worded and _filled(line[1]) == _filled(above[1]) > len(set(above[1]) - {""}):
             header = line  # the row above names groups of columns
     if header is not None and 2 * _filled(header[1]) >= _filled(lines[-1][1]):
         return header

@@ -89,7 +89,7 @@ def decode(data: bytes, file: str) -> str:
     except UnicodeDecodeError:
         raise InputError("is not a text file, or is cut short", remedy=_SAVE_AS_UTF8, file=file) from None
     text = re.sub("\r\r?\n|\r", "\n", text)
-    text = _as_it_looks(text).rstrip("\x1a")  # DOS tools end a file with Ctrl-Z
+    text = as_it_looks(text).rstrip("\x1a")  # DOS tools end a file with Ctrl-Z
     if control := re.search("[\x00-\x08]", text):
         cause = f"is not a text file: it has the control character 0x{ord(control[0]):02X}"
         line = text.count("\n", 0, control.start()) + 1
@@ -112,10 +112,10 @@ def as_western(text: str, file: str) -> str:
         text.count("\n", 0, start) + 1,
         sample,
     )
-    return _as_it_looks(text)
+    return as_it_looks(text)
 
 
-def _as_it_looks(text: str) -> str:
+def as_it_looks(text: str) -> str:
     """What looks the same on a screen is made the same: kinds of space, marks of no width, and accents."""
     if text.isascii():
         return text

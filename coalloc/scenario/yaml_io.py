@@ -3,15 +3,14 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from typing import Any
 
 import yaml
 
 from coalloc.scenario import limits
+from coalloc_agents.statement.source import Path as Path
+from coalloc_agents.statement.source import Source as Source
 from coalloc_core.errors import InputError
-
-Path = tuple[str | int, ...]
 
 _MOST_ENTRIES = max(limits.NODES, limits.ROWS, limits.PARTS)
 """A map has an entry for each node, row or part."""
@@ -23,19 +22,6 @@ for _word, _value in (("null", None), ("true", True), ("false", False)):
 for _word in ("inf", "Inf", "INF"):
     _WORDS |= {f".{_word}": math.inf, f"+.{_word}": math.inf, f"-.{_word}": -math.inf}
 _WORDS |= dict.fromkeys((".nan", ".NaN", ".NAN"), math.nan)
-
-
-@dataclass(frozen=True)
-class Source:
-    """Where data came from, so that an error can name the file and the line."""
-
-    file: str | None = None
-    lines: dict[Path, int] = field(default_factory=dict)
-
-    def error(self, path: Path, cause: str, remedy: str | None = None) -> InputError:
-        line = next((self.lines[path[:end]] for end in range(len(path), -1, -1) if path[:end] in self.lines), None)
-        name = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in path).lstrip(".")
-        return InputError(cause, remedy=remedy, file=self.file, line=line, field=name or None)
 
 
 class _Reader:

@@ -1,0 +1,31 @@
+"""What every imported scenario has in common: its nodes' names, and its graph."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+LARGEST_RING = 10
+
+
+def node_names(given: Iterable[str], kind: str) -> list[str]:
+    """Each name, made safe for a topic and told apart from the others. `kind` goes before a bare number."""
+    names: dict[str, str] = {}
+    for number, text in enumerate(given, 1):
+        plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+        stem = re.sub(r"[^A-Za-z0-9_-]+", "-", plain).strip("-_")[:50] or str(number)
+        name = stem = kind + stem if stem.isdigit() or re.fullmatch(r"(?i)con|prn|aux|nul|(com|lpt)\d", stem) else stem
+        copies = 1
+        while name.lower() in names:
+            name = f"{stem}-{(copies := copies + 1)}"
+        names[name.lower()] = name
+    return list(names.values())
+
+
+def team(rows: Mapping[str, Any], agents: Mapping[str, Any]) -> dict[str, Any]:
+    kind = "ring" if len(agents) <= LARGEST_RING else "small-world"
+    return {"constraints": rows, "agents": agents, "graph": {"kind": kind}}
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,1 @@
+"""Dispatches from files of generating units."""

@@ -1,0 +1,58 @@
+import json
+from pathlib import Path
+
+import pytest
+
+import coalloc
+from coalloc.files.models import model_text, read_model
+
+TEAM = """\
+version: 1
+name: Köln
+constraints:
+  café: {equal: -100}
+agents:
+  a:
+    cost: {quadratic: [0.02], linear: [10]}
+    contributes: {café: [-1]}
+"""
+
+
+def loaded(content):
+    Path("team.yaml").write_bytes(content.encode() if isinstance(content, str) else content)
+    return coalloc.load("team.yaml").data
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        TEAM.encode("cp1252"),
+        TEAM.replace("version: 1", 'version: "1"'),
+        TEAM.replace("version: 1", "version: “1”").replace("  a:", "  ‘a’:"),
+        TEAM.replace(": ", ":\u00a0"),
+        TEAM.replace(":", "\u00a0:"),
+        TEAM.replace("  ", "\u00a0 ").encode("cp1252"),
+        TEAM.replace("cost", "\u200bcost").replace("-", "\u2212"),
+        TEAM.replace("é", "e\u0301", 1),
+        f"```yaml\n{TEAM}```\n",
+        TEAM.encode() + "# Омск\n".encode("cp1251"),
+    ],
+    ids=range(10),
+)
+def test_a_scenario_reads_as_it_looks(content):
+    assert loaded(content) == loaded(TEAM)
+
+
+def test_a_code_page_is_never_guessed_in_silence(caplog):
+    loaded(TEAM.encode("cp1252"))
+    assert "team.yaml:2: is not UTF-8" in caplog.text and "Windows-1252" in caplog.text and "Köln" in caplog.text
+    with pytest.raises(coalloc.InputError, match=r":2: the byte 0xCE is not UTF-8.*code page"):
+        loaded(TEAM.replace("Köln", "Омск").replace("é", "e").encode("cp1251"))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_model_file_as_an_editor_saves_it(encoding):
+    content = {"inputs": ["Köln"], "response": {"offset": [1.5]}}
+    text = "// refitted\n" + json.dumps(json.loads(model_text(content)), indent=2, ensure_ascii=False)
+    Path("model.json").write_bytes(text.replace("\n", "\r\n").replace("  ", "\u00a0 ").encode(encoding))
+    assert content.items() <= read_model(Path("model.json"), "response").items()
