@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import ssl
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -20,6 +21,8 @@ class Client:
         self.paho.on_connect = lambda *event: setattr(self, "accepted", not event[3].is_failure)
         self.paho.on_subscribe = lambda *event: self._subscribed.add(event[2])
         self.paho.on_message = lambda *event: self.messages.append((event[2].topic, event[2].payload))
+        if login.ca:
+            self.paho.tls_set_context(ssl.create_default_context(cadata=login.ca))
         if will:
             self.paho.will_set(*will)
         url = urlsplit(login.url)

@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import random
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Sequence
-from typing import Any
 
 from coalloc_broker.connection import BrokerError, Connection, Forbidden, Refused, Untrusted, address
 from coalloc_broker.junction import OnMessage
@@ -20,9 +19,14 @@ def backoff(first: float = 0.05, longest: float = 2.0) -> Iterator[float]:
         wait = min(2 * wait, longest)
 
 
-async def _log_in(login: Login, urls: Iterable[str], *handlers: Any) -> Connection:
+async def _log_in(
+    login: Login,
+    urls: Iterable[str],
+    handlers: tuple[OnMessage, Callable[[], None]],
+    on_skip: Callable[[BrokerError], None] = lambda _: None,
+) -> Connection:
     """To the first server that takes the login. If none does, the error names each."""
-    errors = []
+    errors: list[BrokerError] = []
     for url in urls:
         connection = Connection(login, url, *handlers)
         try:
@@ -33,6 +37,8 @@ async def _log_in(login: Login, urls: Iterable[str], *handlers: Any) -> Connecti
                 raise
             errors.append(error)
         else:
+            for skipped in errors:
+                on_skip(skipped)
             return connection
     # While one server is only down, another's refusal may be of a login that it has yet to be told of.
     kinds = {type(error) for error in errors}
@@ -44,7 +50,7 @@ async def connect(
     login: Login, topics: Sequence[str], on_message: OnMessage, on_drained: Callable[[], None] = lambda: None
 ) -> AsyncIterator[Connection]:
     """Log in and subscribe. `on_drained` is called after each batch of messages."""
-    connection = await _log_in(login, (login.url, *getattr(login, "others", ())), on_message, on_drained)
+    connection = await _log_in(login, (login.url, *login.others), (on_message, on_drained))
     try:
         if refused := await connection.subscribe(topics):
             raise connection.refusal(refused)
@@ -66,7 +72,7 @@ class Session:
         on_change: Callable[[BrokerError | None], None] = lambda _: None,
         on_refused: Callable[[list[str]], None] = lambda _: None,
     ) -> None:
-        """`on_change` is called with None on connecting, and with the error once per outage."""
+        """`on_change` is called with None on connecting, and with the error once per outage or skipped server."""
         self._login, self._handlers = login, (on_message, on_drained)
         self._on_change, self._on_refused = on_change, on_refused
         self._topics, self._added = dict.fromkeys(topics), asyncio.Event()
@@ -93,12 +99,12 @@ class Session:
 
     async def keep_up(self, *, insist: bool = True) -> None:
         """Run until cancelled. Raises Refused if the first login is; without `insist`, any first BrokerError."""
-        urls = [self._login.url, *getattr(self._login, "others", ())]
+        urls = [self._login.url, *self._login.others]
         waits, has_connected, reported = backoff(), False, False
         while True:
             try:
                 async with contextlib.AsyncExitStack() as stack:
-                    connection = await _log_in(self._login, urls, *self._handlers)
+                    connection = await _log_in(self._login, urls, self._handlers, self._on_change)
                     stack.push_async_callback(connection.close)
                     urls.append(urls.pop(urls.index(connection.url)))  # once it fails, the others come first
                     granted = await self._subscribe(connection, set())

@@ -35,14 +35,38 @@ def check_certificate(cert: Path, key: Path, ca: str | None, host: str) -> None:
     except ssl.SSLError:
         remedy = "Give the broker's certificate with --cert and its key with --key, both in PEM form."
         raise InputError(f"is not a certificate for the key in {key}", remedy=remedy, file=str(cert)) from None
-    to_client, to_server = ssl.MemoryBIO(), ssl.MemoryBIO()
-    client = client_context(ca).wrap_bio(to_client, to_server, server_hostname=host)
-    server = serving.wrap_bio(to_server, to_client, server_side=True)
     try:
-        for end in (client, server) * 3:
-            with contextlib.suppress(ssl.SSLWantReadError):
-                end.do_handshake()
+        _shake_hands(client_context(ca), serving, host)
     except ssl.SSLError as error:
-        cause = getattr(error, "verify_message", error.reason).rstrip(".")
         remedy = f"It must be in date, have {host} as a subjectAltName, and be signed by the authority in --ca."
-        raise InputError(f"the nodes would refuse this certificate ({cause})", remedy=remedy, file=str(cert)) from None
+        cause = f"the nodes would refuse this certificate ({_why(error)})"
+        raise InputError(cause, remedy=remedy, file=str(cert)) from None
+
+
+def check_route_certificate(cert: Path, key: Path, ca: str | None) -> None:
+    """A NATS server shows its certificate as a client too, when it calls another."""
+    calling, called = client_context(ca), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH, cadata=ca)
+    if ca is None:
+        called.load_default_certs()
+    calling.check_hostname, called.verify_mode, called.verify_flags = False, ssl.CERT_REQUIRED, calling.verify_flags
+    for context in (calling, called):
+        context.load_cert_chain(cert, key)
+    try:
+        _shake_hands(calling, called, None)
+    except ssl.SSLError as error:
+        remedy = "Make it with no extendedKeyUsage, or with both serverAuth and clientAuth."
+        cause = f"the other servers would refuse this certificate ({_why(error)})"
+        raise InputError(cause, remedy=remedy, file=str(cert)) from None
+
+
+def _shake_hands(calling: ssl.SSLContext, called: ssl.SSLContext, host: str | None) -> None:
+    to_client, to_server = ssl.MemoryBIO(), ssl.MemoryBIO()
+    client = calling.wrap_bio(to_client, to_server, server_hostname=host)
+    server = called.wrap_bio(to_server, to_client, server_side=True)
+    for end in (client, server) * 3:
+        with contextlib.suppress(ssl.SSLWantReadError):
+            end.do_handshake()
+
+
+def _why(error: ssl.SSLError) -> str:
+    return str(getattr(error, "verify_message", error.reason)).rstrip(".")

@@ -1,10 +1,13 @@
-"""What a deployed team is made of: briefs with logins, the broker's accounts and the team file."""
+"""What a deployed team is made of: briefs with logins, the broker's accounts, stations and the team file."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from coalloc.briefing.briefs import make_briefs
+from coalloc.deploy.placement import calling_order, place
 from coalloc.scenario.model import Scenario
 from coalloc.serving.remote import PATIENCE
+from coalloc.serving.stationfile import StationFile
 from coalloc.serving.teamfile import TeamFile
 from coalloc_broker.access import OPERATOR, VIEWER, Account, make_accounts, node_username, station_username
 from coalloc_core.brief import Brief, Login, Settings
@@ -16,23 +19,33 @@ GRACE = 30.0
 @dataclass(frozen=True)
 class Deployment:
     briefs: list[Brief]
+    stations: list[StationFile]
     accounts: list[Account]
     team: TeamFile
 
 
-def make_deployment(scenario: Scenario, settings: Settings, run: str, url: str, ca: str | None = None) -> Deployment:
-    briefs = make_briefs(scenario, settings, run)
-    accounts = make_accounts(briefs)
+def _login(account: Account, urls: Sequence[str], ca: str | None) -> Login:
+    return Login(urls[0], account.username, account.password, ca, tuple(urls[1:]))
 
-    def login(username: str) -> Login:
-        return Login(url, username, accounts[username].password, ca)
 
-    stations = {brief.name: login(station_username(brief.name)) for brief in briefs if brief.learning}
+def equip(brief: Brief, accounts: dict[str, Account], urls: Sequence[str], ca: str | None) -> tuple[Brief, StationFile]:
+    """The brief with its login, and its station. Both call the servers in the order of `urls`."""
+    node, station = (_login(accounts[name(brief.name)], urls, ca) for name in (node_username, station_username))
+    return replace(brief, login=node, patience=PATIENCE + 4, grace=GRACE), StationFile(brief.run, brief.name, station)
+
+
+def make_deployment(
+    scenario: Scenario, settings: Settings, run: str, urls: Sequence[str], ca: str | None = None
+) -> Deployment:
+    bare = make_briefs(scenario, settings, run)
+    accounts, places = make_accounts(bare), place(scenario.neighbours, len(urls))
+    equipped = [equip(b, accounts, calling_order(urls, places[b.name], turn), ca) for turn, b in enumerate(bare)]
+    # The operator must not be able to read a private node's allocation.
+    known = {brief.name: station.login for brief, station in equipped if not brief.private}
+    operator, viewer = (_login(accounts[username], urls, ca) for username in (OPERATOR, VIEWER))
     return Deployment(
-        [
-            replace(brief, login=login(node_username(brief.name)), patience=PATIENCE + 4, grace=GRACE)
-            for brief in briefs
-        ],
+        [brief for brief, _ in equipped],
+        [station for _, station in equipped],
         list(accounts.values()),
-        TeamFile(run, login(OPERATOR), login(VIEWER), scenario.data, settings, stations),
+        TeamFile(run, operator, viewer, scenario.data, settings, known),
     )

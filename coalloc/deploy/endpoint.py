@@ -16,12 +16,17 @@ _HOST_NAME = re.compile(r"([a-z0-9_-]{1,63}\.)*[a-z0-9_-]{1,63}\.?")
 @dataclass(frozen=True)
 class Endpoint:
     url: str
+    host: str
     port: int
     listen: str | None
     """An address, or None for every interface."""
     ca: str | None = None
     cert: str | None = None
     key: str | None = None
+
+    @property
+    def where(self) -> str:
+        return f"port {self.port} of {self.listen or 'every interface'}"
 
     @property
     def in_the_clear(self) -> bool:
@@ -57,10 +62,12 @@ def make_endpoint(url: str, listen: str | None, ca: Path | None, cert: Path | No
         if ca or cert or key:
             remedy = "Write mqtts://, or leave out --ca, --cert and --key."
             raise InputError("mqtt:// uses no certificates", remedy=remedy, field="--broker")
-        return Endpoint(url, port, listen)
+        return Endpoint(url, host, port, listen)
     if cert is None or key is None:
         remedy = "Give them with --cert and --key, and the authority that signed the certificate with --ca."
         raise InputError("mqtts:// needs the broker's certificate and key", remedy=remedy, field="--broker")
     authority = read_authority(ca)
     check_certificate(cert, key, authority, host)
-    return Endpoint(url, port, listen, authority, *(path.read_text("utf-8-sig", "replace") for path in (cert, key)))
+    return Endpoint(
+        url, host, port, listen, authority, *(path.read_text("utf-8-sig", "replace") for path in (cert, key))
+    )

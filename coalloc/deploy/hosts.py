@@ -1,63 +1,69 @@
 """A deployment for several hosts: its files, and the commands that start it."""
 
-import os
 import shlex
 from collections.abc import Sequence
 from pathlib import Path, PurePath
 
 from coalloc.deploy.deployment import Deployment
-from coalloc.deploy.endpoint import Endpoint
+from coalloc.deploy.servers import Mosquitto, Nats
 from coalloc.files.output import new_folder
+from coalloc.serving.stationfile import StationFile
 from coalloc_agents.brief_file import write_brief
 from coalloc_broker.files import write_private
-from coalloc_broker.mosquitto import write_configuration
+from coalloc_core.brief import Brief
 from coalloc_core.errors import InputError
 
 MOST_LISTED = 12
 
 
-def write_deployment(out: Path, deployment: Deployment, endpoint: Endpoint, broker_dir: PurePath | None) -> None:
+def write_node(out: Path, brief: Brief, station: StationFile) -> None:
+    write_brief(out / "briefs" / f"{brief.name}.json", brief)
+    station.write(out / "stations" / f"{brief.name}.json")
+
+
+def write_deployment(out: Path, deployment: Deployment, servers: Mosquitto | Nats, broker_dir: PurePath | None) -> None:
     """`broker_dir` is where the broker's machine will keep the folder `broker`."""
     home = broker_dir or out.resolve() / "broker"
     if not home.is_absolute() or not str(home).isprintable():
-        cause = f"Mosquitto's configuration cannot name the folder {str(home)!r}"
+        cause = f"the broker's configuration cannot name the folder {str(home)!r}"
         raise InputError(cause, remedy="Give an absolute path of printable characters.", field="--broker-dir")
-    # Started as root, Mosquitto changes user before it reads its files, which only their owner can read.
-    listener = ["user root"] if broker_dir is None and hasattr(os, "geteuid") and os.geteuid() == 0 else []
-    listener.append(f"listener {endpoint.port} {endpoint.listen or ''}".rstrip())
     with new_folder(out):
         write_private(out / ".gitignore", "# These files hold logins.\n*\n")
-        if endpoint.cert and endpoint.key:
-            write_private(out / "broker" / "cert.pem", endpoint.cert)
-            write_private(out / "broker" / "key.pem", endpoint.key)
-            listener += [f"certfile {home / 'cert.pem'}", f"keyfile {home / 'key.pem'}"]
-        write_configuration(out / "broker", deployment.accounts, listener, seen_at=home)
-        for brief in deployment.briefs:
-            write_brief(out / "briefs" / f"{brief.name}.json", brief)
+        servers.write(out / "broker", deployment.accounts, deployment.team.run, home)
+        for brief, station in zip(deployment.briefs, deployment.stations, strict=True):
+            write_node(out, brief, station)
         deployment.team.write(out / "team.json")
 
 
+def command(*words: str | PurePath) -> str:
+    return f"  {shlex.join(map(str, words))}"
+
+
+def node_command(out: Path, brief: Brief, *options: str) -> str:
+    own = ("--own", f"{brief.name}.yaml") if brief.private else ()
+    return command("coalloc", "node", out / "briefs" / f"{brief.name}.json", *own, *options)
+
+
 def next_steps(
-    out: Path, deployment: Deployment, endpoint: Endpoint, broker_dir: PurePath | None, plugins: Sequence[str]
+    out: Path, deployment: Deployment, servers: Mosquitto | Nats, broker_dir: PurePath | None, plugins: Sequence[str]
 ) -> str:
     loads = [word for plugin in plugins for word in ("--plugin", plugin)]
     if str(out).startswith("-"):
         out = out.resolve()
     team, briefs = out / "team.json", deployment.briefs
-
-    def command(*words: str | PurePath) -> str:
-        return f"  {shlex.join(map(str, words))}"
-
-    where = f"port {endpoint.port} of {endpoint.listen or 'every interface'}"
-    copy = f"Copy {out / 'broker'} to {broker_dir} on its machine, and start" if broker_dir else "Start"
+    starts = servers.commands(broker_dir or out / "broker")
+    machine, what = ("its machine", "the broker") if len(starts) == 1 else ("each server's machine", "the servers")
+    copy = f"Copy {out / 'broker'} to {broker_dir} on {machine}, and start" if broker_dir else "Start"
+    more = len(briefs) - MOST_LISTED
     return "\n".join(
         [
-            f"Wrote {len(briefs)} briefs, the broker's configuration and the team file to {out}.",
-            f"\n{copy} the broker, which listens on {where}:",
-            command("mosquitto", "-c", (broker_dir or out / "broker") / "mosquitto.conf"),
+            f"Wrote {len(briefs)} briefs, their stations, the broker's configuration and the team file to {out}.",
+            f"\n{copy} {what}:",
+            *(line for words, where in starts for line in (f"  # {where}", command(*words))),
             "\nCopy each brief to its node's machine and no other, and start the nodes in any order:",
-            *(command("coalloc", "node", out / "briefs" / f"{b.name}.json", *loads) for b in briefs[:MOST_LISTED]),
-            *([f"  # and so on for the other {len(briefs) - MOST_LISTED}"] if len(briefs) > MOST_LISTED else []),
+            *(node_command(out, brief, *loads) for brief in briefs[:MOST_LISTED]),
+            *([f"  # and so on for the other {more}, or give a folder to run all its briefs"] if more > 0 else []),
+            f"\nGive each file in {out / 'stations'} to whatever acts on that node's allocation.",
             "\nWatch and steer the team:",
             command("coalloc", "observe", team, *loads),
             command("coalloc", "status", "--team", team),

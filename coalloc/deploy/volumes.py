@@ -31,7 +31,7 @@ def provision(recipe: Recipe, root: Path) -> bool:
         scenario = load(shipped().get(wanted, wanted)) if isinstance(wanted, str) else from_data(wanted)
         settings = settings_for(scenario, Options(**recipe.options))
         content = repr((recipe, scenario.data, [brief.to_data() for brief in make_briefs(scenario, settings, "")]))
-        deployment = make_deployment(scenario, settings, new_run_id(), BROKER_URL)
+        deployment = make_deployment(scenario, settings, new_run_id(), [BROKER_URL])
     broker, observer = root / "broker", root / "observer"
     nodes = {brief.name: root / "nodes" / brief.name for brief in deployment.briefs}
     for name, folder in nodes.items():

@@ -149,7 +149,7 @@ async def test_a_session_moves_to_another_server_and_an_outage_names_them_all():
                 await until(lambda: session.url == one)
                 first.writers[0].close()
                 await until(lambda: session.url == other)
-            assert second.subscribed == ["a"] and one in str(changes[1])
+            assert second.subscribed == ["a"] and dead in str(changes[0]) and one in str(changes[2])
         error = str(await failure(Login(dead, others=(one,))))
     assert dead in error and one in error
 

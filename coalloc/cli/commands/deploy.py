@@ -8,19 +8,34 @@ import typer
 from coalloc.cli import options as o
 from coalloc.cli.feasibility import feasible_settings
 
+LOCAL = "mqtt://127.0.0.1:1883"
+
 
 def deploy(
     scenario: o.ScenarioName,
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder for the files.")],
     broker: Annotated[
-        str, typer.Option(metavar="URL", help="Where nodes will reach the broker: mqtt://host:port or mqtts://.")
-    ] = "mqtt://127.0.0.1:1883",
+        list[str] | None,
+        typer.Option(
+            metavar="URL",
+            help="Where nodes will reach the broker: mqtt://host:port or mqtts://. Once for each NATS server.",
+            show_default=LOCAL,
+        ),
+    ] = None,
+    server: Annotated[str, typer.Option(help="mosquitto, or nats, which can form a cluster.")] = "mosquitto",
     ca: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="The authority that signed --cert.", show_default="each machine's own"),
     ] = None,
-    cert: Annotated[Path | None, typer.Option(metavar="FILE", help="The broker's certificate, for mqtts://.")] = None,
-    key: Annotated[Path | None, typer.Option(metavar="FILE", help="The broker's private key, for mqtts://.")] = None,
+    cert: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="The broker's certificate, for mqtts://: one for all servers, or one each."),
+    ] = None,
+    key: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="The private key of each --cert.")] = None,
+    route_port: Annotated[
+        list[int] | None,
+        typer.Option(metavar="PORT", help="Where NATS servers meet each other.", show_default="the URL's + 10000"),
+    ] = None,
     listen: Annotated[
         str | None,
         typer.Option(metavar="ADDRESS", help="Where the broker listens.", show_default="the URL's; all for a name"),
@@ -34,17 +49,21 @@ def deploy(
     seed: o.Seed = 0,
     plugins: o.Plugins = None,
 ) -> None:
-    """Write briefs and Mosquitto's configuration, for nodes on several hosts."""
+    """Write briefs and the configuration of Mosquitto or a NATS cluster, for nodes on several hosts."""
     from coalloc.deploy.deployment import make_deployment
-    from coalloc.deploy.endpoint import make_endpoint
     from coalloc.deploy.hosts import next_steps, write_deployment
+    from coalloc.deploy.servers import make_servers
     from coalloc.jobs.options import Options, new_run_id
 
-    endpoint, loaded = make_endpoint(broker, listen, ca, cert, key), o.load_scenario(scenario, plugins)
+    servers = make_servers(server, broker or [LOCAL], listen, ca, cert or [], key or [], route_port or [])
+    endpoints, loaded = servers.endpoints, o.load_scenario(scenario, plugins)
     settings = feasible_settings(loaded, Options(law=law, pacing=pacing, tol=tol, seed=seed))
-    deployment = make_deployment(loaded, settings, new_run_id(), endpoint.url, endpoint.ca)
+    urls = [endpoint.url for endpoint in endpoints]
+    deployment = make_deployment(loaded, settings, new_run_id(), urls, endpoints[0].ca)
     home = PurePosixPath(broker_dir) if broker_dir else None
-    write_deployment(out, deployment, endpoint, home)
-    typer.echo(next_steps(out, deployment, endpoint, home, plugins or []))
-    if endpoint.in_the_clear:
+    write_deployment(out, deployment, servers, home)
+    typer.echo(next_steps(out, deployment, servers, home, plugins or []))
+    if any(endpoint.in_the_clear for endpoint in endpoints):
         typer.echo("warning: with mqtt://, logins and frames cross the network unencrypted. Use mqtts://.", err=True)
+    if len(endpoints) == 2:
+        typer.echo("warning: NATS takes logins only while most of its servers are up. Use three.", err=True)
