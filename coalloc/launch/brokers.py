@@ -22,6 +22,7 @@ from coalloc_broker.transport import BrokerError, Forbidden, Refused, Untrusted,
 from coalloc_core.brief import Brief, Login
 from coalloc_core.errors import InputError
 
+PRIVATE = ("auto", "embedded", "mosquitto")
 ECHO = 5.0
 """Seconds in which the user's broker must pass on a message. Mosquitto drops what its ACL forbids without a word."""
 MOSQUITTO_START, EMBEDDED_START = 10.0, 60.0
@@ -191,6 +192,6 @@ class PrivateBroker:
 def choose_broker(
     choice: str, ca: Path | None, briefs: Sequence[Brief], group: ProcessGroup
 ) -> OwnBroker | PrivateBroker:
-    if choice in ("auto", "embedded", "mosquitto"):
+    if choice in PRIVATE:
         return PrivateBroker(choice, briefs, group)
     return OwnBroker(choice, ca, briefs[0].run)

@@ -1,0 +1,92 @@
+"""`coalloc sweep`."""
+
+import contextlib
+import json
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from coalloc.cli import options as o
+from coalloc.cli.owners import Own, parse_own
+from coalloc.terminal import display
+
+LOG_EVERY = 2.0
+
+
+@contextlib.contextmanager
+def _progress() -> Iterator[Callable[[list[dict[str, Any]], int], None]]:
+    """A bar on a terminal; elsewhere a line now and then."""
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+    from coalloc.sweeps.summary import outcomes
+
+    terminal, logged_at = sys.stderr.isatty(), -math.inf
+    columns = (BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), TextColumn("{task.description}"))
+    bar = Progress(*columns, console=Console(stderr=True), transient=True)
+
+    def show(rows: list[dict[str, Any]], total: int) -> None:
+        nonlocal logged_at
+        if terminal:
+            task = bar.task_ids[0] if bar.task_ids else bar.add_task("", total=total, completed=len(rows))
+            bar.update(task, completed=len(rows), description=outcomes(rows))
+        elif time.monotonic() - logged_at >= LOG_EVERY:
+            logged_at = time.monotonic()
+            typer.echo(f"{len(rows):,} of {total:,} runs  {outcomes(rows)}".rstrip(), err=True)
+
+    with bar if terminal else contextlib.nullcontext():
+        yield show
+
+
+def sweep(
+    scenario: o.ScenarioName,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For runs.csv and the figures. A sweep there goes on.")],
+    law: Annotated[str | None, typer.Option(metavar="admm,saddle", show_default="the scenario's")] = None,
+    pacing: Annotated[str | None, typer.Option(metavar="async,sync", show_default="the scenario's")] = None,
+    delay: Annotated[str | None, typer.Option(metavar="0ms,10ms", help="Delays of each frame.")] = None,
+    jitter: Annotated[str | None, typer.Option(metavar="0ms,5ms", help="Variations of the delay.")] = None,
+    loss: Annotated[str | None, typer.Option(metavar="0,0.2", help="Fractions of frames to lose.")] = None,
+    seeds: Annotated[int, typer.Option(help="Runs of each combination, with the seeds 0, 1 and so on.")] = 5,
+    tol: o.Tol = 1e-6,
+    timeout: o.Timeout = None,
+    live: Annotated[bool, typer.Option("--live", help="Run real processes over a broker, not simulations.")] = False,
+    broker: o.Broker = "auto",
+    workers: Annotated[
+        int | None, typer.Option(help="Runs at a time.", show_default="one for each core; 1 with --live")
+    ] = None,
+    cluster: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
+    as_json: o.Json = False,
+    own: Own = None,
+    plugins: o.Plugins = None,
+) -> None:
+    """Run every combination of laws, pacings and faults, and write a table and figures."""
+    from coalloc.cli.signals import Terminations
+    from coalloc.sweeps.cases import make_cases
+    from coalloc.sweeps.summary import summary_table
+    from coalloc.sweeps.sweep import make_study, run_sweep
+
+    loaded = o.load_scenario(scenario, plugins)
+    cases = make_cases(loaded, law=law, pacing=pacing, delay=delay, jitter=jitter, loss=loss, seeds=seeds)
+    study = make_study(loaded, cases, tol=tol, timeout=timeout, own=parse_own(own), broker=broker if live else None)
+    terminations = Terminations()
+    try:
+        terminations.allow()
+        with _progress() as show:
+            rows = run_sweep(study, cases, out, workers=workers, cluster=cluster, on_progress=show)
+    except KeyboardInterrupt:
+        typer.echo(f"interrupted: the finished runs are in {out / 'runs.csv'}; the same command goes on", err=True)
+        raise typer.Exit(3 if terminations.received else 130) from None
+    if as_json:
+        print(json.dumps({"version": 1, "runs": rows}, allow_nan=False))
+        return
+    headings, lines = summary_table(rows)
+    display.print_table(headings, lines, text_columns=len(headings) - 3)
+    typer.echo("Medians of the runs that succeeded, with the least and the most in brackets.")
+    for reason in list(dict.fromkeys(row["reason"] for row in rows if row["status"] == "crashed"))[:3]:
+        typer.echo(f"crashed: {reason}")
+    typer.echo(f"Wrote {', '.join(str(path) for path in (out / 'runs.csv', *sorted(out.glob('by-*.png'))))}.")

@@ -1,0 +1,95 @@
+"""A sweep from its checked input to its table and figures. The command and `coalloc.sweep` share it."""
+
+import contextlib
+import os
+import tempfile
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+
+from coalloc import plugins
+from coalloc.files.output import new_folder
+from coalloc.jobs.options import prepare, settings_for
+from coalloc.launch.brokers import PRIVATE, OwnBroker
+from coalloc.scenario.model import Scenario
+from coalloc.sweeps.cases import Case
+from coalloc.sweeps.cluster import connected, run_on_cluster
+from coalloc.sweeps.study import Row, Study
+from coalloc.sweeps.table import Table
+from coalloc.sweeps.workers import run_locally, usable_cores
+from coalloc_core.errors import IN_NODE, InputError
+
+MOST_WORKERS = 512
+
+
+def make_study(
+    scenario: Scenario,
+    cases: Iterable[Case],
+    *,
+    tol: float,
+    timeout: float | None,
+    own: Mapping[str, Path],
+    broker: str | None,
+) -> Study:
+    """Raises InputError for whatever would be wrong with every run of some law or pacing."""
+    if broker not in (None, *PRIVATE):
+        OwnBroker(str(broker), None, "")
+    kinds = {(case.law, case.pacing): case for case in cases}
+    members = [*scenario.agents.values(), *scenario.humans.values()]
+    used = {("law", law) for law, _ in kinds} | {("cost", member.cost.get("model", "")) for member in members}
+    used |= {("response", human.response["model"]) for human in scenario.humans.values()}
+    origins = plugins.origins(sorted(used))
+    sources = {origin: Path(origin).read_bytes() if Path(origin).is_absolute() else None for origin in origins}
+    study = Study(scenario.data, sources, {name: path.absolute() for name, path in own.items()}, tol, timeout, broker)
+    for case in kinds.values():
+        settings_for(scenario, study.options(case))
+    for case in {case.law: case for case in kinds.values()}.values():
+        prepare(scenario, study.options(case), live=broker is not None)
+    return study
+
+
+def run_sweep(
+    study: Study,
+    cases: list[Case],
+    out: Path | None,
+    *,
+    workers: int | None,
+    cluster: str | None,
+    on_progress: Callable[[list[Row], int], None] = lambda *_: None,
+) -> list[Row]:
+    """`on_progress` is given the rows so far, and how many there will be."""
+    if os.environ.get(IN_NODE):
+        remedy = 'Put the code that sweeps under `if __name__ == "__main__":`.'
+        raise InputError("a worker imported this script as a plugin, and the script starts a sweep", remedy=remedy)
+    if workers is not None and (cluster or not 1 <= workers <= MOST_WORKERS):
+        remedy = f"Give a number from 1 to {MOST_WORKERS}, or a cluster, which has its own."
+        raise InputError(f"cannot be {workers}{' with a cluster' if cluster else ''}", remedy=remedy, field="workers")
+    with contextlib.ExitStack() as stack:
+        table = Table(out or Path(stack.enter_context(tempfile.TemporaryDirectory())), study.identity())
+        done = [table.rows[case] for case in cases if case in table.rows]
+        left = [case for case in cases if case not in table.rows]
+        if cluster and left:
+            ending = run_on_cluster(study, left, stack.enter_context(connected(cluster)))
+        else:  # live teams side by side would slow each other, and time is what is measured
+            ending = run_locally(study, left, workers or (1 if study.broker else usable_cores()))
+        table.write(cases)
+        stack.callback(table.write, cases)
+        stack.enter_context(contextlib.closing(ending))
+        on_progress(done, len(cases))
+        for row in ending:
+            table.add(row)
+            done.append(row)
+            on_progress(done, len(cases))
+    rows = [table.rows[case] for case in cases]
+    if out is not None:
+        _write_figures(rows, study, out)
+    return rows
+
+
+def _write_figures(rows: list[Row], study: Study, out: Path) -> None:
+    from coalloc.sweeps.figures import draw
+
+    with new_folder(out, reuse=True):
+        for stale in out.glob("by-*.png"):
+            stale.unlink()
+        for name, content in draw(rows, study.data["name"], live=study.broker is not None):
+            (out / name).write_bytes(content)

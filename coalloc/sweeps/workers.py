@@ -1,0 +1,110 @@
+"""Worker processes, one run at a time each, so that a run which takes its process down costs one row.
+
+They are spawned as `python -m`, not by multiprocessing, which would run the caller's script again in each.
+"""
+
+import contextlib
+import gc
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from collections.abc import Generator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
+from typing import IO, Any, cast
+
+from coalloc.launch.processes import Child
+from coalloc.sweeps.cases import Case
+from coalloc.sweeps.study import Row, Study, crashed
+from coalloc_core.errors import IN_NODE
+
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+class _Worker:
+    def __init__(self, study: Study) -> None:
+        self._unsent: list[Any] = [study]
+        path = os.pathsep.join(map(os.path.abspath, sys.path))  # where a plugin that was imported by name is
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "coalloc.sweeps.workers"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=_ONE_THREAD | dict(os.environ) | ({"PYTHONPATH": path} if study.plugins else {}),
+            process_group=0 if os.name == "posix" else None,  # Ctrl-C stops the sweep, and is not a run's result
+        )
+        self._input, self._output = cast(IO[bytes], self.process.stdin), cast(IO[bytes], self.process.stdout)
+
+    def run(self, case: Case) -> Row:
+        try:
+            self._input.write(b"".join(map(pickle.dumps, (*self._unsent, case))))
+            self._input.flush()
+            self._unsent = []
+            return cast(Row, pickle.load(self._output))
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return crashed(case, f"its process ended ({Child(self.process, None).last_words()})")
+
+    def close(self) -> None:
+        self.process.kill()
+        self.process.wait()
+        for pipe in (self._input, self._output):
+            with contextlib.suppress(OSError):
+                pipe.close()
+
+
+class Workers:
+    """As many as there are threads that call `run` at once."""
+
+    def __init__(self, study: Study) -> None:
+        self._study, self._lock, self._closed = study, threading.Lock(), False
+        self._idle: list[_Worker] = []
+        self._busy: set[_Worker] = set()
+
+    def run(self, case: Case) -> Row:
+        with self._lock:
+            if self._closed:
+                raise CancelledError
+            self._busy.add(worker := self._idle.pop() if self._idle else _Worker(self._study))
+        row = worker.run(case)
+        with self._lock:
+            self._busy.remove(worker)
+            worker.close() if self._closed or row["status"] == "crashed" else self._idle.append(worker)
+        return row
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            for worker in self._busy:
+                worker.process.kill()
+            while self._idle:
+                self._idle.pop().close()
+
+
+def run_locally(study: Study, cases: Sequence[Case], count: int) -> Generator[Row, None, None]:
+    """Rows in the order in which they end."""
+    with ThreadPoolExecutor(count) as threads, contextlib.closing(Workers(study)) as workers:
+        for future in as_completed([threads.submit(workers.run, case) for case in cases]):
+            yield future.result()
+
+
+def _serve() -> None:
+    os.environ[IN_NODE] = "1"
+    gc.freeze()
+    answers = os.fdopen(os.dup(1), "wb", buffering=0)
+    os.dup2(2, 1)  # a plugin may print
+    with contextlib.suppress(EOFError, BrokenPipeError):
+        study = pickle.load(sys.stdin.buffer)
+        while case := pickle.load(sys.stdin.buffer):
+            try:
+                row = study.run(case)
+            except Exception as error:
+                row = crashed(case, f"{type(error).__name__}: {error}")
+            answers.write(pickle.dumps(row))
+
+
+if __name__ == "__main__":
+    _serve()

@@ -1,0 +1,152 @@
+import csv
+import signal
+import socket
+import subprocess
+from pathlib import Path
+
+import pytest
+
+import coalloc
+from coalloc.sweeps import cluster
+from coalloc.sweeps.figures import draw
+from live import COALLOC, cli, cli_json, free_port, started, wait_for
+
+GRID = {"law": ["admm", "saddle"], "delay": ["0ms", "2ms"], "loss": [0, 0.2], "seeds": 2, "timeout": 0.25}
+
+# Its law does what `admm` does, unless a file tells it to die or to wait for the test.
+MOODY = """
+import os, pathlib, time
+import coalloc
+from coalloc_core.laws import build_law
+
+def moody(name, act):
+    @coalloc.law(name)
+    def law(setting):
+        if os.environ.get("COALLOC_IN_NODE"):
+            act()
+        return build_law("admm", setting)
+
+def wait():
+    print("a plugin may print")
+    while not pathlib.Path("go").exists():
+        time.sleep(0.02)
+
+moody("dies", lambda: os.kill(os.getpid(), 9))
+moody("raises", lambda: 1 / 0)
+moody("waits", wait)
+"""
+
+
+def table(folder):
+    with Path(folder, "runs.csv").open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.fixture(scope="module")
+def swept(tmp_path_factory):
+    out = tmp_path_factory.mktemp("sweep") / "out"
+    return out, coalloc.sweep("dispatch", **GRID, out=out, workers=2)
+
+
+def test_each_row_is_that_simulation_and_none_is_dropped(swept):
+    out, rows = swept
+    assert len({(row["law"], row["delay"], row["loss"], row["seed"]) for row in rows}) == len(rows) == 16
+    assert {row["status"] for row in rows} == {"converged", "timeout"}
+    for row, line in list(zip(rows, table(out), strict=True))[::5]:
+        faults = {"delay": f"{row['delay']}s", "loss": row["loss"]}
+        alone = coalloc.simulate("dispatch", law=row["law"], seed=row["seed"], timeout=0.25, **faults)
+        for key in ("status", "rounds", "seconds", "frames", "cost"):
+            assert row[key] == getattr(alone, key) and line[key] == str(row[key])
+    assert sorted(path.name for path in out.glob("*.png")) == ["by-delay.png", "by-loss.png"]
+
+
+def test_a_dask_cluster_gives_the_same_table(swept):
+    address = f"tcp://127.0.0.1:{(port := free_port())}"
+    dask = [COALLOC[0], "-m", "dask"]
+    private = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    with (
+        started(*dask, "scheduler", "--port", port, *private),
+        started(*dask, "worker", address, "--no-nanny", "--nthreads", 2, *private) as worker,
+    ):
+        wait_for(lambda: socket.socket().connect_ex(("127.0.0.1", port)) == 0)
+        assert coalloc.sweep("dispatch", **GRID, cluster=address) == swept[1]
+        wait_for(lambda: not worker.children())
+
+
+def test_an_unreachable_scheduler_is_named(monkeypatch):
+    monkeypatch.setattr(cluster, "CONNECTING", 0.2)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        with pytest.raises(coalloc.InputError, match=f"scheduler at {address} is unreachable"):
+            coalloc.sweep("dispatch", cluster=address, out="out")
+    assert not Path("out").exists()
+
+
+def test_crashes_are_rows_and_an_interrupted_sweep_goes_on():
+    Path("moody.py").write_text(MOODY)
+    words = ["sweep", "dispatch", "--plugin", "moody.py", "--law", "admm,dies,raises,waits", "--seeds", "1"]
+    words += ["--workers", "1", "--out", "out"]
+    with subprocess.Popen([*COALLOC, *words], stderr=subprocess.PIPE, text=True) as first:
+        wait_for(lambda: Path("out/runs.csv").exists() and len(table("out")) == 3)
+        first.send_signal(signal.SIGINT)
+        assert "goes on" in first.communicate(timeout=60)[1] and first.returncode == 130
+    done = table("out")
+    assert [row["status"] for row in done] == ["converged", "crashed", "crashed"]
+    assert "SIGKILL" in done[1]["reason"] and "ZeroDivisionError" in done[2]["reason"]
+
+    text = Path("out/runs.csv").read_text()
+    Path("out/runs.csv").write_text(text.replace(done[0]["frames"], "123456") + "waits,async,0.0,0")
+    Path("go").touch()
+    said = cli(*words).stdout
+    assert [(row["status"], row["frames"]) for row in table("out")[::3]] == [
+        ("converged", "123456"),  # so it was not run again
+        ("converged", done[0]["frames"]),
+    ]
+    assert "1 crashed" in said and Path("out/by-law.png").exists()
+
+
+def test_live_runs_are_real_processes():
+    (row,) = cli_json("sweep", "dispatch", "--live", "--delay", "5ms", "--seeds", 1, "--out", "out")["runs"]
+    assert row["status"] == "converged" and row["cost"] == pytest.approx(8194.356, abs=1e-2)
+    with pytest.raises(coalloc.InputError, match="differs in live"):
+        coalloc.sweep("dispatch", out="out")
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"law": "admm,sadle"}, "Did you mean 'saddle'"),
+        ({"law": "admm,,saddle"}, "empty value"),
+        ({"pacing": ["async", "fast"]}, "unknown pacing"),
+        ({"delay": "0ms,10"}, "has no unit"),
+        ({"jitter": "-1ms"}, "negative"),
+        ({"loss": "0,20"}, "not a fraction"),
+        ({"loss": [float("nan")]}, "not a fraction"),
+        ({"loss": []}, "empty value"),
+        ({"seeds": 0}, "not a count"),
+        ({"seeds": 10**12}, "the most is 10,000"),
+        ({"workers": 0}, "cannot be 0"),
+        ({"live": True, "broker": "mosquito"}, "Use auto"),
+        ({"tol": 5}, "out of range"),
+    ],
+)
+def test_bad_input_is_refused_before_anything_is_written(options, cause):
+    with pytest.raises(coalloc.InputError, match=cause):
+        coalloc.sweep("dispatch", out="out", **options)
+    assert not Path("out").exists()
+
+
+def test_a_folder_that_holds_something_else_is_left_alone(swept):
+    Path("mine").mkdir()
+    Path("mine/runs.csv").write_text("mine")
+    with pytest.raises(coalloc.InputError, match="is not empty"):
+        coalloc.sweep("dispatch", out="mine")
+    assert Path("mine/runs.csv").read_text() == "mine"
+    with pytest.raises(coalloc.InputError, match="differs in scenario"):
+        coalloc.sweep("paper", out=swept[0], timeout=0.25)
+
+
+def test_many_combinations_take_several_pages(swept):
+    rows = [swept[1][0] | {"delay": delay, "loss": loss / 10} for delay in (0, 1) for loss in range(5)]
+    assert [name for name, _ in draw(rows, "$many$", live=False)] == ["by-delay.png", "by-delay-2.png", "by-loss.png"]
