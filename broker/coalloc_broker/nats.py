@@ -54,14 +54,12 @@ def write_accounts(folder: Path, accounts: Iterable[Account]) -> None:
 def read_accounts(folder: Path) -> dict[str, Account]:
     """Raises OSError, or ValueError if the file is not as it was written."""
 
-    def topics(permission: dict[str, list[str]]) -> list[str]:
-        return [subject.replace(".", "/").replace(">", "#") for subject in permission.get("allow", [])]
+    def topics(user: Any, right: str) -> list[str]:
+        return [subject.replace(".", "/").replace(">", "#") for subject in user["permissions"][right].get("allow", [])]
 
     try:
         return {
-            user["user"]: Account(
-                user["user"], *(topics(user["permissions"][key]) for key in ("publish", "subscribe")), user["password"]
-            )
+            user["user"]: Account(user["user"], topics(user, "publish"), topics(user, "subscribe"), user["password"])
             for user in json.loads((folder / USERS).read_text(encoding="utf-8").removeprefix("users:"))
         }
     except (KeyError, TypeError, AttributeError) as error:
