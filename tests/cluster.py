@@ -1,4 +1,4 @@
-"""A deployed team on this machine: its servers, one host with every node, and the observer."""
+"""Clusters on this machine: a deployed team with its servers and its observer, and Dask."""
 
 import contextlib
 import json
@@ -65,3 +65,20 @@ class Deployed(Launched):
 def deployed(scenario, *arguments, **options):
     with contextlib.ExitStack() as stack:
         yield Deployed(stack, scenario, *arguments, **options)
+
+
+@contextlib.contextmanager
+def dask_cluster(*, workers, threads):
+    """The scheduler's address, and the workers' processes."""
+    address, dask = f"tcp://127.0.0.1:{(port := free_port())}", [COALLOC[0], "-m", "dask"]
+    private = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(started(*dask, "scheduler", "--port", port, *private))
+        wait_for(lambda: listening(port))
+        worker, log = (
+            [*dask, "worker", address, "--no-nanny", "--nthreads", threads, *private],
+            Path(f"dask-{port}.log"),
+        )
+        processes = [stack.enter_context(started(*worker, log=log)) for _ in range(workers)]
+        wait_for(lambda: log.read_text().count("Registered to") == workers, what=log.read_text)
+        yield address, processes

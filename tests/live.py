@@ -35,12 +35,12 @@ def scenario_file(data):
     return "team.json"
 
 
-def wait_for(condition, timeout=90, what=None):
+def wait_for(condition, timeout=90, what=None, pause=0.05):
     """Poll until `condition` gives something true, and return that. `what` describes the state on failure."""
     deadline = time.monotonic() + timeout
     while not (value := condition()):
         assert time.monotonic() < deadline, f"gave up waiting: {what() if what else condition}"
-        time.sleep(0.05)
+        time.sleep(pause)
     return value
 
 
@@ -71,12 +71,12 @@ class Launched:
         with contextlib.suppress(InputError):  # the broker may be restarting
             return self.ask("status")
 
-    def until(self, status, also=lambda state: True):
+    def until(self, status, also=lambda state: True, **waiting):
         def reached():
             state = self.status()
             return state if state and state["status"] == status and also(state) else None
 
-        return wait_for(reached, what=lambda: f"{self.status()}\n{self.output()}")
+        return wait_for(reached, what=lambda: f"{self.status()}\n{self.output()}", **waiting)
 
     def children(self):
         return psutil.Process(self.process.pid).children(recursive=True)

@@ -63,7 +63,7 @@ def next_steps(
             "\nCopy each brief to its node's machine and no other, and start the nodes in any order:",
             *(node_command(out, brief, *loads) for brief in briefs[:MOST_LISTED]),
             *([f"  # and so on for the other {more}, or give a folder to run all its briefs"] if more > 0 else []),
-            f"\nGive each file in {out / 'stations'} to whatever acts on that node's allocation.",
+            f"\nGive each file in {out / 'stations'} to whatever acts on the allocation of that node.",
             "\nWatch and steer the team:",
             command("coalloc", "observe", team, *loads),
             command("coalloc", "status", "--team", team),

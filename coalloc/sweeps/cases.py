@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from coalloc.scenario import values
 from coalloc.scenario.model import Scenario
-from coalloc.scenario.yaml_io import Source
+from coalloc_agents.statement.source import Source
 from coalloc_core.errors import InputError
 
 T = TypeVar("T")

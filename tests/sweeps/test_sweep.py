@@ -7,9 +7,10 @@ from pathlib import Path
 import pytest
 
 import coalloc
+from cluster import dask_cluster
 from coalloc.sweeps import cluster
 from coalloc.sweeps.figures import draw
-from live import COALLOC, cli, cli_json, free_port, started, wait_for
+from live import COALLOC, cli, cli_json, wait_for
 
 GRID = {"law": ["admm", "saddle"], "delay": ["0ms", "2ms"], "loss": [0, 0.2], "seeds": 2, "timeout": 0.25}
 
@@ -61,14 +62,7 @@ def test_each_row_is_that_simulation_and_none_is_dropped(swept):
 
 
 def test_a_dask_cluster_gives_the_same_table(swept):
-    address = f"tcp://127.0.0.1:{(port := free_port())}"
-    dask = [COALLOC[0], "-m", "dask"]
-    private = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    with (
-        started(*dask, "scheduler", "--port", port, *private),
-        started(*dask, "worker", address, "--no-nanny", "--nthreads", 2, *private) as worker,
-    ):
-        wait_for(lambda: socket.socket().connect_ex(("127.0.0.1", port)) == 0)
+    with dask_cluster(workers=1, threads=2) as (address, (worker,)):
         assert coalloc.sweep("dispatch", **GRID, cluster=address) == swept[1]
         wait_for(lambda: not worker.children())
 

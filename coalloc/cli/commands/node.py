@@ -15,11 +15,12 @@ SUMMARY = "Run one agent or proxy from its brief, or one for each brief in a fol
 _MODULES = (
     "coalloc.plugins",
     "coalloc_agents.brief_file",
+    "coalloc_agents.problem",
     "coalloc_agents.process",
     "coalloc_proxy.process",
     "daqp",
     "encodings.idna",
-    "numpy.linalg",
+    "numpy.ma",  # which NumPy itself imports at the first `median` or `unique`
 )
 
 
