@@ -5,10 +5,13 @@ import platform
 import sys
 import tempfile
 import time
+import traceback
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks import exchange, peer, resting, robustness, scale, startup, tuning
+import pytest
+
+from benchmarks import clustered, exchange, peer, resting, robustness, scale, startup, sweeping, tuning
 
 BENCHMARKS = {
     "disropt": peer.measure,
@@ -16,11 +19,24 @@ BENCHMARKS = {
     "tuning": tuning.measure,
     "startup": startup.measure,
     "processes": scale.processes,
+    "cluster": clustered.many,
+    "failover": clustered.failover,
+    "sweep": sweeping.measure,
     "simulated": scale.simulated,
     "resting": resting.measure,
     "learning": robustness.noisy_learning,
     "campaign": robustness.campaign,
 }
+
+
+def lines(name):
+    """One that lacks a tool or the public data is skipped, and one that fails does not cost the others."""
+    try:
+        yield from BENCHMARKS[name]()
+    except pytest.skip.Exception as lack:
+        yield f"skipped: {lack.msg}", None
+    except Exception:
+        yield f"failed: {traceback.format_exc()}", False
 
 
 def main(names):
@@ -34,7 +50,7 @@ def main(names):
         for name in names or BENCHMARKS:
             began = time.monotonic()
             print(f"\n{name}", flush=True)
-            for text, met in BENCHMARKS[name]():
+            for text, met in lines(name):
                 print(f"  {text}{'' if met is None else ': met' if met else ': MISSED'}", flush=True)
                 missed += met is not None and not met
             print(f"  ({time.monotonic() - began:.0f} s)")

@@ -1,11 +1,15 @@
 """What the benchmarks share. Each one yields lines of text, with whether a target was met, or None."""
 
+import compileall
 import json
 import time
+from functools import cache
 from pathlib import Path
 from statistics import median
 
+from coalloc.authoring.random_teams import random_team
 from live import cli_json
+from released import released_environment
 
 
 def spread(values, unit=""):
@@ -21,8 +25,39 @@ def saved(data):
     return path
 
 
-def timed(*arguments):
+def large_team(nodes, seed):
+    """A random one of the paper's shape, a tenth of it humans, on a small world of degree 4."""
+    return random_team(agents=nodes - nodes // 10, humans=nodes // 10, graph="small-world", seed=seed)
+
+
+@cache
+def release():
+    """The environment in which a command is the release's. It has bytecode, as today's code does."""
+    environment = released_environment(Path("release"))
+    compileall.compile_dir("release", quiet=1)
+    return environment
+
+
+def timed(*arguments, env=None):
     """The result of a command that must converge, and the seconds from command to answer."""
     began = time.perf_counter()
-    result = cli_json(*arguments, timeout=1800)
+    result = cli_json(*arguments, timeout=1800, env=env)
     return result, time.perf_counter() - began
+
+
+def side_by_side(commands):
+    """Today's timed runs of these commands and the release's, made in turns so that a busy spell hits both."""
+    pairs = [(timed(*command), timed(*command, env=release())) for command in commands]
+    return [today for today, _ in pairs], [before for _, before in pairs]
+
+
+def command_to_answer(label, commands, *, least=None):
+    """The line for `side_by_side`, where today's must be `least` times as fast."""
+
+    def shown(runs):
+        return f"{spread([wall for _, wall in runs], ' s')}, solving {spread([r['seconds'] for r, _ in runs], ' s')}"
+
+    today, before = side_by_side(commands)
+    ratio = median(old / new for (_, new), (_, old) in zip(today, before, strict=True))
+    text = f"{label}: {shown(today)}; the release {shown(before)}; {ratio:.2f} times as fast"
+    return (f"{text}; at least {least}", ratio >= least) if least else (text, None)

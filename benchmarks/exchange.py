@@ -1,4 +1,4 @@
-"""Lockstep rounds per second on `paper`, against a bare exchange of the same frames, and the broker's cost."""
+"""Lockstep rounds per second on `paper`, against the release and a bare exchange of the same frames, and the broker's cost."""
 
 import contextlib
 import json
@@ -10,7 +10,7 @@ from statistics import median
 import psutil
 
 import coalloc
-from benchmarks.common import spread, timed
+from benchmarks.common import side_by_side, spread
 from coalloc.jobs.options import Options, prepare
 from coalloc.simulation.simulator import Simulator
 from coalloc_broker import mosquitto
@@ -63,13 +63,11 @@ def bare(briefs, frames):
 
 def measure():
     briefs, frames = real_frames()
-    bare_rates, costs, rates = [], [], []
-    for _ in range(7):
-        rate, cost = bare(briefs, frames)
-        result, _ = timed("run", "paper", "--law", "saddle", "--pacing", "sync", "--broker", "mosquitto")
-        bare_rates.append(rate)
-        costs.append(1e6 * cost)
-        rates.append(result["rounds"] / result["seconds"])
-    yield f"bare paho: {spread(bare_rates)} rounds/s; Mosquitto's CPU per frame {spread(costs, ' µs')}", None
-    share = median(rates) / median(bare_rates)
+    bare_rates, costs = zip(*(bare(briefs, frames) for _ in range(3)), strict=True)
+    runs = side_by_side([("run", "paper", "--law", "saddle", "--pacing", "sync", "--broker", "mosquitto")] * 7)
+    rates, released = ([result["rounds"] / result["seconds"] for result, _ in side] for side in runs)
+    cost = spread([1e6 * cost for cost in costs], " µs")
+    yield f"bare paho: {spread(bare_rates)} rounds/s; Mosquitto's CPU per frame {cost}", None
+    share, ratio = median(rates) / median(bare_rates), median(rates) / median(released)
     yield f"saddle: {spread(rates)} rounds/s, {share:.0%} of bare; at least 50%", share >= 0.5
+    yield f"the release: {spread(released)} rounds/s; today's is {ratio:.0%} of that; at least 80%", ratio >= 0.8

@@ -1,75 +1,54 @@
-"""Large teams: random ones of the paper's shape, a tenth of them humans, on a small world of degree 4."""
+"""Large teams: as processes on one Mosquitto, and in the simulator."""
 
-import contextlib
+import json
+import os
+import subprocess
 import time
-from statistics import median
+from statistics import mean
 
-import psutil
-
-import coalloc
-from benchmarks.common import saved, spread, timed
-from coalloc.authoring.random_teams import random_team
-from coalloc.jobs.options import Options, prepare
-from coalloc.simulation.simulator import Simulator
-from live import launched
-
-SEEDS = (0, 1, 2)
-ROUNDS = 60
+from benchmarks.common import command_to_answer, large_team, saved
+from live import COALLOC, up
 
 
-def team(nodes, seed):
-    return random_team(agents=nodes - nodes // 10, humans=nodes // 10, graph="small-world", seed=seed)
-
-
-def processes():
-    walls, solving, largest = [], [], 0
-    for seed in SEEDS:
-        path, began = saved(team(100, seed)), time.perf_counter()
-        with launched("run", path, "--broker", "mosquitto", "--out", f"hundred-{seed}") as run:
-            nodes = [child for child in run.children() if "node" in child.cmdline()]
-            assert len(nodes) == 100
-            while run.process.poll() is None:
-                with contextlib.suppress(psutil.Error):
-                    largest = max(largest, *(node.memory_info().rss for node in nodes))
-                time.sleep(0.5)
-        walls.append(time.perf_counter() - began)
-        result = coalloc.open_record(f"hundred-{seed}").result
-        assert result.status == "converged", result.reason
-        solving.append(result.seconds)
-    yield (
-        f"100 processes: {spread(walls, ' s')}, of which solving {spread(solving, ' s')}; under 60 s",
-        median(walls) < 60,
+def processes(nodes=100, seeds=(0, 1)):
+    commands = (
+        ("run", saved(large_team(nodes, seed) | {"name": f"s{seed}"}), "--broker", "mosquitto") for seed in seeds
     )
-    yield f"the largest node: {largest / 1e6:.1f} MB resident; at most 50", largest <= 50e6
+    yield command_to_answer(f"{nodes} processes", list(commands), least=2)
+    with up(saved(large_team(nodes, 0)), "--broker", "mosquitto", "--no-dashboard") as team:
+        team.until("converged", pause=1.0)
+        found = [child for child in team.children() if "node" in child.cmdline()]
+        assert len(found) == nodes
+        sizes, parent = [node.memory_full_info().pss / 1e6 for node in found], found[0].parent().memory_full_info().pss
+    largest = max(sizes) + parent / 1e6 / nodes
+    yield (
+        f"proportional memory once settled: mean {mean(sizes):.1f} MB, and the largest {largest:.1f} MB with its part of"
+        " the parent's; at most 15",
+        largest <= 15,
+    )
 
 
-def per_step(scenario):
-    """CPU microseconds and bytes sent, per node and round, over the first rounds in lockstep."""
-    simulator = Simulator(*prepare(scenario, Options(pacing="sync"), live=False))
-    advance, spent = simulator.advance, []
-
-    def timed_advance(limit):  # which leaves out the observer
-        began = time.process_time()
-        advance(limit)
-        spent.append(time.process_time() - began)
-
-    simulator.advance = timed_advance
-    simulator.run(timeout=ROUNDS / 1000)
-    steps = sum(runner.node.steps for runner in simulator.runners)
-    return 1e6 * sum(spent) / steps, sum(runner.bytes for runner in simulator.runners) / steps
+def simulate(nodes):
+    """The result, the seconds from command to answer, and the most resident bytes."""
+    command, began = [*COALLOC, "simulate", saved(large_team(nodes, 0)), "--json"], time.perf_counter()
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        result = json.loads(process.stdout.read())
+        usage = os.wait4(process.pid, 0)[2]
+    return result, time.perf_counter() - began, 1024 * usage.ru_maxrss
 
 
-def simulated():
-    runs = [timed("simulate", saved(team(1000, seed))) for seed in SEEDS]
-    walls, rounds = [wall for _, wall in runs], [result["rounds"] for result, _ in runs]
-    yield f"1,000 nodes: {spread(walls, ' s')}, {spread(rounds)} rounds; under 120 s", median(walls) < 120
-    costs = {nodes: [] for nodes in (10, 100, 1000)}
-    for seed in SEEDS:
-        for nodes, found in costs.items():
-            scenario = coalloc.load(team(nodes, seed))
-            found += [per_step(scenario) for _ in range({10: 15, 100: 5, 1000: 2}[nodes])]
-    for column, (what, unit) in enumerate((("CPU", " µs"), ("bytes", ""))):
-        values = {nodes: [one[column] for one in found] for nodes, found in costs.items()}
-        ratio = max(map(median, values.values())) / min(map(median, values.values()))
-        listed = ", ".join(f"{spread(found, unit)} at {nodes:,}" for nodes, found in values.items())
-        yield f"{what} per node and round: {listed}; {ratio:.2f} times; within 1.5", ratio <= 1.5
+def simulated(few=1000, many=10_000):
+    costs = {}
+    for nodes, limit in ((few, 120), (many, 1200)):
+        result, seconds, memory = simulate(nodes)
+        costs[nodes] = (seconds / nodes, memory / nodes)
+        yield (
+            f"{nodes:,} nodes: {result['status']} in {seconds:.0f} s and {result['rounds']} rounds, with"
+            f" {memory / 1e9:.2f} GB; under {limit:,} s and 4 GB",
+            result["status"] == "converged" and seconds < limit and memory < 4e9,
+        )
+    for what, unit, scale, small, large in zip(
+        ("time", "memory"), ("ms", "kB"), (1e3, 1e-3), *costs.values(), strict=True
+    ):
+        each = f"{scale * small:.0f} {unit} at {few:,}, {scale * large:.0f} at {many:,}"
+        yield f"{what} per node: {each}; {large / small:.2f} times; within 2", large <= 2 * small
