@@ -6,13 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from coalloc.central.conflicts import strictly_feasible
+from coalloc.central.conflicts import own_conflicts, strictly_feasible
 from coalloc.central.target import Target
+from coalloc.problem.convexity import doubts
 from coalloc.problem.magnitudes import estimate
 from coalloc.problem.whole import Problem
 from coalloc.scenario.model import Scenario
+from coalloc_agents.statement.values import listed
 from coalloc_core.errors import InputError
 from coalloc_core.models import Array, array, differences
+
+SEARCH_SECONDS = 10.0
+UNDECIDED = f"the rows can be met in fractions, and {SEARCH_SECONDS:g} s of search found no whole numbers that do"
 
 
 @dataclass(frozen=True)
@@ -24,13 +29,15 @@ class Checkup:
     edges: int
     connected: bool
     bridges: list[list[str]]
-    feasible: bool
-    bounded: bool
-    slater: bool
-    convex: bool
+    feasible: bool | None  # None where that is not known, as are the next three
+    bounded: bool | None
+    slater: bool | None
+    convex: bool | None
     doubts: list[str]
     derivatives_checked: list[str]
     reason: str | None
+    private: list[str]
+    whole: bool
 
     def to_dict(self) -> dict[str, Any]:
         return {"version": 1, "valid": True, **asdict(self)}
@@ -44,12 +51,16 @@ class Checkup:
             ("connected", f"yes, by {self.edges} links" + (f"; losing any of {fragile} splits it" if fragile else "")),
             ("feasible", "yes" if self.feasible else f"no, it is infeasible: {self.reason}"),
         ]
-        if self.feasible:
+        if self.feasible is None:
+            cause = f"only the owners know {listed(self.private)}" if self.private else UNDECIDED
+            lines[-1] = ("feasible", f"not known: {cause}")
+        elif self.feasible:
             tight = "no: some row has no slack at any feasible x, so prices may not be unique"
             lines.append(("Slater", "yes: some x leaves slack on every inequality row" if self.slater else tight))
             lines.append(("solvable", "yes" if self.reason is None else f"no: {self.reason}"))
         doubted = f"not certain, so a result is a KKT point: {'; '.join(self.doubts)}"
-        lines.append(("convex", "yes" if self.convex else doubted))
+        caveat = ", but for the whole numbers" * self.whole + ", as far as it is known" * bool(self.private)
+        lines.append(("convex", doubted if self.doubts else f"yes{caveat}"))
         if self.derivatives_checked:
             lines.append(("derivatives", f"agree with finite differences: {', '.join(self.derivatives_checked)}"))
         return lines
@@ -58,11 +69,9 @@ class Checkup:
 def checkup(scenario: Scenario) -> Checkup:
     import networkx
 
-    problem = Problem(scenario)
-    checked = check_derivatives(problem)
-    target, graph = Target(problem), networkx.Graph(scenario.edges)
+    problem, graph = Problem(scenario), networkx.Graph(scenario.edges)
     graph.add_nodes_from(scenario.nodes)
-    status = target.reference.status
+    checked, doubted = check_derivatives(problem), doubts(problem)
     return Checkup(
         scenario.name,
         len(scenario.agents),
@@ -71,14 +80,28 @@ def checkup(scenario: Scenario) -> Checkup:
         len(scenario.edges),
         connected=networkx.is_connected(graph),
         bridges=[list(edge) for edge in networkx.bridges(graph)],
-        feasible=status != "infeasible",
-        bounded=status != "diverged",
-        slater=status != "infeasible" and strictly_feasible(problem, target.typical),
-        convex=not target.doubts,
-        doubts=target.doubts,
+        convex=None if scenario.private and not doubted else not doubted,
+        doubts=doubted,
         derivatives_checked=checked,
-        reason=target.reference.reason,
+        private=scenario.private,
+        whole=scenario.whole,
+        **_solvability(problem),
     )
+
+
+def _solvability(problem: Problem) -> dict[str, Any]:
+    if problem.scenario.private:
+        reason = own_conflicts(problem)
+        return {"feasible": False if reason else None, "bounded": None, "slater": None, "reason": reason}
+    target = Target(problem)
+    undecided = target.whole and target.search(seconds=SEARCH_SECONDS, gap=1.0) is None
+    status = target.reference.status
+    return {
+        "feasible": None if undecided and not target.reference.impossible else status != "infeasible",
+        "bounded": status != "diverged",
+        "slater": status != "infeasible" and strictly_feasible(problem, target.typical),
+        "reason": target.reference.reason,
+    }
 
 
 @np.errstate(all="ignore")
@@ -87,6 +110,8 @@ def check_derivatives(problem: Problem) -> list[str]:
     scenario = problem.scenario
     costs = [name for name, member in scenario.members.items() if member.statement.cost.plugin]
     responses = [name for name, human in scenario.humans.items() if "parameters" in human.response]
+    unknown = {name for name, human in scenario.humans.items() if set(human.sources) & set(scenario.private)}
+    costs, responses = ([name for name in names if name not in unknown] for names in (costs, responses))
     if not costs and not responses:
         return []
     rng, size = np.random.default_rng(0), estimate(problem).size

@@ -48,7 +48,8 @@ class _Search:
 def strictly_feasible(problem: Problem, typical: Magnitudes) -> bool:
     """Slater's condition: some x that the nodes allow leaves slack on every shared inequality row."""
     search = _Search(problem, typical)
-    return search.closest(search.suspects, 1e-6 * (np.arange(len(search.suspects)) < len(problem.limits)))[1] < MET
+    margin = np.where(np.arange(len(search.suspects)) < len(problem.limits), 1e-6, 0.0)
+    return search.closest(search.suspects, margin)[1] < MET
 
 
 def smallest_conflict(problem: Problem, typical: Magnitudes) -> str | None:
@@ -77,7 +78,7 @@ def _named(search: _Search, within: str) -> str | None:
     for row in np.flatnonzero(rows) if rows.sum() <= SIFTED else []:
         rows[row] = False
         rows[row] = not search.refutes(rows)
-    guilty = np.flatnonzero(rows)
+    guilty = np.flatnonzero(rows).tolist()
     if len(guilty) > 1:
         return f"the rows {listed([problem.row_name(row) for row in guilty], SIFTED)} cannot be met together {within}"
     if (row := guilty[0]) >= len(problem.limits):

@@ -39,6 +39,23 @@ def quantities(typical: Magnitudes, point: Evaluation) -> tuple[Array, Array]:
     return size, point.all_bulk + floor + 1e-300
 
 
+def flaw(problem: Problem, typical: Magnitudes, point: Evaluation, tol: float = 1e-6) -> str | None:
+    """What keeps a point from being an allocation: a part that is not exactly whole, a bound or a row."""
+    x, (size, quantity) = point.x, quantities(typical, point)
+    broken = np.nan_to_num(problem.violations(point.all_excess) / quantity, nan=np.inf)
+    for wrong, what in (
+        (problem.integer & (x != np.round(x)), "is not whole"),
+        (~(np.maximum(problem.lower - x, x - problem.upper) <= tol * size), "is outside its bounds"),
+    ):
+        if wrong.any():
+            name = next(name for name, index in problem.index.items() if wrong[index].any())
+            return f"a part of {name} {what}: {x[wrong][0]:.10g}"
+    if broken.max() > tol:
+        row = int(broken.argmax())
+        return f"the row {problem.row_name(row)} is broken by {abs(point.all_excess[row]):.3g}"
+    return None
+
+
 def residuals(problem: Problem, typical: Magnitudes, point: Evaluation, lam: Array) -> Residuals:
     """Each error is measured against the terms that it is the sum of. `typical` only keeps that scale above zero.
 

@@ -15,6 +15,8 @@ from coalloc_core.models import Array
 
 ACCEPTED = 1e-7
 """The largest KKT residual of a reference that counts as solved."""
+ROUNDING = 1e-9
+"""Solvers meet their rows only to a tolerance, so a bound is lowered by this share of the cost's terms."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,11 @@ class Reference:
     point: Evaluation
     lam: Array  # the shared rows' prices
     residual: float = np.inf
+
+    @property
+    def margin(self) -> float:
+        """By how much a cost or a bound that a solver finds near this point may be too high."""
+        return float((ROUNDING + 2 * min(self.residual, 1.0)) * (self.point.gradient_bulk @ np.abs(self.point.x)))
 
     @property
     def impossible(self) -> bool:
@@ -58,7 +65,8 @@ def _search(solver: Solver, start: Evaluation) -> tuple[Evaluation, Array, Array
 
 
 @np.errstate(all="ignore")
-def solve_centrally(problem: Problem, typical: Magnitudes) -> Reference:
+def solve_centrally(problem: Problem, typical: Magnitudes, *, explain: bool = True) -> Reference:
+    """Whole numbers are relaxed. Without `explain`, no time goes into finding out why there is no optimum."""
     solver, start = Solver(problem, typical), problem.at(problem.start)
     nothing = np.zeros(len(problem.limits))
     point, lam, ray, residual = start, nothing, None, np.inf
@@ -71,7 +79,7 @@ def solve_centrally(problem: Problem, typical: Magnitudes) -> Reference:
             break
     if residual < ACCEPTED and ray is None:
         return Reference("converged", None, point, lam[: len(nothing)], residual)
-    if (conflict := smallest_conflict(problem, typical)) is not None:
+    if explain and (conflict := smallest_conflict(problem, typical)) is not None:
         return Reference("infeasible", conflict, start, nothing)
     if ray is not None:
         return Reference("diverged", _unbounded(problem, ray / typical.size), start, nothing)

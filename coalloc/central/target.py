@@ -1,13 +1,15 @@
 """A problem together with its central optimum: the yardstick that the nodes' own x is held to."""
 
 import time
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from coalloc.central.optimality import residuals
-from coalloc.central.reference import solve_centrally
+from coalloc.central.conflicts import own_conflicts
+from coalloc.central.optimality import flaw, residuals
+from coalloc.central.reference import Reference, solve_centrally
 from coalloc.problem.convexity import doubts
 from coalloc.problem.magnitudes import estimate
 from coalloc.problem.whole import Evaluation, Problem
@@ -17,19 +19,67 @@ from coalloc_agents.statement.values import listed
 from coalloc_core.errors import InputError
 from coalloc_core.models import Array, Mask
 
+SOLVE_SECONDS = 60.0
+"""The default time limit of a central solve in whole numbers."""
+TIGHTENING = {"seconds": 3.0, "branches": 100, "rounds": 6}
+"""What a run spends on a better bound. The observer waits for it, so it must stay short."""
+
 
 class Target:
+    """With whole numbers, `reference` is the optimum of the relaxation, which is quick to find."""
+
     def __init__(self, problem: Problem) -> None:
         self.problem, self.typical = problem, estimate(problem)
         self.reference = solve_centrally(problem, self.typical)
         self.doubts = doubts(problem)
         self._best_y = problem.workloads(self.reference.point.x)
+        self.whole, self._tightened = bool(problem.integer.any()), False
+        self.bound = -np.inf
+        """A proved lower bound on the cost."""
+        if self.reference.status == "converged" and not self.doubts:
+            self.bound = self.reference.point.cost - self.reference.margin
+        elif self.whole and self.reference.status == "diverged" and (own := own_conflicts(problem)):
+            self.reference = replace(self.reference, status="infeasible", reason=own)
+
+    def search(self, **effort: Any) -> Reference | None:
+        """The best whole allocation that this `Effort` finds. It may raise the bound, or prove that none exists."""
+        from coalloc.central.branching import Effort, search
+
+        if self.reference.impossible:
+            return None
+        found = search(self.problem, self.typical, self.reference, Effort(**effort), convex=not self.doubts)
+        if found.bound == np.inf:
+            reason = own_conflicts(self.problem) or "the rows can be met in fractions, but not in whole numbers"
+            self.reference = replace(self.reference, status="infeasible", reason=reason)
+        else:
+            self.bound = max(self.bound, found.bound)
+        return found.best
+
+    def tighten(self) -> None:
+        """Spend a little, once, on a better bound or on a proof that there is no allocation."""
+        if self.whole and not self._tightened and not self.doubts:
+            self._tightened = True
+            self.search(**TIGHTENING)
+
+    def flaw(self, point: Evaluation, tol: float = 1e-6) -> str | None:
+        return flaw(self.problem, self.typical, point, tol)
+
+    def gap(self, cost: float) -> float:
+        """(cost − bound)/|cost|. A cost of 0 has a gap of 0 only if the bound is 0 but for rounding."""
+        rounding = 1e-7 * float((self.typical.gradient * self.typical.size).min())
+        if abs(cost) <= rounding:
+            return 0.0 if cost - self.bound <= rounding + 2 * self.reference.margin else np.inf
+        return max(cost - self.bound, 0.0) / abs(cost)
 
     def residual(self, point: Evaluation, lam: Array) -> float:
-        return residuals(self.problem, self.typical, point, lam).worst
+        """With whole numbers: that of the other parts, given those."""
+        problem, whole = self.problem, self.problem.integer
+        if self.whole:
+            problem = problem.pinned(whole, np.round(point.x[whole]))
+        return residuals(problem, self.typical, point, lam).worst
 
     def w(self, x: Array) -> float:
-        if self.reference.status != "converged":
+        if self.reference.status != "converged" or self.whole:
             return np.nan
         gaps = [(x - self.reference.point.x)[self.problem.visible]]
         gaps += [y - self._best_y[name] for name, y in self.problem.workloads(x).items()]
@@ -73,6 +123,8 @@ class Target:
                 strict=True,
             )
         }
+        if self.whole and np.isfinite(self.bound) and not self.reference.impossible:
+            counts |= {"bound": self.bound, "gap": None if self.flaw(point) else self.gap(point.cost)}
         return Result(
             status,
             reason,
@@ -96,9 +148,27 @@ class Target:
         return self.result(reference.status, reference.reason, reference.point, reference.lam, seconds=seconds)
 
 
-def solve(scenario: Scenario) -> Result:
+def solve(scenario: Scenario, *, tol: float = 1e-6, timeout: float | None = None) -> Result:
+    """`tol` is the gap within which an allocation in whole numbers is `converged`, and `timeout` limits that search."""
+    if not 0 < tol <= 0.1:
+        raise InputError(f"{tol:g} is out of range", remedy="Give a number above 0, up to 0.1.", field="tol")
+    if timeout is not None and not timeout > 0:
+        raise InputError(f"{timeout:g} is not positive", remedy="Give a number of seconds.", field="timeout")
     if scenario.private:
         cause = f"there is no central solve of a team with private nodes ({listed(scenario.private)})"
         raise InputError(cause, remedy="Run the team, with --own NAME=FILE for each private node.")
     began = time.perf_counter()
-    return Target(Problem(scenario)).optimum(time.perf_counter() - began)
+    target, timeout = Target(Problem(scenario)), timeout or SOLVE_SECONDS
+    best = target.search(seconds=timeout, gap=tol / 10) if target.whole else None
+    seconds, relaxed = time.perf_counter() - began, target.reference
+    if not target.whole or relaxed.impossible:
+        return target.optimum(seconds)
+    if best is None:
+        reason = "no allocation in whole numbers was found, and none was ruled out; raise --timeout"
+        return target.result("timeout", reason, relaxed.point, relaxed.lam, seconds=seconds)
+    status, why = "converged", None
+    if (gap := target.gap(best.point.cost)) > tol:
+        status, why = "feasible", f"the gap to the bound is {gap:.2g}" if np.isfinite(gap) else "no gap is proved"
+    # With the whole parts held, a row that only they touch would have no price to speak of.
+    prices = dict(zip(scenario.row_names.all, relaxed.lam.tolist(), strict=True))
+    return replace(target.result(status, why, best.point, best.lam, seconds=seconds), prices=prices)

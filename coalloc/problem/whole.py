@@ -3,6 +3,7 @@
 The whole x holds every node's entries, the auxiliary ones too. The shared rows come first, then the private ones.
 """
 
+import copy
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -15,7 +16,7 @@ from coalloc.scenario.starting import starts
 from coalloc_agents.problem import AgentProblem
 from coalloc_agents.statement.source import Source
 from coalloc_core.local import PrivateRows, convexified
-from coalloc_core.models import Array, Spec, array
+from coalloc_core.models import Array, Mask, Spec, array
 from coalloc_proxy.problem import ProxyProblem, build_response
 
 
@@ -177,6 +178,13 @@ class Problem:
             certain = name not in self._curved and local.statement.cost.plugin is None
             blocks.append((index, index, convexified(block) if convex and not certain else block))
         return self._hessian + gathered(blocks, self._hessian.shape) if blocks else self._hessian
+
+    def pinned(self, entries: Mask, values: Array) -> "Problem":
+        """The same problem, with these entries of x held at these values."""
+        held = copy.copy(self)
+        held.lower, held.upper, held.start = self.lower.copy(), self.upper.copy(), self.start.copy()
+        held.lower[entries] = held.upper[entries] = held.start[entries] = values
+        return held
 
     def assemble(self, stated: Mapping[str, Sequence[float] | Array | None]) -> Array:
         """The whole x from agents' own. What they leave out is as at the start, and piecewise costs are exact."""

@@ -17,7 +17,7 @@ from coalloc_core.errors import suggest
 
 def row_limits(scenario: Scenario, given: Mapping[str, Any]) -> dict[str, float]:
     """By row. A series takes a list, or one number for all its steps. Raises InputError."""
-    names, source, found = scenario.row_names, Source(), {}
+    names, source, found = scenario.row_names, Source(), dict[str, float]()
     for places, limit, path in names.entries(dict(given), source, ()):
         amounts = values.vector(limit, len(places), source, path, each="step")
         found |= {names.all[place]: amount for place, amount in zip(places, amounts.tolist(), strict=True)}

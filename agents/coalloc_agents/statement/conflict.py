@@ -36,7 +36,7 @@ class _Program:
         rows, columns = np.nonzero(matrix)
         starts, entries = np.searchsorted(rows, np.arange(len(matrix))), matrix[rows, columns] / scale[rows]
         self.highs.addRows(len(matrix), self._lower, self._upper, len(rows), starts, columns, entries)
-        for part in np.flatnonzero(statement.integer):
+        for part in np.flatnonzero(statement.integer).tolist():
             self.highs.changeColIntegrality(part, highspy.HighsVarType.kInteger)
 
     def refuted(self) -> bool:
@@ -85,4 +85,4 @@ def never_positive(statement: Statement) -> str | None:
     if solution.col_value[least] > POSITIVE:
         return None
     duals: Array = np.abs(solution.row_dual[-len(logged) :])
-    return statement.names.all[logged[duals.argmax()]]
+    return statement.names.all[int(logged[duals.argmax()])]

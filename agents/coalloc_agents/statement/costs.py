@@ -49,7 +49,7 @@ class CostTerms:
         quadratic = Quadratic(matrix, np.concatenate([self.linear, np.ones(len(self.curves))]), self.constant)
         if self.is_quadratic:
             return quadratic
-        return Sum(quadratic, self.log, self.plugin and registry.build_cost(self.plugin))
+        return Sum(quadratic, self.log, registry.build_cost(self.plugin) if self.plugin else None)
 
     def spec(self) -> dict[str, Any]:
         """The plugin's model if there is one, and otherwise the quadratic terms, as plain data."""
@@ -115,7 +115,7 @@ def _quadratic(data: Any, parts: Names, source: Source, path: Path) -> Array:
 
 def _curves(data: Any, parts: Names, source: Source, path: Path) -> list[Curve]:
     """A series takes one list of points for all its steps, or one for each."""
-    found = {}
+    found: dict[int, tuple[Array, Array]] = {}
     for places, points, place in parts.entries(data, source, path):
         first = points[0] if isinstance(points, list) and points else None
         if not (isinstance(first, list) and first and isinstance(first[0], list)):

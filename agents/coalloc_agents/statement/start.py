@@ -3,7 +3,7 @@
 import numpy as np
 
 from coalloc_agents.statement.compiler import Statement
-from coalloc_core.models import Array, Cost, array
+from coalloc_core.models import Array, Cost, Mask, array
 
 RETREATS = 12
 """A part whose cost pushes it back comes a quarter as far out, so many times at most. A loose row says little."""
@@ -45,7 +45,7 @@ def start_point(statement: Statement, matrix: Array, share: Array, equality: Arr
     return out(distance)
 
 
-def _reach(statement: Statement, matrix: Array, share: Array, equality: Array, way: Array) -> tuple[Array, Array]:
+def _reach(statement: Statement, matrix: Array, share: Array, equality: Array, way: Array) -> tuple[Array, Mask]:
     """How far each part goes before some row is full or met, and whether a row needs it to go."""
     if (own := statement.private_rows) is not None:
         stated = own.matrix[: sum(len(block.steps) for block in statement.own_rows), : len(way)]
@@ -56,4 +56,4 @@ def _reach(statement: Statement, matrix: Array, share: Array, equality: Array, w
     closing = moves * share[:, None] < 0
     fills = np.abs(share) / np.where(closing, np.abs(moves), 0.0).sum(axis=1)
     reach = np.where(closing, fills[:, None], np.inf).min(axis=0)
-    return reach, closing[(share > 0) | (equality > 0)].any(axis=0)
+    return reach, closing[(share > 0) | (equality > 0)].sum(axis=0) > 0

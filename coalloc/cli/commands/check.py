@@ -1,14 +1,10 @@
 """`coalloc check`."""
 
 import json
-from typing import TYPE_CHECKING
 
 import typer
 
 from coalloc.cli import options as o
-
-if TYPE_CHECKING:
-    pass
 
 
 def check(scenario: o.ScenarioName, as_json: o.Json = False, plugins: o.Plugins = None) -> None:
