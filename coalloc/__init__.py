@@ -7,16 +7,18 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from coalloc.api import build, load, run, run_async, save, simulate, solve
+    from coalloc.api import build, load, run, run_async, save, simulate, solve, up
     from coalloc.plugins import cost, law, response
     from coalloc.records.record import Record, open_record
     from coalloc.result import Result
     from coalloc.scenario.model import Scenario
+    from coalloc.serving.station import Allocation, station
     from coalloc_core.errors import InputError
     from coalloc_core.heard import Heard
     from coalloc_core.laws.base import Setting, State
 
 __all__ = [
+    "Allocation",
     "Heard",
     "InputError",
     "Record",
@@ -35,6 +37,8 @@ __all__ = [
     "save",
     "simulate",
     "solve",
+    "station",
+    "up",
 ]
 
 _HOMES = {
@@ -42,6 +46,7 @@ _HOMES = {
     "InputError": "coalloc_core.errors",
     "Result": "coalloc.result",
     "Scenario": "coalloc.scenario.model",
+    **dict.fromkeys(("Allocation", "station"), "coalloc.serving.station"),
     **dict.fromkeys(("Record", "open_record"), "coalloc.records.record"),
     **dict.fromkeys(("Setting", "State"), "coalloc_core.laws.base"),
     **dict.fromkeys(("cost", "law", "response"), "coalloc.plugins"),

@@ -1,24 +1,25 @@
 """The Python API. See docs/python.md."""
 
 import asyncio
+import contextlib
 import os
-from collections.abc import Iterable, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
-import numpy as np
-
+from coalloc.briefing.statement_file import StatementLike, as_data
 from coalloc.central import target
+from coalloc.jobs.background import Background
 from coalloc.jobs.job import Job
 from coalloc.jobs.options import Options
+from coalloc.jobs.team import Team, team_up
 from coalloc.launch.launcher import LaunchOptions
 from coalloc.plugins import load_plugins
 from coalloc.result import Result
 from coalloc.scenario import loading, yaml_io
 from coalloc.scenario.model import Scenario
 from coalloc.scenario.schema import VERSION
-from coalloc_broker import eventloop
 from coalloc_core.errors import IN_NODE, InputError
 
 PathLike = str | os.PathLike[str]
@@ -37,14 +38,7 @@ class Choices(TypedDict, total=False):
     delay: str | None
     jitter: str | None
     loss: float | None
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+    own: Mapping[str, StatementLike]
 
 
 def load(scenario: ScenarioLike, *, plugins: Plugins = ()) -> Scenario:
@@ -52,7 +46,7 @@ def load(scenario: ScenarioLike, *, plugins: Plugins = ()) -> Scenario:
     load_plugins([os.fspath(plugin) for plugin in ([plugins] if isinstance(plugins, str) else plugins)])
     if isinstance(scenario, Scenario):
         return scenario
-    return loading.from_data(_plain(scenario)) if isinstance(scenario, Mapping) else loading.load(scenario)
+    return loading.from_data(as_data(scenario)) if isinstance(scenario, Mapping) else loading.load(scenario)
 
 
 def build(
@@ -111,26 +105,13 @@ def simulate(
     return result
 
 
-class _Background:
-    """A live run on an event loop of its own, since the caller's may be running, or unable to watch sockets."""
-
-    def __init__(self, job: Job, launching: LaunchOptions) -> None:
-        self._started: Future[tuple[asyncio.AbstractEventLoop, asyncio.Event]] = Future()
-        executor = ThreadPoolExecutor(1, "coalloc")
-        self.outcome = executor.submit(eventloop.run, self._main(job, launching))
-        executor.shutdown(wait=False)
-
-    async def _main(self, job: Job, launching: LaunchOptions) -> Result:
-        stop = asyncio.Event()
-        self._started.set_result((asyncio.get_running_loop(), stop))
-        return await job.run(launching, stop)
-
-    def close(self) -> None:
-        """Return only once no process is left."""
-        loop, stop = self._started.result()
-        if not self.outcome.done() and not loop.is_closed():
-            loop.call_soon_threadsafe(stop.set)
-        self.outcome.exception()
+def _launching(broker: str, ca: PathLike | None, choices: Choices) -> LaunchOptions:
+    files = {}
+    for name, own in choices.get("own", {}).items():
+        if isinstance(own, Mapping):
+            raise InputError("a node's process reads its own file", remedy="Give a path.", field=f"own.{name}")
+        files[name] = Path(own)
+    return LaunchOptions(broker=broker, ca=Path(ca) if ca else None, own=files)
 
 
 def run(
@@ -143,9 +124,8 @@ def run(
     **choices: Unpack[Choices],
 ) -> Result:
     """One process per node over a broker, until the team settles. It also works inside a running event loop."""
-    team = _Background(
-        _job(scenario, plugins, out, choices, live=True), LaunchOptions(broker=broker, ca=Path(ca) if ca else None)
-    )
+    launching = _launching(broker, ca, choices)
+    team = Background(partial(_job(scenario, plugins, out, choices, live=True).run, launching))
     try:
         return team.outcome.result()
     finally:
@@ -162,9 +142,26 @@ async def run_async(
     **choices: Unpack[Choices],
 ) -> Result:
     """As `run`, without blocking the caller's event loop. Cancelling it stops the team."""
+    launching = _launching(broker, ca, choices)
     job = await asyncio.to_thread(_job, scenario, plugins, out, choices, live=True)
-    team = _Background(job, LaunchOptions(broker=broker, ca=Path(ca) if ca else None))
+    team = Background(partial(job.run, launching))
     try:
         return await asyncio.shield(asyncio.wrap_future(team.outcome))
     finally:
         await asyncio.to_thread(team.close)
+
+
+@contextlib.asynccontextmanager
+async def up(
+    scenario: ScenarioLike,
+    *,
+    broker: str = "auto",
+    ca: PathLike | None = None,
+    out: PathLike | None = None,
+    plugins: Plugins = (),
+    **choices: Unpack[Choices],
+) -> AsyncIterator[Team]:
+    """A team of real processes that stays up inside `async with`, to be steered as the commands do."""
+    launching = _launching(broker, ca, choices)
+    async with team_up(await asyncio.to_thread(_job, scenario, plugins, out, choices, live=True), launching) as team:
+        yield team

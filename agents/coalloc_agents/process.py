@@ -5,46 +5,55 @@ import contextlib
 import signal
 import threading
 from math import inf
+from pathlib import Path
 
 import msgspec
 import structlog
 
 from coalloc_agents.clock import clock
-from coalloc_agents.runner import Learning, NodeRunner
+from coalloc_agents.memory import Memory, StateFile
+from coalloc_agents.role import Role
+from coalloc_agents.runner import NodeRunner
+from coalloc_agents.station import REPEAT
 from coalloc_broker import eventloop
 from coalloc_broker.topics import Topics
 from coalloc_broker.transport import BrokerError, Session
 from coalloc_core.brief import Brief
+from coalloc_core.laws import BUILT_IN
 from coalloc_core.laws.base import State
-from coalloc_core.local import LocalProblem
 from coalloc_core.node import Node
 
-IDLE_REPORT = 1.0
+STARTING_REPORT, IDLE_REPORT = 0.2, 1.0
+"""Seconds between the reports of a node that waits for orders, and of one at rest."""
+SILENCING = ("crash", "pause")
+"""The halts that stand in for a stopped process, and so answer no station."""
 SLOW_STEP = 0.1
 """Steps that have taken this long go to a thread, so that heartbeats go on."""
 
 
 class NodeProcess:
-    def __init__(self, brief: Brief, problem: LocalProblem, learning: Learning | None) -> None:
+    def __init__(self, brief: Brief, role: Role, memory: Memory) -> None:
         assert brief.login is not None
-        self._runner = NodeRunner(brief, problem, clock(), learning)
+        self._runner = NodeRunner(brief, role, memory, clock())
         self._log = structlog.get_logger().bind(node=brief.name)
-        topics = Topics(brief.run)
-        self._inbound = {topics.link(peer.name, brief.name): index for index, peer in enumerate(brief.neighbours)}
-        self._outbound = [topics.link(brief.name, peer.name) for peer in brief.neighbours]
-        self._control, self._telemetry = topics.control(brief.name), topics.telemetry(brief.name)
-        wanted = [*self._inbound, self._control, *([topics.observation(brief.name)] if learning else [])]
+        self._topics = topics = Topics(brief.run)
+        self._inbound = {topics.link(peer.name, brief.name): peer.name for peer in brief.neighbours}
+        self._outbound = {peer.name: topics.link(brief.name, peer.name) for peer in brief.neighbours}
+        self._control, self._update = topics.control(brief.name), topics.update(brief.name)
+        wanted = [*self._inbound, self._control, *([topics.observation(brief.name)] if brief.learning else [])]
         self._session = Session(brief.login, wanted, self._take, on_drained=self._work, on_change=self._connection)
+        self._session.subscribe([self._update])  # a broker that was set up before stations existed may refuse it
+        self._link_joiners()
         self._loop = asyncio.get_running_loop()
         self._ended: asyncio.Future[None] = self._loop.create_future()
         self._timer: asyncio.Handle | None = None
         self._timer_at = inf
-        # A plugin's step may take any time on any round, so it never runs on the loop.
-        self._always_threaded = brief.cost["model"] != "quadratic" or "parameters" in (brief.response or {})
         self._threaded, self._computing = True, False
+        self._timed: Brief | None = None  # the problem whose steps `_threaded` is about
         self._reported_at = -inf
         self._reported: tuple[object, ...] | None = None
-        self._link_states = ["pending"] * len(brief.neighbours)
+        self._link_states: dict[str, str] = {}
+        self._trouble: str | None = None
 
     async def run(self) -> None:
         for number in (signal.SIGTERM, signal.SIGINT):
@@ -69,14 +78,29 @@ class NodeProcess:
         else:
             self._log.warning("trying the broker again", cause=str(error))
 
+    def _link_joiners(self) -> None:
+        name = self._runner.brief.name
+        for peer in self._runner.orders.joined:
+            if peer not in self._outbound:
+                inbound, self._outbound[peer] = self._topics.link(peer, name), self._topics.link(name, peer)
+                self._inbound[inbound] = peer
+                self._session.subscribe([inbound])
+
     def _take(self, topic: str, payload: bytes) -> None:
-        index = self._inbound.get(topic)
-        if index is not None:
-            self._runner.receive(index, payload, clock())
+        runner, sender = self._runner, self._inbound.get(topic)
+        if sender is not None:
+            runner.receive(sender, payload, clock())
         elif topic == self._control:
-            self._runner.take_orders(payload, clock())
-        elif self._runner.learning is not None:
-            self._runner.learning.observe(payload)
+            runner.take_orders(payload, clock())
+            self._link_joiners()
+        elif topic != self._update:
+            runner.role.observe(payload)
+        elif runner.orders.halt not in SILENCING:
+            answer = runner.station.take(payload, clock())
+            # The answer goes last, so that whoever has it finds no observer or station still on the old problem.
+            self._report(clock())
+            if answer is not None:
+                self._session.publish(self._topics.answer(runner.brief.name), answer)
 
     def _work(self) -> None:
         try:
@@ -87,11 +111,11 @@ class NodeProcess:
             elif (node := runner.running(now)) is not None and node.plan(now):
                 now = self._step(node, now)
             outgoing = []
-            for delay, index, payload in runner.transmit(now):
+            for delay, peer, payload in runner.transmit(now):
                 if delay:
-                    self._loop.call_later(delay, self._session.publish, self._outbound[index], payload)
+                    self._loop.call_later(delay, self._session.publish, self._outbound[peer], payload)
                 else:
-                    outgoing.append((self._outbound[index], payload))
+                    outgoing.append((self._outbound[peer], payload))
             if outgoing:
                 self._session.publish_all(outgoing)
             wake_at = min(runner.wake_at, self._report(now))
@@ -100,7 +124,8 @@ class NodeProcess:
             self._end(error)
 
     def _step(self, node: Node, began: float) -> float:
-        if self._threaded:
+        if self._threaded or node.brief is not self._timed:
+            self._timed = node.brief
             self._computing = True
             # A daemon, because a step that never returns must not keep the process from stopping.
             threading.Thread(target=self._compute, args=(node, began), daemon=True).start()
@@ -123,8 +148,7 @@ class NodeProcess:
     def _computed(self, node: Node, state: State, began: float) -> None:
         now = clock()
         self._computing = False
-        plugged_law = node.orders.settings.law not in ("admm", "saddle", "euler")
-        self._threaded = self._always_threaded or plugged_law or now - began > SLOW_STEP
+        self._threaded = _runs_plugins(node) or now - began > SLOW_STEP
         try:
             node.commit(state, now)
         except Exception as error:
@@ -148,35 +172,52 @@ class NodeProcess:
         self._work()
 
     def _report(self, now: float) -> float:
-        """Send telemetry if it is due, and say when it next is."""
-        runner, node = self._runner, self._runner.node
-        learned = runner.learning and runner.learning.headline
-        headline = (runner.orders.revision, node is None or node.resting, node is not None and node.diverged, learned)
-        if node is None:
-            interval = 0.2
-        else:
-            idle = (node.resting and not (learned and learned[1])) or runner.orders.halt
-            interval = IDLE_REPORT if idle else runner.brief.report_interval
+        """Send the observer and the station what is due, and say when something next is."""
+        runner, node, kept = self._runner, self._runner.node, self._runner.memory.kept
+        obeyed = node is not None and node.orders is runner.orders
+        standing = (runner.orders.revision, obeyed, runner.resting, runner.current, node is not None and node.diverged)
+        headline = (*standing, kept.updated, id(kept.firm), runner.role.headline)
+        idle = (runner.resting and not runner.role.headline[1]) or runner.orders.halt
+        interval = STARTING_REPORT if node is None else IDLE_REPORT if idle else runner.brief.report_interval
         if headline != self._reported or now >= self._reported_at + interval:
-            self._session.publish(self._telemetry, msgspec.msgpack.encode(runner.report()))
-            if node is not None:
-                self._log_changes(node, settled=node.resting and headline != self._reported)
+            self._session.publish(self._topics.telemetry(runner.brief.name), msgspec.msgpack.encode(runner.report()))
+            self._log_changes(settled=runner.resting and headline != self._reported)
             self._reported, self._reported_at = headline, now
-        return self._reported_at + interval
+        if runner.orders.halt in SILENCING:
+            return self._reported_at + interval
+        if (allocation := runner.station.news(headline, runner.allocation, now)) is not None:
+            self._session.publish(self._topics.allocation(runner.brief.name), allocation)
+        return min(self._reported_at + interval, now + REPEAT)
 
-    def _log_changes(self, node: Node, *, settled: bool) -> None:
-        for link in node.links:
-            if link.state != self._link_states[link.index]:
-                self._link_states[link.index] = link.state
+    def _log_changes(self, *, settled: bool) -> None:
+        runner, node = self._runner, self._runner.node
+        if runner.memory.trouble not in (None, self._trouble):
+            self._log.warning(runner.memory.trouble)
+        self._trouble = runner.memory.trouble
+        for link in node.links if node else ():
+            if link.state != self._link_states.get(link.name, "pending"):
+                self._link_states[link.name] = link.state
                 self._log.info(f"link {link.state}", neighbour=link.name)
-        if settled:
-            self._log.info("settled", steps=node.steps, x=node.state.x.tolist(), lam=node.state.lam.tolist())
+        if node is not None and settled:  # a log can end up in the organiser's run record
+            shown = {key: value for key, value in runner.report().items() if key in ("steps", "x", "lam")}
+            self._log.info("settled", **shown)
 
 
-def run_node(brief: Brief, problem: LocalProblem, learning: Learning | None = None) -> None:
-    """Run until SIGTERM or Ctrl-C. Raises Refused if the broker turns the first login away."""
+def _runs_plugins(node: Node) -> bool:
+    """A plugin's step may take any time on any round, so it never runs on the loop."""
+    brief = node.brief
+    plugged = brief.cost["model"] != "quadratic" or "parameters" in (brief.response or {})
+    return plugged or node.orders.settings.law not in BUILT_IN
+
+
+def run_node(brief: Brief, role: Role, state: Path) -> None:
+    """Run until SIGTERM or Ctrl-C, with `state` as the file to write. Raises Refused if the first login is."""
 
     async def main() -> None:
-        await NodeProcess(brief, problem, learning).run()
+        await NodeProcess(brief, role, StateFile(state, brief)).run()
 
     eventloop.run(main())
+
+
+def run_agent(brief: Brief, state: Path) -> None:
+    run_node(brief, Role(), state)

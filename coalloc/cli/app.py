@@ -12,6 +12,7 @@ from coalloc.cli.commands import (
     experiment,
     fault,
     fit,
+    join,
     new,
     node,
     observe,
@@ -61,6 +62,7 @@ app.command("set", context_settings={"ignore_unknown_options": True})(set_.set_)
 app.command()(restart.restart)
 app.command()(allocation.allocation)
 app.command()(update.update)
+app.command()(join.join)
 app.add_typer(fault.app, name="fault")
 app.command()(compose.compose)
 app.command()(deploy.deploy)

@@ -14,10 +14,10 @@ if TYPE_CHECKING:
 
 def feasible_settings(scenario: "Scenario", options: "Options") -> "Settings":
     """Ends the command as `run` would if the scenario has no solution."""
-    from coalloc.jobs.job import Job
+    from coalloc.jobs.options import prepare
 
-    job = Job(scenario, options, None, live=True)
-    if job.impossible:
+    observer, _ = prepare(scenario, options, live=True)
+    if observer.impossible:
         with contextlib.redirect_stdout(sys.stderr):  # standard output may be a Compose file
-            display.conclude(job.observer.result(0.0), as_json=False)
-    return job.observer.plan.settings
+            display.conclude(observer.result(0.0), as_json=False)
+    return observer.plan.settings

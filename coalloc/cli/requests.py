@@ -16,16 +16,21 @@ def ask(team: str | None, request: dict[str, Any]) -> dict[str, Any]:
 
 
 def change(team: str | None, request: dict[str, Any], *, as_json: bool) -> None:
-    """Ask for a change, and say whether the nodes took it."""
-    reply = ask(team, request)
+    show_change(ask(team, request), as_json=as_json)
+
+
+def show_change(reply: dict[str, Any], *, as_json: bool) -> None:
+    """Say whether the nodes took it, and end the command."""
     if as_json:
         print(json.dumps(reply))
     else:
         late, absent = ", ".join(reply["unconfirmed"]), ", ".join(reply["absent"])
         outcome = f"not yet confirmed by {late}" if late else "confirmed by the nodes"
         typer.echo(f"{reply['done']} ({outcome}{f'; absent, and told on return: {absent}' if absent else ''})")
-        if reply.get("warning"):
-            typer.echo(f"warning: {reply['warning']}", err=True)
+        if reply.get("next"):
+            typer.echo(reply["next"])
+    if reply.get("warning"):
+        typer.echo(f"warning: {reply['warning']}", err=True)
     raise typer.Exit(3 if reply["unconfirmed"] else 0)
 
 

@@ -24,7 +24,7 @@ NoDashboard = Annotated[bool, typer.Option("--no-dashboard", help="Serve no dash
 
 
 async def watch(service: "ObserverService", address: "Address | None", stop: "asyncio.Event") -> None:
-    """Serve the dashboard. Print each event and change of status, and the allocation whenever the team converges."""
+    """Serve the dashboard. Print each event and change of status, and the allocation whenever the team has one."""
     observer, shown = service.observer, service.observer.verdict.status
 
     def point_to_dashboard() -> None:
@@ -36,7 +36,7 @@ async def watch(service: "ObserverService", address: "Address | None", stop: "as
         verdict = observer.verdict
         if verdict.status != shown:
             shown = verdict.status
-            if shown == "converged":
+            if shown in ("converged", "feasible"):
                 display.print_result(observer.result(now))
                 point_to_dashboard()
             else:

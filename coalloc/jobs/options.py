@@ -2,18 +2,21 @@
 
 import math
 import secrets
-from collections.abc import Mapping
+import signal
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 from coalloc.briefing.briefs import make_briefs
 from coalloc.briefing.settings import checked_settings, try_law
-from coalloc.observer.observer import Observer, Plan
+from coalloc.briefing.statement_file import StatementLike
+from coalloc.observer.observer import Observer
+from coalloc.observer.plan import Plan
 from coalloc.scenario.faults import Fault, parse_fault
+from coalloc.scenario.graph import listed
 from coalloc.scenario.model import Scenario
 from coalloc.scenario.yaml_io import Source
 from coalloc_core.brief import Brief, Settings
-from coalloc_core.errors import InputError
+from coalloc_core.errors import InputError, suggest
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +32,7 @@ class Options:
     jitter: str | None = None
     loss: float | None = None
     pace: float = 0.0
-    own: Mapping[str, Path] = field(default_factory=dict)
+    own: Mapping[str, StatementLike] = field(default_factory=dict)
     """Per private node: its owner's file. Only the simulator, which is every node's process, reads them."""
 
 
@@ -45,6 +48,18 @@ def faults_for(scenario: Scenario, options: Options) -> list[Fault]:
     return [*scenario.faults, *([parse_fault(everywhere, scenario.neighbours, Source())] if everywhere else [])]
 
 
+def require_owners(scenario: Scenario, named: Collection[str]) -> None:
+    """Every private node needs its owner's file, and no other node takes one."""
+    private = set(scenario.private)
+    for name in named:
+        if name not in private:
+            remedy = suggest(name, scenario.private) if private else "Write `private: true` for it in the scenario."
+            raise InputError(f"{name!r} is not a private node", remedy=remedy, field="--own")
+    if missing := [name for name in scenario.private if name not in named]:
+        remedy = f"Give each one's file, as in --own {missing[0]}={missing[0]}.yaml."
+        raise InputError(f"the scenario leaves the problem of {listed(missing)} to its owner", remedy=remedy)
+
+
 def new_run_id() -> str:
     return secrets.token_hex(4)
 
@@ -57,8 +72,13 @@ def prepare(scenario: Scenario, options: Options, *, live: bool) -> tuple[Observ
         if not live and human.learning and not human.learning.simulated:
             cause, remedy = "no workstation can reach a simulation", "Use `coalloc up`, or a simulated human."
             raise InputError(cause, remedy=remedy, field=f"humans.{name}.learning.observations")
+        if human.learning and human.learning.simulated and set(human.sources) & set(scenario.private):
+            cause, remedy = "a simulated human needs the x of a private agent", "Write `observations: external`."
+            raise InputError(cause, remedy=remedy, field=f"humans.{name}.learning.observations")
     briefs = make_briefs(scenario, settings, new_run_id())
     interval = briefs[0].report_interval if live else 0.002
-    observer = Observer(scenario, Plan(settings), faults, report_interval=interval, halts_by_order=not live)
+    # Without SIGSTOP, as on Windows, a launcher cannot pause a process.
+    by_order = not live or not hasattr(signal, "SIGSTOP")
+    observer = Observer(scenario, Plan(settings), faults, report_interval=interval, halts_by_order=by_order)
     patience = 10 + len(briefs) / 2
     return observer, [replace(brief, patience=patience, grace=3 + len(briefs) / 20) for brief in briefs]

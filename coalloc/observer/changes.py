@@ -5,9 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 from coalloc.briefing.settings import checked_settings, try_law
+from coalloc.observer.joining import join
 from coalloc.observer.observer import Observer
 from coalloc.scenario import limits, values
+from coalloc.scenario.editing import row_limits
 from coalloc.scenario.faults import parse_fault
+from coalloc.scenario.graph import listed
 from coalloc.scenario.yaml_io import Source
 from coalloc_core.errors import InputError, suggest
 
@@ -38,29 +41,29 @@ def _clear_faults(observer: Observer, request: Request, now: float) -> Reply:
 
 
 def _set(observer: Observer, request: Request, now: float) -> Reply:
-    """`limits` maps rows to numbers; `retire` and `rejoin` list nodes."""
+    """`limits` maps rows to numbers, and series to lists; `retire` and `rejoin` list nodes."""
     scenario, plan = observer.scenario, observer.plan
-    changed, retire, rejoin = request.get("limits", {}), request.get("retire", []), request.get("rejoin", [])
-    if not (isinstance(changed, dict) and isinstance(retire, list) and isinstance(rejoin, list)):
+    given, retire, rejoin = request.get("limits", {}), request.get("retire", []), request.get("rejoin", [])
+    if not (isinstance(given, dict) and isinstance(retire, list) and isinstance(rejoin, list)):
         raise InputError("`limits` must be a map, and `retire` and `rejoin` lists")
-    rows = [row.name for row in scenario.rows]
-    for row in changed:
-        if row not in rows:
-            raise InputError(f"unknown row {row!r}", remedy=suggest(str(row), rows))
-    changed = {row: values.number(limit, Source(), (row,)) for row, limit in changed.items()}
+    changed = row_limits(scenario, given)
     for name in (*retire, *rejoin):
-        if name not in scenario.nodes:
+        if not isinstance(name, str) or name not in scenario.members:
             raise InputError(f"unknown node {name!r}", remedy=suggest(str(name), scenario.nodes))
-    retired = [name for name in scenario.nodes if (name in plan.retired or name in retire) and name not in rejoin]
-    if all(name in retired for name in scenario.agents):
+    away = {*plan.retired, *retire} - set(rejoin)
+    plan = replace(plan, limits=plan.limits | changed, retired=[name for name in scenario.nodes if name in away])
+    if plan.absent.issuperset(scenario.agents):
         raise InputError("that would retire every agent", remedy="Keep at least one.")
-    changes = [f"{row} set to {limit:.10g}" for row, limit in changed.items()]
+    changes = [f"{row} set to {_shown(limit)}" for row, limit in given.items()]
     changes += [f"{name} retired" for name in retire] + [f"{name} rejoined" for name in rejoin]
     if not changes:
         raise InputError("nothing to set", remedy="Give a row and its new limit, or a node to retire.")
-    observer.replan(replace(plan, limits=plan.limits | changed, retired=retired), now, ", ".join(changes))
-    reference = observer.target.reference
-    return {"done": ", ".join(changes), "warning": reference.reason if reference.impossible else None}
+    observer.replan(plan, now, ", ".join(changes))
+    return {"done": ", ".join(changes), "warning": observer.impossible and observer.impossible.reason}
+
+
+def _shown(limit: float | list[float]) -> str:
+    return f"[{listed([f'{step:.10g}' for step in limit])}]" if isinstance(limit, list) else f"{limit:.10g}"
 
 
 def _restart(observer: Observer, request: Request, now: float) -> Reply:
@@ -81,6 +84,7 @@ CHANGES: dict[str, Callable[[Observer, Request, float], Reply]] = {
     "fault.clear": _clear_faults,
     "set": _set,
     "restart": _restart,
+    "join": join,
 }
 
 

@@ -5,10 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coalloc.observer.reports import Reports
+from coalloc.observer.aim import Aim
+from coalloc.observer.reports import NodeReport, Reports
 from coalloc.problem.whole import Problem
 from coalloc.scenario.graph import Edge, components, listed
 from coalloc_core.models import Array
+
+NOTICEABLE = 1e-4
+"""A smaller relative shortfall is rounding, and would only clutter the reason."""
 
 
 @dataclass(frozen=True)
@@ -63,29 +67,36 @@ def examine(
     return Health(present, gone, down, parts, held, catching_up, explained)
 
 
-def explain(health: Health, problem: Problem, x: Array, shares: Mapping[str, list[float]]) -> str:
-    """Why the team is degraded, in plain words."""
+def explain(health: Health, aim: Aim, reports: Mapping[str, NodeReport], uses: Array) -> str:
+    """Why the team is degraded, in plain words. `uses` has a row for each member."""
     if not health.present:
         return "no node is heard from; the broker may be down"
-    rows, causes = problem.scenario.rows, []
+    problem, rows, causes = aim.problem, aim.problem.scenario.rows, []
+    # A part that had come to rest holds on to what it had traded, and any other has only its nodes' shares.
+    word = "budget" if any(reports[name].holding for name in health.present) else "share"
+    budgets = {name: reports[name].budget or aim.shares[name] for name in health.present}
     if health.gone:
         fates = listed([f"{name} {fate}" for name, fate in health.gone.items()])
-        lost = np.abs(np.sum([shares[name] for name in health.gone], axis=0))
+        lost = np.abs(problem.offset - np.sum(list(budgets.values()), axis=0))
+        lost[lost <= NOTICEABLE * np.abs(problem.offset)] = 0.0
         amounts = listed([f"{amount:.4g} of {row.name}" for row, amount in zip(rows, lost, strict=True) if amount])
         whose = "its" if len(health.gone) == 1 else "their"
-        causes.append(f"{fates}, which leaves {whose} share uncovered ({amounts})" if amounts else fates)
+        causes.append(f"{fates}, which leaves {whose} {word} uncovered ({amounts})" if amounts else fates)
     if len(health.parts) > 1:
         named = listed([f"({listed(part, 5)})" for part in health.parts], 4)
-        causes.append(f"the team is split into {named}, and each part works with its own shares")
+        how = "keeps the budget that it had" if word == "budget" else "works with its own shares"
+        causes.append(f"the team is split into {named}, and each part {how}")
     if len(health.parts) > 1 or health.gone:
+        place = {name: index for index, name in enumerate(problem.members)}
         for part in health.parts[:4]:
-            uses = np.array([problem.members[name].at(x[problem.index[name]]).use for name in part])
-            owed = np.sum([shares[name] for name in part], axis=0)
-            unmet = problem.violations(uses.sum(axis=0) + owed)
-            missed = unmet > 1e-4 * (np.abs(uses).sum(axis=0) + np.abs(owed))
+            used, owed = uses[[place[name] for name in part]], np.sum([budgets[name] for name in part], axis=0)
+            unmet = problem.violations(used.sum(axis=0) + owed)
+            missed = unmet > NOTICEABLE * (
+                np.abs(used).sum(axis=0) + np.abs(owed) + np.abs(problem.offset) / len(place)
+            )
             if missed.any():
                 amounts = listed([f"{rows[row].name} by {unmet[row]:.4g}" for row in np.flatnonzero(missed)])
-                causes.append(f"({listed(part, 5)}) misses its share of {amounts}")
+                causes.append(f"({listed(part, 5)}) misses its {word} of {amounts}")
     if health.held:
         links = listed([f"{agent} ↔ {human}" for agent, human in health.held])
         agents = listed(list(dict.fromkeys(agent for agent, _ in health.held)))

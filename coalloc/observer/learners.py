@@ -1,4 +1,4 @@
-"""The operator's view of the proxies that learn, and the simulated humans whom some of them observe."""
+"""The observer's view of the proxies that learn, and the simulated humans whom some of them observe."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -55,7 +55,7 @@ class Learners:
         """What the simulated humans' workstations send now. `seen` is, per human, their agents' joined x."""
         for name, human in self.simulated.items():
             report = self._report(name)
-            if self._reports.is_silent(name, now):
+            if name not in seen or self._reports.is_silent(name, now):
                 continue
             if report.get("wants_calibration") and not human.calibrating:
                 human.calibrate()

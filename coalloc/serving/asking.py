@@ -57,7 +57,8 @@ class Asker:
         """The answer, or None if there is none in time."""
         ticket = secrets.token_hex(8)
         payload = json.dumps({**request, self._key: ticket}).encode()
-        answered = self._awaited[ticket] = asyncio.get_running_loop().create_future()
+        answered: asyncio.Future[Message] = asyncio.get_running_loop().create_future()
+        self._awaited[ticket] = answered
         try:
             for _ in range(max(round(seconds / RESEND), 1)):
                 self.session.publish(topic, payload)

@@ -28,7 +28,7 @@ async def as_operator(team: TeamFile) -> AsyncIterator[Ask]:
             remedy = "Is `coalloc up` or `coalloc observe` running, and is this the operator's login?"
             raise InputError(f"the team did not answer within {seconds} s", remedy=remedy)
         if "error" in answer:
-            raise InputError(answer["error"])
+            raise InputError(**answer.get("parts", {"cause": answer["error"]}))
         reply: Message = answer["reply"]
         return reply
 

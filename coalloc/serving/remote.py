@@ -1,41 +1,44 @@
-"""The operator of a team whose nodes someone else starts: in containers, or on other machines."""
+"""The observer of a team whose nodes someone else starts: in containers, or on other machines."""
 
-import contextlib
-import json
-from dataclasses import asdict
 from pathlib import Path
 
-import msgspec
-
 from coalloc.briefing.briefs import report_interval
-from coalloc.observer.observer import Observer, Plan
+from coalloc.observer.observer import Observer
+from coalloc.observer.plan import Plan
 from coalloc.scenario.loading import from_data
+from coalloc.serving.planfile import read_plan, write_plan
 from coalloc.serving.service import ObserverService
 from coalloc.serving.teamfile import TeamFile
-from coalloc_broker.files import write_private
 
 PATIENCE = 8.0
-"""Seconds for which the operator waits for every node. A deployed node waits a little longer for the operator."""
+"""Seconds for which the observer waits for every node. A deployed node waits a little longer for the observer."""
+RETRY = 2.0
+"""Seconds between tries to save a plan that could not be saved."""
 
 
-def remote_service(team: TeamFile, memory: Path) -> ObserverService:
-    """`memory` is a file that carries limits, retirements and restarts over to the next operator."""
-    scenario, plan = from_data(team.scenario), Plan(team.settings)
-    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-        kept = json.loads(memory.read_bytes())
-        if kept["version"] == 1 and kept["run"] == team.run:
-            plan = msgspec.convert(kept["plan"], Plan)
+def remote_service(team: TeamFile, plan_file: Path) -> ObserverService:
+    """`plan_file` carries limits, retirements, joins and restarts over to the next observer."""
+    scenario = from_data(team.scenario)
+    saved = read_plan(plan_file, team.run, scenario) or Plan(team.settings)
     interval = report_interval(len(scenario.nodes))
-    observer = Observer(scenario, plan, scenario.faults, report_interval=interval, halts_by_order=True)
+    observer = Observer(scenario, saved, scenario.faults, report_interval=interval, halts_by_order=True)
     service = ObserverService(observer, team.run, team.operator, patience=PATIENCE)
-    service.team = team
+    service.team, retry_at = team, 0.0
 
-    def remember(_: float) -> None:
-        nonlocal plan
-        if observer.plan is not plan:
-            plan = observer.plan
-            with contextlib.suppress(OSError):
-                write_private(memory, json.dumps({"version": 1, "run": team.run, "plan": asdict(plan)}))
+    def save(now: float) -> None:
+        nonlocal saved, retry_at
+        if observer.plan is saved or now < retry_at:
+            return
+        try:
+            write_plan(plan_file, team.run, observer.plan)
+            saved, service.trouble = observer.plan, None
+        except OSError as error:
+            trouble = (
+                f"cannot write {plan_file} ({error.strerror}), so a restart of the observer would undo the changes"
+            )
+            if trouble != service.trouble:
+                observer.history.add_event(observer.elapsed(now), "warning", trouble)
+            service.trouble, retry_at = trouble, now + RETRY
 
-    service.on_tick.append(remember)
+    service.on_tick.append(save)
     return service

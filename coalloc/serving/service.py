@@ -11,7 +11,10 @@ from typing import Any
 import msgspec
 
 from coalloc.observer import changes
+from coalloc.observer.joining import joiner_brief
 from coalloc.observer.observer import Observer
+from coalloc.scenario import values
+from coalloc.scenario.yaml_io import Source
 from coalloc.serving.status import team_status
 from coalloc.serving.teamfile import TeamFile
 from coalloc_agents.clock import clock
@@ -27,6 +30,9 @@ REQUEST_BYTES = 1 << 20
 
 
 class ObserverService:
+    LONGEST_WAIT = 10.0
+    """Seconds for which one request may wait for the team to settle. Its sender must not take that for silence."""
+
     def __init__(self, observer: Observer, run: str, login: Login, *, patience: float) -> None:
         """Solving starts once every node is heard, or `patience` seconds after the first is."""
         self.observer, self.topics, self.login, self._patience = observer, Topics(run), login, patience
@@ -34,12 +40,16 @@ class ObserverService:
         self.team: TeamFile | None = None
         self.admit: Callable[[Brief, Path | None], Awaitable[None]] | None = None
         """Set by a launcher: it gives a joiner its logins and starts it, with its owner's file if it is private."""
+        self.trouble: str | None = None
+        """A lasting problem of the observer's own, which every reply mentions."""
         self.on_tick: list[Callable[[float], None]] = []
         wanted = [self.topics.telemetry("+"), self.topics.command]
         self.session = Session(login, wanted, self._take, on_change=self._connection)
         self._stirred, self._ticked = asyncio.Event(), asyncio.Event()
         self._working: list[asyncio.Task[None]] = []
         self._first_heard_at = inf
+        self._lagging: set[str] = set()
+        self._absent, self._joining = observer.plan.absent, asyncio.Lock()
         self._sent: dict[str, tuple[int, float]] = {}
         self._answers: dict[str, asyncio.Task[bytes]] = {}
 
@@ -73,27 +83,33 @@ class ObserverService:
 
     def _connection(self, error: BrokerError | None) -> None:
         self.connected.set() if error is None else self.connected.clear()
+        if error is not None:
+            self.observer.history.add_event(self.observer.elapsed(clock()), "warning", f"{error}; trying again")
 
     def _take(self, topic: str, payload: bytes) -> None:
         if topic == self.topics.command:
             self._take_request(payload)
             return
         observer, name, now = self.observer, topic.rpartition("/")[2], clock()
-        reports = observer.reports.latest
-        if name not in reports:
+        reports = observer.reports
+        if (before := reports.latest.get(name)) is None:
             return
-        before = reports[name]
         try:
-            observer.reports.hear(name, msgspec.msgpack.decode(payload), now)
+            reports.hear(name, msgspec.msgpack.decode(payload), now)
         except (ValueError, RecursionError):
-            observer.reports.malformed += 1
-        self._first_heard_at = min(self._first_heard_at, now)
-        if reports[name].revision != before.revision:
-            if observer.started_at is not None:
-                self._send_orders(name, now)
-            if all(report.revision >= 0 for report in reports.values()) and not observer.unconfirmed(now):
-                self._stirred.set()
-        elif reports[name].resting and not before.resting and all(report.resting for report in reports.values()):
+            reports.malformed += 1
+        self._first_heard_at, report = min(self._first_heard_at, now), reports.latest[name]
+        # A tick looks at every node, so only the report that completes something brings one forward.
+        if observer.started_at is None:
+            completes = reports.unheard <= self._absent
+        elif report.revision != before.revision:
+            self._send_orders(name, now)
+            if report.revision == observer.orders[name].revision:
+                self._lagging.discard(name)
+            completes = not self._lagging
+        else:
+            completes = report.resting and not before.resting and reports.restless <= self._absent
+        if completes or (report.updated != before.updated and observer.verdict.final):
             self._stirred.set()
 
     def _send_orders(self, name: str, now: float) -> None:
@@ -110,11 +126,12 @@ class ObserverService:
         while True:
             now = clock()
             self._stirred.clear()
-            everyone = all(report.revision >= 0 for report in observer.reports.latest.values())
+            everyone = observer.reports.unheard <= self._absent
             if observer.started_at is None and (everyone or now > self._first_heard_at + self._patience):
                 observer.start(now)
             observer.tick(now)
-            for name in observer.unconfirmed(now):
+            self._lagging, self._absent = set(observer.unconfirmed(now)), observer.plan.absent
+            for name in self._lagging:
                 self._send_orders(name, now)
             for name, observation in observer.observations(now):
                 self.session.publish(self.topics.observation(name), observation)
@@ -133,23 +150,59 @@ class ObserverService:
         while not condition():
             await self._ticked.wait()
 
-    async def execute(self, request: changes.Request) -> changes.Reply:
-        """Carry out a request, and wait until the nodes have taken it. Raises InputError."""
-        observer = self.observer
-        if request.get("op") == "status":
-            return team_status(observer, clock())
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(STARTING):
-                await self.until(lambda: observer.started_at is not None)
-        reply = changes.apply(observer, request, clock())
+    async def _within(self, seconds: float, condition: Callable[[], bool]) -> None:
+        """Wait for a fresh tick, and then for the condition or the time."""
         self._stirred.set()
+        await self._ticked.wait()
         with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(CONFIRMATION):
-                await self._ticked.wait()
-                await self.until(lambda: not observer.unconfirmed(clock()))
-        now = clock()
-        absent = [name for name in observer.target.problem.members if observer.reports.is_silent(name, now)]
-        return reply | {"unconfirmed": observer.unconfirmed(now), "absent": absent}
+            async with asyncio.timeout(seconds):
+                await self.until(condition)
+
+    async def execute(self, request: changes.Request, *, own: Path | None = None) -> changes.Reply:
+        """Carry out a request, and wait until the nodes have taken it. Raises InputError."""
+        observer, op = self.observer, request.get("op")
+        if op == "status":
+            await self._within(0.0, lambda: True)
+            return team_status(observer, clock(), self.trouble)
+        if op == "settle":
+            return await self._settle(request)
+        await self._within(STARTING, lambda: observer.started_at is not None)
+        if op == "join.brief":
+            return {"brief": joiner_brief(observer, request, self.topics.run).to_data()}
+        reply = await self._join(request, own) if op == "join" else changes.apply(observer, request, clock())
+        await self._within(CONFIRMATION, lambda: not observer.unconfirmed(clock()))
+        now, warnings = clock(), [text for text in (reply.get("warning"), self.trouble) if text]
+        absent = [name for name in observer.aim.problem.members if observer.reports.is_silent(name, now)]
+        return reply | {
+            "unconfirmed": observer.unconfirmed(now),
+            "absent": absent,
+            "warning": "; ".join(warnings) or None,
+        }
+
+    async def _settle(self, request: changes.Request) -> changes.Reply:
+        """Wait up to `seconds` for a final verdict. Without one there is no result, unless this is the `last` try."""
+        observer = self.observer
+        seconds = values.number(request.get("seconds", 0), Source(), ("seconds",))
+        await self._within(min(seconds, self.LONGEST_WAIT), lambda: observer.finished)
+        if not (observer.finished or request.get("last")):
+            return {"result": None}
+        return {"result": observer.result(clock(), None if observer.finished else "timeout").to_dict()}
+
+    async def _join(self, request: changes.Request, own: Path | None) -> changes.Reply:
+        observer = self.observer
+        if self.admit is None or observer.started_at is None:
+            return changes.apply(observer, request, clock())
+        async with self._joining:
+            brief = joiner_brief(observer, request, self.topics.run)
+            if brief.private != (own is not None):
+                raise InputError("a private agent needs its owner's file, and no other takes one", field="--own")
+            await self.admit(brief, own)
+            reply = changes.apply(observer, request, clock())
+        await self._within(STARTING, lambda: brief.name not in observer.plan.awaited or brief.name in observer.exits)
+        if brief.name in observer.exits:
+            changes.apply(observer, {"op": "set", "retire": [brief.name]}, clock())
+            raise InputError(f"{brief.name} {observer.exits[brief.name]}", remedy="The team goes on without it.")
+        return reply
 
     def _take_request(self, payload: bytes) -> None:
         try:
@@ -167,9 +220,12 @@ class ObserverService:
 
     async def _answer(self, ticket: str, request: Any) -> bytes:
         try:
-            answer = {"ticket": ticket, "reply": await self.execute(request)}
+            # Only the operator's own login can name a file, and not whoever can reach the dashboard.
+            own = Path(request["own"]) if isinstance(request.get("own"), str) else None
+            answer = {"ticket": ticket, "reply": await self.execute(request, own=own)}
         except InputError as error:
-            answer = {"ticket": ticket, "error": str(error)}
+            parts = {"cause": error.cause, "field": error.field, "remedy": error.remedy, "file": error.file}
+            answer = {"ticket": ticket, "error": str(error), "parts": parts}
         payload = json.dumps(answer).encode()
         self.session.publish(self.topics.reply, payload)
         return payload

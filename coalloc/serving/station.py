@@ -50,8 +50,9 @@ class Allocation:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        amounts = {key: np.array(data[key], dtype=np.float64) if key in data else None for key in ("x", "y")}
-        return cls(**{entry.name: data[entry.name] for entry in fields(cls) if entry.name not in amounts} | amounts)
+        known = {entry.name: data[entry.name] for entry in fields(cls) if entry.name not in ("x", "y")}
+        x, y = (np.array(data[key], dtype=np.float64) if key in data else None for key in ("x", "y"))
+        return cls(x=x, y=y, **known)
 
     def to_dict(self) -> dict[str, Any]:
         """The message, as the node sent it."""
@@ -69,6 +70,15 @@ class Station:
         self._heard_at, self._news = -inf, asyncio.Event()
         allocations = {self._topics.allocation(self.node): self._take}
         self._asker = Asker(file.login, self._topics.answer(self.node), "id", allocations)
+
+    @contextlib.asynccontextmanager
+    async def connected(self) -> AsyncIterator[None]:
+        async with self._asker.open():
+            asking = asyncio.create_task(self._keep_asking(), name="station")
+            try:
+                yield
+            finally:
+                asking.cancel()
 
     @property
     def silent(self) -> bool:
@@ -134,12 +144,8 @@ class Station:
 @contextlib.asynccontextmanager
 async def open_station(file: StationFile) -> AsyncIterator[Station]:
     opened = Station(file)
-    async with opened._asker.open():
-        asking = asyncio.create_task(opened._keep_asking(), name="station")
-        try:
-            yield opened
-        finally:
-            asking.cancel()
+    async with opened.connected():
+        yield opened
 
 
 def find_station(node: str | os.PathLike[str], team: str | os.PathLike[str] | None = None) -> StationFile:
@@ -147,7 +153,7 @@ def find_station(node: str | os.PathLike[str], team: str | os.PathLike[str] | No
     name = os.fspath(node)
     if "." in name or Path(name).name != name:
         return read_station(Path(name))
-    return find_team(team and os.fspath(team)).station(name)
+    return find_team(None if team is None else os.fspath(team)).station(name)
 
 
 def station(

@@ -23,7 +23,10 @@ def wiring_of(team: TeamFile, *, with_responses: bool) -> Wiring:
         for name, human in scenario.humans.items():
             responses += [(agent, name, len(scenario.agents[agent].parts)) for agent in human.sources]
     nodes, edges = [*data["agents"], *(data.get("humans") or {})], [(a, b) for a, b in data["graph"]["edges"]]
-    return Wiring(team.run, len(data["constraints"]), nodes, edges, responses)
+    edges += [(name, peer) for name, peers in team.joined.items() for peer in peers]
+    limits = [limit for row in data["constraints"].values() for key, limit in row.items() if key != "shares"]
+    rows = sum(len(limit) if isinstance(limit, list) else 1 for limit in limits if limit is not None)
+    return Wiring(team.run, rows, [*nodes, *team.joined], edges, responses)
 
 
 async def listen(team: TeamFile, inspector: Inspector, stop: asyncio.Event) -> None:

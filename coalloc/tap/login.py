@@ -1,4 +1,4 @@
-"""Logins for other MQTT clients: the read-only one, and those of workstations."""
+"""Logins for other MQTT clients: the read-only one, and those of stations."""
 
 import os
 import shlex
@@ -8,7 +8,7 @@ from coalloc.serving.teamfile import TeamFile
 from coalloc_broker.topics import Topics
 from coalloc_broker.transport import address
 from coalloc_core.brief import Login
-from coalloc_core.errors import InputError, suggest
+from coalloc_core.errors import InputError
 
 PUBLIC_BROKER = "COALLOC_PUBLIC_BROKER"
 """The broker's address from outside, where that differs from the team's own, as in Compose."""
@@ -21,11 +21,17 @@ def viewer_login(team: TeamFile) -> dict[str, Any]:
     return _details(team.viewer, f"coalloc/{team.run}/link/#")
 
 
-def station_login(team: TeamFile, human: str) -> dict[str, Any]:
-    if human not in team.stations:
-        remedy = suggest(human, team.stations) if team.stations else "Give the human a `learning` section."
-        raise InputError(f"no proxy learns from observations of {human!r}", remedy=remedy, field="--station")
-    return _details(team.stations[human], Topics(team.run).observation(human))
+def station_login(team: TeamFile, node: str) -> dict[str, Any]:
+    """`topic` is the one to publish on: observations for a proxy that learns, and otherwise updates."""
+    topics, human = Topics(team.run), (team.scenario.get("humans") or {}).get(node) or {}
+    details = _details(
+        team.station(node).login, topics.observation(node) if human.get("learning") is not None else topics.update(node)
+    )
+    return details | {
+        "allocation": topics.allocation(node),
+        "update": topics.update(node),
+        "answer": topics.answer(node),
+    }
 
 
 def _details(login: Login, topic: str) -> dict[str, Any]:
@@ -44,6 +50,6 @@ def describe(login: dict[str, Any], *, publishing: bool) -> str:
     words += ["-u", login["username"], "-P", login["password"] or ""] if login["username"] else []
     words += ["-t", login["topic"], *options]
     shown = {**login, "tls": "yes" if login["tls"] else "no"}
-    lines = [f"{key:<9} {value}" for key, value in shown.items() if key != "ca"]
+    lines = [f"{key:<10} {value}" for key, value in shown.items() if key != "ca"]
     note = ["# ca.pem is the file that `coalloc deploy` was given as --ca"] if login["ca"] else []
     return "\n".join([*lines, "", *note, shlex.join(words)])

@@ -14,9 +14,13 @@ _OPEN_WIDTH = 10.0
 _SPARE = 32
 
 
-def encode(x: Array, y: Array, agents: Mapping[str, int]) -> bytes:
+def by_agent(x: Array, agents: Mapping[str, int]) -> dict[str, list[float]]:
     pieces = np.split(x, np.cumsum(list(agents.values()))[:-1])
-    return json.dumps({"x": {a: p.tolist() for a, p in zip(agents, pieces, strict=True)}, "y": y.tolist()}).encode()
+    return {agent: piece.tolist() for agent, piece in zip(agents, pieces, strict=True)}
+
+
+def encode(x: Array, y: Array, agents: Mapping[str, int]) -> bytes:
+    return json.dumps({"x": by_agent(x, agents), "y": y.tolist()}).encode()
 
 
 def decode(payload: bytes, agents: Mapping[str, int], size: int) -> tuple[Array, Array]:

@@ -1,15 +1,11 @@
 """The proxy's process."""
 
+from pathlib import Path
+
 from coalloc_agents.process import run_node
-from coalloc_agents.runner import Learning
 from coalloc_core.brief import Brief
-from coalloc_proxy.problem import proxy_problem
+from coalloc_proxy.role import role_of
 
 
-def run_proxy(brief: Brief) -> None:
-    learning: Learning | None = None
-    if brief.learning is not None:
-        from coalloc_proxy.refitting import Refitter
-
-        learning = Refitter(brief)
-    run_node(brief, proxy_problem(brief), learning)
+def run_proxy(brief: Brief, state: Path) -> None:
+    run_node(brief, role_of(brief), state)

@@ -7,8 +7,12 @@ import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from coalloc_core.errors import IN_NODE, InputError, suggest
+
+if TYPE_CHECKING:
+    from coalloc_core.brief import Brief
 
 SUMMARY = "Run one agent or proxy from its brief, or one for each brief in a folder, until SIGTERM or Ctrl-C."
 
@@ -80,14 +84,20 @@ def _run_folder(options: argparse.Namespace) -> None:
     run_folder(options.brief, arguments)
 
 
+def _owned(brief: "Brief", file: Path | None) -> "Brief":
+    from coalloc.briefing.statement_file import with_own  # only a private node pays for reading YAML
+
+    return with_own(brief, file)
+
+
 def _run_one(options: argparse.Namespace) -> None:
     os.environ[IN_NODE] = "1"
     import_node_modules()
+    from coalloc.launch.owners import state_file
     from coalloc.plugins import load_plugins
     from coalloc_agents.brief_file import read_brief
     from coalloc_agents.logs import configure_logs
-    from coalloc_agents.problem import agent_problem
-    from coalloc_agents.process import run_node
+    from coalloc_agents.process import run_agent
     from coalloc_broker.transport import Refused, Untrusted
     from coalloc_core.registry import MissingPlugin
     from coalloc_proxy.process import run_proxy
@@ -102,8 +112,13 @@ def _run_one(options: argparse.Namespace) -> None:
         raise InputError(f"cannot read this brief: {cause}", remedy=remedy, file=str(options.brief)) from None
     if brief.login is None:
         raise InputError("this brief names no broker", remedy=remedy, file=str(options.brief))
+    if len(options.own) > 1:
+        raise InputError("one node has one file of its own", remedy="Give --own once.", field="--own")
+    own_file = Path(options.own[0]) if options.own else None
+    state = state_file(options.state or (own_file or options.brief).parent, brief.run, brief.name)
+    brief = _owned(brief, own_file) if own_file or brief.private else brief
     try:
-        run_node(brief, agent_problem(brief)) if brief.role == "agent" else run_proxy(brief)
+        run_agent(brief, state) if brief.role == "agent" else run_proxy(brief, state)
     except Untrusted as error:
         remedy = "It must be in date, name the broker's host, and be signed by the authority that `deploy` was given."
         raise InputError(str(error), remedy=remedy) from None

@@ -1,14 +1,11 @@
 """`coalloc observe`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from coalloc.cli import options as o
-
-if TYPE_CHECKING:
-    pass
 from coalloc.cli.watching import Host, NoDashboard, Port, watch
 
 
@@ -41,11 +38,7 @@ def observe(
         async with service.open(insist=True):
             await watch(service, address, interrupts.stop)
         if recorder is not None:
-            recorder.finish(
-                service.observer.result(
-                    clock(), "interrupted" if service.observer.verdict.status == "running" else None
-                )
-            )
+            recorder.finish(service.observer.last_result(clock()))
 
     eventloop.run(main())
     raise typer.Exit(130 if interrupts.ctrl_c else 0)

@@ -9,9 +9,32 @@ from coalloc.cli.requests import change
 from coalloc_core.errors import InputError
 
 
+def _limits(arguments: list[str]) -> dict[str, float | list[float]]:
+    # A shell splits `[6, 5, 3]` at its spaces, so the pieces of a list are put together again.
+    words: list[str] = []
+    for word in arguments:
+        if words and words[-1].endswith(","):
+            words[-1] += word
+        else:
+            words.append(word)
+    found: dict[str, float | list[float]] = {}
+    while words:
+        row, joined, text = words.pop(0).rpartition("=")
+        if not joined:
+            row, text = text, words.pop(0) if words else ""
+        try:
+            steps = [float(step) for step in text.strip().removeprefix("[").removesuffix("]").split(",")]
+        except ValueError:
+            remedy = "Write `coalloc set demand 900`, or for a series `coalloc set feeder 6,5,3`."
+            raise InputError(f"{text!r} is not a number", remedy=remedy, field=row) from None
+        found[row] = steps if "," in text else steps[0]
+    return found
+
+
 def set_(
     limits: Annotated[
-        list[str] | None, typer.Argument(metavar="[ROW LIMIT]...", help="Also written ROW=LIMIT.")
+        list[str] | None,
+        typer.Argument(metavar="[ROW LIMIT]...", help="Also written ROW=LIMIT. A series takes one number, or 6,5,3."),
     ] = None,
     retire: Annotated[
         list[str] | None, typer.Option(metavar="NODE", help="Drop a node, and hand its share on.")
@@ -21,15 +44,5 @@ def set_(
     team: o.Team = None,
 ) -> None:
     """Change a row's limit, or retire a node. The team finds the new optimum from where it is."""
-    words, changed = list(limits or []), {}
-    while words:
-        row, joined, limit = words.pop(0).rpartition("=")
-        if not joined:
-            row, limit = limit, words.pop(0) if words else ""
-        try:
-            changed[row] = float(limit)
-        except ValueError:
-            raise InputError(
-                f"{limit!r} is not a number", remedy="Write `coalloc set demand 900`.", field=row
-            ) from None
-    change(team, {"op": "set", "limits": changed, "retire": retire or [], "rejoin": rejoin or []}, as_json=as_json)
+    request = {"op": "set", "limits": _limits(limits or []), "retire": retire or [], "rejoin": rejoin or []}
+    change(team, request, as_json=as_json)

@@ -10,7 +10,7 @@ from coalloc.terminal import display
 
 
 def status(as_json: o.Json = False, team: o.Team = None) -> None:
-    """Show a running team's nodes, links, faults and allocation. Exits with 0 only if it has converged."""
+    """Show a running team's nodes, links, faults and allocation. Exits with 0 only if it has an answer."""
     from coalloc.result import Result
 
     state = ask(team, {"op": "status"})
@@ -36,4 +36,6 @@ def status(as_json: o.Json = False, team: o.Team = None) -> None:
         if state["faults"]:
             print_faults(state["faults"])
         display.print_result(Result.from_dict(state))
-    raise typer.Exit(0 if state["status"] == "converged" else 3)
+        for warning in state.get("warnings", ()):
+            typer.echo(f"warning: {warning}", err=True)
+    raise typer.Exit(0 if state["status"] in ("converged", "feasible") else 3)

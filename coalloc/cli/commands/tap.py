@@ -119,7 +119,7 @@ def tap(
     count: Annotated[int | None, typer.Option(min=1, metavar="N", help="Stop after this many frames.")] = None,
     login: Annotated[bool, typer.Option("--login", help="Print the read-only login, for other MQTT clients.")] = False,
     station: Annotated[
-        str | None, typer.Option(metavar="HUMAN", help="Print the login that may send observations of this human.")
+        str | None, typer.Option(metavar="NODE", help="Print the login and the topics of this node's station.")
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object per line.")] = False,
     team: o.Team = None,

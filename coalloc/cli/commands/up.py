@@ -1,16 +1,12 @@
 """`coalloc up`."""
 
-from typing import TYPE_CHECKING
-
 import typer
 
 from coalloc.cli import options as o
+from coalloc.cli.owners import Own, parse_own
 from coalloc.cli.recording import live_job, mention_record
-from coalloc.terminal import display
-
-if TYPE_CHECKING:
-    pass
 from coalloc.cli.watching import Host, NoDashboard, Port, watch
+from coalloc.terminal import display
 
 
 def up(
@@ -30,35 +26,36 @@ def up(
     host: Host = "127.0.0.1",
     port: Port = 8080,
     no_dashboard: NoDashboard = False,
+    own: Own = None,
     plugins: o.Plugins = None,
 ) -> None:
     """As `run`, but stay up until Ctrl-C, with the dashboard."""
     from coalloc.cli.signals import Interrupts
     from coalloc.dashboard.address import claim
     from coalloc.jobs.options import Options
-    from coalloc.launch.launcher import LaunchOptions, launch
+    from coalloc.launch.launcher import LaunchOptions
     from coalloc.scenario.values import duration
     from coalloc.scenario.yaml_io import Source
-    from coalloc_agents.clock import clock
+    from coalloc.serving.service import ObserverService
     from coalloc_broker import eventloop
 
-    seconds = duration(pace or "0s", Source(), ("pace",))
-    options = Options(law=law, pacing=pacing, tol=tol, seed=seed, delay=delay, jitter=jitter, loss=loss, pace=seconds)
+    seconds, files = duration(pace or "0s", Source(), ("pace",)), parse_own(own)
+    options = Options(
+        law=law, pacing=pacing, tol=tol, seed=seed, delay=delay, jitter=jitter, loss=loss, pace=seconds, own=files
+    )
     loaded = o.load_scenario(scenario, plugins)
     address = None if no_dashboard else claim(host, port)
     job, interrupts = live_job(loaded, options, out, log), Interrupts()
     if job.impossible:
         display.conclude(job.finish(job.observer.result(0.0)), as_json=False)
 
+    async def stay(service: ObserverService) -> None:
+        mention_record(job)
+        await watch(service, address, interrupts.stop)
+
     async def main() -> None:
         interrupts.listen()
-        launching = job.with_logs(LaunchOptions(broker=broker, ca=ca, log_format=log))
-        async with launch(job.observer, job.briefs, launching) as service:
-            mention_record(job)
-            await watch(service, address, interrupts.stop)
-            job.finish(
-                job.observer.result(clock(), "interrupted" if job.observer.verdict.status == "running" else None)
-            )
+        await job.stay_up(LaunchOptions(broker=broker, ca=ca, log_format=log, own=files), stay)
 
     eventloop.run(main())
     raise typer.Exit(130 if interrupts.ctrl_c else 0)

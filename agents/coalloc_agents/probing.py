@@ -1,0 +1,43 @@
+"""An agent's part in a proof that the rows cannot hold, in a team whose whole problem nobody knows."""
+
+import numpy as np
+
+from coalloc_core.local import LocalProblem, PrivateRows
+from coalloc_core.models import Array, array
+from coalloc_core.orders import Probe
+
+CANCELLED = 1e-7
+"""A slope this small beside its own terms is zero. Otherwise noise in the direction sends an open bound to −∞."""
+SECONDS = 1.0
+"""The links wait while the solver runs."""
+
+
+def least_value(problem: LocalProblem, start: list[float], probe: Probe) -> float | None:
+    """None if there is no least value. Whole numbers are relaxed, which can only lower it."""
+    x, direction = array(start), array(probe.direction)
+    tilt = np.zeros(len(x))
+    tilt[: len(probe.tilt)] = probe.tilt[: len(x)]
+    matrix, rows = problem.at(x).jacobian, problem.private_rows(x)
+    slope = direction @ matrix + tilt
+    slope[np.abs(slope) <= CANCELLED * (np.abs(direction) @ np.abs(matrix) + np.abs(tilt))] = 0.0
+    if rows is not None and slope.any():
+        return _least_within(slope, problem, rows)
+    moving = slope != 0
+    least = float(slope[moving] @ np.where(slope > 0, problem.lower, problem.upper)[moving])
+    return least if np.isfinite(least) else None
+
+
+def _least_within(slope: Array, problem: LocalProblem, rows: PrivateRows) -> float | None:
+    import highspy
+
+    solver, unit = highspy.Highs(), float(np.abs(slope).max())
+    solver.silent()
+    solver.setOptionValue("time_limit", SECONDS)
+    solver.addVars(len(slope), problem.lower, problem.upper)
+    solver.changeColsCost(len(slope), np.arange(len(slope), dtype=np.int32), slope / unit)
+    for terms, lower, upper in zip(*rows, strict=True):
+        used = np.flatnonzero(terms).astype(np.int32)
+        solver.addRow(lower, upper, len(used), used, terms[used])
+    solver.run()
+    solved = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    return unit * float(solver.getObjectiveValue()) if solved else None

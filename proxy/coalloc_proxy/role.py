@@ -1,0 +1,92 @@
+"""A proxy as its runner sees it. One that learns takes observations, and refits its model now and then."""
+
+import json
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from coalloc_agents.role import Role
+from coalloc_core.brief import Brief
+from coalloc_core.errors import InputError
+from coalloc_core.firm import Firm
+from coalloc_core.local import LocalProblem
+from coalloc_core.models import array
+from coalloc_proxy import observations
+from coalloc_proxy.learning import Learner
+from coalloc_proxy.problem import ProxyProblem, proxy_problem
+
+REFIT_MOVING, REFIT_STEADY = 0.1, 2.0
+"""Seconds between refits."""
+
+
+class Proxy(Role):
+    def problem(self, brief: Brief) -> LocalProblem:
+        return proxy_problem(brief)
+
+    def amounts(self, problem: LocalProblem, x: list[float]) -> dict[str, list[float]]:
+        assert isinstance(problem, ProxyProblem)
+        return {"y": problem.workload(array(x)).tolist()}
+
+    def disclosed(self, brief: Brief, problem: LocalProblem, x: list[float]) -> dict[str, list[float]]:
+        """Its x is a copy of its agents', and in a team with rough scales one of those may be private."""
+        return self.amounts(problem, x) if brief.scales.rough else {"x": x}
+
+
+class LearningProxy(Proxy):
+    def __init__(self, brief: Brief) -> None:
+        assert brief.learning is not None and brief.response is not None
+        self._learning, self._guess = brief.learning, brief.response
+        self.forget()
+
+    def forget(self) -> None:
+        learning = self._learning
+        lower = array([-np.inf if bound is None else bound for bound in learning["lower"]])
+        upper = array([np.inf if bound is None else bound for bound in learning["upper"]])
+        self._learner = Learner(self._guess, learning["agents"], lower, upper, learning["memory"])
+        self._refitted_at, self.due_at = -inf, inf
+        self.headline = (0, True)
+
+    def problem(self, brief: Brief) -> LocalProblem:
+        return proxy_problem(brief, self._learner.response)
+
+    def observe(self, payload: bytes) -> None:
+        learner = self._learner
+        if learner.observe(payload):
+            self.headline = (learner.revision, learner.moving)
+            self.due_at = self._refitted_at + (REFIT_MOVING if learner.moving else REFIT_STEADY)
+
+    def observe_at(self, firm: Firm | None, y: Any) -> None:
+        if firm is None:
+            raise InputError("no work has been allocated yet", remedy="Report again once the team has come to rest.")
+        agents, ignored = self._learning["agents"], self._learner.ignored
+        x = observations.by_agent(array(firm.x[: sum(agents.values())]), agents)
+        self.observe(json.dumps({"x": x, "y": y}).encode())
+        if self._learner.ignored > ignored:
+            raise InputError(str(self._learner.last_fault), field="observed")
+
+    def improve(self, now: float) -> bool:
+        if now < self.due_at:
+            return False
+        learner, before = self._learner, self._learner.revision
+        learner.refit()
+        self._refitted_at, self.due_at, self.headline = now, inf, (learner.revision, learner.moving)
+        return learner.revision != before
+
+    def report(self) -> dict[str, Any]:
+        learner = self._learner
+        progress = {
+            "revision": learner.revision,
+            "moving": learner.reason,
+            "wants_calibration": learner.wants_calibration,
+            "accepted": learner.accepted,
+            "ignored": learner.ignored,
+            "last_ignored": learner.last_fault,
+            "outliers": learner.outliers,
+            "model": None if learner.moving else learner.spec,
+        }
+        return {"learning": progress}
+
+
+def role_of(brief: Brief) -> Role:
+    return Role() if brief.role == "agent" else Proxy() if brief.learning is None else LearningProxy(brief)

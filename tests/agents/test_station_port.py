@@ -1,0 +1,95 @@
+"""The node's end of the station protocol, and its state file, with no broker."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import coalloc
+from coalloc.jobs.options import Options, prepare
+from coalloc_agents.memory import StateFile
+from coalloc_agents.role import Role
+from coalloc_agents.runner import NodeRunner
+from coalloc_agents.station import BURST, LEASE, MOST_BYTES, RATE, StationPort
+from problems import small_cell
+
+ARM = prepare(coalloc.load(small_cell()), Options(), live=False)[1][0]
+
+
+def runner(path="state"):
+    return NodeRunner(ARM, Role(), StateFile(Path(path), ARM), 0.0)
+
+
+def send(port, request, now=1.0):
+    answer = port.take(request if isinstance(request, bytes) else json.dumps(request).encode(), now)
+    return answer and json.loads(answer)
+
+
+@pytest.mark.parametrize(
+    ("request_", "words"),
+    [
+        (b"\xff{", "not a JSON object"),
+        (b"[1]", "not a JSON object"),
+        (b"[" * 100_000, "not a JSON object"),
+        (b" " * (MOST_BYTES + 1), "bytes"),
+        (b'{"bounds": {"min": 0}, "bounds": {"max": 1}}', "twice"),
+        (b'{"cost": {"linear": NaN}}', "NaN"),
+        (b'{"cost": {"linear": 1' + b"0" * 400 + b"}}", "cannot be used"),
+        ({"id": [1], "bounds": {}}, "whole number"),
+        ({"bonds": {"max": 1}}, "bounds"),
+        ({"parts": ["one"]}, "cannot change"),
+        ({"cost": {"quadratic": [[1, 0], [0, -1]]}}, "not convex"),
+        ({"cost": {"linear": [1, 2, 3]}}, "3 entries"),
+        ({"cost": {"model": "nothing"}}, "nothing"),
+        ({"bounds": {"min": 3, "max": 2}}, "crossed"),
+        ({"constraints": {"sum": {"terms": [1, 1], "at_least": 31}}}, "cannot hold"),
+        ({"contributes": {"huors": 1}}, "hours"),
+        ({"observed": [1]}, "does not learn"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_bad_request_says_why_and_changes_nothing(request_, words):
+    node = runner()
+    before = node.brief
+    answer = send(node.station, request_)
+    assert not answer["ok"] and words in f"{answer['error']} {answer['remedy']}"
+    assert node.brief is before and not Path("state").exists()
+
+
+def test_a_late_copy_of_a_request_does_not_undo_a_later_one():
+    node = runner()
+    for ticket, most in ((1, 5), (2, 6), (1, 5)):
+        assert send(node.station, {"id": ticket, "bounds": {"max": most}}) == {"id": ticket, "ok": True}
+    assert node.brief.statement["bounds"] == runner().brief.statement["bounds"] == {"max": 6}
+
+
+def test_a_flood_is_cut_to_the_rate_and_told_so():
+    taken = []
+    port = StationPort(lambda request, now: taken.append(now), private=False)
+    answers = [send(port, {"id": count, "bounds": {}}, count / 1000) for count in range(5000)]
+    assert 5 * RATE <= len(taken) <= BURST + 5 * RATE
+    assert sum(answer is not None and "too many" in answer.get("error", "") for answer in answers) == 5
+
+
+def test_a_private_node_speaks_only_when_asked():
+    port = StationPort(lambda request, now: None, private=True)
+    assert port.news(1, dict, 0.0) is None
+    send(port, {}, 1.0)
+    assert port.news(1, dict, 1.0) is not None
+    assert port.news(2, dict, 2.0 + LEASE) is None
+
+
+def test_an_update_that_cannot_be_saved_is_refused():
+    Path("file").touch()
+    node = runner("file/state")
+    assert "cannot write its state file" in send(node.station, {"bounds": {"max": 5}})["error"]
+    assert node.brief.statement == ARM.statement and "cannot write" in node.report()["trouble"]
+
+
+@pytest.mark.parametrize("damage", [lambda text: text[:-9], lambda text: text.replace('"version": 1', '"version": 9')])
+def test_a_damaged_state_file_is_set_aside_and_reported(damage):
+    send(runner().station, {"bounds": {"max": 5}})
+    Path("state").write_text(damaged := damage(Path("state").read_text()))
+    node = runner()
+    assert node.brief.statement == ARM.statement and "must be sent again" in node.report()["trouble"]
+    assert Path("state.damaged").read_text() == damaged
