@@ -7,7 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from coalloc.api import build, load, run, run_async, save, simulate, solve, up
+    from coalloc.api import build, load, run, run_async, save, simulate, solve, sweep, up
     from coalloc.plugins import cost, law, response
     from coalloc.records.record import Record, open_record
     from coalloc.result import Result
@@ -38,6 +38,7 @@ __all__ = [
     "simulate",
     "solve",
     "station",
+    "sweep",
     "up",
 ]
 

@@ -23,6 +23,7 @@ from coalloc.cli.commands import (
     simulate,
     solve,
     status,
+    sweep,
     tap,
     up,
     update,
@@ -51,6 +52,7 @@ def coalloc(
 
 app.command()(run.run)
 app.command()(simulate.simulate)
+app.command()(sweep.sweep)
 app.command()(solve.solve)
 app.command()(check.check)
 app.command()(up.up)

@@ -83,7 +83,10 @@ class Judge:
             return Verdict("running", "the ends of a dead link have yet to find that they are still connected")
 
         # A team at rest repeats itself, and the central check is too dear to repeat with it.
-        state = (can_tighten, [(report.x, report.lam, report.use, report.residual, report.search) for report in reports])
+        state = (
+            can_tighten,
+            [(report.x, report.lam, report.use, report.residual, report.search) for report in reports],
+        )
         if self._judged is None or self._judged[0] != state:
             judge = self._whole_numbers if seen.aim.problem.scenario.whole else self._optimality
             self._judged = (state, judge(seen, reports, can_tighten))
