@@ -20,6 +20,7 @@ from coalloc.result import Result
 from coalloc.scenario import loading, yaml_io
 from coalloc.scenario.model import Scenario
 from coalloc.scenario.schema import VERSION
+from coalloc.sweeps.cases import Axis, make_cases
 from coalloc_core.errors import IN_NODE, InputError
 
 PathLike = str | os.PathLike[str]
@@ -165,3 +166,31 @@ async def up(
     launching = _launching(broker, ca, choices)
     async with team_up(await asyncio.to_thread(_job, scenario, plugins, out, choices, live=True), launching) as team:
         yield team
+
+
+def sweep(
+    scenario: ScenarioLike,
+    *,
+    law: Axis = None,
+    pacing: Axis = None,
+    delay: Axis = None,
+    jitter: Axis = None,
+    loss: Axis = None,
+    seeds: int = 5,
+    out: PathLike | None = None,
+    tol: float = 1e-6,
+    timeout: float | None = None,
+    live: bool = False,
+    broker: str = "auto",
+    workers: int | None = None,
+    cluster: str | None = None,
+    own: Mapping[str, PathLike] | None = None,
+    plugins: Plugins = (),
+) -> list[dict[str, Any]]:
+    """Every combination of the values given, with each seed, as the rows of runs.csv. See docs/sweeps.md."""
+    from coalloc.sweeps.sweep import make_study, run_sweep
+
+    loaded, files = load(scenario, plugins=plugins), {name: Path(path) for name, path in (own or {}).items()}
+    cases = make_cases(loaded, law=law, pacing=pacing, delay=delay, jitter=jitter, loss=loss, seeds=seeds)
+    study = make_study(loaded, cases, tol=tol, timeout=timeout, own=files, broker=broker if live else None)
+    return run_sweep(study, cases, None if out is None else Path(out), workers=workers, cluster=cluster)
