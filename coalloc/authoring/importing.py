@@ -67,7 +67,8 @@ def imported(request: Request) -> tuple[dict[str, Any], list[str]]:
 
 def _format(path: Path) -> str:
     """By what the file starts with, and else by its name. The zeros of UTF-16 and a byte-order mark are passed over."""
-    start = read_bytes(path, limit=FILE_BYTES)[:20_000].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    start = read_bytes(path, limit=FILE_BYTES)[:20_000] if path.is_file() else b""  # a pipe can be read only once
+    start = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
     suffix = path.suffix.lower()
     if suffix == ".m" or re.search(rb"(?m)^\s*mpc\.\w+\s*=", start):
         return "case"
@@ -133,6 +134,8 @@ def _dispatch(request: Request, kind: str, grid: Grid | None) -> tuple[dict[str,
         fleet = read_case(request.path, with_load=demand is None)
     else:
         fleet = read_commitment(request.path, with_load=demand is None, minutes=minutes)
+    if fleet.power is None and demand is not None:
+        fleet = replace(fleet, power=demand.power)
     demand = _in_fleets_terms(demand, fleet, request)
     team, notes = dispatch(fleet, demand.values)
     if len(demand.values) > 1:
@@ -157,9 +160,9 @@ def _in_fleets_terms(demand: Demand | None, fleet: Fleet, request: Request) -> D
     if len(values) > (most := min(limits.ROWS, limits.PARTS, limits.TOTAL_PARTS // len(fleet.units))):
         cause = f"the demand has {len(values):,} steps, and a scenario with these units holds {most:,}"
         raise InputError(cause, remedy="Keep the first few with --steps.", file=request.demand or fleet.file)
-    if demand.power not in (None, fleet.power):
-        values = [value * MEGAWATTS[demand.power or "MW"] / MEGAWATTS[fleet.power] for value in values]
+    if demand.power and fleet.power and demand.power != fleet.power:
+        values = [value * MEGAWATTS[demand.power] / MEGAWATTS[fleet.power] for value in values]
         account.append(f"The demand is converted from {demand.power} to {fleet.power}.")
-    elif fleet.power != "MW":
+    elif fleet.power not in (None, "MW"):
         account.append(f"Outputs and the demand are in {fleet.power}.")
     return replace(demand, values=values, account=account)

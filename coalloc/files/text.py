@@ -1,12 +1,13 @@
 """Reading a text file, whichever way it was saved."""
 
 import codecs
+import io
 import json
 import logging
 import re
 import unicodedata
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from coalloc_core.errors import InputError
 
@@ -79,6 +80,15 @@ def read_bytes(path: Path, *, limit: int) -> bytes:
     if len(data) > limit:
         raise InputError(f"is larger than {limit:,} bytes", remedy="Make it smaller.", file=file)
     return data
+
+
+def as_utf8(stream: io.BufferedReader) -> BinaryIO:
+    """For a file of lines that may be too long to hold. Only one that was saved again in UTF-16 or 32 is read whole."""
+    head = stream.peek(4096)
+    if (encoding := _encoding(head)) != "utf-8":
+        return io.BytesIO(stream.read().decode(encoding, "replace").removeprefix("\ufeff").encode())
+    stream.read(len(codecs.BOM_UTF8) * head.startswith(codecs.BOM_UTF8))
+    return stream
 
 
 def decode(data: bytes, file: str) -> str:

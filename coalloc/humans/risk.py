@@ -39,7 +39,7 @@ class RiskStudy:
 
     def work(self, result: Result) -> list[float]:
         """Of all agents, the cheaper human and the dearer one, as 1-norms."""
-        agents = sum(float(np.abs(x).sum()) for x in result.x.values())
+        agents = sum(float(np.abs(x).sum()) for x in result.x.values() if x is not None)
         return [agents, *(float(np.abs(result.y[name]).sum()) for name in self.humans)]
 
     def cheaper_share(self, result: Result) -> float:

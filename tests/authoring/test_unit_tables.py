@@ -187,6 +187,7 @@ def test_any_heading_can_be_given_a_role():
         ("d.txt", "50,5\n110\n80\n"),
         ("d.csv", "50.5,110,80\n"),
         ("d.csv", "0,50.5\n1,110\n2,80\n"),
+        ("d.csv", "price,Hourly demand\n7,50.5\n9,110\n8,80\n"),
         ("d.csv", "hour,1,2,3\ndemand,50.5,110,80\n"),
         ("d.csv", "Monday\n\nLoad (MW)\n50,5\n110\n80\n"),
         ("d.csv", "Stunde;Hour;Last\na;1;50,5\nb;2;110\nc;3;80\n"),
@@ -195,10 +196,12 @@ def test_any_heading_can_be_given_a_role():
         ("d.csv", "Year,Month,Day,Period,1,2\n2020,1,1,1,50,0.5\n2020,1,1,2,60,50\n2020,1,1,3,40,40\n"),
         ("loads-p_set.csv", ",London,Bremen\n0,50,0.5\n1,60,50\n2,40,40\n"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_a_demand_by_step_in_its_usual_layouts(name, text):
-    assert scenario(TWO, demand=write(name, text))[0]["constraints"] == {"demand": {"equal": [50.5, 110, 80]}}
+    assert scenario(TWO.replace("pmax", "pmax (MW)"), demand=write(name, text))[0]["constraints"] == {
+        "demand": {"equal": [50.5, 110, 80]}
+    }
 
 
 @pytest.mark.parametrize(
@@ -207,13 +210,14 @@ def test_a_demand_by_step_in_its_usual_layouts(name, text):
         ("hour,north,south\n1,5,6\n2,7,8\n", "--column demand=HEADING"),
         ("time,demand\n06:00,n/a\n07:00,60\n08:00,70\n", r":2: demand: 'n/a' is not a number"),
         ("demand\n#DIV/0!\n60\n70\n", r":2: demand: '#DIV/0!' is not a number"),
+        ("50,,70\n", r":1: demand: is empty"),
         ("hour,demand\n1,50\n2,\n", r":3: demand: is empty"),
         ("hour,demand\n1,50\n2,60\nTotal,110\n", r":4: .*a total"),
         ("time,demand\n01:00,50\n02:00,60\n04:00,70\n", r":4: time: .*120 minutes after the last, not 60"),
         ("demand\n50\n300\n", "a demand of 300 at step 1"),
         ("demand\n" + "50\n" * 8784, "8,784 steps.*--steps"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_doubtful_demand_is_refused(text, message):
     with pytest.raises(coalloc.InputError, match=message):

@@ -5,6 +5,7 @@ import pytest
 
 import coalloc
 from coalloc.files.models import model_text, read_model
+from coalloc.files.text import as_utf8
 
 TEAM = """\
 version: 1
@@ -56,3 +57,10 @@ def test_a_model_file_as_an_editor_saves_it(encoding):
     text = "// refitted\n" + json.dumps(json.loads(model_text(content)), indent=2, ensure_ascii=False)
     Path("model.json").write_bytes(text.replace("\n", "\r\n").replace("  ", "\u00a0 ").encode(encoding))
     assert content.items() <= read_model(Path("model.json"), "response").items()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
+def test_a_file_of_json_lines_as_an_editor_saves_it(encoding):
+    Path("log.jsonl").write_bytes('{"at": 1}\r\n{"to": "Köln"}\r\n'.encode(encoding))
+    with Path("log.jsonl").open("rb") as file:
+        assert [json.loads(line.decode()) for line in as_utf8(file)] == [{"at": 1}, {"to": "Köln"}]

@@ -33,9 +33,8 @@ def read_tasks(grid: Grid) -> tuple[list[str], list[Worker], list[str]]:
         workers.append(Worker(name, {task: costs[name, task] for task in own}, taken, capacity, most))
     for task, line in sheet.tasks.items():
         if not any(task in one.costs and one.uses.get(task, 0) <= (one.capacity or 0) for one in workers):
-            raise sheet.error(
-                f"{task!r} is more than any worker's capacity", "Raise a capacity, or split the task.", line
-            )
+            remedy = "Raise a capacity, or label it `max tasks` if it counts tasks."
+            raise sheet.error(f"{task!r} is more than any worker's capacity", remedy, line)
     barred = len(sheet.tasks) * len(workers) - len(costs)
     account = [
         f"Read {counted(len(sheet.tasks), 'task')} and {counted(len(workers), 'worker')}, with {sheet.layout}.",
@@ -56,14 +55,9 @@ def _costs(sheet: Sheet) -> tuple[Pairs, str]:
     cells, rates = sheet.cells, sheet.figures.get("rate")
     if len(cells) > 1:
         _require_alike(sheet)
-    if "cost" in cells and "profit" in cells:
-        return {
-            pair: cost - cells["profit"][pair] for pair, cost in cells["cost"].items()
-        }, "for the most profit net of cost, which is minus the scenario's cost"
     if "profit" in cells:
-        return {
-            pair: -profit for pair, profit in cells["profit"].items()
-        }, "for the most profit, which is minus the scenario's cost"
+        losses = {pair: cells.get("cost", {}).get(pair, 0) - profit for pair, profit in cells["profit"].items()}
+        return losses, f"for the most profit{' net of cost' * ('cost' in cells)}, which is minus the scenario's cost"
     if "cost" in cells:
         sheet.ignored += [sheet.labels["rate"]] if rates else []
         return cells["cost"], "at the least total cost"
@@ -82,9 +76,8 @@ def _require_alike(sheet: Sheet) -> None:
         raise sheet.error("only some workers' numbers are said to be costs or times", "Label all of them, or none.")
     for kind, pairs in sheet.cells.items():
         for worker, task in {pair for others in sheet.cells.values() for pair in others} - set(pairs):
-            raise sheet.error(
-                f"{worker} has no {kind} for {task!r}", "Give both numbers, or neither.", sheet.tasks[task]
-            )
+            cause = f"{worker} has no {kind} for {task!r}"
+            raise sheet.error(cause, "Give both numbers, or neither.", sheet.tasks[task])
 
 
 def _uses(sheet: Sheet, costs: Pairs) -> tuple[Pairs, list[str]]:
@@ -113,7 +106,7 @@ def _uses(sheet: Sheet, costs: Pairs) -> tuple[Pairs, list[str]]:
         account.append(f"{label!r} limits the sum of each worker's cells. If it counts tasks, label it `max tasks`.")
     else:
         remedy = "Add a column `hours` with the size of each task, or label it `max tasks` if it counts them."
-        raise sheet.error(f"nothing says how much of {label!r} a task takes", remedy, None)
+        raise sheet.error(f"nothing says how much of {label!r} a task takes", remedy)
     if figures.get("most_tasks"):
         account.append(f"{labels['most_tasks']!r} is the most tasks that each worker takes.")
     return uses, account

@@ -15,19 +15,8 @@ from coalloc.files.numbers import looks_numeric
 from coalloc.files.tables import TOTAL, Table, is_note, table_of
 from coalloc_core.errors import InputError
 
-_DEMAND = (
-    "demand",
-    "totaldemand",
-    "systemdemand",
-    "load",
-    "totalload",
-    "systemload",
-    "total",
-    "pset",
-    "pd",
-    "mw",
-    "kw",
-)
+_DEMAND = ("demand", "totaldemand", "systemdemand", "load", "totalload", "systemload", "total", "pset", "pd", "mw")
+"""The surest first."""
 _TIME = re.compile(
     r"|t|h|hr|he|no|id|(time|hour|step|period|slot|interval|snapshot|date|day|month|year|minute|index|utc|unnamed).*"
 )
@@ -70,16 +59,13 @@ def read_demand(path: Path, chosen: Sequence[str]) -> Demand:
 
 def _table(grid: Grid) -> Table:
     lines = [(number, cells) for number, cells in grid.lines if not is_note(cells) or cells[1:]]
-    if len(lines) == 1 and all(map(looks_numeric, numbers := [cell for cell in lines[0][1][1:] if cell])) and numbers:
-        first = lines[0][1][0]  # the steps run across, perhaps after a label
-        return Table(grid, 0, [""], [(lines[0][0], [cell]) for cell in [first] * looks_numeric(first) + numbers])
-    if len(lines) == 2 and heading(lines[1][1][0]).key in _DEMAND:  # across, below their times
-        return Table(
-            grid,
-            0,
-            ["", lines[1][1][0]],
-            [(lines[1][0], list(pair)) for pair in zip(lines[0][1], lines[1][1], strict=False) if pair[1]][1:],
-        )
+    if len(lines) == 1 or (len(lines) == 2 and heading(lines[1][1][0]).key in _DEMAND):
+        line, cells = lines[-1]  # the steps run across, perhaps after a label and below their times
+        start, end = int(not looks_numeric(cells[0])), max(at for at, cell in enumerate(cells) if cell) + 1
+        above = [*lines[0][1], *[""] * end] if lines[1:] else [""] * end
+        if any(map(looks_numeric, cells)):
+            rows = [(line, [above[at], cells[at]]) for at in range(start, end)]
+            return Table(grid, line, ["time", "demand" if looks_numeric(cells[0]) else cells[0]], rows)
     if lines and all(re.match(r"\W*\d", cell) for cell in lines[0][1] if cell):  # no headings
         width = max(len(cells) for _, cells in lines)
         return Table(grid, 0, [""] * width, [(number, cells + [""] * (width - len(cells))) for number, cells in lines])
@@ -99,11 +85,10 @@ def _demand_columns(table: Table, path: Path) -> list[int]:
     if not any(keys) and (len(numeric) == 1 or (len(numeric) == 2 and _counts_up(table, numeric[0]))):
         return numeric[-1:]
     amounts = [index for index in numeric if not _TIME.fullmatch(keys[index])]
-    loads = [index for index in amounts if re.search("demand|load", keys[index])]
+    loads = [index for index in numeric if re.search("demand|load", keys[index])]
     # PyPSA has a column for each load, RTS-GMLC for each region, and GenX for each zone.
-    if amounts and (
-        path.name.lower().startswith("loads-p_set") or ("period" in keys and all(keys[at].isdigit() for at in amounts))
-    ):
+    regions = "period" in keys and all(keys[index].isdigit() for index in amounts)
+    if amounts and (regions or path.name.lower().startswith("loads-p_set")):
         return amounts
     if zones := [index for index in loads if re.fullmatch(r"(demand|load)mwz\d+", keys[index])]:
         return zones
@@ -132,11 +117,6 @@ def _minutes(table: Table, column: int) -> float | None:
     gaps = [(later - earlier) % 1440 or 1440 for earlier, later in pairwise(times)]
     for row, gap in enumerate(gaps, 1):
         if gap != gaps[0] or (gap > 720 and gap != 1440):
-            remedy = "Give evenly spaced steps in order, or remove this column."
-            raise table.error(
-                row,
-                column,
-                f"this time is {gap} minutes after the last" + f", not {gaps[0]}" * (gap != gaps[0]),
-                remedy,
-            )
+            cause = f"this time is {gap} minutes after the last" + f", not {gaps[0]}" * (gap != gaps[0])
+            raise table.error(row, column, cause, "Give evenly spaced steps in order, or remove this column.")
     return gaps[0]

@@ -31,7 +31,7 @@ def dispatch(fleet: Fleet, demand: list[float]) -> tuple[dict[str, Any], list[st
         units = [_within_reach(unit, fleet.file) for unit in units]
     _require_supply(units, demand, fleet.file)
     names = node_names((unit.name for unit in units), "unit")
-    agents = {name: _agent(unit, steps, fleet.power) for name, unit in zip(names, units, strict=True)}
+    agents = {name: _agent(unit, steps, fleet.power or "MW") for name, unit in zip(names, units, strict=True)}
     return team({"demand": {"equal": demand if steps > 1 else demand[0]}}, agents), account
 
 

@@ -24,7 +24,8 @@ class Figures:
         """The rows of the units that are kept."""
         self.format = next((name for name, key in _KNOWN_BY.items() if columns.keyed(key)), None)
         stated = (self.heading(role).power for role in ("pmax", "pmin", "c1") if role in self.roles)
-        self.power = next(filter(None, stated), "MW")
+        self.stated_power = next(filter(None, stated), "MW" if self.format else None)
+        self.power = self.stated_power or "MW"
         self.read_as: dict[int, str] = {}
         self.notes: list[str] = []
 

@@ -80,7 +80,8 @@ class Fleet:
     account: list[str] = field(default_factory=list)
     """For the user: how the file was read, and what of it was left out."""
     demand: list[float] | None = None
-    power: str = "MW"
+    power: str | None = "MW"
+    """The unit of the outputs, if the file has one."""
 
 
 def _slope(left: Point, right: Point) -> float:

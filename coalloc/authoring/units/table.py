@@ -59,7 +59,7 @@ def read_units(table: Table, chosen: Mapping[str, str], *, minutes: float | None
     units = _repeated(figures, units)
     if not units:
         raise InputError("no unit is in service", remedy="Give a count above 0.", file=table.file)
-    return Fleet(table.file, units, _account(figures, over_time=minutes is not None), power=figures.power)
+    return Fleet(table.file, units, _account(figures, over_time=minutes is not None), power=figures.stated_power)
 
 
 def _account(figures: Figures, *, over_time: bool) -> list[str]:
