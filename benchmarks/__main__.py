@@ -14,7 +14,8 @@ import pytest
 from benchmarks import clustered, exchange, peer, resting, robustness, scale, startup, sweeping, tuning
 
 BENCHMARKS = {
-    "disropt": peer.measure,
+    "disropt": peer.units,
+    "cars": peer.cars,
     "exchange": exchange.measure,
     "tuning": tuning.measure,
     "startup": startup.measure,

@@ -45,9 +45,10 @@ def failover(nodes=100):
         assert before["status"] == "running", "the team was done before the server could be killed"
         team.servers[1].kill()
         state = settle(team, pause=1.0)
+    lost = state["seconds"] - calm["seconds"]
     yield f"{nodes} nodes undisturbed: {calm['seconds']:.1f} s, {calm['rounds']} rounds", None
     yield (
         f"a server killed in round {before['rounds']}: {state['status']}"
-        f" in {state['seconds']:.1f} s, with W {state['w']:.1e}; {state['seconds'] - calm['seconds']:.1f} s lost; converged",
+        f" in {state['seconds']:.1f} s, with W {state['w']:.1e}; {lost:.1f} s lost; converged",
         state["status"] == "converged",
     )

@@ -1,4 +1,4 @@
-"""Lockstep rounds per second on `paper`, against the release and a bare exchange of the same frames, and the broker's cost."""
+"""Lockstep rounds per second on `paper`, against the release and a bare exchange of the same frames."""
 
 import contextlib
 import json

@@ -22,7 +22,7 @@ def processes(nodes=100, seeds=(0, 1)):
         sizes, parent = [node.memory_full_info().pss / 1e6 for node in found], found[0].parent().memory_full_info().pss
     largest = max(sizes) + parent / 1e6 / nodes
     yield (
-        f"proportional memory once settled: mean {mean(sizes):.1f} MB, and the largest {largest:.1f} MB with its part of"
+        f"proportional memory: mean {mean(sizes):.1f} MB, and the largest {largest:.1f} MB with its part of"
         " the parent's; at most 15",
         largest <= 15,
     )
