@@ -178,3 +178,29 @@ def distance(x, best):
     if size < 1e-9:  # the optimum is zero, and what CVXPY gives instead is rounding
         return np.linalg.norm(ours)
     return np.linalg.norm(ours - theirs) / size
+
+
+def widely_scaled(seed, decades=3.0):
+    """A feasible, bounded problem whose parts, rows and costs each have a size of their own, over many decades."""
+    rng = np.random.default_rng(seed)
+    count, rows = int(rng.integers(2, 7)), int(rng.integers(1, 5))
+
+    def spread(*shape):
+        return 10 ** rng.uniform(-decades, decades, shape)
+
+    most = 100 * spread(count)
+    matrix = spread(rows, count) * rng.choice([0, 1, 1, -1], (rows, count))
+    use, bulk = matrix @ (plan := most * rng.uniform(0.05, 0.95, count)), np.abs(matrix) @ plan
+    senses = rng.choice(["equal", "at_most", "at_least"], rows)
+    slack = bulk * 10 ** rng.uniform(-7, -1, rows) * np.select([senses == "at_most", senses == "at_least"], [1, -1])
+    bend, slope = spread(count) / most * (rng.random(count) < 0.6), spread(count) * rng.choice([1, 1, -1], count)
+    agents = {
+        f"u{unit}": {
+            "cost": {"quadratic": [float(bend[unit])], "linear": [float(slope[unit])]},
+            "bounds": {"min": 0, "max": float(most[unit])},
+            "contributes": {f"r{row}": [float(matrix[row, unit])] for row in range(rows)},
+        }
+        for unit in range(count)
+    }
+    limits = {f"r{row}": {str(senses[row]): float(use[row] + slack[row])} for row in range(rows)}
+    return {"version": 1, "constraints": limits, "agents": agents, "graph": {"kind": "path"}}

@@ -39,6 +39,13 @@ def quantities(typical: Magnitudes, point: Evaluation) -> tuple[Array, Array]:
     return size, point.all_bulk + floor + 1e-300
 
 
+def forces(typical: Magnitudes, point: Evaluation, rows: Entries, lam: Array) -> tuple[Array, Array]:
+    """The gradient of the Lagrangian, and what an error in it is measured against."""
+    pulls = lam[rows.row] * rows.value
+    bulk = _floored(point.gradient_bulk + rows.column_sums(np.abs(pulls)), typical.gradient)
+    return point.gradient + rows.column_sums(pulls), bulk
+
+
 def flaw(problem: Problem, typical: Magnitudes, point: Evaluation, tol: float = 1e-6) -> str | None:
     """What keeps a point from being an allocation: a part that is not exactly whole, a bound or a row."""
     x, (size, quantity) = point.x, quantities(typical, point)
@@ -65,23 +72,18 @@ def residuals(problem: Problem, typical: Magnitudes, point: Evaluation, lam: Arr
     outside = np.maximum(problem.lower - x, x - problem.upper).clip(min=0.0) / size
     feasibility = max((problem.violations(point.all_excess) / quantity).max(), outside.max())
 
-    def forces(lam: Array) -> tuple[Array, Array, Array]:
-        pulls = lam[rows.row] * rows.value
-        bulk = _floored(point.gradient_bulk + rows.column_sums(np.abs(pulls)), typical.gradient)
-        return pulls, point.gradient + rows.column_sums(pulls), bulk
-
     if len(lam) < len(quantity):
         from coalloc.central.multipliers import best_multipliers
 
         lam = np.pad(lam, (0, len(quantity) - len(lam)))
         tight = point.all_excess > -NEARLY_TIGHT * quantity
         tight[: point.shared] = False
-        lam[tight] = best_multipliers(problem, point, tight, *forces(lam)[1:], size)
-    pulls, force, bulk = forces(lam)
+        lam[tight] = best_multipliers(problem, point, tight, *forces(typical, point, rows, lam), size)
+    force, bulk = forces(typical, point, rows, lam)
     room = np.where(force > 0, x - problem.lower, problem.upper - x)
     stationarity = np.minimum(np.abs(force) / bulk, room / size).max()
 
     # A price matters as much as it moves some part's force; it must vanish wherever its row has slack.
-    influence = rows.row_most(np.abs(pulls) / bulk[rows.column])
+    influence = rows.row_most(np.abs(lam[rows.row]) * rows.weight / bulk[rows.column])
     wrong = np.where(lam < 0, influence, np.minimum(influence, np.abs(point.all_excess) / quantity))
     return Residuals(float(feasibility), float(stationarity), float(np.where(problem.all_equality, 0.0, wrong).max()))

@@ -52,7 +52,8 @@ def _search(solver: Solver, start: Evaluation) -> tuple[Evaluation, Array, Array
     problem, nothing = solver.problem, np.zeros(len(start.all_excess))
     if problem.is_quadratic:
         step = solver.step(start, problem.hessian(start.x, nothing, convex=True))
-        point, lam = (solver.moved(start, step.move), step.lam) if step.status == "solved" else (start, nothing)
+        usable = step.status == "solved" or (step.status == "failed" and np.isfinite(step.move + step.lam.sum()).all())
+        point, lam = (solver.moved(start, step.move), step.lam) if usable else (start, nothing)
         return point, lam, step.move if step.status == "unbounded" else None
     point, lam = start, nothing
     for penalty in (1e1, 1e3, 1e5, 1e7):
@@ -74,7 +75,7 @@ def solve_centrally(problem: Problem, typical: Magnitudes, *, explain: bool = Tr
         origin = problem.at(x)
         if np.isfinite(origin.cost + origin.gradient.sum() + origin.all_excess.sum()):
             point, lam, ray = _search(solver, origin)
-            point, lam, residual = solver.polish(point, lam)
+            point, lam, residual = solver.refine(point, lam, ACCEPTED / 100)
         if residual < ACCEPTED or ray is not None or not doubts(problem):
             break
     if residual < ACCEPTED and ray is None:

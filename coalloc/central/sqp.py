@@ -5,17 +5,18 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from coalloc.central.optimality import residuals
+from coalloc.central.polishing import EXACT, polish
 from coalloc.central.program import Program, Step, solve_program
 from coalloc.problem.entries import scaled
 from coalloc.problem.magnitudes import Magnitudes
 from coalloc.problem.whole import Evaluation, Problem
-from coalloc_core.models import Array, Mask
+from coalloc_core.models import Array
 
-EXACT = 1e-11
 MOST_STEPS = 300
-WIDEST = 1e3
-"""In typical sizes: a wider trust region is measured in a larger unit, or its program is too ill-scaled to solve."""
+SPAN = (1.0, 1e3)
+"""A trust region is measured in a unit that makes it this wide. Its program then has as many good digits as can be."""
+ZOOMS = (1.0, 1e-2, 1e-4, 1e-2, 1e-6)
+"""In typical sizes: the trust regions in which a solution that is short of digits is solved for again."""
 FAR = 1e10
 """In typical sizes: a point this far out, with its cost still falling, is taken to be on a ray without end."""
 
@@ -58,7 +59,7 @@ class Solver:
             curvature = sparse.block_diag([curvature, sparse.csc_array((count, count))])
             gradient = np.concatenate([gradient, penalty[counted], penalty[counted & equality]])
             lower, upper = np.append(lower, np.zeros(count)), np.append(upper, np.full(count, np.inf))
-        unit = radius / WIDEST if WIDEST < radius < np.inf else 1.0
+        unit = radius / np.clip(radius, *SPAN) if radius < np.inf else 1.0
         rows_counted = (jacobian[counted], excess[counted] / unit, equality[counted])
         step = solve_program(Program(curvature * unit, gradient, *rows_counted, lower / unit, upper / unit))
         lam = np.zeros(rows)
@@ -104,7 +105,7 @@ class Solver:
             if self.is_far(point):
                 break
             if weight and length < 1e-2:
-                polished, polished_lam, error = self.polish(point, lam)
+                polished, polished_lam, error = polish(problem, self.typical, point, lam)
                 if error < EXACT:
                     return polished, polished_lam, True
         return point, lam, True
@@ -112,49 +113,14 @@ class Solver:
     def is_far(self, point: Evaluation) -> bool:
         return bool(np.abs(point.x / self._size).max() > FAR)
 
-    def polish(self, point: Evaluation, lam: Array) -> tuple[Evaluation, Array, float]:
-        """Newton's method on the rows and bounds that look active. Returns the best point met, with its residual."""
-        problem = self.problem
-        best = (point, lam, residuals(problem, self.typical, point, lam).worst)
-        for _ in range(8):
-            if best[2] < 1e-14:
+    def refine(self, point: Evaluation, lam: Array, enough: float) -> tuple[Evaluation, Array, float]:
+        """Polish, and if the KKT residual stays above `enough`, solve again close by. Returns the best point met."""
+        best = polish(self.problem, self.typical, point, lam)
+        for radius in ZOOMS:
+            if not enough < best[2] < np.inf:
                 break
-            hessian, gradient, jacobian, excess = self._scaled(point, problem.hessian(point.x, lam, convex=False))
-            price = lam * self._need / self._money
-            pushed = point.x - (gradient + jacobian.T @ price) * self._size
-            free = (pushed > problem.lower) & (pushed < problem.upper)
-            active = problem.all_equality | (price + excess > 0)
-            move = np.where(free, 0.0, np.clip(pushed, problem.lower, problem.upper) - point.x) / self._size
-            price = np.where(active, price, 0.0)
-            force, gap = gradient + hessian @ move + jacobian.T @ price, excess + jacobian @ move
-            change = _newton(hessian, jacobian, free, active, force, gap)
-            move[free] = change[: free.sum()]
-            price[active] += change[free.sum() :]
-            if not np.isfinite(change).all():
-                break
-            point = self.moved(point, move * self._size)
-            lam = np.where(problem.all_equality, price, price.clip(min=0.0)) * self._money / self._need
-            error = residuals(problem, self.typical, point, lam).worst
-            if error < best[2]:
-                best = (point, lam, error)
-            elif best[2] < EXACT:
-                break
+            step = self.step(point, self.problem.hessian(point.x, lam, convex=True), radius=radius)
+            if step.status == "solved" and np.isfinite((trial := self.moved(point, step.move)).cost):
+                point, lam = trial, step.lam
+                best = min(best, polish(self.problem, self.typical, point, lam), key=lambda found: found[2])
         return best
-
-
-def _newton(hessian: Any, jacobian: Any, free: Mask, active: Mask, force: Array, gap: Array) -> Array:
-    """The KKT system, regularised so that ties and dependent rows leave it solvable."""
-    right = -np.concatenate([force[free], gap[active]])
-    if not len(right):
-        return right
-    block, rows = sparse.csr_array(hessian)[free][:, free], sparse.csr_array(jacobian)[active][:, free]
-    system = sparse.block_array([[block, rows.T], [rows, sparse.csr_array((rows.shape[0],) * 2)]])
-    system = system + sparse.diags_array(np.concatenate([np.full(free.sum(), 1e-10), np.full(active.sum(), -1e-10)]))
-    try:
-        if len(right) < 500:  # spares small problems the import below
-            return np.asarray(np.linalg.solve(system.toarray(), right))
-        from scipy.sparse.linalg import splu
-
-        return np.asarray(splu(sparse.csc_matrix(system)).solve(right))
-    except (np.linalg.LinAlgError, RuntimeError):
-        return np.full(len(right), np.nan)
