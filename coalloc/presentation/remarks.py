@@ -1,0 +1,52 @@
+"""The figures of a result that mean something, and what a reader must know in order not to misread them."""
+
+import math
+
+from coalloc.result import Result
+
+APART = 1e-3
+"""A converged x further than this from the central one, as a share of its length, is another optimum."""
+
+
+def is_another_optimum(result: Result) -> bool:
+    """Then the cost is the central optimum's, and W only measures the way from one optimum to another."""
+    length = sum(float(own @ own) for own in (*result.x.values(), *result.y.values()) if own is not None)
+    share = max(APART, 30 * result.kkt_residual)
+    return result.status == "converged" and result.w > share**2 * length > 0
+
+
+def figures(result: Result) -> dict[str, str]:
+    """As text, by name. What the result does not know is left out."""
+    shows_w = result.rounds and not is_another_optimum(result)
+    known = {
+        "cost": (result.cost, ".7g"),
+        "bound": (result.bound, ".7g"),
+        "gap": (result.gap, ".2%" if result.gap and result.gap >= 1e-4 else ".1e" if result.gap else ".0%"),
+        "violation": (result.violation, ".1e"),
+        "KKT residual": (result.kkt_residual, ".1e"),
+        "W": (result.w if shows_w else None, ".1e"),
+    }
+    return {
+        name: format(value + 0.0, style)
+        for name, (value, style) in known.items()
+        if value is not None and math.isfinite(value)
+    }
+
+
+def remarks(result: Result) -> list[str]:
+    if result.status not in ("converged", "feasible"):
+        return []
+    found = []
+    if any(own is None for own in result.x.values()):
+        found.append("Private nodes keep their x and cost to themselves, so the verdict rests on the nodes' reports.")
+    elif not result.convex and result.status == "converged":
+        found.append("The problem may not be convex, so this is a KKT point; `coalloc check` says why.")
+    elif is_another_optimum(result):
+        found.append("The optimum is not unique: this allocation differs from the central one, at the same cost.")
+    if result.integer or result.status == "feasible":
+        found.append(
+            "With whole numbers, the prices are those on which the search ended, not what one more unit is worth."
+            if result.rounds
+            else "With whole numbers, the prices are those of the problem in fractions, and only a guide."
+        )
+    return found
