@@ -66,6 +66,7 @@ class Sampler:
             "violation": seen.aim.problem.violations(sums.excess).max(),
             "kkt": target and target.residual(seen.point, sums.lam) if sums.residual is None else sums.residual,
             "cost": target and seen.point.cost,
+            "best": target and (target.bound if target.whole else target.reference.point.cost),
             "status": status,
         }
         nodes = seen.aim.problem.scenario.nodes

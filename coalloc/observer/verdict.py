@@ -151,7 +151,7 @@ class Judge:
             return self._short(worst)
         if target is None:
             return Verdict("feasible", "nobody knows the whole problem, so there is no bound on its cost", final=True)
-        if flaw := target.flaw(seen.point):
+        if flaw := target.flaw(seen.point, self._tol):
             return Verdict("degraded", f"the nodes settled, but {flaw}", tighten=True)
         if not target.gap(seen.point.cost) <= self._tol:
             target.tighten()

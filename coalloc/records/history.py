@@ -12,7 +12,10 @@ PRICED_NODES = 64
 
 
 class History:
-    """A sample has t, rounds, w, violation, kkt, cost, status and prices; an event has t, kind and text."""
+    """A sample has t, rounds, w, violation, kkt, cost, best, status and prices; an event has t, kind and text.
+
+    `best` is the optimal cost, or with whole numbers a bound on it.
+    """
 
     def __init__(self) -> None:
         self.samples: list[Entry] = []
@@ -28,7 +31,7 @@ class History:
             sink("series", sample)
 
     def add_event(self, t: float, kind: str, text: str) -> None:
-        """`kind` is fault, heal, change, restart or node."""
+        """`kind` is fault, heal, change, restart, node or warning."""
         self.events.append({"t": t, "kind": kind, "text": text})
         for sink in self.sinks:
             sink("events", self.events[-1])

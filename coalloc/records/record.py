@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from coalloc.files.text import as_utf8
 from coalloc.records.history import Entry, History
 from coalloc.result import Result
 from coalloc_core.errors import InputError
@@ -98,4 +99,4 @@ def open_record(folder: str | Path) -> Record:
 def _entries(path: Path) -> Iterator[Entry]:
     if path.exists():
         with path.open("rb") as file:
-            yield from (json.loads(line) for line in file if line.endswith(b"\n"))  # a kill can cut the last line
+            yield from (json.loads(line) for line in as_utf8(file) if line.endswith(b"\n"))  # a kill can cut the last

@@ -26,6 +26,8 @@ from coalloc_core.errors import InputError
 RESEND_ORDERS = 0.2
 STARTING, CONFIRMATION = 15.0, 8.0
 """How long a request waits for solving to start, and then for the nodes to take it."""
+LONG_TICK = 0.5
+"""After a central solve of this many seconds, the reports that have queued are read first. Or nodes would seem gone."""
 REQUEST_BYTES = 1 << 20
 
 
@@ -139,6 +141,8 @@ class ObserverService:
                 callback(now)
             self._ticked.set()
             self._ticked.clear()
+            if clock() - now > LONG_TICK:
+                await asyncio.sleep(LONG_TICK)
             wait = max(observer.report_interval, 0.25 if observer.verdict.final else 0.0)
             if observer.started_at is not None:
                 wait = min(wait, observer.schedule.next_change - observer.elapsed(clock()))

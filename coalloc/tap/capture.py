@@ -8,6 +8,7 @@ from typing import BinaryIO
 
 import msgspec
 
+from coalloc.files.text import as_utf8
 from coalloc.tap.traffic import Mark, Packet, Wiring
 from coalloc_core.errors import InputError
 
@@ -99,4 +100,4 @@ def reading(path: Path) -> Iterator[Capture]:
         remedy = "Give a file that `coalloc tap --record` wrote."
         raise InputError(f"cannot be read ({error.strerror})", remedy=remedy, file=str(path)) from None
     with file:
-        yield Capture(file, str(path))
+        yield Capture(as_utf8(file), str(path))
