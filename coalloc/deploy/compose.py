@@ -146,6 +146,9 @@ def render(scenario: Scenario, recipe: Recipe, context: str) -> str:
     if len(scenario.nodes) > MOST_NODES:
         remedy = "Use `coalloc simulate`, or `coalloc deploy` for several machines."
         raise InputError(f"one machine runs at most {MOST_NODES} node containers", remedy=remedy)
+    if scenario.private:
+        remedy = "Use `coalloc deploy`, and let each owner run their node with `coalloc node BRIEF --own FILE`."
+        raise InputError("a private node cannot run in the organiser's containers", remedy=remedy, field="agents")
     services = service_names(scenario.nodes)
     plugins = [f"/run/coalloc/plugins/{name}" for name in recipe.plugins]
     return _FILE.format(

@@ -11,6 +11,7 @@ from typing import Any
 import msgspec
 
 from coalloc import plugins
+from coalloc.launch.plugged import models_used
 from coalloc.scenario.model import Scenario
 from coalloc_core.errors import InputError
 
@@ -46,10 +47,8 @@ class Recipe:
 
 def gather_plugins(scenario: Scenario, law: str) -> tuple[list[str], dict[str, str]]:
     """The plugins that are loaded, and their source with that of the modules they have imported from beside them."""
-    members = [*scenario.agents.values(), *scenario.humans.values()]
-    used = {("law", law), *(("cost", member.cost["model"]) for member in members)}
-    used |= {("response", human.response["model"]) for human in scenario.humans.values()}
-    origins = plugins.origins(sorted(used))
+    used = models_used(scenario, [law])
+    origins = plugins.origins(used)
     remedy = "The image holds only coalloc and its dependencies: give the plugin's .py file with --plugin."
     foreign = sorted(name for kind, name in used if name not in plugins.BUILT_IN[kind])
     if foreign and not origins:

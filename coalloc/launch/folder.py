@@ -24,6 +24,8 @@ def _waits() -> Iterator[float]:
 
 @dataclass
 class _Node:
+    late: bool
+    """Its brief came after the start, so it may be half copied, or its login not yet known to the broker."""
     child: Child | None = None
     start_at: float = 0.0
     refused: bool = False
@@ -37,7 +39,7 @@ def briefs_in(folder: Path) -> list[Path]:
 
 def run_folder(folder: Path, arguments: Callable[[Path], list[str]]) -> None:
     """Until SIGTERM or Ctrl-C. A node that ends is started again, unless its input was bad; a new brief is started."""
-    if not briefs_in(folder):
+    if not (first := set(briefs_in(folder))):
         raise InputError("holds no brief", remedy="`coalloc deploy` writes them to DIR/briefs.", file=str(folder))
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     nodes: dict[Path, _Node] = {}
@@ -45,11 +47,11 @@ def run_folder(folder: Path, arguments: Callable[[Path], list[str]]) -> None:
         while not nodes or not all(node.refused for node in nodes.values()):
             now = time.monotonic()
             for brief in briefs_in(folder):
-                node = nodes.setdefault(brief, _Node())
+                node = nodes.setdefault(brief, _Node(late=brief not in first))
                 if node.child is None and not node.refused and now >= node.start_at:
                     node.child, node.start_at = group.start_node(arguments(brief), None), now
                 elif node.child is not None and (code := node.child.process.poll()) is not None:
-                    node.refused = code == BAD_INPUT
+                    node.refused = code == BAD_INPUT and not node.late
                     fate = "is left out" if node.refused else "will start again"
                     print(f"{brief.stem} ended ({node.child.last_words()}), and {fate}", file=sys.stderr)
                     node.waits = _waits() if now - node.start_at > 60 else node.waits

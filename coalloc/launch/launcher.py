@@ -13,6 +13,7 @@ from pathlib import Path
 from coalloc import plugins
 from coalloc.launch.brokers import choose_broker
 from coalloc.launch.nodes import NodeProcesses
+from coalloc.launch.plugged import models_used
 from coalloc.launch.processes import ProcessGroup
 from coalloc.observer.observer import Observer
 from coalloc.result import Result
@@ -36,11 +37,6 @@ class LaunchOptions:
     log_format: str | None = None
     own: Mapping[str, Path] = field(default_factory=dict)
     """Per private node: its owner's file, which only that node reads."""
-
-
-def plugins_for(briefs: Sequence[Brief]) -> list[str]:
-    used = {("law", briefs[0].settings.law), *(("cost", brief.cost["model"]) for brief in briefs)}
-    return plugins.origins(sorted(used | {("response", brief.response["model"]) for brief in briefs if brief.response}))
 
 
 def _warn(text: str, log_format: str | None) -> None:
@@ -72,7 +68,8 @@ async def launch(
     if len(briefs) > MOST_PROCESSES:
         remedy = "Use `coalloc simulate`, or `coalloc deploy` for several machines."
         raise InputError(f"one machine runs at most {MOST_PROCESSES} node processes", remedy=remedy)
-    run, patience, needed = briefs[0].run, briefs[0].patience, plugins_for(briefs)
+    run, patience = briefs[0].run, briefs[0].patience
+    needed = plugins.origins(models_used(observer.scenario, [observer.plan.settings.law]))
     with ProcessGroup() as group:
         broker = choose_broker(launching.broker, launching.ca, briefs, group)
         await broker.start(lambda text: _warn(text, launching.log_format))

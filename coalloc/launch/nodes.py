@@ -62,8 +62,6 @@ class NodeProcesses:
         if own is not None:
             arguments.append(f"--own={own.absolute()}")
             self._group.remove_at_the_end(state_file(own.absolute().parent, brief.run, name))
-        if name in self._nodes and (earlier := self._nodes[name].child) is not None:
-            earlier.stop()
         self._nodes[name] = _NodeProcess(arguments, self._logs and self._logs / f"{name}.log")
         self._start(self._nodes[name], now)
 
@@ -91,6 +89,9 @@ class NodeProcesses:
 
     def _handle_exit(self, name: str, node: _NodeProcess, child: Child, now: float) -> None:
         observer, failed = self._observer, child.process.wait() > 0
+        if failed and name in observer.plan.awaited:  # a joiner, which the team does not count on yet
+            node.child, observer.exits[name] = None, f"died at start-up ({child.last_words()})"
+            return
         if observer.started_at is None or (failed and not observer.reports.latest[name].steps):
             raise InputError(f"the node {name} died at start-up ({child.last_words()})")
         observer.reports.forget(name)

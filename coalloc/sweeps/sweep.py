@@ -8,8 +8,9 @@ from pathlib import Path
 
 from coalloc import plugins
 from coalloc.files.output import new_folder
-from coalloc.jobs.options import prepare, settings_for
+from coalloc.jobs.options import prepare, require_owners, settings_for
 from coalloc.launch.brokers import PRIVATE, OwnBroker
+from coalloc.launch.plugged import models_used
 from coalloc.scenario.model import Scenario
 from coalloc.sweeps.cases import Case
 from coalloc.sweeps.cluster import connected, run_on_cluster
@@ -33,11 +34,9 @@ def make_study(
     """Raises InputError for whatever would be wrong with every run of some law or pacing."""
     if broker not in (None, *PRIVATE):
         OwnBroker(str(broker), None, "")
+    require_owners(scenario, own)
     kinds = {(case.law, case.pacing): case for case in cases}
-    members = [*scenario.agents.values(), *scenario.humans.values()]
-    used = {("law", law) for law, _ in kinds} | {("cost", member.cost.get("model", "")) for member in members}
-    used |= {("response", human.response["model"]) for human in scenario.humans.values()}
-    origins = plugins.origins(sorted(used))
+    origins = plugins.origins(models_used(scenario, (law for law, _ in kinds)))
     sources = {origin: Path(origin).read_bytes() if Path(origin).is_absolute() else None for origin in origins}
     study = Study(scenario.data, sources, {name: path.absolute() for name, path in own.items()}, tol, timeout, broker)
     for case in kinds.values():

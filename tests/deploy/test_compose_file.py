@@ -10,7 +10,8 @@ from coalloc.deploy.recipe import PIECE, Recipe
 from coalloc.deploy.volumes import provision
 from coalloc.scenario.loading import load
 from coalloc_core.errors import InputError
-from live import cli
+from live import cli, scenario_file
+from owners import made_private
 from support import ROOT
 
 
@@ -94,3 +95,8 @@ def test_a_large_scenario_is_split_into_arguments_or_refused():
 
 def test_a_plugin_that_is_not_a_file_is_refused():
     assert "is a module, not a file" in cli("compose", "dispatch", "--plugin", "json", expect=2).stderr
+
+
+def test_a_private_node_is_refused():
+    error = cli("compose", scenario_file(made_private("dispatch", ["unit1"])[0]), expect=2).stderr
+    assert "a private node cannot run" in error and "coalloc deploy" in error

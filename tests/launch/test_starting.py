@@ -11,6 +11,7 @@ import psutil
 import pytest
 
 from live import COALLOC, cli, free_port, is_alive, launched, patched, scenario_file, started, up, wait_for
+from owners import made_private
 from problems import small_cell
 from wire import brief_of
 
@@ -56,6 +57,21 @@ def test_without_fork_or_sigstop_nodes_are_spawned_and_pause_on_order():
         assert "unit1 is paused" in team.until("degraded")["reason"]
         team.ask("fault.clear")
         team.until("converged")
+
+
+def test_a_joiner_that_cannot_start_is_left_out_and_a_killed_launcher_leaves_no_private_state():
+    data, own = made_private("dispatch", ["unit1"])
+    Path("unit1.yaml").write_text(json.dumps(own["unit1"]))
+    Path("private.yaml").write_text("private: true")
+    Path("broken.yaml").write_text("bounds: {min: 2, max: 1}")
+    with up(scenario_file(data), "--own", "unit1=unit1.yaml", "--no-dashboard") as team:
+        team.until("converged")
+        error = cli("join", "late", "private.yaml", "--own", "broken.yaml", "--link", "unit2", expect=2).stderr
+        assert "late died at start-up" in error and "broken.yaml" in error
+        team.until("converged")
+        (state,) = wait_for(lambda: list(Path().glob(".*-unit1.state")))
+        team.process.kill()
+        wait_for(lambda: not state.exists())
 
 
 def test_a_folder_of_briefs(mosquitto):

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 SUMMARY = "Run one agent or proxy from its brief, or one for each brief in a folder, until SIGTERM or Ctrl-C."
 
 _MODULES = (
+    "coalloc.launch.owners",
     "coalloc.plugins",
     "coalloc_agents.brief_file",
     "coalloc_agents.problem",
