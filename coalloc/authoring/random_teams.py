@@ -43,8 +43,12 @@ def random_team(*, agents: int = 5, humans: int = 2, graph: str = "random", seed
     team: dict[str, Any] = {
         "agents": {name: {**member(x, 1.0), "bounds": {"min": 0, "max": 10}} for name, x in plan.items()}
     }
+    near: dict[str, list[str]] = {name: [] for name in people}
+    for human, agent in (pair for edge in edges for pair in (edge, edge[::-1])):
+        if human in people and agent in sizes:
+            near[human].append(agent)
     for name, size in people.items():
-        sources = [end for edge in edges if name in edge for end in edge if end in sizes]
+        sources = near[name]
         sources = (
             sources[:4]
             if graph != "complete"

@@ -45,6 +45,9 @@ def solve_program(program: Program) -> Step:
         met = (program.jacobian @ step.move + program.excess).max(initial=0.0) < 1e-3
         if step.status == "infeasible" or (step.status == "solved" and inside and met):
             break
+    moving = np.abs(step.move) > 1e-3 * np.abs(step.move).max()
+    if step.status == "unbounded" and np.isfinite(np.where(step.move > 0, program.upper, program.lower)[moving]).any():
+        return Step("failed", 0 * step.move, 0 * step.lam)  # the ray ends at a bound that was too far out to be seen
     return step
 
 

@@ -78,6 +78,11 @@ def solve_centrally(problem: Problem, typical: Magnitudes, *, explain: bool = Tr
             point, lam, residual = solver.refine(point, lam, ACCEPTED / 100)
         if residual < ACCEPTED or ray is not None or not doubts(problem):
             break
+    width = problem.upper - problem.lower
+    if ray is None and not residual < ACCEPTED and problem.is_quadratic and np.isfinite(width).any():
+        # The typical sizes were far off, if the problem has a solution at all. The bounds give a second opinion.
+        solver = Solver(problem, typical, np.where(np.isfinite(width) & (width > 0), width, typical.size))
+        point, lam, residual = solver.refine(*_search(solver, start)[:2], ACCEPTED / 100)
     if residual < ACCEPTED and ray is None:
         return Reference("converged", None, point, lam[: len(nothing)], residual)
     if explain and (conflict := smallest_conflict(problem, typical)) is not None:

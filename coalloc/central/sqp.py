@@ -24,10 +24,13 @@ FAR = 1e10
 class Solver:
     """`lam`, `penalty` and `margin` run over all rows: the shared ones, then the private ones."""
 
-    def __init__(self, problem: Problem, typical: Magnitudes) -> None:
+    def __init__(self, problem: Problem, typical: Magnitudes, size: Array | None = None) -> None:
+        """`size` stands in for the typical sizes as the unit of x."""
         self.problem, self.typical, self.lower = problem, typical, problem.lower
         self._size, self._need = typical.size, typical.all_need
-        self._money = float(np.median(typical.gradient * typical.size))
+        if size is not None:
+            self._size, self._need = size, abs(problem.at(problem.start).jacobian) @ size + typical.all_need
+        self._money = float(np.median(typical.gradient * self._size))
 
     def _scaled(self, point: Evaluation, hessian: Any) -> tuple[Any, Array, Any, Array]:
         gradient = point.gradient * self._size / self._money
