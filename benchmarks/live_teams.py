@@ -22,13 +22,13 @@ def private():
     for name in ("dispatch", "charging"):
         usual, private = _rounds(name)
         yield (
-            f"{name}: {private} rounds with every agent private, {usual} otherwise ({private / usual:.2f} times); within 3",
+            f"{name}: {private} rounds with every agent private, {usual} otherwise; within 3",
             private <= 3 * usual,
         )
     teams = [random_team(agents=3 + seed % 6, humans=seed % 3, graph="random", seed=seed) for seed in range(20)]
     ratios = [private / usual for usual, private in map(_rounds, teams)]
     yield (
-        f"20 random teams: a median of {statistics.median(ratios):.2f} times the rounds, and {max(ratios):.2f} at most; within 3",
+        f"20 random teams: median {statistics.median(ratios):.2f} times the rounds, worst {max(ratios):.2f}; within 3",
         max(ratios) <= 3,
     )
 

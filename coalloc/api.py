@@ -83,9 +83,7 @@ def save(scenario: ScenarioLike, path: PathLike) -> None:
         file.write(text)
 
 
-def solve(
-    scenario: ScenarioLike, *, plugins: Plugins = (), tol: float = 1e-6, timeout: float = target.SOLVE_SECONDS
-) -> Result:
+def solve(scenario: ScenarioLike, *, plugins: Plugins = (), tol: float = 1e-6, timeout: float | None = None) -> Result:
     """The central optimum. With whole numbers the search ends at a gap of `tol`, or after `timeout` seconds."""
     return target.solve(load(scenario, plugins=plugins), tol=tol, timeout=timeout)
 

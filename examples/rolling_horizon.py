@@ -20,7 +20,7 @@ TARIFF = 0.20 + 0.08 * np.cos(np.arange(HOURS + SLOTS) / 2)  # per kWh, by hour
 VISITS = {"ada": (0, 6, 24), "bo": (0, 8, 30), "cy": (2, 9, 22), "di": (5, 12, 28), "ed": (7, 12, 16)}
 """The hours of arrival and departure, and the kWh wanted."""
 
-# Above the feeder's limit, the depot's generator can make up for the cars at a price.
+# What the cars draw above the feeder's limit comes from the depot's generator, at a price.
 DEPOT = {
     "parts": {"generator": SLOTS},
     "bounds": {"min": 0},
@@ -60,6 +60,14 @@ class Car:
             await station.update(**self.needs(now))
 
 
+async def settle(team):
+    """The rounds since the last cold start. The depot is linked to every car, so it steps in each of them."""
+    plan = await team.settled()
+    if plan.status != "converged":
+        raise SystemExit(f"{plan.status}: {plan.reason}")
+    return (await team.status())["nodes"]["depot"]["steps"]
+
+
 async def main(compare):
     """With `compare`, each plan is made again from cold. Returns the rounds of each re-plan and each cold start."""
     scenario = coalloc.build(
@@ -67,7 +75,7 @@ async def main(compare):
     )
     cars, replans, cold_starts = [], [], []
     async with coalloc.up(scenario) as team:
-        rounds = (await team.settled()).rounds
+        rounds = await settle(team)
         for now in range(HOURS):
             if leaving := [car.name for car in cars if car.leaves == now]:
                 await team.set(retire=leaving)
@@ -77,15 +85,11 @@ async def main(compare):
                 if arrives == now:
                     cars.append(Car(name, leaves, wanted))
                     await team.join(name, cars[-1].statement(now), links=["depot"])
-            plan = await team.settled()
-            if plan.status != "converged":
-                raise SystemExit(f"hour {now}: {plan.status}: {plan.reason}")
-            replans.append(plan.rounds - rounds)
+            before, rounds = rounds, await settle(team)
+            replans.append(rounds - before)
             if compare:
                 await team.restart()
-                plan = await team.settled()
-                cold_starts.append(plan.rounds)
-            rounds = plan.rounds
+                cold_starts.append(rounds := await settle(team))
             powers = await asyncio.gather(*(car.charge(now) for car in cars))
             charging = "  ".join(f"{car.name} {power:3.1f}" for car, power in zip(cars, powers, strict=True))
             print(f"hour {now:2}  {replans[-1]:4} rounds  kW: {charging}")

@@ -147,7 +147,8 @@ class Reports:
 
     @property
     def rounds(self) -> int:
-        return max(report.earlier_steps + report.steps for report in self.latest.values())
+        """Since the last start from cold, which a node that is retired or gone has had no part in."""
+        return max((report.epoch, report.earlier_steps + report.steps) for report in self.latest.values())[1]
 
     @property
     def frames(self) -> int:
