@@ -7,7 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from coalloc.api import build, load, run, run_async, save, simulate, solve, sweep, up
+    from coalloc.api import build, from_cvxpy, load, run, run_async, save, simulate, solve, sweep, up
     from coalloc.plugins import cost, law, response
     from coalloc.records.record import Record, open_record
     from coalloc.result import Result
@@ -28,6 +28,7 @@ __all__ = [
     "State",
     "build",
     "cost",
+    "from_cvxpy",
     "law",
     "load",
     "open_record",

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
+from coalloc.authoring.from_cvxpy.split import Split, split_problem
 from coalloc.briefing.statement_file import StatementLike, as_data
 from coalloc.central import target
 from coalloc.jobs.background import Background
@@ -74,6 +75,11 @@ def build(
     sections |= {"algorithm": algorithm, "faults": faults}  # type: ignore[dict-item]
     given = {key: section for key, section in sections.items() if section is not None}
     return load({"version": VERSION, "name": name, **given}, plugins=plugins)
+
+
+def from_cvxpy(problem: Any, owners: Mapping[Any, Any], *, graph: Any = "ring", name: str = "cvxpy") -> Split:
+    """A scenario from a CVXPY problem. `owners` gives each agent's variables, or slices of them. See docs/cvxpy.md."""
+    return split_problem(problem, owners, partial(build, graph=graph, name=name))
 
 
 def save(scenario: ScenarioLike, path: PathLike) -> None:
