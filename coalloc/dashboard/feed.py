@@ -8,7 +8,10 @@ from typing import Any
 import msgspec
 
 from coalloc.dashboard.layout import positions
-from coalloc.result import plain
+from coalloc.presentation.remarks import figures, is_another_optimum, remarks
+from coalloc.presentation.summary import summarise
+from coalloc.result import Result, plain
+from coalloc.scenario.model import Scenario
 from coalloc.serving.service import ObserverService
 from coalloc.serving.status import team_status
 from coalloc_agents.clock import clock
@@ -27,9 +30,8 @@ class Feed:
         self._instance = secrets.token_hex(4)  # tells an open page that its history is another observer's
         self._state, self._state_at = b"", -inf
 
-    def team(self) -> bytes:
-        """What never changes."""
-        scenario = self._observer.scenario
+    def team(self, scenario: Scenario) -> bytes:
+        """What only a join changes."""
         return msgspec.json.encode(
             {
                 "instance": self._instance,
@@ -45,16 +47,32 @@ class Feed:
     def state(self) -> bytes:
         now, observer = clock(), self._observer
         if now - self._state_at >= FRESH:
-            reference, samples = observer.target.reference, observer.history.samples
+            status, samples = team_status(observer, now, self._service.trouble), observer.history.samples
             extras = {
                 "instance": self._instance,
                 "broker_connected": self._service.connected.is_set(),
                 "events": list(observer.history.events),
                 "sampled_at": samples[-1]["t"] if samples else None,
-                "optimal_prices": plain(reference.lam) if reference.status == "converged" else None,
             }
-            self._state, self._state_at = msgspec.json.encode(team_status(observer, now) | extras), now
+            self._state = msgspec.json.encode(status | extras | self._presented(Result.from_dict(status)))
+            self._state_at = now
         return self._state
+
+    def _presented(self, result: Result) -> dict[str, Any]:
+        target, said = self._observer.target, remarks(result)
+        solved = target is not None and target.reference.status == "converged" and not target.whole
+        best = target.reference if target and solved else None
+        if result.status == "converged" and result.integer:
+            said.insert(0, "No allocation costs less.")
+        elif result.status == "converged" and not said:
+            said = ["The nodes' own allocation is the central optimum."]
+        return {
+            "optimal_prices": best and plain(best.lam),
+            "another_optimum": is_another_optimum(result),
+            "figures": figures(result, best.point.cost if best else None),
+            "remarks": said,
+            "summary": summarise(result),
+        }
 
     def expire(self) -> None:
         self._state_at = -inf

@@ -36,7 +36,7 @@ class _Routes:
     def __init__(self, service: ObserverService) -> None:
         self._service, self._feed, self.wiretap = service, Feed(service), Wiretap(service)
         self._plotly = _plotly_script()
-        self._team: asyncio.Task[bytes] | None = None
+        self._team: tuple[int, asyncio.Task[bytes]] | None = None
 
     async def page(self, _: web.Request) -> web.FileResponse:
         return web.FileResponse(_STATIC / "index.html")
@@ -48,9 +48,12 @@ class _Routes:
         return web.Response(text="ok\n")
 
     async def team(self, _: web.Request) -> web.Response:
-        # Laying out a large graph must not hold up telemetry.
-        self._team = self._team or asyncio.create_task(asyncio.to_thread(self._feed.team), name="layout")
-        return _json(await asyncio.shield(self._team))
+        scenario = self._service.observer.scenario
+        if self._team is None or self._team[0] != len(scenario.nodes):
+            # Laying out a large graph must not hold up telemetry.
+            layout = asyncio.create_task(asyncio.to_thread(self._feed.team, scenario), name="layout")
+            self._team = (len(scenario.nodes), layout)
+        return _json(await asyncio.shield(self._team[1]))
 
     async def state(self, _: web.Request) -> web.Response:
         return _json(self._feed.state())

@@ -15,16 +15,17 @@ def is_another_optimum(result: Result) -> bool:
     return result.status == "converged" and result.w > share**2 * length > 0
 
 
-def figures(result: Result) -> dict[str, str]:
-    """As text, by name. What the result does not know is left out."""
-    shows_w = result.rounds and not is_another_optimum(result)
+def figures(result: Result, best: float | None = None) -> dict[str, str]:
+    """As text, by name, without those that are not known. `best` is the central optimum's cost."""
+    another = is_another_optimum(result)
     known = {
         "cost": (result.cost, ".7g"),
         "bound": (result.bound, ".7g"),
         "gap": (result.gap, ".2%" if result.gap and result.gap >= 1e-4 else ".1e" if result.gap else ".0%"),
         "violation": (result.violation, ".1e"),
         "KKT residual": (result.kkt_residual, ".1e"),
-        "W": (result.w if shows_w else None, ".1e"),
+        "W": (result.w if result.rounds and not another else None, ".1e"),
+        "cost gap": (abs(result.cost - best) if another and best is not None else None, ".1e"),
     }
     return {
         name: format(value + 0.0, style)

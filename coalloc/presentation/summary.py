@@ -9,7 +9,10 @@ import numpy as np
 from coalloc.presentation.noise import without_noise
 from coalloc.result import Result
 from coalloc_agents.statement.names import Names
-from coalloc_core.models import array
+from coalloc_core.models import Array, array
+
+MOST_LAYERS = 80
+"""A stack of more nodes than this is slow to draw, and its layers are too thin to see."""
 
 
 @dataclass(frozen=True)
@@ -21,8 +24,8 @@ class Amount:
     part: str
     values: list[float]
     is_series: bool
-    is_task: bool
-    """A single whole part, or a series that is on or off at each step."""
+    task: str | None
+    """Of a single whole part or an on/off series: `weld`, `pack ×3` or `on 2–5, 9`, and empty for zero."""
 
 
 @dataclass(frozen=True)
@@ -37,25 +40,28 @@ class SharedRow:
     slack: list[float]
     price: list[float]
     by_node: dict[str, list[float]]
-    """The use of each node that has any. Empty for a result of the first release."""
+    """Of a series: the use of each node that has any, with the smallest taken together if there are many."""
 
 
 @dataclass(frozen=True)
 class Summary:
     amounts: list[Amount]
-    tasks: dict[str, list[str]]
-    """Per node that can take tasks, those that are not zero: `weld`, `pack ×3`, `on 2–5, 9`."""
     private: list[str]
     rows: list[SharedRow]
+
+    @property
+    def tasks(self) -> dict[str, list[str]]:
+        """Who does what: per node that can take tasks, those that it has."""
+        found: dict[str, list[str]] = {}
+        for amount in self.amounts:
+            if amount.task is not None:
+                found.setdefault(amount.node, []).extend([amount.task] if amount.task else [])
+        return found
 
 
 def summarise(result: Result) -> Summary:
     result = without_noise(result)
-    amounts, tasks = list(_amounts(result)), dict[str, list[str]]()
-    for amount in amounts:
-        if amount.is_task:
-            tasks.setdefault(amount.node, []).extend([_task(amount)] if any(amount.values) else [])
-    return Summary(amounts, tasks, [name for name, own in result.x.items() if own is None], list(_rows(result)))
+    return Summary(list(_amounts(result)), [name for name, own in result.x.items() if own is None], list(_rows(result)))
 
 
 def _amounts(result: Result) -> Iterator[Amount]:
@@ -66,18 +72,29 @@ def _amounts(result: Result) -> Iterator[Amount]:
                 for part, places in names.groups.items():
                     values, is_series = own[places].tolist(), part in names.series
                     is_whole = whole.issuperset(names.all[place] for place in places)
-                    is_task = is_whole and (not is_series or set(values) <= {0.0, 1.0})
-                    yield Amount(node, role, part, values, is_series, is_task)
+                    task = (_steps_on if is_series else _counted)(part, values) if is_whole else None
+                    yield Amount(node, role, part, values, is_series, task)
 
 
-def _task(amount: Amount) -> str:
-    if not amount.is_series:
-        (count,) = amount.values
-        return amount.part if count == 1 else f"{amount.part} ×{count:.{10 if count.is_integer() else 3}g}"
-    runs = [
-        list(steps) for is_on, steps in itertools.groupby(range(len(amount.values)), amount.values.__getitem__) if is_on
-    ]
-    return f"{amount.part} " + ", ".join(f"{run[0]}–{run[-1]}" if run[1:] else str(run[0]) for run in runs)
+def _counted(part: str, values: list[float]) -> str:
+    (count,) = values
+    return {0.0: "", 1.0: part}.get(count, f"{part} ×{count:.{10 if count.is_integer() else 3}g}")
+
+
+def _steps_on(part: str, values: list[float]) -> str | None:
+    if not set(values) <= {0.0, 1.0}:
+        return None
+    runs = [list(steps) for is_on, steps in itertools.groupby(range(len(values)), values.__getitem__) if is_on]
+    return f"{part} " + ", ".join(f"{run[0]}–{run[-1]}" if run[1:] else str(run[0]) for run in runs) if runs else ""
+
+
+def _layers(nodes: list[str], uses: Array) -> dict[str, list[float]]:
+    sizes = np.abs(uses).sum(axis=1)
+    ranked = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+    layers = {nodes[index]: uses[index].tolist() for index in np.sort(ranked[:MOST_LAYERS])}
+    if len(rest := ranked[MOST_LAYERS:]):
+        layers[f"{len(rest)} more"] = uses[rest].sum(axis=0).tolist()
+    return layers
 
 
 def _rows(result: Result) -> Iterator[SharedRow]:
@@ -87,8 +104,7 @@ def _rows(result: Result) -> Iterator[SharedRow]:
     def gathered(name: str, places: list[int], *, is_series: bool) -> SharedRow:
         limit, use, slack = ([rows[place][key] for place in places] for key in ("limit", "use", "slack"))
         price = [result.prices[names.all[place]] for place in places]
-        own = uses[:, places]
-        by_node = {nodes[index]: own[index].tolist() for index in np.flatnonzero(own.any(axis=1))}
+        by_node = _layers(nodes, uses[:, places]) if is_series else {}
         return SharedRow(name, rows[places[0]]["sense"], is_series, limit, use, slack, price, by_node)
 
     for name, places in names.groups.items():

@@ -24,13 +24,13 @@ def _by_node(amounts: Sequence[Amount], cells: Callable[[Amount], tuple[Any, ...
 
 
 def _print_amounts(summary: Summary) -> None:
-    if summary.tasks:
+    if who := summary.tasks:
         listed = [
             (node, ("; " if any(", " in task for task in tasks) else ", ").join(tasks) or "nothing")
-            for node, tasks in summary.tasks.items()
+            for node, tasks in who.items()
         ]
         print_table(("node", "does"), listed, text_columns=2)
-    amounts = [one for one in summary.amounts if not one.is_task]
+    amounts = [one for one in summary.amounts if one.task is None]
     singles = [*_by_node([one for one in amounts if not one.is_series], lambda one: (one.values[0],))]
     series, hidden = [one for one in amounts if one.is_series], [(node, "agent", "private") for node in summary.private]
     if singles or (hidden and not series):

@@ -1,18 +1,23 @@
-// W(t), the violation and the prices over time, with events marked.
+// The distance from the optimum, the violation and the prices over time, with events marked.
 
 import { byId, element } from "./dom.js";
+import { AXIS, plain, plot as render } from "./plots.js";
 import { get } from "./server.js";
 
 const MOST_SAMPLES = 3000;
 const MOST_MARKS = 30;
 const EVENT_COLOURS = { fault: "#d92d43", node: "#d92d43", heal: "#15935a" };
-const CONFIG = { displayModeBar: false, responsive: true };
-
-// Plotly reads some HTML in its labels.
-const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+const costGap = ({ cost, best }) => (cost === null || best === null ? null : Math.abs(cost - best));
+const MEASURES = {
+  w: ["W(t): squared distance from the optimum", (sample) => sample.w],
+  gap: ["Cost gap: distance from the optimal cost", costGap],
+  bound: ["Cost gap: distance from the proved bound", costGap],
+  kkt: ["KKT residual, from the nodes' reports", (sample) => sample.kkt],
+  violation: ["Largest violation of a row (a break is 0)", (sample) => sample.violation],
+};
 
 export class Charts {
-  constructor(team) {
+  constructor(team, state) {
     this.team = team;
     const rows = byId("priced-row");
     rows.hidden = team.rows.length <= team.priced_rows;
@@ -20,6 +25,16 @@ export class Charts {
       element("option", { value: "" }, `the first ${team.priced_rows} rows`),
       ...team.rows.map((row, index) => element("option", { value: index }, row)),
     );
+    // The first steps of a series are often idle ones.
+    const prices = team.rows.map((row) => Math.abs(state.prices[row]));
+    if (!rows.hidden && state.summary.rows.some((row) => row.is_series)) rows.value = prices.indexOf(Math.max(...prices));
+  }
+
+  // W says nothing once the optimum is known not to be unique, and nobody knows it with whole numbers or private nodes.
+  measure(state) {
+    this.tied ||= state.another_optimum;
+    if (state.cost === null) return "kkt";
+    return Object.keys(state.integer).length ? "bound" : this.tied ? "gap" : "w";
   }
 
   showRows(choice) {
@@ -43,8 +58,9 @@ export class Charts {
 
   async update(state) {
     await this.fetchSamples(state.sampled_at);
-    const span = byId("window").value;
-    const drawing = JSON.stringify([this.samples.length, state.sampled_at, state.events.at(-1), span, this.choice]);
+    byId("optimum-key").hidden = !state.optimal_prices;
+    const [span, measure] = [byId("window").value, this.measure(state)];
+    const drawing = JSON.stringify([this.samples.length, state.sampled_at, state.events.at(-1), span, this.choice, measure]);
     if (drawing === this.drawn || !this.samples.length) return;
     this.drawn = drawing;
     const marker = state.events.findLast((event) => span === "event" || (span === "restart" && event.kind === "restart"));
@@ -69,7 +85,6 @@ export class Charts {
     const x = samples.map((sample) => sample.t);
     const line = (y, color, width, name = "") => ({ x, y, name, mode: "lines", line: { color, width } });
     const plot = (panel, title, traces, yaxis, shapes = []) => {
-      const axis = { gridcolor: "#eef1f6", zeroline: false, fixedrange: true, automargin: true };
       const marks = events.map(({ t, kind }) => ({
         type: "line", x0: t, x1: t, yref: "paper", y0: 0, y1: 1,
         line: { color: EVENT_COLOURS[kind] ?? "#5f6b7d", width: 1.5, dash: "dot" },
@@ -80,19 +95,18 @@ export class Charts {
       }));
       const layout = {
         title: { text: plain(title), x: 0.01, font: { size: 12.5 } },
-        font: { family: getComputedStyle(document.body).fontFamily, size: 11, color: "#5f6b7d" },
         margin: { l: 28, r: 8, t: 26, b: 22 },
         showlegend: false,
-        xaxis: { ...axis, range, ticksuffix: " s", tickangle: 0, nticks: 5 },
-        yaxis: { ...axis, nticks: 6, ...yaxis },
+        xaxis: { ...AXIS, range, ticksuffix: " s", tickangle: 0, nticks: 5 },
+        yaxis: { ...AXIS, nticks: 6, ...yaxis },
         shapes: [...marks, ...shapes],
         annotations: notes,
       };
-      Plotly.react(panel, traces, layout, CONFIG);
+      render(panel, traces, layout);
     };
-    const titles = { w: "W(t): squared distance from the optimum", violation: "Largest violation of a row (a gap is 0)" };
-    for (const [key, title] of Object.entries(titles)) {
-      const y = samples.map((sample) => (sample[key] > 0 ? sample[key] : null));
+    for (const [key, measure] of Object.entries({ w: this.measure(state), violation: "violation" })) {
+      const [title, read] = MEASURES[measure];
+      const y = samples.map(read).map((value) => (value > 0 ? value : null));
       const trace = line(y, key === "w" ? "#2563eb" : "#8b5cf6", 2.2);
       plot(byId(`chart-${key}`), title, [trace], { type: "log", exponentformat: "power" });
     }
@@ -100,7 +114,7 @@ export class Charts {
     this.rows.forEach((row, slot) => {
       const traces = names.map((name) => {
         const y = samples.map((sample) => sample.prices[name]?.[slot] ?? null);
-        return line(y, state.nodes[name].role === "agent" ? "#2563eb99" : "#ea7c12cc", 1.4, name);
+        return line(y, state.nodes[name]?.role === "proxy" ? "#ea7c12cc" : "#2563eb99", 1.4, name);
       });
       const best = state.optimal_prices?.[row];
       const optimum = { type: "line", xref: "paper", x0: 0, x1: 1, y0: best, y1: best, line: { width: 1.2, dash: "dot" } };

@@ -24,6 +24,10 @@ export function onSubmit(form, action) {
   });
 }
 
+export const SENSES = { at_most: "≤", at_least: "≥", equal: "=" };
+
+export const percent = (share) => `${100 * Math.min(Math.max(share || 0, 0), 1)}%`;
+
 export function number(value, digits = 4) {
   if (value === null || value === undefined) return "–";
   const size = Math.abs(value);

@@ -6,6 +6,7 @@ const CROWD = 16;
 const BUSY = 12; // frames per second; a settled link's heartbeats make 4
 const GLYPHS = {
   agent: "M-.7-7h1.4v2.5H6v10H-6v-10h5.3zM-4-2v2.5h2.5V-2zM1.5-2v2.5H4V-2zM-3 2.5v1h6v-1z",
+  private: "M-5-1h1.5v-2a3.5 3.5 0 0 1 7 0v2H5v7.5H-5zM-1.9-1h3.8v-2a1.9 1.9 0 0 0-3.8 0z",
   proxy: "M0-6.5a3.2 3.2 0 1 0 0 6.4 3.2 3.2 0 0 0 0-6.4zM-5.5 6a5.5 5 0 0 1 11 0z",
 };
 
@@ -32,12 +33,18 @@ export class Graph {
       const [r, role] = [this.radius, state.nodes[name].role];
       const corner = role === "agent" ? r / 3.5 : r;
       const body = shape("rect", { class: "shape", x: -r, y: -r, width: 2 * r, height: 2 * r, rx: corner });
-      const glyph = shape("path", { class: "glyph", d: GLYPHS[role], transform: `scale(${r / 11})` });
+      const d = GLYPHS[state.nodes[name].private ? "private" : role];
+      const glyph = shape("path", { class: "glyph", d, transform: `scale(${r / 11})` });
       const label = shape("text", {}, name.length > 18 ? `${name.slice(0, 17)}…` : name);
       return { name, label, group: selectable(`node ${name}`, { node: name }, {}, body, glyph, label) };
     });
     this.svg.replaceChildren(...[...this.links, ...this.nodes].map(({ group }) => group));
-    new ResizeObserver(() => this.place()).observe(this.svg);
+    this.resizing = new ResizeObserver(() => this.place());
+    this.resizing.observe(this.svg);
+  }
+
+  close() {
+    this.resizing.disconnect();
   }
 
   place() {
@@ -73,7 +80,7 @@ export class Graph {
       const live = link.state === "live";
       const marks = {
         impaired: live && link.faults.length > 0,
-        busy: live && view.rate > BUSY && state.status !== "converged",
+        busy: live && view.rate > BUSY && !["converged", "feasible"].includes(state.status),
         selected: String(selection.link) === String(link.nodes),
       };
       view.group.setAttribute("class", `link ${link.state} ${Object.keys(marks).filter((key) => marks[key]).join(" ")}`);

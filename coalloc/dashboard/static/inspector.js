@@ -49,7 +49,7 @@ export class Inspector {
       this.faults = state.faults.filter((fault) => link.faults.includes(fault.description));
     } else if (name) {
       const node = state.nodes[name];
-      details = [node.role, node.state, `${node.steps} steps`, `λ ${vector(node.lam ?? [])}`];
+      details = [node.private ? "private agent" : node.role, node.state, `${node.steps} steps`, `λ ${vector(node.lam ?? [])}`];
       if (node.learning) details.push(node.learning.moving ?? `learned from ${node.learning.accepted} observations`);
       this.faults = state.faults.filter((fault) => fault.node === name);
     }

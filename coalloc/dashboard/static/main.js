@@ -1,14 +1,15 @@
 // Polls the observer, and hands each state to the parts of the page.
 
-import { Allocation, Rows } from "./amounts.js";
+import { Allocation } from "./allocation.js";
 import { Charts } from "./charts.js";
-import { byId, element, number, onSubmit, setText } from "./dom.js";
+import { byId, element, onSubmit, setText } from "./dom.js";
 import { Graph } from "./graph.js";
 import { Inspector } from "./inspector.js";
+import { Rows } from "./rows.js";
+import { Schedule } from "./schedule.js";
 import { command, get } from "./server.js";
 
 const POLL_MS = 250;
-const KKT_NOTE = "The problem may not be convex, so this is a KKT point.";
 
 function build(team, state) {
   document.title = `${team.name} · coalloc`;
@@ -16,9 +17,20 @@ function build(team, state) {
   byId("law").replaceChildren(...team.laws.map((law) => element("option", { value: law }, law)));
   byId("law").value = state.settings.law;
   onSubmit(byId("restart"), () => command({ op: "restart", law: byId("law").value, pace: byId("pace").value }));
-  const inspector = new Inspector();
-  const graph = new Graph(team, state, (choice) => inspector.select(choice));
-  return { team, inspector, graph, charts: new Charts(team), rows: new Rows(team, state), allocation: new Allocation() };
+  const [inspector, charts] = [new Inspector(), new Charts(team, state)];
+  return { team, inspector, charts, panels: [new Schedule(state), new Rows(state), new Allocation()] };
+}
+
+// Whether the graph shows the nodes of this state. A node may join between the two requests.
+async function followJoins(state) {
+  const size = Object.keys(state.nodes).length;
+  if (page.team.nodes.length < size) page.team = await get("/api/team");
+  if (page.team.nodes.length !== size) return false;
+  if (page.graph?.nodes.length !== size) {
+    page.graph?.close();
+    page.graph = new Graph(page.team, state, (choice) => page.inspector.select(choice));
+  }
+  return true;
 }
 
 function showVerdict(status, reason) {
@@ -31,12 +43,11 @@ function showVerdict(status, reason) {
 function showFigures(state, rate) {
   const figures = {
     law: state.settings.law,
-    cost: number(state.cost, 6),
-    W: number(state.w, 2),
-    violation: number(state.violation, 2),
+    ...state.figures,
     rounds: state.rounds.toLocaleString("en"),
     "frames/s": Math.round(rate).toLocaleString("en"),
   };
+  if (figures.cost) delete figures["KKT residual"]; // there is room for it only in the cost's place
   const pair = ([term, value]) => element("div", {}, element("dt", {}, term), element("dd", {}, value));
   byId("figures").replaceChildren(...Object.entries(figures).map(pair));
 }
@@ -47,12 +58,12 @@ async function refresh() {
   const state = await get("/api/state");
   page ??= build(await get("/api/team"), state);
   if (state.instance !== page.team.instance) return location.reload();
-  const reason = state.reason ?? (state.convex ? "The nodes' own allocation is the central optimum." : KKT_NOTE);
-  showVerdict(state.status, state.broker_connected ? reason : `The observer has lost the broker; ${reason}`);
+  if (!(await followJoins(state))) return;
+  const lost = state.broker_connected ? null : "The observer has lost the broker";
+  showVerdict(state.status, [lost, state.reason, ...state.remarks, ...state.warnings].filter(Boolean).join(" · "));
   page.graph.update(state, page.inspector.selection);
   page.inspector.show(state);
-  page.rows.update(state);
-  page.allocation.update(state);
+  for (const panel of page.panels) panel.update(state);
   showFigures(state, page.graph.rate);
   await Promise.all([page.charts.update(state), page.inspector.fetchFrames()]);
 }

@@ -4,7 +4,7 @@ import { byId } from "./dom.js";
 
 let toastTimer;
 
-function toast(text, isError) {
+export function toast(text, isError) {
   Object.assign(byId("toast"), { textContent: text, className: isError ? "error" : "", hidden: false });
   clearTimeout(toastTimer);
   toastTimer = setTimeout(() => (byId("toast").hidden = true), isError ? 8000 : 3000);

@@ -1,0 +1,84 @@
+// A series of rows over its steps: its use stacked by node against its limit, and its price.
+
+import { byId, element, onSubmit, SENSES, setText } from "./dom.js";
+import { AXIS, colours, plain, plot } from "./plots.js";
+import { command, toast } from "./server.js";
+
+const MOST_NAMED = 12;
+const INK = "#1b2230";
+
+const allSeries = (state) => state.summary.rows.filter((row) => row.is_series);
+
+// A line that is level across each step.
+function stairs(values, name, color, more) {
+  const x = values.flatMap((_, step) => [step - 0.5, step + 0.5]);
+  const y = values.flatMap((value) => [value, value]);
+  return { x, y, name, mode: "lines", line: { color, width: 2 }, hovertemplate: "%{y:.4g}", ...more };
+}
+
+export class Schedule {
+  constructor(state) {
+    const series = allSeries(state);
+    byId("schedule").hidden = !series.length;
+    byId("series").replaceChildren(...series.map(({ name }, index) => element("option", { value: index }, name)));
+    byId("series").onchange = byId("step").onchange = () => this.update(this.state);
+    onSubmit(byId("series-limit"), () => this.setLimit());
+  }
+
+  setLimit() {
+    const words = byId("series-values").value.split(/[\s,;[\]]+/).filter(Boolean);
+    const wrong = words.find((word) => !Number.isFinite(Number(word)));
+    if (wrong) return toast(`${wrong} is not a number. Give one number, or one for each step.`, true);
+    const [step, limits] = [byId("step").value, words.map(Number)];
+    const name = step === "" ? this.row.name : `${this.row.name}@${step}`;
+    command({ op: "set", limits: { [name]: limits.length === 1 ? limits[0] : limits } });
+  }
+
+  update(state) {
+    const [before, row] = [this.row, allSeries(state)[byId("series").value]];
+    if (!row) return;
+    Object.assign(this, { state, row });
+    if (row.name !== before?.name) {
+      const steps = row.limit.map((_, step) => element("option", { value: step }, `step ${step}`));
+      byId("step").replaceChildren(element("option", { value: "" }, "all steps"), ...steps);
+      byId("series-values").setAttribute("aria-label", `Limit of ${row.name}`);
+      setText(byId("series-sense"), SENSES[row.sense]);
+    }
+    const step = byId("step").value;
+    const limits = step !== "" ? [row.limit[step]] : new Set(row.limit).size > 1 ? row.limit : [row.limit[0]];
+    const filled = JSON.stringify([row.name, step, limits]);
+    if (filled !== this.filled) byId("series-values").value = limits.join(", "); // otherwise the user may be typing
+    this.filled = filled;
+    if (JSON.stringify(row) !== JSON.stringify(before)) this.draw(row, colours(state));
+  }
+
+  draw(row, colourOf) {
+    const layers = Object.entries(row.by_node);
+    const bars = layers.map(([name, y]) => ({
+      type: "bar", y, name: plain(name), showlegend: layers.length <= MOST_NAMED,
+      marker: { color: colourOf(name) }, hovertemplate: "step %{x}: %{y:.4g}",
+    }));
+    const lines = [
+      stairs(row.limit, `limit (${row.sense.replace("_", " ")})`, INK),
+      stairs(row.price, "price", "#d92d43", { yaxis: "y2", fill: "tozeroy", fillcolor: "#d92d4318", showlegend: false }),
+    ];
+    const steps = row.limit.length;
+    const panel = byId("chart-schedule");
+    plot(panel, [...bars, ...lines], {
+      barmode: "relative",
+      bargap: 0.12,
+      margin: { l: 44, r: 8, t: 4, b: 22 },
+      showlegend: true,
+      legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal", itemclick: false, itemdoubleclick: false },
+      xaxis: { ...AXIS, anchor: "y2", range: [-0.5, steps - 0.5], showgrid: false, dtick: Math.ceil(steps / 24), title: { text: "step", standoff: 2 } },
+      yaxis: { ...AXIS, domain: [0.3, 1], title: { text: "use" } },
+      yaxis2: { ...AXIS, domain: [0, 0.23], title: { text: "price" }, rangemode: "tozero", nticks: 4, exponentformat: "e" },
+    });
+    panel.removeAllListeners("plotly_click");
+    panel.on("plotly_click", ({ points: [{ x, pointIndex, data }] }) => {
+      byId("step").value = data.type === "bar" ? x : pointIndex >> 1;
+      this.update(this.state);
+      byId("series-values").select();
+    });
+  }
+}
