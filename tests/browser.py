@@ -1,8 +1,10 @@
 """Chromium on a running team's dashboard."""
 
 import contextlib
+import json
 import re
 import shutil
+import urllib.request
 
 from live import wait_for
 from support import require
@@ -41,3 +43,17 @@ def click_link(page, one, other):
     box = link.locator(".halo").evaluate("line => line.getBoundingClientRect().toJSON()")
     page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
     return link
+
+
+def state_of(team):
+    """The team's status, by way of its dashboard. `team.status` needs an event loop, and Playwright holds that."""
+    with urllib.request.urlopen(f"{url_of(team)}/api/state", timeout=60) as response:
+        return json.load(response)
+
+
+def converged(team, also=lambda state: True):
+    def reached():
+        state = state_of(team)
+        return state if state["status"] == "converged" and also(state) else None
+
+    return wait_for(reached, what=team.output, pause=0.2)

@@ -10,6 +10,8 @@ import matplotlib
 from matplotlib.figure import Figure
 
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#2563eb", "#ea7c12", "#15935a", "#d92d43", "#8b5cf6", "#6b7280"
+PALETTE = (BLUE, ORANGE, GREEN, PURPLE, "#0e9db5", "#db5a9b", "#a16207", "#84b616", "#1e3a8a", "#eab308")
+"""For nodes, as in the dashboard."""
 
 _STYLE: Any = {
     "text.parse_math": False,

@@ -1,14 +1,17 @@
-"""The figures of one run record."""
+"""The figures of one run record: how it went, and its single parts."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from coalloc.figures.canvas import BLUE, GREEN, GREY, ORANGE, RED, log_scale, panels
+from coalloc.figures.canvas import BLUE, GREEN, GREY, ORANGE, PALETTE, RED, log_scale, panels
+from coalloc.presentation.remarks import is_another_optimum
+from coalloc.presentation.summary import Amount
 from coalloc.records.record import Record
-from coalloc.result import Result
-from coalloc_core.models import array
+from coalloc_agents.statement.names import steps_of
+from coalloc_core.models import Array, array
 
 MOST_ROWS, MOST_BARS, MOST_NAMED, MOST_MARKS = 6, 60, 8, 60
 
@@ -19,12 +22,38 @@ def _mark_events(axes: Any, record: Record) -> None:
         axes.axvline(event["t"], color=colour, linestyle=":", linewidth=1.2)
 
 
+def row_names(record: Record) -> list[str]:
+    """Read off the scenario, which is all that a killed run with private nodes leaves."""
+    names = []
+    for name, row in record.header["scenario"]["constraints"].items():
+        steps = next((limit for limit in row.values() if isinstance(limit, list)), None)
+        names += [name] if steps is None else steps_of(name, len(steps))
+    return names
+
+
+def best_costs(record: Record) -> Array:
+    """The optimal cost at each sample, or its bound. A released record has only the one at its start."""
+    first = (record.header["reference"] or {}).get("cost")
+    changed_at = min((event["t"] for event in record.events if event["kind"] == "change"), default=np.inf)
+    return array([sample.get("best", first if sample["t"] < changed_at else None) for sample in record.series])
+
+
+def _distance(record: Record) -> tuple[str, Array]:
+    """W says nothing where the optimum is not unique, and nobody knows it with whole numbers or private nodes."""
+    w, cost, kkt = (array([sample[key] for sample in record.series]) for key in ("w", "cost", "kkt"))
+    gap = np.abs(cost - best_costs(record))
+    if np.isfinite(w).any() and not (record.result and is_another_optimum(record.result)):
+        return "W(t): squared distance from the optimum", w
+    if np.isfinite(gap).any():
+        return f"Cost gap: distance from the {'optimal cost' if np.isfinite(w).any() else 'proved bound'}", gap
+    return "KKT residual", kkt
+
+
 def convergence(record: Record) -> Figure:
     figure, axes = panels(1, 2, (10, 3.4), sharex=True)
     t = [sample["t"] for sample in record.series]
-    titles = {"w": "W(t): squared distance from the optimum", "violation": "Largest violation of a row"}
-    for panel, (key, title) in zip(axes, titles.items(), strict=True):
-        values = array([sample[key] for sample in record.series])
+    violation = ("Largest violation of a row", array([sample["violation"] for sample in record.series]))
+    for panel, (title, values) in zip(axes, (_distance(record), violation), strict=True):
         panel.plot(t, values, marker="." if len(t) < 40 else None)
         if (values > 0).any():
             log_scale(panel)
@@ -34,18 +63,22 @@ def convergence(record: Record) -> Figure:
 
 
 def prices(record: Record) -> Figure:
-    best = record.header["reference"]
-    rows = list(best["prices"])[:MOST_ROWS]
+    """Of the rows that ended dearest, where there are too many to draw."""
+    best, names = record.header["reference"], row_names(record)
+    last = next(iter(record.series[-1]["prices"].values()), [0.0] * len(names))
+    rows = sorted(np.argsort(-np.abs(array(last)), kind="stable")[:MOST_ROWS].tolist())
     columns = min(len(rows), 2)
     lines = -(-len(rows) // columns)
     figure, axes = panels(lines, columns, (10, 0.6 + 2.6 * lines), sharex=True)
     t = [sample["t"] for sample in record.series]
     nodes = list(dict.fromkeys(name for sample in record.series for name in sample["prices"]))
-    for index, (row, panel) in enumerate(zip(rows, axes, strict=False)):
+    for index, (place, panel) in enumerate(zip(rows, axes, strict=False)):
+        row = names[place]
+        panel.set_prop_cycle(color=PALETTE)
         for name in nodes:
-            values = [sample["prices"][name][index] if name in sample["prices"] else np.nan for sample in record.series]
+            values = [sample["prices"][name][place] if name in sample["prices"] else np.nan for sample in record.series]
             panel.plot(t, values, linewidth=1.1, label=name)
-        if best["status"] == "converged":
+        if best and best["status"] == "converged" and not best.get("integer"):
             panel.axhline(best["prices"][row], color="black", linestyle="--", linewidth=0.8, label="central optimum")
         panel.set(title=f"Each node's price of {row}", xlabel="seconds" if index >= len(rows) - columns else "")
         _mark_events(panel, record)
@@ -56,18 +89,10 @@ def prices(record: Record) -> Figure:
     return figure
 
 
-def allocation(result: Result) -> Figure:
-    members = [
-        (name, values, colour)
-        for group, colour in ((result.x, BLUE), (result.y, ORANGE))
-        for name, values in group.items()
-    ]
-    bars = [
-        (f"{name} · {part}", value, colour)
-        for name, values, colour in members
-        for part, value in zip(result.parts[name], values.tolist(), strict=True)
-    ]
-    title = "Agents' x (blue) and humans' y (orange)" if result.y else "Agents' x"
+def allocation(amounts: Sequence[Amount]) -> Figure:
+    bars = [(f"{one.node} · {one.part}", one.values[0], BLUE if one.role == "agent" else ORANGE) for one in amounts]
+    kinds = {"agent": "agents' x (blue)", "human": "humans' y (orange)"}
+    title = " and ".join(kinds[role] for role in dict.fromkeys(one.role for one in amounts)).capitalize()
     if len(bars) > MOST_BARS:
         bars, title = sorted(bars, key=lambda bar: -abs(bar[1]))[:MOST_BARS], f"{title}: the {MOST_BARS} largest"
     figure, (axes,) = panels(1, 1, (10, 1.0 + 0.22 * len(bars)))

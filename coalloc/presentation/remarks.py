@@ -21,14 +21,14 @@ def figures(result: Result, best: float | None = None) -> dict[str, str]:
     known = {
         "cost": (result.cost, ".7g"),
         "bound": (result.bound, ".7g"),
-        "gap": (result.gap, ".2%" if result.gap and result.gap >= 1e-4 else ".1e" if result.gap else ".0%"),
+        "gap": (result.gap, ".2%" if result.gap and result.gap >= 1e-4 else ".1e"),
         "violation": (result.violation, ".1e"),
         "KKT residual": (result.kkt_residual, ".1e"),
         "W": (result.w if result.rounds and not another else None, ".1e"),
         "cost gap": (abs(result.cost - best) if another and best is not None else None, ".1e"),
     }
     return {
-        name: format(value + 0.0, style)
+        name: format(value, style) if value else "0"
         for name, (value, style) in known.items()
         if value is not None and math.isfinite(value)
     }

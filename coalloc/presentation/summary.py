@@ -13,6 +13,8 @@ from coalloc_core.models import Array, array
 
 MOST_LAYERS = 80
 """A stack of more nodes than this is slow to draw, and its layers are too thin to see."""
+MOST_NAMED, NOTABLE = 12, 0.05
+"""A legend names all of up to this many layers, and of more only those with this share of the use."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class SharedRow:
     price: list[float]
     by_node: dict[str, list[float]]
     """Of a series: the use of each node that has any, with the smallest taken together if there are many."""
+    named: list[str]
+    """Those of `by_node` that a legend should name."""
 
 
 @dataclass(frozen=True)
@@ -97,6 +101,12 @@ def _layers(nodes: list[str], uses: Array) -> dict[str, list[float]]:
     return layers
 
 
+def _named(layers: dict[str, list[float]]) -> list[str]:
+    sizes = {node: sum(map(abs, values)) for node, values in layers.items()}
+    least = NOTABLE * sum(sizes.values()) if len(sizes) > MOST_NAMED else 0.0
+    return [node for node, size in sizes.items() if size >= least]
+
+
 def _rows(result: Result) -> Iterator[SharedRow]:
     names, rows = Names(list(result.rows)), list(result.rows.values())
     uses, nodes = array(list(result.use.values())).reshape(len(result.use), len(rows)), list(result.use)
@@ -105,7 +115,7 @@ def _rows(result: Result) -> Iterator[SharedRow]:
         limit, use, slack = ([rows[place][key] for place in places] for key in ("limit", "use", "slack"))
         price = [result.prices[names.all[place]] for place in places]
         by_node = _layers(nodes, uses[:, places]) if is_series else {}
-        return SharedRow(name, rows[places[0]]["sense"], is_series, limit, use, slack, price, by_node)
+        return SharedRow(name, rows[places[0]]["sense"], is_series, limit, use, slack, price, by_node, _named(by_node))
 
     for name, places in names.groups.items():
         if len({rows[place]["sense"] for place in places}) == 1:

@@ -1,10 +1,14 @@
+import json
 import re
+from pathlib import Path
 
 from playwright.sync_api import expect
 
-from browser import click_link, opened, url_of
-from live import scenario_file, up
+from browser import click_link, converged, opened, state_of, url_of
+from live import cli, scenario_file, up, wait_for
+from owners import made_private
 from problems import small_cell
+from ties import tied_units
 
 MARKUP = "<img src=x onerror=alert(1)><b>$a$"
 
@@ -52,3 +56,55 @@ def test_names_stay_text():
         expect(page.locator("#allocation")).to_contain_text(MARKUP)
         expect(page.locator("#rows")).to_contain_text(MARKUP)
         assert page.locator("img").count() == 1
+
+
+def test_a_schedule_with_a_private_node_a_changed_limit_and_a_joiner():
+    data, own = made_private("charging", ["van"])
+    Path("van.json").write_text(json.dumps(own["van"]))
+    Path("bus.json").write_text(json.dumps(data["agents"]["mini"]))
+    with up(scenario_file(data), "--own", "van=van.json") as team, opened(url_of(team)) as page:
+        chart, limit = page.locator("#chart-schedule"), page.get_by_label("Limit of feeder")
+        expect(page.locator("#status")).to_have_text("converged")
+        expect(chart.locator(".legendtext")).to_have_text(["van", "taxi", "estate", "mini", "limit (at most)"])
+        expect(page.locator(".member.private")).to_contain_text("van")
+        expect(page.locator(".member.series")).to_have_count(6)
+        expect(page.locator("#figures")).not_to_contain_text("cost")
+
+        limit.fill("15, <b>lots")
+        limit.press("Enter")
+        expect(page.locator("#toast")).to_contain_text("<b>lots is not a number")
+        limit.fill("17")
+        limit.press("Enter")
+        converged(team, lambda state: state["rows"]["feeder@0"]["limit"] == 17)
+        page.get_by_label("Step").select_option("6")
+        limit.fill("9")
+        limit.press("Enter")
+        stacked = "chart.data.filter(({ type }) => type === 'bar').reduce((sum, { y }) => sum + y[6], 0)"
+        wait_for(lambda: abs(chart.evaluate(f"chart => {stacked}") - 9) < 1e-4)
+        assert [row["limit"] for row in state_of(team)["rows"].values()] == [17] * 6 + [9] + [17] * 5
+
+        cli("join", "bus", "bus.json", "--link", "mini")
+        expect(page.locator(".node.agent")).to_have_count(5)
+        expect(chart.locator(".legend")).to_contain_text("bus")
+        expect(page.locator(".member.series")).to_have_count(8)
+
+
+def test_who_does_what():
+    with up("tasks") as team, opened(url_of(team)) as page:
+        expect(page.locator("#status")).to_have_text(re.compile("converged|feasible"))
+        state = state_of(team)
+        done = [
+            part for name, x in state["x"].items() for part, count in zip(state["parts"][name], x, strict=True) if count
+        ]
+        expect(page.locator(".chips b")).to_have_text(done)
+        assert sorted(done) == sorted(state["rows"])
+        expect(page.locator("#figures")).to_contain_text("bound")
+
+
+def test_the_cost_gap_stands_for_w_where_the_optimum_is_not_unique():
+    # Lockstep always ends on the same optimum, which is far from the central one.
+    with up(scenario_file(tied_units()), "--pacing", "sync") as team, opened(url_of(team)) as page:
+        assert converged(team)["w"] > 0.01
+        expect(page.locator("#reason")).to_contain_text("not unique")
+        expect(page.locator("#figures dt")).to_have_text(["law", "cost", "violation", "cost gap", "rounds", "frames/s"])
+        expect(page.locator("#chart-w .gtitle")).to_contain_text("Cost gap")

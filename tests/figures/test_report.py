@@ -1,13 +1,22 @@
 import csv
+from html import escape
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import coalloc
 from browser import opened
+from coalloc.figures import schedules
+from coalloc.figures.report import report_files
 from coalloc.files.output import csv_text
+from coalloc.presentation.summary import summarise
+from coalloc.records.record import open_record
+from families import charging
 from live import cli
+from owners import made_private
 from problems import small_cell
+from ties import tied_units
 
 AWKWARD = "=1+1 <script>alert(1)</script> $\\frac$"
 
@@ -43,3 +52,49 @@ def test_the_record_of_a_killed_run_can_be_reported():
 
 def test_csv_holds_no_formula():
     assert csv_text([["=A1", "@x", "-name", -1.5]]) == "'=A1,'@x,'-name,-1.5\n"
+
+
+def report_of(scenario, **options):
+    result = coalloc.simulate(scenario, out="record", **options)
+    return result, report_files(open_record("record"))
+
+
+def test_a_series_is_drawn_over_its_steps_even_with_private_nodes():
+    data, own = made_private("charging", ["van"])
+    result, files = report_of(data, own=own)
+    assert {"use.svg", "schedules.png"} <= files.keys() and "allocation.png" not in files
+    assert all(f"<!-- {text} -->" in files["use.svg"].decode() for text in ("van", "mini", "limit (at most)", "price"))
+    assert "van" not in files["schedules.svg"].decode() and "<!-- KKT residual" in files["convergence.svg"].decode()
+    *_, last = csv.DictReader(files["series.csv"].decode().splitlines())
+    assert float(last["price mini feeder@5"]) == pytest.approx(result.prices["feeder@5"], rel=1e-4)
+    assert ">nan<" not in files["report.html"].decode()
+
+
+def test_the_stack_adds_up_to_the_use_however_many_nodes_there_are():
+    result = coalloc.solve(charging(0, cars=90, steps=6).data)
+    summary = summarise(result)
+    (feeder,) = summary.rows
+    assert len(feeder.by_node) == 81 and "10 more" in feeder.by_node
+    top = schedules.use([feeder], {}).axes[0].patches[-2].get_data().values
+    assert top == pytest.approx([row["use"] for row in result.rows.values()], abs=1e-6)
+    power = schedules.by_node(summary.amounts, {}).axes[0].images[0].get_array().data
+    assert power == pytest.approx(np.array([x[:6] for x in result.x.values()]), abs=1e-5)
+
+
+def test_the_cost_gap_stands_for_w_where_the_optimum_is_not_unique():
+    _, files = report_of(tied_units())
+    assert "<!-- Cost gap" in files["convergence.svg"].decode()
+    page = files["report.html"].decode()
+    assert "<th>cost gap</th>" in page and "<th>W</th>" not in page and "not unique" in page
+
+
+def test_who_does_what():
+    whole = {"integer": True, "bounds": {"min": 0, "max": 1}, "parts": [AWKWARD, "pack"]}
+    agents = {
+        name: whole | {"cost": {"linear": costs}, "contributes": {"one": [1, 0], "other": [0, 1]}}
+        for name, costs in (("arm", [1, 5]), ("gantry", [4, 2]), ("spare", [9, 9]))
+    }
+    rows = {"one": {"equal": 1}, "other": {"equal": 1}}
+    _, files = report_of({"version": 1, "constraints": rows, "agents": agents, "graph": {"kind": "ring"}})
+    lines = f"<tr><td>arm<td><b>{escape(AWKWARD)}</b>\n<tr><td>gantry<td><b>pack</b>\n<tr><td>spare<td>nothing\n"
+    assert lines in files["report.html"].decode()

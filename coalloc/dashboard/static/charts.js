@@ -13,8 +13,14 @@ const MEASURES = {
   gap: ["Cost gap: distance from the optimal cost", costGap],
   bound: ["Cost gap: distance from the proved bound", costGap],
   kkt: ["KKT residual, from the nodes' reports", (sample) => sample.kkt],
-  violation: ["Largest violation of a row (a break is 0)", (sample) => sample.violation],
+  violation: ["Largest violation of a row (none drawn where it is 0)", (sample) => sample.violation],
 };
+
+function decadesPerTick(values) {
+  const powers = values.filter(Boolean).map(Math.log10);
+  const decades = Math.max(...powers) - Math.min(...powers);
+  return decades > 1 ? Math.ceil(decades / 5) : undefined;
+}
 
 export class Charts {
   constructor(team, state) {
@@ -108,7 +114,7 @@ export class Charts {
       const [title, read] = MEASURES[measure];
       const y = samples.map(read).map((value) => (value > 0 ? value : null));
       const trace = line(y, key === "w" ? "#2563eb" : "#8b5cf6", 2.2);
-      plot(byId(`chart-${key}`), title, [trace], { type: "log", exponentformat: "power" });
+      plot(byId(`chart-${key}`), title, [trace], { type: "log", exponentformat: "power", dtick: decadesPerTick(y) });
     }
     const names = [...new Set(samples.flatMap((sample) => Object.keys(sample.prices)))];
     this.rows.forEach((row, slot) => {

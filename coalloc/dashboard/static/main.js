@@ -60,7 +60,8 @@ async function refresh() {
   if (state.instance !== page.team.instance) return location.reload();
   if (!(await followJoins(state))) return;
   const lost = state.broker_connected ? null : "The observer has lost the broker";
-  showVerdict(state.status, [lost, state.reason, ...state.remarks, ...state.warnings].filter(Boolean).join(" · "));
+  const said = [lost, state.reason, ...state.remarks, ...state.warnings].filter(Boolean);
+  showVerdict(state.status, said.map((text) => (text.endsWith(".") ? text : `${text}.`)).join(" "));
   page.graph.update(state, page.inspector.selection);
   page.inspector.show(state);
   for (const panel of page.panels) panel.update(state);

@@ -4,7 +4,6 @@ import { byId, element, onSubmit, SENSES, setText } from "./dom.js";
 import { AXIS, colours, plain, plot } from "./plots.js";
 import { command, toast } from "./server.js";
 
-const MOST_NAMED = 12;
 const INK = "#1b2230";
 
 const allSeries = (state) => state.summary.rows.filter((row) => row.is_series);
@@ -55,13 +54,17 @@ export class Schedule {
   draw(row, colourOf) {
     const layers = Object.entries(row.by_node);
     const bars = layers.map(([name, y]) => ({
-      type: "bar", y, name: plain(name), showlegend: layers.length <= MOST_NAMED,
+      type: "bar", y, name: plain(name), showlegend: row.named.includes(name),
       marker: { color: colourOf(name) }, hovertemplate: "step %{x}: %{y:.4g}",
     }));
     const lines = [
       stairs(row.limit, `limit (${row.sense.replace("_", " ")})`, INK),
       stairs(row.price, "price", "#d92d43", { yaxis: "y2", fill: "tozeroy", fillcolor: "#d92d4318", showlegend: false }),
     ];
+    // With layers on both sides of 0, the top of the stack is not the use.
+    const signs = new Set(layers.flatMap(([, values]) => values.filter(Boolean).map(Math.sign)));
+    const marker = { color: "white", size: 7, line: { color: INK, width: 1.5 } };
+    if (signs.size > 1) lines.push({ y: row.use, name: "net use", mode: "markers", marker, hovertemplate: "%{y:.4g}" });
     const steps = row.limit.length;
     const panel = byId("chart-schedule");
     plot(panel, [...bars, ...lines], {
@@ -76,7 +79,7 @@ export class Schedule {
     });
     panel.removeAllListeners("plotly_click");
     panel.on("plotly_click", ({ points: [{ x, pointIndex, data }] }) => {
-      byId("step").value = data.type === "bar" ? x : pointIndex >> 1;
+      byId("step").value = data.mode === "lines" ? pointIndex >> 1 : x;
       this.update(this.state);
       byId("series-values").select();
     });
