@@ -15,6 +15,7 @@ from coalloc_core.models import Array, Mask
 
 FEASIBILITY = 1e-12
 """DAQP's default of 1e-6 leaves rows broken by more than a node's tolerance."""
+WHOLE_FEASIBILITY = 1e-9
 SOFTNESS = 1e-6
 SEARCH_SECONDS = 0.25
 """The most that one branch and bound may take. It must stay well below the silence after which a link is dead."""
@@ -70,20 +71,42 @@ def _optimum(model: daqp.Model) -> Optimum | None:
 def solve_with_choices(program: Program, choices: Mask) -> Array | None:
     """The best d with each of the `choices` on one of its bounds. None if there is none, or none is found in time."""
     hessian, gradient, matrix, lower, upper = program
-    sense = np.zeros(len(lower), np.intc)
-    sense[: len(choices)] = EITHER_BOUND * choices
-    move, _, status, _ = daqp.solve(
-        hessian,
-        gradient,
-        matrix,
-        upper,
-        lower,
-        sense,
-        primal_tol=1e-9,
+    count = len(gradient)
+    free, move = _undecided(program, choices)
+    kept, level = matrix[:, free].any(axis=1), matrix.dot(move)
+    floor, ceiling = lower[count:] - level, upper[count:] - level
+    if ((floor > WHOLE_FEASIBILITY) | (ceiling < -WHOLE_FEASIBILITY))[~kept].any():
+        return None
+    if not free.any():
+        return move
+    move[free], _, status, _ = daqp.solve(
+        np.ascontiguousarray(hessian[free][:, free]),
+        (gradient + hessian.dot(move))[free],
+        np.ascontiguousarray(matrix[kept][:, free]),
+        np.concatenate((upper[:count][free], ceiling[kept])),
+        np.concatenate((lower[:count][free], floor[kept])),
+        np.concatenate((EITHER_BOUND * choices[free], np.zeros(kept.sum()))).astype(np.intc),
+        primal_tol=WHOLE_FEASIBILITY,
         abs_subopt=GOOD_ENOUGH,
         time_limit=SEARCH_SECONDS,
     )
     return move if status > 0 else None
+
+
+def _undecided(program: Program, choices: Mask) -> tuple[Mask, Array]:
+    """The variables that need a search, and the values of the rest.
+
+    A choice is decided if the bound that its cost prefers is also the one that every row prefers. That is most of them.
+    """
+    hessian, gradient, matrix, lower, upper = program
+    count = len(gradient)
+    low, high = lower[:count], upper[:count]
+    capped, floored, rising, falling = np.isfinite(upper[count:]), np.isfinite(lower[count:]), matrix > 0, matrix < 0
+    alone = choices & (np.count_nonzero(hessian, axis=1) <= 1)
+    slope = gradient + hessian.diagonal() * (np.where(alone, low, 0.0) + np.where(alone, high, 0.0)) / 2
+    down = (alone & (slope >= 0) & ~(floored @ rising | capped @ falling)) | (low == high)
+    up = alone & (slope < 0) & ~(capped @ rising | floored @ falling)
+    return ~(down | up), np.where(down, low, np.where(up, high, 0.0))
 
 
 def breach(rows: PrivateRows | None, x: Array, size: Array) -> float:

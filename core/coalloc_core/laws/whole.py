@@ -27,8 +27,9 @@ from coalloc_core.laws.whole_step import WholeStep
 from coalloc_core.models import Array
 
 ATTEMPTS, ROUNDS = 4, 2500
-"""An attempt that fails is in a cycle, so the next starts from the relaxation with other noise."""
-RELAXING = 100
+"""An attempt that fails is in a cycle, so the next starts from the relaxation again, with other noise."""
+RELAXED, LOOK_EVERY, MOST_RELAXING = 2e-2, 30, 600
+"""The relaxation goes on until no node's error is above this. A search moves prices too slowly to find their level."""
 FIRST_OCTAVE, DOUBLING = -5.5, 150
 """The search starts this far below the usual impedance. A larger or quicker increment ends sooner, and further off."""
 TOLL_FROM, TOLL = 500, 0.01
@@ -47,6 +48,9 @@ class Memory(NamedTuple):
     inner: State
     """That of `admm`."""
     toll: Array
+    relaxed: State | None = None
+    began: int = 0
+    """The round in which the attempts began."""
     paused: State | None = None
     """While refining: the search, to go back to. None there means that the team has rested on these numbers."""
     unsettled: int = 0
@@ -60,8 +64,10 @@ class WholeAdmm:
         integer = setting.problem.integer
         self._whole = np.zeros(len(setting.start), bool) if integer is None else integer
         self._step = WholeStep(setting) if self._whole.any() else None
-        self._first = self._admm.init(setting.start)
+        self._first, self._inequality = self._admm.init(setting.start), np.isfinite(setting.least_price)
         self._noise = [self._draw_noise(attempt) for attempt in range(ATTEMPTS)]
+        # A channel of x pulls with 1/Z, so its gear goes the other way.
+        self._octave = GEARS_PER_OCTAVE * np.where(np.arange(self._admm.channels.shape[1]) < setting.rows, 1.0, -1.0)
 
     def _draw_noise(self, attempt: int) -> Array:
         chance = random.Random(f"{self._setting.seed} {attempt}")
@@ -69,51 +75,49 @@ class WholeAdmm:
         return NOISE * NOISIER**attempt * self._whole * draws * self._setting.gradient
 
     def init(self, x: Array, /) -> State:
-        return self._state(Memory(self._first, 0 * self._first.lam), Search("relaxing", 1, 0))
+        return _state(Memory(self._first, 0 * self._first.lam), Search("relaxing", 1, 0))
 
     def resume(self, firm: Firm, /) -> State:
         inner = self._admm.resume(firm)
-        return self._state(Memory(inner, 0 * inner.lam), Search("refining", 1, 0))
+        return _state(Memory(inner, 0 * inner.lam), Search("refining", 1, 0))
 
     def flows(self, state: State, heard: Heard, /) -> list[list[float]]:
         return self._admm.flows(state, heard)
 
-    def _state(self, memory: Memory, search: Search) -> State:
-        residual = memory.inner.residual if search.stage == "refining" else np.inf
-        return replace(memory.inner, memory=memory, search=search, residual=residual)
-
     def update(self, state: State, heard: Heard, /) -> State:
-        memory, last, now = state.memory, state.search, heard.round
+        memory, last = state.memory, state.search
         assert last is not None
-        stirred = max([last.stirred, *(frame.stirred for frame in heard.frames if frame)])
-        refining = last.stage == "refining"
-        if (refining and stirred == last.stirred) or now - stirred > self._setting.diameter + CALM:
-            if last.stage != "exhausted":
-                return self._refine(memory, last._replace(stirred=stirred), heard)
-        attempt, age = divmod(now, ROUNDS)
-        if attempt >= ATTEMPTS:
-            links = state.per_link and state.per_link._replace(errors=[])
-            return replace(
-                state,
-                residual=0.0,
-                per_link=links and links._replace(errors=[0.0] * len(heard.frames)),
-                search=Search("exhausted", ATTEMPTS, stirred),
-            )
-        if attempt + 1 != last.attempt:
-            memory = Memory(self._first, 0 * memory.toll)
-        elif refining:
-            memory = Memory(memory.paused or memory.inner, memory.toll)
-        if age < RELAXING:
-            inner = self._admm.update(memory.inner, heard)
-            return self._state(memory._replace(inner=inner), Search("relaxing", attempt + 1, now))
-        memory, wanting = self._search(memory, heard, attempt, age - RELAXING)
-        return self._state(memory, Search("searching", attempt + 1, now if wanting else stirred))
+        search = last._replace(stirred=max([last.stirred, *(frame.stirred for frame in heard.frames if frame)]))
+        if last.stage == "relaxing":
+            return self._relax(memory, search, heard)
+        if last.stage == "refining" and search.stirred > last.stirred and memory.paused is not None:
+            return self._search(memory._replace(inner=memory.paused), search, heard)
+        if last.stage == "refining" or (last.stage == "searching" and self._is_calm(search, heard)):
+            return self._refine(memory, search, heard)
+        return self._search(memory, search, heard)
 
-    def _search(self, memory: Memory, heard: Heard, attempt: int, age: int) -> tuple[Memory, bool]:
-        setting, before = self._setting, memory.inner
-        inequality = np.isfinite(setting.least_price)
-        toll = memory.toll + TOLL * inequality * before.lam if age >= TOLL_FROM else memory.toll
-        extra = self._noise[attempt] + toll @ setting.problem.at(before.x).jacobian
+    def _is_calm(self, search: Search, heard: Heard) -> bool:
+        return heard.round - search.stirred > self._setting.diameter + CALM
+
+    def _relax(self, memory: Memory, search: Search, heard: Heard) -> State:
+        """All nodes look in the same round, and decide once the news has had time to cross the graph."""
+        inner, now, period = self._admm.update(memory.inner, heard), heard.round, LOOK_EVERY + self._setting.diameter
+        if now % period == LOOK_EVERY - 2 and inner.worst > RELAXED and now < MOST_RELAXING:
+            search = search._replace(stirred=now)
+        if now % period == period - 1 and search.stirred <= now + 1 - period:
+            return _state(Memory(inner, memory.toll, inner, now), Search("searching", 1, now))
+        return _state(memory._replace(inner=inner), search)
+
+    def _search(self, memory: Memory, search: Search, heard: Heard) -> State:
+        attempt, age = divmod(heard.round - memory.began, ROUNDS)
+        if attempt >= ATTEMPTS:
+            return _state(memory, search._replace(stage="exhausted"))
+        if attempt + 1 != search.attempt:
+            memory = memory._replace(inner=memory.relaxed or self._first, toll=0 * memory.toll)
+        before, toll = memory.inner, memory.toll
+        if age >= TOLL_FROM:
+            toll = toll + TOLL * self._inequality * before.lam
+        extra = self._noise[attempt] + toll @ self._setting.problem.at(before.x).jacobian
 
         def solve(x: Array, hint: Hint | None, pull: Pull, lower: Array, upper: Array) -> Solution:
             pull = pull._replace(spring_force=pull.spring_force - extra)
@@ -121,45 +125,43 @@ class WholeAdmm:
                 return self._admm.subproblem.solve(x, hint, pull, lower, upper)
             return self._step.solve(x, pull, lower, upper)
 
-        # A channel of x pulls with 1/Z, so its gear goes the other way.
-        sign = np.where(np.arange(self._admm.channels.shape[1]) < setting.rows, 1.0, -1.0)
-        base = self._base(before, age)
-        gears = self._admm.gearbox.at(base + sign * GEARS_PER_OCTAVE * (FIRST_OCTAVE + age // DOUBLING))
-        inner = self._admm.step(before, heard, solve, gears)
-        moved = (inner.x != before.x)[self._whole].any()
-        broken = self._step is not None and inner.residual > UNMET
-        return Memory(inner, toll), bool(moved or broken or self._unmet(before, heard) > UNMET)
-
-    def _base(self, before: State, age: int) -> Array:
-        return self._first.memory.gears.gear
+        gear = self._first.memory.gears.gear + self._octave * (FIRST_OCTAVE + age // DOUBLING)
+        inner = self._admm.step(before, heard, solve, self._admm.gearbox.at(gear))
+        moved = (inner.x != before.x)[self._whole].any() or (self._step is not None and inner.residual > UNMET)
+        stirred = heard.round if moved or self._unmet(before, heard) > UNMET else search.stirred
+        return _state(memory._replace(inner=inner, toll=toll), Search("searching", attempt + 1, stirred))
 
     def _unmet(self, before: State, heard: Heard) -> float:
         """The rows' excess is minus the sum of all links' leaks, so they hold if no link leaks the wrong way."""
-        channels, rows = self._admm.channels, self._setting.rows
-        theirs = channels.read(heard)
-        leak = (theirs.live * (theirs.flow + before.memory.flow))[:, :rows]
-        wrong = np.where(np.isfinite(self._setting.least_price), -leak, abs(leak)) / self._setting.quantity
-        return float(wrong.max(initial=0.0))
+        theirs = self._admm.channels.read(heard)
+        leak = (theirs.live * (theirs.flow + before.memory.flow))[:, : self._setting.rows]
+        return float((np.where(self._inequality, -leak, abs(leak)) / self._setting.quantity).max(initial=0.0))
 
-    def _refine(self, memory: Memory, last: Search, heard: Heard) -> State:
+    def _refine(self, memory: Memory, search: Search, heard: Heard) -> State:
         setting, inner = self._setting, memory.inner
-        if last.stage != "refining":
-            memory = memory._replace(paused=inner)
+        if search.stage != "refining":
+            memory, search = memory._replace(paused=inner, unsettled=0), search._replace(stage="refining")
             inner = replace(inner, memory=inner.memory._replace(gears=self._first.memory.gears))
 
         def solve(x: Array, hint: Hint | None, pull: Pull, lower: Array, upper: Array) -> Solution:
             lower, upper = np.where(self._whole, x, lower), np.where(self._whole, x, upper)
             return self._admm.subproblem.solve(x, hint, pull, lower, upper)
 
-        inner = self._admm.step(inner, heard, solve)
+        memory = memory._replace(inner=(inner := self._admm.step(inner, heard, solve)))
         if inner.worst <= heard.tol:
-            rested = all(frame.hops > setting.diameter for frame in heard.frames if frame)
-            return self._state(
-                Memory(inner, memory.toll, None if rested else memory.paused), last._replace(stage="refining")
-            )
-        memory = memory._replace(inner=inner, unsettled=memory.unsettled + 1)
+            rested = all(frame.hops >= setting.diameter for frame in heard.frames if frame)
+            return _state(memory._replace(paused=None, unsettled=0) if rested else memory, search)
         if memory.unsettled < REFINING and (abs(inner.lam) < RUNAWAY * setting.price).all():
-            return self._state(memory, last._replace(stage="refining"))
+            return _state(memory._replace(unsettled=memory.unsettled + 1), search)
         if memory.paused is None:
-            return self._state(memory, last._replace(stage="refining", lost=True))
-        return self._state(Memory(memory.paused, memory.toll), Search("searching", last.attempt, heard.round))
+            return _state(memory, search._replace(lost=True))
+        return _state(memory._replace(inner=memory.paused), Search("searching", search.attempt, heard.round))
+
+
+def _state(memory: Memory, search: Search) -> State:
+    """Only a node that is refining can settle, and one that has given up counts as settled."""
+    inner, links = memory.inner, memory.inner.per_link
+    assert links is not None
+    if search.stage == "exhausted":
+        return replace(inner, memory=memory, search=search, residual=0.0, per_link=links._replace(errors=[]))
+    return replace(inner, memory=memory, search=search, residual=inner.residual if search.stage == "refining" else np.inf)
