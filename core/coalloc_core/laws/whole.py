@@ -10,7 +10,7 @@ Each frame carries the last round in which any node changed a whole number or sa
 back than the graph is wide, every node knows it, and all turn to refining.
 """
 
-import random
+import zlib
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -26,17 +26,19 @@ from coalloc_core.laws.subproblem import Hint, Solution
 from coalloc_core.laws.whole_step import WholeStep
 from coalloc_core.models import Array
 
-ATTEMPTS, ROUNDS = 4, 2500
+ATTEMPTS, ROUNDS = 5, 2000
 """An attempt that fails is in a cycle, so the next starts from the relaxation again, with other noise."""
 RELAXED, LOOK_EVERY, MOST_RELAXING = 2e-2, 30, 600
 """The relaxation goes on until no node's error is above this. A search moves prices too slowly to find their level."""
-FIRST_OCTAVE, DOUBLING = -5.5, 150
+FIRST_OCTAVE, DOUBLING = -1.5, 150
 """The search starts this far below the usual impedance. A larger or quicker increment ends sooner, and further off."""
-TOLL_FROM, TOLL = 500, 0.01
+TOLL_FROM, TOLL = 500, 0.004
 """From this round of the search, each round adds this share of an inequality's price to the node's cost for good.
-Without it a row with a little slack falls to price 0, is overfilled, and cycles."""
-NOISE, NOISIER = 1e-3, 3.0
-"""In typical gradients, and its factor per attempt. Identical nodes would otherwise never choose differently."""
+Without it a row with a little slack falls to price 0, is overfilled, and cycles. Each attempt doubles the share."""
+JITTER = 0.3
+"""In increments: the noise on a whole part's cost in each round. Without it, nodes that are alike take and drop the
+same tasks together for ever. From 0.5 on it would undo choices that conflict with nothing."""
+NOISES = 10_007
 UNMET = 2e-3
 """In typical quantities: a link that leaks more than this shows that some row is not met."""
 CALM = 3
@@ -65,14 +67,9 @@ class WholeAdmm:
         self._whole = np.zeros(len(setting.start), bool) if integer is None else integer
         self._step = WholeStep(setting) if self._whole.any() else None
         self._first, self._inequality = self._admm.init(setting.start), np.isfinite(setting.least_price)
-        self._noise = [self._draw_noise(attempt) for attempt in range(ATTEMPTS)]
+        self._noise = np.random.default_rng(zlib.crc32(setting.seed.encode())).uniform(-JITTER, JITTER, NOISES)
         # A channel of x pulls with 1/Z, so its gear goes the other way.
         self._octave = GEARS_PER_OCTAVE * np.where(np.arange(self._admm.channels.shape[1]) < setting.rows, 1.0, -1.0)
-
-    def _draw_noise(self, attempt: int) -> Array:
-        chance = random.Random(f"{self._setting.seed} {attempt}")
-        draws = np.array([chance.uniform(-1, 1) for _ in self._whole])
-        return NOISE * NOISIER**attempt * self._whole * draws * self._setting.gradient
 
     def init(self, x: Array, /) -> State:
         return _state(Memory(self._first, 0 * self._first.lam), Search("relaxing", 1, 0))
@@ -116,10 +113,13 @@ class WholeAdmm:
             memory = memory._replace(inner=memory.relaxed or self._first, toll=0 * memory.toll)
         before, toll = memory.inner, memory.toll
         if age >= TOLL_FROM:
-            toll = toll + TOLL * self._inequality * before.lam
-        extra = self._noise[attempt] + toll @ self._setting.problem.at(before.x).jacobian
+            toll = toll + TOLL * 2**attempt * self._inequality * before.lam
+        jacobian = self._setting.problem.at(before.x).jacobian
+        noise = self._whole * self._noise.take(heard.round * len(before.x) + np.arange(len(before.x)), mode="wrap")
+        priced = ~self._inequality | (before.lam > 0)
 
         def solve(x: Array, hint: Hint | None, pull: Pull, lower: Array, upper: Array) -> Solution:
+            extra = toll @ jacobian + noise * ((priced * pull.impedance) @ jacobian**2)
             pull = pull._replace(spring_force=pull.spring_force - extra)
             if self._step is None:
                 return self._admm.subproblem.solve(x, hint, pull, lower, upper)
