@@ -1,5 +1,6 @@
 """The node's end of the station protocol, which docs/stations.md describes. It has no I/O and no clock."""
 
+import hashlib
 import json
 from collections.abc import Callable
 from math import inf
@@ -16,7 +17,8 @@ HEAVY = 50_000
 """A request counts once more for each of this many bytes."""
 LEASE = 60.0
 """Seconds for which a private node sends its allocation after a request. Unasked, its x stays off the broker."""
-REMEMBERED = 64
+REPEATS_END = 30.0
+"""Seconds after which the same request with the same id is a new one: a station that restarts counts its ids again."""
 
 Message = dict[str, Any]
 
@@ -27,7 +29,7 @@ class StationPort:
         self._carry_out = carry_out
         self._wanted_until = -inf if private else inf
         self._allowance, self._counted_at, self._warned_at = BURST, -inf, -inf
-        self._answered: dict[str | int, bytes] = {}
+        self._answered: dict[bytes, tuple[float, bytes]] = {}
         self._sent: object = None
         self._payload, self._sent_at = b"", -inf
 
@@ -43,13 +45,14 @@ class StationPort:
             return _answer(None, InputError("too many requests, so some were not read", remedy=remedy))
         self._allowance -= 1 + min(len(payload), MOST_BYTES) / HEAVY
         self._wanted_until, self._sent_at = max(self._wanted_until, now + LEASE), -inf
-        ticket = None
+        # A station resends until it is answered, and a late copy must not undo a later update.
+        self._answered = {key: entry for key, entry in self._answered.items() if now < entry[0] + REPEATS_END}
+        ticket, digest = None, hashlib.blake2s(payload).digest()
+        if digest in self._answered:
+            return self._answered[digest][1]
         try:
             request = _read(payload)
             ticket = request.pop("id", None)
-            # A station resends until it is answered, and a late copy must not undo a later update.
-            if ticket in self._answered:
-                return self._answered[ticket]
             if request:
                 self._carry_out(request, now)
             elif ticket is None:
@@ -58,9 +61,7 @@ class StationPort:
         except InputError as error:
             answer = _answer(ticket, error)
         if ticket is not None:
-            self._answered[ticket] = answer
-            if len(self._answered) > REMEMBERED:
-                del self._answered[next(iter(self._answered))]
+            self._answered[digest] = (now, answer)
         return answer
 
     def news(self, version: object, allocation: Callable[[], Message], now: float) -> bytes | None:

@@ -22,7 +22,7 @@ class Job:
         """`out` is called for the record's folder only once the input has proved sound."""
         require_owners(scenario, options.own)
         self.observer, self.briefs = prepare(scenario, options, live=live)
-        self._own = options.own
+        self.options = options
         self.timeout = options.timeout or self.observer.default_timeout()
         self.recorder = (
             Recorder(out(), self.observer.history, self.observer.description(), "run" if live else "simulate")
@@ -69,4 +69,4 @@ class Job:
 
         if self.impossible:
             return self.finish(self.observer.result(0.0))
-        return self.finish(Simulator(self.observer, self.briefs, self._own).run(self.timeout, on_tick))
+        return self.finish(Simulator(self.observer, self.briefs, self.options.own).run(self.timeout, on_tick))

@@ -28,9 +28,12 @@ def _names(names: str | Iterable[str]) -> list[str]:
 class Team:
     """Get one from `coalloc.up`. A change returns once the nodes have taken it, and raises InputError if refused."""
 
-    def __init__(self, service: ObserverService, ask: Ask, ended: "asyncio.Future[Result]") -> None:
+    def __init__(
+        self, service: ObserverService, ask: Ask, ended: "asyncio.Future[Result]", timeout: float | None
+    ) -> None:
         assert service.team is not None
         self._service, self._ask_observer, self._ended = service, ask, ended
+        self._timeout = timeout
         self.run = service.team.run
         """What `--team` and `coalloc.station(team=)` take."""
 
@@ -89,7 +92,8 @@ class Team:
     async def settled(self, timeout: float | None = None) -> Result:
         """The result, once waiting would not change its status; or with the status `timeout`."""
         loop = asyncio.get_running_loop()
-        deadline = loop.time() + (self._service.observer.default_timeout() if timeout is None else timeout)
+        usual = self._timeout or self._service.observer.default_timeout()
+        deadline = loop.time() + (usual if timeout is None else timeout)
         while True:
             left = max(deadline - loop.time(), 0.0)
             reply = await self._ask("settle", seconds=left, last=left < self._service.LONGEST_WAIT)
@@ -118,7 +122,7 @@ async def team_up(job: Job, launching: LaunchOptions) -> AsyncIterator[Team]:
         service = launched.result()
         assert service.team is not None
         async with as_operator(service.team) as ask:
-            yield Team(service, ask, ended)
+            yield Team(service, ask, ended, job.options.timeout)
     finally:
         await asyncio.to_thread(background.close)
         await asyncio.gather(ended, return_exceptions=True)

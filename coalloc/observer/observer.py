@@ -189,10 +189,16 @@ class Observer:
             balance(reports, aim.problem, now),
         )
         confirmed = not any(name not in health.gone for name in self.unconfirmed(now))
-        if aim.target is None and confirmed and not health.degraded and self._prover.advance(reports, sums):
+        pending = self._pending()
+        if (
+            aim.target is None
+            and confirmed
+            and not (health.degraded or pending)
+            and self._prover.advance(reports, sums)
+        ):
             self._write_orders()
             confirmed = False
-        self.evidence = seen = Evidence(aim, reports, health, sums, confirmed, self._pending())
+        self.evidence = seen = Evidence(aim, reports, health, sums, confirmed, pending)
         delay, can_tighten = self.schedule.longest_delay + self.plan.settings.pace, self._node_tol > TIGHTEST
         verdict = self.impossible or self._judge.judge(seen, now, delay=delay, can_tighten=can_tighten)
         self._ran_away = self._ran_away or verdict.status in ("infeasible", "diverged")

@@ -63,6 +63,13 @@ def test_a_late_copy_of_a_request_does_not_undo_a_later_one():
     assert node.brief.statement["bounds"] == runner().brief.statement["bounds"] == {"max": 6}
 
 
+def test_an_id_that_is_used_again_for_another_update_is_not_a_repeat():
+    node = runner()
+    for most, now in ((5, 1.0), (6, 2.0), (5, 100.0)):
+        send(node.station, {"id": 1, "bounds": {"max": most}}, now)
+        assert node.brief.statement["bounds"] == {"max": most}
+
+
 def test_a_flood_is_cut_to_the_rate_and_told_so():
     taken = []
     port = StationPort(lambda request, now: taken.append(now), private=False)
