@@ -4,7 +4,7 @@
 version: 1
 name: my-team
 
-# The limits that the whole team shares. Each row has one of at_most, at_least and equal.
+# The limits that the whole team shares. Each row has one of at_most, at_least and equal, and a list makes it a series.
 constraints:
   hours: {at_most: 40}
   orders: {at_least: 15}
@@ -16,6 +16,9 @@ agents:
     cost: {quadratic: [[1, 0.2], [0.2, 2]], linear: [0, 1]}   # xᵀQx + lᵀx + constant, with no ½
     bounds: {min: 0, max: [10, 20]}                           # one number, or one for each part
     contributes: {hours: [1, 2], orders: [1, 0.5]}            # per unit of each part; a row left out is zero
+    # constraints:                                            # private rows, which never leave this node
+    #   steel: {terms: {shaft: 3, pin: 1}, at_most: 25}       # a map by part name serves wherever a list does
+    # integer: [shaft]                                        # whole numbers
   oven:
     parts: [casting]
     cost: {quadratic: [0.5]}                                  # a flat list is a diagonal

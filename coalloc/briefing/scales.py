@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from coalloc.briefing.shape import shape_of
-from coalloc.problem.magnitudes import Magnitudes, estimate
+from coalloc.problem.magnitudes import Magnitudes, estimate, evened
 from coalloc.problem.whole import Problem
 from coalloc_core.brief import Scales
 from coalloc_core.local import convexified, majorant
@@ -23,9 +23,7 @@ class TeamScales:
 
 def rough_scales(problem: Problem) -> TeamScales:
     """With a private node nobody knows the whole problem, and each node reads its scales off its own."""
-    scenario, quantity = problem.scenario, np.abs(problem.limits)
-    for places in scenario.row_names.series.values():
-        quantity[places] = np.maximum(quantity[places], 0.1 * quantity[places].mean())
+    scenario, quantity = problem.scenario, evened(problem, np.abs(problem.limits))
     quantity = np.where(quantity > 0, quantity / len(scenario.nodes), 1.0)
     ones, step = [1.0] * len(quantity), scenario.step or EULER_STEP
     scales = Scales(ones, ones, quantity.tolist(), [], [], [], step, shape_of(scenario).diameter, rough=True)

@@ -5,7 +5,9 @@ tangents, and a curved row is replaced by its tangents. Where all is convex, the
 real problem. Each of its solutions gives whole numbers to try, and new tangents.
 """
 
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -133,7 +135,7 @@ class _Master:
         highs, status = self._highs, highspy.HighsModelStatus
         highs.setOptionValue("time_limit", seconds)
         highs.setOptionValue("mip_max_nodes", branches)
-        highs.run()
+        _run(highs)
         if highs.getModelStatus() == status.kInfeasible:
             return None, np.inf
         stopped = (status.kOptimal, status.kTimeLimit, status.kSolutionLimit, status.kIterationLimit)
@@ -145,10 +147,22 @@ class _Master:
         return np.clip(x, self._problem.lower, self._problem.upper), bound
 
 
+def _run(highs: Any) -> None:
+    """In a thread, since Python sees no Ctrl-C while HiGHS works in its main one."""
+    stop = threading.Event()
+    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
+    with ThreadPoolExecutor(1) as executor:
+        try:
+            executor.submit(highs.run).result()
+        finally:
+            stop.set()
+    highs.cbMipInterrupt.clear()
+
+
 def _roots(matrix: Array) -> Array:
     """Rows r with Σ (r·x)² = xᵀ·matrix·x."""
     unit = np.sqrt(matrix.diagonal().clip(min=0.0))
     if np.count_nonzero(matrix) == np.count_nonzero(unit):
-        return np.diag(unit)[unit > 0]
+        return np.asarray(np.diag(unit)[unit > 0])
     values, vectors = np.linalg.eigh(matrix / np.outer(unit + (unit == 0), unit + (unit == 0)))
     return np.asarray((np.sqrt(values.clip(min=0.0)) * vectors * unit[:, None]).T[values > 1e-12])

@@ -75,7 +75,7 @@ def _named(search: _Search, within: str) -> str | None:
     pressure = np.abs(lam * search.solver.typical.all_need) * rows
     if search.refutes(pressed := pressure > 1e-6 * pressure.max()):
         rows = pressed
-    for row in np.flatnonzero(rows) if rows.sum() <= SIFTED else []:
+    for row in np.flatnonzero(rows).tolist() if rows.sum() <= SIFTED else []:
         rows[row] = False
         rows[row] = not search.refutes(rows)
     guilty = np.flatnonzero(rows).tolist()

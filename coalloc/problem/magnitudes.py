@@ -33,6 +33,14 @@ def _typical(values: Array) -> float:
     return float(np.median(usable)) if len(usable) else 1.0
 
 
+def evened(problem: Problem, quantity: Array) -> Array:
+    """The steps of a series share a unit, so one whose limit happens to be near zero takes its size from the rest."""
+    for places in problem.scenario.row_names.series.values():
+        if quantity[places].any():
+            quantity[places] = np.maximum(quantity[places], 0.1 * _typical(quantity[places]))
+    return quantity
+
+
 @np.errstate(divide="ignore", invalid="ignore")
 def estimate(problem: Problem) -> Magnitudes:
     start, width = problem.at(problem.start), problem.upper - problem.lower
@@ -48,7 +56,7 @@ def estimate(problem: Problem) -> Magnitudes:
     drift = np.maximum(np.where(curvature > 0, np.abs(wish), 0.0), demanded)
     reachable = rows.row_sums(weight * width[part])
     need = np.maximum(np.minimum(np.abs(start.excess), reachable), used)
-    need = np.maximum(need, 1e-3 * np.minimum(np.abs(problem.limits), reachable))
+    need = evened(problem, np.maximum(need, 1e-3 * np.minimum(np.abs(problem.limits), reachable)))
 
     # A part goes no further than its bounds, nor far beyond what would fill some row by itself.
     reach = np.minimum(_positive(width, np.inf), rows.column_least(need[row] / weight))

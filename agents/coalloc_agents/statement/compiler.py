@@ -28,7 +28,7 @@ NEARLY_WHOLE = 1e-9
 class Statement:
     """Arrays run over its entries: the visible parts, the auxiliary parts, and one entry for each piecewise cost."""
 
-    data: dict[str, Any]  # as it was written, and with `parts`
+    data: dict[str, Any]  # as it was written, but with `parts` and as strict JSON
     names: Names  # of the visible and the auxiliary parts
     visible: int
     lower: Array
@@ -105,11 +105,21 @@ def compile_statement(
     if extra := len(cost.curves):
         lower, upper = np.append(lower, [-np.inf] * extra), np.append(upper, [np.inf] * extra)
         matrix, integer = np.pad(matrix, ((0, 0), (0, extra))), np.pad(integer, (0, extra))
+    given = given | {key: _without_infinities(given[key]) for key in ("bounds", "constraints") if key in given}
     return Statement(given, names, visible, lower, upper, cost, matrix, committed, own, integer)
 
 
 def statement_of(brief: Brief, source: Source | None = None) -> Statement:
     return compile_statement(brief.statement, Names(brief.rows, "row"), source or Source(), human=brief.role == "proxy")
+
+
+def _without_infinities(value: Any) -> Any:
+    """JSON has none, and `null` means the same."""
+    if isinstance(value, dict):
+        return {key: _without_infinities(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_without_infinities(item) for item in value]
+    return None if value in (np.inf, -np.inf) else value
 
 
 def _numbered(given: dict[str, Any], others: Sequence[Any], source: Source, path: Path) -> list[str]:

@@ -5,3 +5,5 @@ PARTS = 1_000
 PRIVATE_ROWS = 5_000
 """With every step, and every segment of a piecewise cost, counted."""
 MAGNITUDE = 1e30
+NEGLIGIBLE = 1e-100
+"""A smaller number is read as zero, or its square and its reciprocal would leave the range of a float."""

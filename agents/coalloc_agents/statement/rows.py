@@ -65,7 +65,7 @@ def require_few(count: int, source: Source, path: Path) -> None:
 def _private_row(name: str, data: Any, reader: TermReader, source: Source, path: Path) -> Rows:
     row = values.section(data, ("terms", *SENSES), source, path)
     senses = [sense for sense in SENSES if row.get(sense) is not None]
-    if not senses or ("equal" in senses and len(senses) > 1):
+    if not row.keys() & SENSES or ("equal" in senses and len(senses) > 1):
         cause = f"has both {senses[0]} and equal" if senses else "has no limit"
         raise source.error(path, cause, "Give equal, or one or both of at_least and at_most.")
     if row.get("terms") in (None, {}):

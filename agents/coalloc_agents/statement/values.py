@@ -50,7 +50,7 @@ def number(value: Any, source: Source, path: Path, *, infinite: bool = False) ->
     if not (abs(value) <= limits.MAGNITUDE or (infinite and abs(value) == math.inf)):
         remedy = f"Write a finite number, no larger than {limits.MAGNITUDE:g}."
         raise source.error(path, f"{shown(value).replace('nan', 'NaN')} cannot be used", remedy)
-    return float(value)
+    return float(value) if abs(value) >= limits.NEGLIGIBLE else 0.0
 
 
 def fraction(value: Any, source: Source, path: Path) -> float:

@@ -7,13 +7,15 @@ is set equal to a number of its own, a tag. The row with that tag shows the entr
 from dataclasses import dataclass
 from typing import Any
 
-import cvxpy as cp
+import cvxpy
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from coalloc_core.errors import InputError
 from coalloc_core.models import Array, Mask
+
+cp: Any = cvxpy  # its types leave out names that its documentation gives
 
 FIRST_TAG = 7_654_321_098.375
 """Tags count up from here, where no model's own numbers are."""

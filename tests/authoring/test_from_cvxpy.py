@@ -1,0 +1,128 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import coalloc
+
+pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+
+
+def random_model(seed):
+    """A feasible model with one optimum, of every kind of variable and atom. Returns it with its owners."""
+    rng = np.random.default_rng(seed)
+    owners, costs, rules, totals = {}, [], [], []
+    for owner in range(rng.integers(2, 5)):
+        shape = [(), (3,), (2, 3), (2, 2)][rng.integers(4)]
+        kinds = [{}, {"nonneg": True}, {"nonpos": True}, {"bounds": [-1, 2]}]
+        x = cp.Variable(shape, **({"symmetric": True} if shape == (2, 2) else kinds[rng.integers(4)]))
+        owners[f"owner{owner}"], flat = [x], cp.vec(x, order="C")
+        target, mixing = cp.Parameter(shape, value=rng.normal(size=shape) * 2), rng.normal(size=(2, x.size))
+        atoms = [cp.norm1(x), cp.max(flat), cp.sum(cp.pos(flat - 0.3)), cp.sum(cp.huber(mixing @ flat - 1, 0.5))]
+        atoms += [cp.quad_form(flat, mixing.T @ mixing + 0.1 * np.eye(x.size)), cp.norm_inf(flat), -cp.min(flat)]
+        costs += [cp.sum_squares(x - target), rng.uniform(0.2, 2) * atoms[rng.integers(len(atoms))]]
+        own = [cp.sum(cp.abs(x)) <= 2, mixing @ flat <= 0.5, flat[0] == 0, x >= -0.5, cp.NonNeg(1 - cp.sum(x))]
+        rules.append(own[rng.integers(len(own))])
+        totals.append(cp.sum(x))
+    if rng.random() < 0.5:  # one variable with a row for each owner, and a cost that joins the rows
+        split = cp.Variable((len(owners), 2))
+        for row, own in enumerate(owners.values()):
+            own.append(split[row])
+        root = rng.normal(size=(len(owners), len(owners)))
+        costs += [cp.sum_squares(split - 1), cp.quad_form(split[:, 0], root @ root.T)]
+        rules.append(cp.sum(split, axis=0) <= rng.uniform(0.5, 2, 2))
+    totals = cp.hstack(totals)
+    weights = rng.uniform(0.5, 1.5, totals.size)
+    joint = [
+        weights @ totals <= 0.3,
+        weights @ totals == 0,
+        cp.max(totals) <= 0.4,
+        cp.abs(totals[0] - totals[1]) <= 0.2,
+    ]
+    rules += [joint[index] for index in rng.choice(4, 2, replace=False)]
+    cost = sum(costs) + [0, cp.square(cp.sum(totals) - 1), cp.norm1(cp.diff(totals))][rng.integers(3)] + rng.normal()
+    return cp.Problem(cp.Maximize(-cost) if rng.random() < 0.5 else cp.Minimize(cost), rules), owners
+
+
+def assert_gives_the_optimum(problem, split, result, tolerance):
+    best = problem.solve(solver="CLARABEL", tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11)
+    expected = [variable.value for variable in problem.variables()]
+    for variable in problem.variables():
+        variable.value = None
+    assert result.status == "converged"
+    assert split.unpack(result) == pytest.approx(best, rel=tolerance, abs=tolerance)
+    assert result.cost == pytest.approx(best * (-1 if problem.objective.NAME == "maximize" else 1), abs=10 * tolerance)
+    for variable, value in zip(problem.variables(), expected, strict=True):
+        np.testing.assert_allclose(variable.value, value, atol=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_random_models_get_cvxpys_own_optimum(seed):
+    problem, owners = random_model(seed)
+    split = coalloc.from_cvxpy(problem, owners)
+    assert_gives_the_optimum(problem, split, coalloc.solve(split.scenario), 1e-7)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_nodes_find_it_from_a_saved_scenario(seed):
+    problem, owners = random_model(seed)
+    split = coalloc.from_cvxpy(problem, owners, graph="path")
+    coalloc.save(split.scenario, "model.yaml")
+    assert_gives_the_optimum(problem, split, coalloc.simulate("model.yaml"), 1e-5)
+
+
+def test_only_rows_that_join_owners_are_shared():
+    power, heat = cp.Variable(3, name="power", nonneg=True), cp.Variable(3, name="heat")
+    rules = [power + heat <= [6, 6, 3], cp.sum(power) >= 7, cp.abs(cp.diff(heat)) <= 1, heat >= 1]
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(heat - 4) + cp.norm1(power)), rules)
+    scenario = coalloc.from_cvxpy(problem, {"car": [power], "heater": heat}).scenario
+    assert [(row.name, row.limit) for row in scenario.rows] == [(f"constraint0@{t}", [6, 6, 3][t]) for t in range(3)]
+    assert scenario.agents["car"].parts == ["power@0", "power@1", "power@2"]
+    assert list(scenario.agents["heater"].lower) == [1, 1, 1]
+
+
+def test_boolean_and_integer_variables():
+    on, count, level = cp.Variable((2, 3), boolean=True), cp.Variable(integer=True, nonneg=True), cp.Variable()
+    value = cp.sum(cp.multiply(np.array([[5, 4, 3], [6, 2, 4]]), on)) + 1.7 * count + 0.4 * level
+    rules = [cp.sum(on, axis=0) <= 1, cp.sum(on @ np.array([3, 2, 2])) + 1.3 * count + level <= 8.8, cp.abs(level) <= 2]
+    problem = cp.Problem(cp.Maximize(value), rules)
+    split = coalloc.from_cvxpy(problem, {"a": [on[0], count], "b": [on[1], level]})
+    result = coalloc.solve(split.scenario)
+    assert [len(parts) for parts in result.integer.values()] == [4, 3]
+    assert split.unpack(result) == pytest.approx(problem.solve(solver="HIGHS"))
+
+
+x, y, stranger = cp.Variable(2, name="x"), cp.Variable(name="y"), cp.Variable(name="stranger")
+BOTH, COST = {"a": [x], "b": [y]}, cp.sum_squares(x) + y**2
+
+
+@pytest.mark.parametrize(
+    ("cost", "rules", "owners", "words"),
+    [
+        (COST, [], {"a": [x]}, ["y has no owner"]),
+        (COST, [], {"a": [x[0]], "b": [y]}, ["x has no owner at [1]"]),
+        (COST, [], {"a": [x], "b": [y, x[1]]}, ["owners.b", "x has two owners, a and b"]),
+        (COST, [], {"a": [x], "b": [y, stranger]}, ["stranger is not in the problem"]),
+        (COST, [], {"a": [2 * x], "b": [y]}, ["owners.a", "not a variable or a slice"]),
+        (COST, [], {**BOTH, "c": []}, ["owners.c", "owns no variable"]),
+        (COST, [], {"a/b": [x, y]}, ["not safe"]),
+        (COST + cp.exp(y), [], BOTH, ["objective", "atom exp", "huber"]),
+        (COST + cp.norm2(x), [], BOTH, ["objective", "atom Pnorm"]),
+        (COST, [y >= 0, cp.sum_squares(x) <= y], BOTH, ["constraints[1]", "quad_over_lin"]),
+        (COST, [cp.SOC(y, x)], BOTH, ["constraints[0]", "SOC"]),
+        (COST, [cp.abs(y) >= 1], BOTH, ["constraints[0]", "not convex"]),
+        (-COST, [], BOTH, ["objective", "not convex"]),
+        (COST, [y >= cp.Parameter(name="least")], BOTH, ["least has no value"]),
+    ],
+)
+def test_bad_input_is_refused_with_the_place_and_a_remedy(cost, rules, owners, words):
+    with pytest.raises(coalloc.InputError) as error:
+        coalloc.from_cvxpy(cp.Problem(cp.Minimize(cost), rules), owners)
+    assert error.value.remedy and all(word in str(error.value) for word in words), error.value
+
+
+def test_an_impossible_model_is_infeasible_and_sets_no_value():
+    split = coalloc.from_cvxpy(cp.Problem(cp.Minimize(COST), [y >= 2, y <= 1]), BOTH)
+    result = coalloc.solve(split.scenario)
+    assert result.status == "infeasible" and "b: its own row 'constraint1'" in result.reason
+    with pytest.raises(coalloc.InputError, match="infeasible"):
+        split.unpack(result)
