@@ -181,6 +181,8 @@ class NodeRunner:
             report["revision"] = node.orders.revision
         state = node.report()
         state |= self.role.disclosed(self.brief, self._problem, state.pop("x"))
+        if self.brief.private and not self.resting:  # on its way it touches bounds that its answer would never show
+            state["use"] = [float(f"{amount:.3g}") if node.steps else 0.0 for amount in state["use"]]
         if self.bad_orders:
             state["rejected"]["orders"] = self.bad_orders
         return report | state | {"resting": self.resting, "typical": self._typical, "least": self._least}

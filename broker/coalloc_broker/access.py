@@ -17,8 +17,12 @@ class Account:
     read: list[str]
     """Exact topics. Only the operator and the viewer have filters, which end in `/#`."""
     password: str = field(default_factory=lambda: secrets.token_hex(16), repr=False)
+    withheld: list[str] = field(default_factory=list)
+    """Exact topics that a filter in `read` does not open."""
 
     def may_read(self, topic: str) -> bool:
+        if topic in self.withheld:
+            return False
         return topic in self.read or any(rule.endswith("/#") and topic.startswith(rule[:-1]) for rule in self.read)
 
 
@@ -54,8 +58,11 @@ def make_accounts(briefs: Sequence[Brief]) -> dict[str, Account]:
     accounts = [account for brief in briefs for account in _accounts_of(brief)]
     to_nodes = [topic for brief in briefs for topic in (topics.control(brief.name), *_observations(brief))]
     requests, traffic = [topics.command, topics.reply], [f"coalloc/{topics.run}/link/#", topics.telemetry("#")]
-    accounts.append(Account(OPERATOR, publish=[*requests, *to_nodes], read=[*traffic, *requests]))
-    accounts.append(Account(VIEWER, publish=[], read=traffic))
+    # A private agent's x crosses its links to proxies, in both directions.
+    coupled = [(brief.name, peer.name) for brief in briefs if brief.private for peer in brief.neighbours if peer.parts]
+    withheld = [topics.link(*ends) for link in coupled for ends in (link, link[::-1])]
+    accounts.append(Account(OPERATOR, publish=[*requests, *to_nodes], read=[*traffic, *requests], withheld=withheld))
+    accounts.append(Account(VIEWER, publish=[], read=traffic, withheld=withheld))
     return {account.username: account for account in accounts}
 
 

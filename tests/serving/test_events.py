@@ -1,5 +1,6 @@
 """Every row of the table in docs/faults.md, on real processes."""
 
+import re
 import time
 from pathlib import Path
 
@@ -45,8 +46,10 @@ def test_a_scheduled_crash_kills_the_process_and_until_starts_another():
 def test_a_node_gone_for_good_is_degraded():
     data = small_cell(faults=[{"at": "0.5s", "node": "press", "crash": True}])
     result = cli_json("run", scenario_file(data), expect=3)
-    assert (
-        result["status"] == "degraded" and "press has crashed" in result["reason"] and "4 of demand" in result["reason"]
+    assert result["status"] == "degraded" and "press has crashed" in result["reason"]
+    # A third of the demand if the team had not come to rest by then, and otherwise what it had taken on.
+    assert re.search(
+        rf"share uncovered .* 4 of demand|budget uncovered .* {BEST['press'][0]:.4g} of demand", result["reason"]
     )
 
 

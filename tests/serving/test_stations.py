@@ -191,7 +191,7 @@ def numbers_in(value):
     return [abs(value)] if isinstance(value, float) else []
 
 
-def test_nothing_of_a_private_node_reaches_the_organiser(tmp_path, monkeypatch):
+def test_nothing_of_a_private_node_reaches_the_organiser(tmp_path, monkeypatch, broker):
     data = small_cell()
     data["agents"]["arm"] |= {
         "cost": {"quadratic": [1.0137461, 2.0291733], "linear": [0.0473219, 1.0317771]},
@@ -210,7 +210,10 @@ def test_nothing_of_a_private_node_reaches_the_organiser(tmp_path, monkeypatch):
     def leaks(text):
         return [secret for secret in [*(str(number)[:8] for number in secrets), "fixture"] if secret in text]
 
-    with up(scenario_file(organiser), "--no-dashboard", *flags) as team, client(team.team.operator) as observer:
+    with (
+        up(scenario_file(organiser), "--no-dashboard", "--broker", broker, *flags) as team,
+        client(team.team.operator) as observer,
+    ):
         observer.subscribe("#")
         team.until("converged")
         team.ask("restart")
@@ -225,6 +228,7 @@ def test_nothing_of_a_private_node_reaches_the_organiser(tmp_path, monkeypatch):
     assert state["x"] == {"arm": None, "press": None} and state["cost"] is None and state["w"] is None
     reports = [msgpack.unpackb(payload) for topic, payload in observer.messages if "/telemetry/" in topic]
     assert reports and not any("x" in report or "changes" in report for report in reports)
+    assert {topic.split("/", 3)[3] for topic, _ in observer.messages if "/link/" in topic} == {"arm/press", "press/arm"}
     for topic, payload in observer.messages:
         assert not leaks(str(payload if topic.endswith(("command", "reply")) else msgpack.unpackb(payload))), topic
 
