@@ -18,8 +18,12 @@ from coalloc_core.brief import Login
 
 T = TypeVar("T")
 
-ANSWER = 15.0
+ANSWER = 10
 """Seconds in which a broker must answer a login or a subscription."""
+KEEP_ALIVE = 10
+"""Seconds between pings, and in which one must be answered."""
+GOODBYE = 2.0
+"""Seconds for aiomqtt to wind up, which takes it no more than a few turns of the loop."""
 FILTERS = 8
 """In one SUBSCRIBE. Some brokers, such as AWS IoT Core, hang up on more."""
 
@@ -64,7 +68,7 @@ class Connection:
             password=login.password,
             # Whoever knows a client's id can evict it, so the id cannot be guessed.
             identifier=f"coalloc{secrets.token_hex(8)}",
-            keepalive=10,
+            keepalive=KEEP_ALIVE,
             timeout=math.inf,
             logger=_silent,
             tls_context=cast(ssl.SSLContext, self._junction),
@@ -85,7 +89,7 @@ class Connection:
         except aiomqtt.MqttError as error:
             if isinstance(error, aiomqtt.MqttCodeError) and self._junction.answered and not self._logged_in.is_set():
                 self._refusal = str(error).lower()
-            self._junction.end(ConnectionError(str(error)))
+            self._junction.end(ConnectionError("it has gone silent" if self._logged_in.is_set() else str(error)))
         except UnicodeError:
             self._junction.end(ConnectionError("that is not a host's name"))
 
@@ -143,7 +147,8 @@ class Connection:
         why = self._refusal or str(cause)
         if not self._refusal and isinstance(cause, Closed | ConnectionResetError | ssl.SSLError):
             other = "does not use TLS, write mqtt://" if self._secure else "uses TLS, write mqtts://"
-            why = f"{getattr(cause, 'reason', None) or 'it hung up before the login was answered'}; if it {other}"
+            why = getattr(cause, "reason", None) or "it hung up before the login was answered"
+            why += f": it may not be ready yet; if it {other}"
         return BrokerError(f"{broker} is unreachable ({why})")
 
     @property
@@ -155,9 +160,10 @@ class Connection:
 
     async def _release(self) -> None:
         self._junction.end(Closed())
-        if not self._junction.connected:
-            self._attending.cancel()
-        await asyncio.wait([self._attending], timeout=ANSWER)
+        if self._junction.paho_listens or self._junction.answered:
+            await asyncio.wait([self._attending], timeout=GOODBYE)
+        self._attending.cancel()  # it is still connecting, or waits for a login that paho has given up
+        await asyncio.wait([self._attending], timeout=GOODBYE)
 
     async def close(self) -> None:
         try:

@@ -17,6 +17,7 @@ from coalloc_broker.packets import Splitter
 BACKLOG_BYTES = 1 << 20
 """Messages are dropped once this much is unsent, or a broker that has stopped reading would fill the memory."""
 _CONNACK, _SERVER_UNAVAILABLE = 0x20, b"\x20\x02\x00\x03"
+_PING, _PONG = b"\xc0\x00", b"\xd0\x00"
 
 OnMessage = Callable[[str, bytes], None]
 
@@ -40,15 +41,13 @@ class Junction(asyncio.Protocol):
         self._transport: asyncio.Transport | None = None
         self._pair: socket.socket | None = None
         self._opening: asyncio.Task[None] | None = None
+        self._pinged = False
+        self.paho_listens = False
         self.answered = False
         """The login has had its answer."""
         self.ended: asyncio.Future[Exception] = self._loop.create_future()
         """With the cause: an OSError, or whatever else a handler raised."""
         self.handler_failed = False
-
-    @property
-    def connected(self) -> bool:
-        return self._pair is not None
 
     def wrap_socket(self, connected: socket.socket, **_: Any) -> socket.socket:
         """paho calls this, in the thread in which it connects."""
@@ -61,7 +60,7 @@ class Junction(asyncio.Protocol):
             connected.close()
             pair.close()
             return
-        self._pair = pair
+        self._pair, self.paho_listens = pair, True
         self._opening = self._loop.create_task(self._open(connected, pair))
 
     async def _open(self, connected: socket.socket, pair: socket.socket) -> None:
@@ -88,6 +87,9 @@ class Junction(asyncio.Protocol):
         if not self.answered and data[0] != _CONNACK:
             self.end(ConnectionError("what answers there does not speak MQTT"))
             return
+        if self._pinged:  # the true answer may wait behind a flood of messages, which show as well that it lives
+            self._pinged = False
+            self._tell_paho(_PONG)
         try:
             if not self._from_broker.feed(data):
                 self.end(ConnectionError("it sent a malformed packet"))
@@ -102,6 +104,7 @@ class Junction(asyncio.Protocol):
             transport.write(packets)
 
     def _tell_broker(self, packet: bytes) -> None:
+        self._pinged = self._pinged or packet == _PING
         if self._transport and not self._transport.is_closing():
             self._transport.write(packet)
 
@@ -122,6 +125,7 @@ class Junction(asyncio.Protocol):
             self._from_paho.feed(data)
         else:
             self._loop.remove_reader(pair.fileno())
+            self.paho_listens = False
 
     def end(self, cause: Exception) -> None:
         """Hand on no more messages."""

@@ -43,7 +43,7 @@ def run_folder(folder: Path, arguments: Callable[[Path], list[str]]) -> None:
         raise InputError("holds no brief", remedy="`coalloc deploy` writes them to DIR/briefs.", file=str(folder))
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     nodes: dict[Path, _Node] = {}
-    with contextlib.suppress(KeyboardInterrupt), ProcessGroup() as group:
+    with contextlib.suppress(KeyboardInterrupt), ProcessGroup(len(first)) as group:
         while not nodes or not all(node.refused for node in nodes.values()):
             now = time.monotonic()
             for brief in briefs_in(folder):

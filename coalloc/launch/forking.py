@@ -63,11 +63,11 @@ class ForkServer:
         self._serials, self._unread = itertools.count(), b""
         self.ended = False
 
-    def start(self, arguments: Sequence[str], log: str | None, path: Sequence[str]) -> Forked:
+    def start(self, arguments: Sequence[str], log: str | None, path: Sequence[str], niceness: int) -> Forked:
         """`coalloc ARGUMENTS`, with `path` at the front of its `sys.path`."""
         serial = next(self._serials)
         self._running[serial] = forked = Forked(self, serial)
-        self.tell("start", serial, arguments, log, path)
+        self.tell("start", serial, arguments, log, path, niceness)
         return forked
 
     def tell(self, *order: object) -> None:

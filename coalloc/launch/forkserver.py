@@ -38,7 +38,7 @@ def serve() -> list[str]:
             match json.loads(line):
                 case ["signal", serial, number] if serial in pids:
                     os.kill(pids[serial], number)
-                case ["start", serial, arguments, log, path]:
+                case ["start", serial, arguments, log, path, niceness]:
                     if pid := os.fork():
                         pids[serial] = pid
                         continue
@@ -47,6 +47,7 @@ def serve() -> list[str]:
                     os.close(woken)
                     os.close(wake)
                     _redirect(log)
+                    os.nice(niceness)
                     set_title(" ".join([*sys.orig_argv[:-1], *arguments]))  # as if it had been spawned
                     sys.path[:0] = path
                     return list(arguments)

@@ -70,7 +70,7 @@ async def launch(
         raise InputError(f"one machine runs at most {MOST_PROCESSES} node processes", remedy=remedy)
     run, patience = briefs[0].run, briefs[0].patience
     needed = plugins.origins(models_used(observer.scenario, [observer.plan.settings.law]))
-    with ProcessGroup() as group:
+    with ProcessGroup(len(briefs)) as group:
         broker = choose_broker(launching.broker, launching.ca, briefs, group)
         await broker.start(lambda text: _warn(text, launching.log_format))
         service = ObserverService(observer, run, broker.login(OPERATOR), patience=patience - 1)

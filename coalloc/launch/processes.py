@@ -1,6 +1,7 @@
 """Child processes that cannot outlive their launcher, however it ends."""
 
 import contextlib
+import math
 import os
 import shutil
 import signal
@@ -12,6 +13,10 @@ from pathlib import Path
 from typing import Self
 
 from coalloc.launch.forking import COALLOC, Forked, ForkServer, can_fork, fork_server, node_environment
+
+CROWD = 16
+"""Forked nodes together get the processor time of at most this many ordinary processes. Without that, hundreds of
+them starve a broker on the same machine until every link times out."""
 
 # It leads the children's process group, and waits for the pipe from the launcher to close.
 _REAPER = """
@@ -52,7 +57,8 @@ class Child:
 class ProcessGroup:
     """The children, and a private folder for their secrets."""
 
-    def __init__(self) -> None:
+    def __init__(self, nodes: int) -> None:
+        self._niceness = min(round(math.log(max(nodes / CROWD, 1), 1.25)), 19)  # a step weighs 1.25 times less
         self._forks: ForkServer | None = fork_server() if can_fork() else None
         self.folder = Path(tempfile.mkdtemp(prefix="coalloc-"))
         self._leftovers: list[Path] = []
@@ -91,7 +97,9 @@ class ProcessGroup:
             return self.spawn([*COALLOC, "node", *arguments], log, environment)
         if self._forks.ended:
             self._forks = ForkServer()
-        return Child(self._forks.start(["node", *arguments], str(log.resolve()) if log else None, path), log)
+        return Child(
+            self._forks.start(["node", *arguments], str(log.resolve()) if log else None, path, self._niceness), log
+        )
 
     def __enter__(self) -> Self:
         return self

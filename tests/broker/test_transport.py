@@ -14,7 +14,7 @@ from coalloc_broker.packets import Splitter, publish_packet
 from coalloc_broker.transport import BrokerError, Forbidden, Session, connect
 from coalloc_core.brief import Login
 
-CONNECT, SUBSCRIBE, DISCONNECT = 0x10, 0x82, 0xE0
+CONNECT, SUBSCRIBE, PING, DISCONNECT = 0x10, 0x82, 0xC0, 0xE0
 
 
 class Server:
@@ -117,10 +117,28 @@ async def test_the_wrong_scheme_and_the_wrong_port_are_named(monkeypatch):
         assert "does not speak MQTT" in str(await failure(Login(url)))
 
 
-async def test_a_server_that_never_answers_is_given_up(monkeypatch):
-    monkeypatch.setattr(connection, "ANSWER", 0.2)
+@pytest.mark.parametrize("seconds", [0.2, 2.5])  # the second outlasts paho's own patience
+async def test_a_server_that_never_answers_is_given_up(monkeypatch, seconds):
+    monkeypatch.setattr(connection, "ANSWER", seconds)
+    monkeypatch.setattr(connection, "KEEP_ALIVE", 1)
     with socket.create_server(("127.0.0.1", 0)) as server:
         assert "did not answer" in str(await failure(Login(f"mqtt://127.0.0.1:{server.getsockname()[1]}")))
+    assert not [task for task in asyncio.all_tasks() if task.get_name() == "mqtt"]
+
+
+async def test_messages_stand_in_for_the_answer_to_a_ping_and_silence_ends_the_connection(monkeypatch):
+    monkeypatch.setattr(connection, "KEEP_ALIVE", 1)
+
+    class Busy(Server):
+        def take(self, packet, writer):
+            super().take(packet, writer)
+            if packet[0] == PING and self.kinds.count(PING) == 1:
+                writer.write(publish_packet("a", b""))
+
+    async with serving(server := Busy()) as url, connect(Login(url), [], lambda *_: None) as connected:
+        with pytest.raises(BrokerError, match="gone silent"):
+            await connected.until(asyncio.Event())
+    assert server.kinds.count(PING) >= 2
 
 
 async def test_subscriptions_are_added_retried_and_kept_over_a_reconnection():
