@@ -33,6 +33,7 @@ def write_accounts(folder: Path, accounts: Iterable[Account]) -> None:
         rules.append(f"user {account.username}")
         rules += [f"topic write {topic}" for topic in account.publish]
         rules += [f"topic read {topic}" for topic in account.read]
+        rules += [f"topic deny {topic}" for topic in account.withheld]
     for name, lines in (("passwords", passwords), ("acl", rules)):
         write_private(folder / name, "\n".join(lines) + "\n")
 
@@ -50,6 +51,8 @@ def read_accounts(folder: Path) -> dict[str, Account]:
                 accounts[username].publish.append(topic)
             case ["topic", "read", topic]:
                 accounts[username].read.append(topic)
+            case ["topic", "deny", topic]:
+                accounts[username].withheld.append(topic)
             case [_, *_]:
                 raise ValueError(line)  # writing the file again would lose it
     return accounts

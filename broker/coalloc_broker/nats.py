@@ -32,10 +32,12 @@ def _subjects(topics: Iterable[str]) -> list[str]:
     return list(dict.fromkeys([*subjects, *(subject[:-2] for subject in subjects if subject.endswith(".>"))]))
 
 
-def _permission(topics: Sequence[str]) -> dict[str, list[str]]:
+def _permission(topics: Sequence[str], withheld: Sequence[str] = ()) -> dict[str, list[str]]:
     # To NATS an empty `allow` allows everything. Nobody is given $MQTT.sub.>, which a subscription at QoS 1 needs:
     # every client's retained and QoS 1 messages pass there.
-    return {"allow": _subjects(topics)} if topics else {"deny": [">"]}
+    if not topics:
+        return {"deny": [">"]}
+    return {"allow": _subjects(topics)} | ({"deny": _subjects(withheld)} if withheld else {})
 
 
 def write_accounts(folder: Path, accounts: Iterable[Account]) -> None:
@@ -44,7 +46,10 @@ def write_accounts(folder: Path, accounts: Iterable[Account]) -> None:
             "user": account.username,
             "password": account.password,
             "allowed_connection_types": ["MQTT"],
-            "permissions": {"publish": _permission(account.publish), "subscribe": _permission(account.read)},
+            "permissions": {
+                "publish": _permission(account.publish),
+                "subscribe": _permission(account.read, account.withheld),
+            },
         }
         for account in accounts
     ]
@@ -54,14 +59,19 @@ def write_accounts(folder: Path, accounts: Iterable[Account]) -> None:
 def read_accounts(folder: Path) -> dict[str, Account]:
     """Raises OSError, or ValueError if the file is not as it was written."""
 
-    def topics(user: Any, right: str) -> list[str]:
-        return [subject.replace(".", "/").replace(">", "#") for subject in user["permissions"][right].get("allow", [])]
+    def topics(subjects: list[str]) -> list[str]:
+        return [subject.replace(".", "/").replace(">", "#") for subject in subjects]
+
+    def account(user: Any) -> Account:
+        publish, read = user["permissions"]["publish"], user["permissions"]["subscribe"]
+        allowed = topics(publish.get("allow", [])), topics(read.get("allow", []))
+        return Account(
+            user["user"], *allowed, user["password"], topics(read.get("deny", [])) if "allow" in read else []
+        )
 
     try:
-        return {
-            user["user"]: Account(user["user"], topics(user, "publish"), topics(user, "subscribe"), user["password"])
-            for user in json.loads((folder / USERS).read_text(encoding="utf-8").removeprefix("users:"))
-        }
+        users = json.loads((folder / USERS).read_text(encoding="utf-8").removeprefix("users:"))
+        return {user["user"]: account(user) for user in users}
     except (KeyError, TypeError, AttributeError) as error:
         raise ValueError(error) from None
 
