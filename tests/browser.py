@@ -1,4 +1,4 @@
-"""Chromium on a running team's dashboard."""
+"""Chromium on a running team's pages."""
 
 import contextlib
 import json
@@ -16,9 +16,14 @@ def url_of(team):
     return wait_for(lambda: re.search(r"dashboard: (\S+)", team.output()), what=team.output)[1]
 
 
+def links_in(output):
+    """Each person's link, from what `up` or `observe` has printed."""
+    return dict(re.findall(r"page of (\S+): (\S+)", output))
+
+
 @contextlib.contextmanager
-def opened(url, width=1440, height=900):
-    """The page. On leaving, it must have logged no error and asked for nothing outside `url`."""
+def opened(url, width=1440, height=900, *, phone=False, refusals=0):
+    """The page. On leaving, it must have logged no error but `refusals`, and asked for nothing outside `url`."""
     from playwright.sync_api import expect, sync_playwright
 
     chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
@@ -26,13 +31,13 @@ def opened(url, width=1440, height=900):
     expect.set_options(timeout=60_000)
     errors, requests = [], []
     with sync_playwright() as playwright, playwright.chromium.launch(executable_path=chromium, args=QUIET) as browser:
-        page = browser.new_page(viewport={"width": width, "height": height})
+        page = browser.new_page(viewport={"width": width, "height": height}, is_mobile=phone, has_touch=phone)
         page.on("console", lambda message: errors.append(message.text) if message.type == "error" else None)
         page.on("pageerror", lambda error: errors.append(str(error)))
         page.on("request", lambda request: requests.append(request.url))
         page.goto(url)
         yield page
-        assert errors == []
+        assert ["status of 400" in error for error in errors] == [True] * refusals, errors
         assert [request for request in requests if not request.startswith((url, "data:"))] == []
 
 

@@ -1,7 +1,6 @@
 """What `up` and `observe` do while they stay up."""
 
-import contextlib
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
 import typer
 
@@ -10,26 +9,13 @@ from coalloc.terminal import display
 if TYPE_CHECKING:
     import asyncio
 
-    from coalloc.dashboard.address import Address
+    from coalloc.cli.pages import Pages
     from coalloc.serving.service import ObserverService
 
 
-Host = Annotated[str, typer.Option(envvar="COALLOC_HOST", help="The address on which the dashboard listens.")]
-
-
-Port = Annotated[int, typer.Option(envvar="COALLOC_PORT", help="The dashboard's port; 0 takes any free one.")]
-
-
-NoDashboard = Annotated[bool, typer.Option("--no-dashboard", help="Serve no dashboard.")]
-
-
-async def watch(service: "ObserverService", address: "Address | None", stop: "asyncio.Event") -> None:
-    """Serve the dashboard. Print each event and change of status, and the allocation whenever the team has one."""
+async def watch(service: "ObserverService", pages: "Pages", stop: "asyncio.Event") -> None:
+    """Serve the pages. Print each event and change of status, and the allocation whenever the team has one."""
     observer, shown = service.observer, service.observer.verdict.status
-
-    def point_to_dashboard() -> None:
-        if address is not None:
-            typer.echo(f"dashboard: {address.url}")
 
     def narrate(now: float) -> None:
         nonlocal shown
@@ -38,7 +24,7 @@ async def watch(service: "ObserverService", address: "Address | None", stop: "as
             shown = verdict.status
             if shown in ("converged", "feasible"):
                 display.print_result(observer.result(now))
-                point_to_dashboard()
+                pages.point_to_dashboard()
             else:
                 display.print_verdict(shown, verdict.reason)
 
@@ -48,10 +34,5 @@ async def watch(service: "ObserverService", address: "Address | None", stop: "as
 
     service.on_tick.append(narrate)
     observer.history.sinks.append(mention)
-    async with contextlib.AsyncExitStack() as stack:
-        if address is not None:
-            from coalloc.dashboard.server import serve
-
-            await stack.enter_async_context(serve(service, address))
-        point_to_dashboard()
+    async with pages.served(service):
         await service.wait(stop.wait())

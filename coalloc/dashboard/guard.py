@@ -3,20 +3,8 @@
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
-from coalloc.dashboard.address import SHOWN_URL, Address, host_name
-
-_HEADERS = {
-    # Plotly styles its charts inline; scripts come from this server alone.
-    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; "
-    "img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
-    "Cross-Origin-Resource-Policy": "same-origin",
-    "X-Content-Type-Options": "nosniff",
-    "Cache-Control": "no-cache",
-}
-
-
-def refusal(status: int, text: str) -> web.Response:
-    return web.json_response({"error": text}, status=status)
+from coalloc.web.address import DASHBOARD, Address, host_name
+from coalloc.web.hosting import refusal
 
 
 def guard(address: Address) -> Middleware:
@@ -25,7 +13,8 @@ def guard(address: Address) -> Middleware:
         host, origin = request.headers.get("Host", "").lower(), request.headers.get("Origin")
         # A foreign name that resolves to this machine is how DNS rebinding looks from here.
         if host_name(f"//{host}") not in address.names:
-            return refusal(403, f"this host name is not the dashboard's. Open {address.url}, or set {SHOWN_URL}.")
+            remedy = f"Open {address.url}, or set {DASHBOARD.url_variable}."
+            return refusal(403, f"this host name is not the dashboard's. {remedy}")
         if origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}"):
             return refusal(403, "requests from another origin are refused")
         # No other page can send JSON without first asking leave, which is never given.
@@ -34,7 +23,3 @@ def guard(address: Address) -> Middleware:
         return await handler(request)
 
     return check
-
-
-async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
-    response.headers.update(_HEADERS)

@@ -3,18 +3,18 @@
 import asyncio
 import contextlib
 import importlib.util
-import json
 from collections.abc import AsyncIterator
 from math import inf
 from pathlib import Path
 
 from aiohttp import web
 
-from coalloc.dashboard.address import Address
 from coalloc.dashboard.feed import Feed
-from coalloc.dashboard.guard import add_headers, guard, refusal
+from coalloc.dashboard.guard import guard
 from coalloc.dashboard.wiretap import MOST_LINKS, Wiretap
 from coalloc.serving.service import REQUEST_BYTES, ObserverService
+from coalloc.web.address import Address
+from coalloc.web.hosting import hosted, json_object, refusal
 from coalloc_core.errors import InputError
 
 _STATIC = Path(__file__).with_name("static")
@@ -79,13 +79,7 @@ class _Routes:
 
     async def command(self, request: web.Request) -> web.Response:
         try:
-            command = json.loads(await request.read())
-        except (ValueError, RecursionError):
-            command = None
-        if not isinstance(command, dict):
-            return refusal(400, 'the body must be a JSON object, such as {"op": "restart"}')
-        try:
-            reply = await self._service.execute(command)
+            reply = await self._service.execute(await json_object(request, '{"op": "restart"}'))
         except InputError as error:
             return refusal(400, str(error))
         self._feed.expire()
@@ -96,7 +90,6 @@ class _Routes:
 async def serve(service: ObserverService, address: Address) -> AsyncIterator[None]:
     routes = _Routes(service)
     app = web.Application(middlewares=[guard(address)], client_max_size=REQUEST_BYTES)
-    app.on_response_prepare.append(add_headers)
     app.add_routes(
         [
             web.get("/", routes.page),
@@ -110,11 +103,8 @@ async def serve(service: ObserverService, address: Address) -> AsyncIterator[Non
             web.post("/api/command", routes.command),
         ]
     )
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.25)
-    await runner.setup()
     try:
-        await web.SockSite(runner, address.listener).start()
-        yield
+        async with hosted(app, address):
+            yield
     finally:
-        await runner.cleanup()
         await routes.wiretap.close()

@@ -24,7 +24,7 @@ def _mark_events(axes: Any, record: Record) -> None:
 
 def row_names(record: Record) -> list[str]:
     """Read off the scenario, which is all that a killed run with private nodes leaves."""
-    names = []
+    names: list[str] = []
     for name, row in record.header["scenario"]["constraints"].items():
         steps = next((limit for limit in row.values() if isinstance(limit, list)), None)
         names += [name] if steps is None else steps_of(name, len(steps))

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from coalloc.cli import options as o
-from coalloc.terminal import display
 
 if TYPE_CHECKING:
     from coalloc.serving.station import Allocation
@@ -19,13 +18,11 @@ def _print(allocation: "Allocation", *, as_json: bool) -> None:
     if as_json:
         print(json.dumps(message), flush=True)
         return
+    from coalloc.terminal.allocation import print_values
+
     amounts = message["y" if allocation.x is None else "x"]
-    noise = 1e-9 * max(map(abs, amounts))
-    rows = [
-        (part, amount if abs(amount) > noise else 0.0) for part, amount in zip(allocation.parts, amounts, strict=True)
-    ]
-    display.print_table(("part", "amount"), rows, text_columns=1)
-    display.print_table(("row", "price"), allocation.prices.items(), text_columns=1)
+    print_values(("part", "amount"), dict(zip(allocation.parts, amounts, strict=True)))
+    print_values(("row", "price"), allocation.prices)
     state = "the node is retired" if allocation.retired else "current" if allocation.current else "the team is moving"
     typer.echo(f"allocation {allocation.serial} of {allocation.node}: {state}")
 

@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from coalloc.cli import options as o
-from coalloc.cli.watching import Host, NoDashboard, Port, watch
+from coalloc.cli.pages import Host, NoDashboard, NoPeople, Page, Pages, PeopleHost, PeoplePort, Port
+from coalloc.cli.watching import watch
 
 
 def observe(
@@ -15,11 +16,14 @@ def observe(
     host: Host = "127.0.0.1",
     port: Port = 8080,
     no_dashboard: NoDashboard = False,
+    people_host: PeopleHost = "127.0.0.1",
+    people_port: PeoplePort = None,
+    no_people: NoPeople = False,
+    page: Page = None,
     plugins: o.Plugins = None,
 ) -> None:
-    """Observe and steer a deployed team, with the dashboard. The nodes do not depend on it."""
+    """Observe and steer a deployed team, with the dashboard and the people's pages. The nodes do not depend on it."""
     from coalloc.cli.signals import Interrupts
-    from coalloc.dashboard.address import claim
     from coalloc.plugins import load_plugins
     from coalloc.records.record import Recorder
     from coalloc.serving.remote import remote_service
@@ -29,14 +33,17 @@ def observe(
 
     load_plugins(plugins or [])
     path, interrupts = team / "team.json" if team.is_dir() else team, Interrupts()
-    address = None if no_dashboard else claim(host, port)
+    pages = Pages(host, port, dashboard=not no_dashboard)
 
     async def main() -> None:
         interrupts.listen()
-        service = remote_service(read_team(path), path.with_name("plan.json"))
+        deployed = read_team(path)
+        service = remote_service(deployed, path.with_name("plan.json"))
+        if not no_people and (deployed.stations or page):  # the first release deployed no stations
+            pages.add_people(service.observer.founding, page or [], people_host, people_port)
         recorder = Recorder(out, service.observer.history, service.observer.description(), "observe") if out else None
         async with service.open(insist=True):
-            await watch(service, address, interrupts.stop)
+            await watch(service, pages, interrupts.stop)
         if recorder is not None:
             recorder.finish(service.observer.last_result(clock()))
 

@@ -4,8 +4,9 @@ import typer
 
 from coalloc.cli import options as o
 from coalloc.cli.owners import Own, parse_own
+from coalloc.cli.pages import Host, NoDashboard, NoPeople, Page, Pages, PeopleHost, PeoplePort, Port
 from coalloc.cli.recording import live_job, mention_record
-from coalloc.cli.watching import Host, NoDashboard, Port, watch
+from coalloc.cli.watching import watch
 from coalloc.terminal import display
 
 
@@ -26,12 +27,15 @@ def up(
     host: Host = "127.0.0.1",
     port: Port = 8080,
     no_dashboard: NoDashboard = False,
+    people_host: PeopleHost = "127.0.0.1",
+    people_port: PeoplePort = None,
+    no_people: NoPeople = False,
+    page: Page = None,
     own: Own = None,
     plugins: o.Plugins = None,
 ) -> None:
-    """As `run`, but stay up until Ctrl-C, with the dashboard."""
+    """As `run`, but stay up until Ctrl-C, with the dashboard and the people's pages."""
     from coalloc.cli.signals import Interrupts
-    from coalloc.dashboard.address import claim
     from coalloc.jobs.options import Options
     from coalloc.launch.launcher import LaunchOptions
     from coalloc.scenario.values import duration
@@ -44,14 +48,16 @@ def up(
         law=law, pacing=pacing, tol=tol, seed=seed, delay=delay, jitter=jitter, loss=loss, pace=seconds, own=files
     )
     loaded = o.load_scenario(scenario, plugins)
-    address = None if no_dashboard else claim(host, port)
+    pages = Pages(host, port, dashboard=not no_dashboard)
+    if not no_people:
+        pages.add_people(loaded, page or [], people_host, people_port)
     job, interrupts = live_job(loaded, options, out, log), Interrupts()
     if job.impossible:
         display.conclude(job.finish(job.observer.result(0.0)), as_json=False)
 
     async def stay(service: ObserverService) -> None:
         mention_record(job)
-        await watch(service, address, interrupts.stop)
+        await watch(service, pages, interrupts.stop)
 
     async def main() -> None:
         interrupts.listen()

@@ -1,0 +1,1 @@
+"""What the dashboard and the people's pages share as web servers."""
