@@ -101,9 +101,6 @@ class Node:
         self._problem_changed()
         self.obey(self.orders, now)
 
-    def change_problem(self, problem: LocalProblem) -> None:
-        self.rebrief(self.brief, problem, self.wake_at)
-
     def obey(self, orders: Orders, now: float) -> None:
         """Take orders of this node's own epoch."""
         if orders.share != self.orders.share or orders.retired != self.orders.retired:

@@ -34,7 +34,7 @@ class Settling:
             self.disturb()
 
     def judge(self, state: State) -> None:
-        self.residual = state.worst
+        self.residual = float(state.worst)
         self.quiet, self.disturbed = self.residual <= self.tol and not self.disturbed, False
 
     def disturb(self) -> None:

@@ -39,11 +39,13 @@ JITTER = 0.3
 """In increments: the noise on a whole part's cost in each round. Without it, nodes that are alike take and drop the
 same tasks together for ever. From 0.5 on it would undo choices that conflict with nothing."""
 NOISES = 10_007
-UNMET = 2e-3
-"""In typical quantities: a link that leaks more than this shows that some row is not met."""
+UNMET, STRICTER = 1e-2, 5
+"""In typical quantities: a link that leaks more than this shows that some row is not met. Continuous parts settle
+slowly during a search, so it starts loose, and is divided by the second figure whenever refining fails."""
 CALM = 3
-RUNAWAY, REFINING = 1e4, 2000
-"""Refining has failed once a price is this many times its usual size, or after this many unsettled rounds."""
+RUNAWAY, REFINING = 1e3, 200
+"""Refining has failed once a price is this many times its usual size, or after this many unsettled rounds. After each
+failure it gets twice as long."""
 
 
 class Memory(NamedTuple):
@@ -52,10 +54,14 @@ class Memory(NamedTuple):
     toll: Array
     relaxed: State | None = None
     began: int = 0
-    """The round in which the attempts began."""
+    """The round in which the attempts began, moved on by the time spent refining."""
     paused: State | None = None
     """While refining: the search, to go back to. None there means that the team has rested on these numbers."""
     unsettled: int = 0
+    failures: int = 0
+
+    def failed(self) -> "Memory":
+        return self._replace(inner=self.paused or self.inner, failures=self.failures + 1)
 
 
 class WholeAdmm:
@@ -88,7 +94,7 @@ class WholeAdmm:
         if last.stage == "relaxing":
             return self._relax(memory, search, heard)
         if last.stage == "refining" and search.stirred > last.stirred and memory.paused is not None:
-            return self._search(memory._replace(inner=memory.paused), search, heard)
+            return self._search(memory.failed(), search, heard)
         if last.stage == "refining" or (last.stage == "searching" and self._is_calm(search, heard)):
             return self._refine(memory, search, heard)
         return self._search(memory, search, heard)
@@ -110,7 +116,7 @@ class WholeAdmm:
         if attempt >= ATTEMPTS:
             return _state(memory, search._replace(stage="exhausted"))
         if attempt + 1 != search.attempt:
-            memory = memory._replace(inner=memory.relaxed or self._first, toll=0 * memory.toll)
+            memory = memory._replace(inner=memory.relaxed or self._first, toll=0 * memory.toll, failures=0)
         before, toll = memory.inner, memory.toll
         if age >= TOLL_FROM:
             toll = toll + TOLL * 2**attempt * self._inequality * before.lam
@@ -128,7 +134,11 @@ class WholeAdmm:
         gear = self._first.memory.gears.gear + self._octave * (FIRST_OCTAVE + age // DOUBLING)
         inner = self._admm.step(before, heard, solve, self._admm.gearbox.at(gear))
         moved = (inner.x != before.x)[self._whole].any() or (self._step is not None and inner.residual > UNMET)
-        stirred = heard.round if moved or self._unmet(before, heard) > UNMET else search.stirred
+        stirred = (
+            heard.round
+            if moved or self._unmet(before, heard) > max(UNMET / STRICTER**memory.failures, heard.tol)
+            else search.stirred
+        )
         return _state(memory._replace(inner=inner, toll=toll), Search("searching", attempt + 1, stirred))
 
     def _unmet(self, before: State, heard: Heard) -> float:
@@ -147,15 +157,16 @@ class WholeAdmm:
             lower, upper = np.where(self._whole, x, lower), np.where(self._whole, x, upper)
             return self._admm.subproblem.solve(x, hint, pull, lower, upper)
 
-        memory = memory._replace(inner=(inner := self._admm.step(inner, heard, solve)))
+        inner = self._admm.step(inner, heard, solve)
+        memory = memory._replace(inner=inner, began=memory.began + 1)
         if inner.worst <= heard.tol:
             rested = all(frame.hops >= setting.diameter for frame in heard.frames if frame)
             return _state(memory._replace(paused=None, unsettled=0) if rested else memory, search)
-        if memory.unsettled < REFINING and (abs(inner.lam) < RUNAWAY * setting.price).all():
+        if memory.unsettled < REFINING * 2**memory.failures and (abs(inner.lam) < RUNAWAY * setting.price).all():
             return _state(memory._replace(unsettled=memory.unsettled + 1), search)
         if memory.paused is None:
             return _state(memory, search._replace(lost=True))
-        return _state(memory._replace(inner=memory.paused), Search("searching", search.attempt, heard.round))
+        return _state(memory.failed(), Search("searching", search.attempt, heard.round))
 
 
 def _state(memory: Memory, search: Search) -> State:
@@ -164,4 +175,6 @@ def _state(memory: Memory, search: Search) -> State:
     assert links is not None
     if search.stage == "exhausted":
         return replace(inner, memory=memory, search=search, residual=0.0, per_link=links._replace(errors=[]))
-    return replace(inner, memory=memory, search=search, residual=inner.residual if search.stage == "refining" else np.inf)
+    return replace(
+        inner, memory=memory, search=search, residual=inner.residual if search.stage == "refining" else np.inf
+    )
