@@ -30,7 +30,8 @@ def least_value(problem: LocalProblem, start: list[float], probe: Probe) -> floa
 def _least_within(slope: Array, problem: LocalProblem, rows: PrivateRows) -> float | None:
     import highspy
 
-    solver, unit = highspy.Highs(), float(np.abs(slope).max())
+    solver = highspy.Highs()  # type: ignore[no-untyped-call]
+    unit = float(np.abs(slope).max())
     solver.silent()
     solver.setOptionValue("time_limit", SECONDS)
     solver.addVars(len(slope), problem.lower, problem.upper)
