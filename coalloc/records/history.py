@@ -31,7 +31,7 @@ class History:
             sink("series", sample)
 
     def add_event(self, t: float, kind: str, text: str) -> None:
-        """`kind` is fault, heal, change, restart, node or warning."""
+        """`kind` is fault, heal, change, restart, node, person or warning."""
         self.events.append({"t": t, "kind": kind, "text": text})
         for sink in self.sinks:
             sink("events", self.events[-1])

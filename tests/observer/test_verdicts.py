@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import coalloc
+from coalloc.cli.commands.set import parse_limits
 from coalloc.jobs.options import Options, prepare
 from coalloc.observer import changes
 from coalloc.simulation.simulator import Simulator
@@ -63,6 +64,18 @@ def test_an_update_that_makes_the_rows_impossible_leaves_the_firm_allocations_an
     team.update("press", {"bounds": {"min": 0}})
     result = settle(team)
     assert result.status == "converged" and distance(result.x, oracle(small_cell())[0]) < 1e-5
+
+
+def test_a_series_takes_a_list_of_limits_from_the_command_line():
+    team = simulator("charging")
+    ((series, places),) = team.observer.scenario.row_names.series.items()
+    steps = [40.0 + place for place in places]
+    for words in ([series, ",".join(map(str, steps))], f"{series}={steps}".split()):
+        assert parse_limits(words) == {series: steps}
+    changes.apply(team.observer, {"op": "set", "limits": {series: steps}}, team.now)
+    assert [row["limit"] for row in team.observer.result(team.now).rows.values()] == steps
+    with pytest.raises(coalloc.InputError, match="2 entries"):
+        changes.apply(team.observer, {"op": "set", "limits": {series: [1, 2]}}, team.now)
 
 
 def test_a_joiner_that_has_not_started_takes_no_share():
@@ -156,6 +169,14 @@ def test_whole_numbers_come_with_a_bound():
     result = coalloc.simulate(two_machines(8, 2))
     assert result.status == "converged" and (result.x["old"], result.x["new"]) == (1, 3)
     assert result.bound <= 9 + 1e-6 and result.gap <= 1e-6
+
+
+def test_a_search_that_finds_nothing_is_infeasible_only_with_a_proof():
+    assert coalloc.simulate(two_machines(7, 2)).status == "infeasible"
+    organiser, own = made_private(two_machines(7, 2))
+    organiser["agents"] = {name: {"private": True, "integer": True} for name in own}
+    result = coalloc.simulate(organiser, own=own)
+    assert result.status == "degraded" and "found no allocation" in result.reason
 
 
 def test_without_the_whole_problem_whole_numbers_are_feasible_at_best():

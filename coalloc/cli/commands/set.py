@@ -9,7 +9,7 @@ from coalloc.cli.requests import change
 from coalloc_core.errors import InputError
 
 
-def _limits(arguments: list[str]) -> dict[str, float | list[float]]:
+def parse_limits(arguments: list[str]) -> dict[str, float | list[float]]:
     # A shell splits `[6, 5, 3]` at its spaces, so the pieces of a list are put together again.
     words: list[str] = []
     for word in arguments:
@@ -44,5 +44,5 @@ def set_(
     team: o.Team = None,
 ) -> None:
     """Change a row's limit, or retire a node. The team finds the new optimum from where it is."""
-    request = {"op": "set", "limits": _limits(limits or []), "retire": retire or [], "rejoin": rejoin or []}
+    request = {"op": "set", "limits": parse_limits(limits or []), "retire": retire or [], "rejoin": rejoin or []}
     change(team, request, as_json=as_json)
