@@ -13,7 +13,7 @@ from coalloc.central.target import Target
 from coalloc.observer.aim import Aim
 from coalloc.observer.balance import Balance
 from coalloc.observer.health import Health, explain
-from coalloc.observer.reports import NodeReport, Reports
+from coalloc.observer.reports import NodeReport, Reports, Search
 from coalloc.problem.whole import Evaluation
 from coalloc.scenario.graph import listed
 from coalloc_core.models import Array
@@ -50,6 +50,10 @@ class Evidence:
         return self.aim.problem.at(self.reports.allocation(self.aim.problem))
 
 
+def _has_failed(search: Search | None) -> bool:
+    return search is not None and (search.attempt > 0 or search.stage == "exhausted")
+
+
 class Judge:
     def __init__(self, tol: float, report_interval: float) -> None:
         self._tol, self._report_interval = tol, report_interval
@@ -75,6 +79,10 @@ class Judge:
             return Verdict("diverged", reason, final=True)
         if seen.pending:
             return Verdict("running", seen.pending)
+        if (target := seen.aim.target) is not None and any(_has_failed(report.search) for report in reports):
+            target.tighten()  # which may prove that the other searches would fail too
+            if target.reference.impossible:
+                return Verdict(target.reference.status, target.reference.reason, final=True)
         if (believed := seen.aim.believed) is not None and believed.reference.impossible:
             return Verdict("degraded", f"with the learned responses, {believed.reference.reason}", final=True)
         if not (steady and all(report.resting for report in reports)):
@@ -134,10 +142,6 @@ class Judge:
         target, searches = seen.aim.target, [report.search for report in reports]
         stages = {search.stage if search else "relaxing" for search in searches}
         if "exhausted" in stages:
-            if target is not None:
-                target.tighten()
-                if target.reference.impossible:
-                    return Verdict(target.reference.status, target.reference.reason, final=True)
             attempts = 1 + max(search.attempt for search in searches if search)
             reason = (
                 f"the nodes found no allocation in whole numbers that meets the rows, in {attempts} searches; "

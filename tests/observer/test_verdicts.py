@@ -171,12 +171,15 @@ def test_whole_numbers_come_with_a_bound():
     assert result.bound <= 9 + 1e-6 and result.gap <= 1e-6
 
 
-def test_a_search_that_finds_nothing_is_infeasible_only_with_a_proof():
-    assert coalloc.simulate(two_machines(7, 2)).status == "infeasible"
-    organiser, own = made_private(two_machines(7, 2))
-    organiser["agents"] = {name: {"private": True, "integer": True} for name in own}
-    result = coalloc.simulate(organiser, own=own)
-    assert result.status == "degraded" and "found no allocation" in result.reason
+@pytest.mark.parametrize(("demand", "status"), [(7, "infeasible"), (8, "degraded")])
+def test_a_search_that_finds_nothing_is_infeasible_only_with_a_proof(demand, status):
+    team = simulator(two_machines(demand, 2))
+    team.run(0.02)
+    for runner in team.runners:  # really giving up takes thousands of rounds
+        given_up = {"resting": True, "search": {"stage": "exhausted", "attempt": 3}}
+        team.observer.reports.hear(runner.brief.name, runner.report() | given_up, team.now)
+    verdict = team.observer.tick(team.now)
+    assert (verdict.status, verdict.final) == (status, True) and "whole numbers" in verdict.reason
 
 
 def test_without_the_whole_problem_whole_numbers_are_feasible_at_best():
