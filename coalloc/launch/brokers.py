@@ -37,7 +37,7 @@ def read_ca(path: Path | None) -> str | None:
         return None
     remedy = "Give the certificate, in PEM form, of the authority that signed the broker's."
     try:
-        text = certificates_in(path.read_text(encoding="latin-1"))
+        text = certificates_in(path.read_bytes().replace(b"\0", b"").decode("latin-1"))  # UTF-16 too
         if not text:
             raise ValueError("it has no BEGIN CERTIFICATE line")
         client_context(text)

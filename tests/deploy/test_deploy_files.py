@@ -116,7 +116,7 @@ def test_an_authority_is_judged_alike_whatever_pythons_defaults(monkeypatch):
         make_endpoint("mqtts://hub", None, ca, cert, key)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "latin-1"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "latin-1"])
 def test_a_bundle_may_have_comments_in_any_language(encoding):
     ca, cert, key = certify(Path("ours"), "DNS:hub")[1::2]
     other = certify(Path("theirs"), "DNS:hub")[1]
