@@ -15,7 +15,7 @@ def sweep(out, seeds, *options):
     return time.perf_counter() - began, Path(out, "runs.csv").read_text()
 
 
-def measure(seeds=8):
+def measure(seeds=5):
     (one, table), (two, same) = sweep("one", seeds, "--workers", 1), sweep("two", seeds, "--workers", 2)
     runs = table.count("\n") - 1
     yield (

@@ -14,7 +14,8 @@ _RESERVED = ("setup", "broker", "observer", "localhost")
 
 _FILE = """\
 # Written by `coalloc compose`. Start it with `docker compose up`; add --build once coalloc itself has changed.
-# If a port is in use, set COALLOC_PORT (the dashboard, 8080) or COALLOC_MQTT_PORT (the broker, 1884).
+# If a port is in use, set COALLOC_PORT (the dashboard, 8080), COALLOC_MQTT_PORT (the broker, 1884) or
+# COALLOC_PEOPLE_PORT (people's pages, 8180).
 name: {project}
 
 x-service: &service
@@ -92,8 +93,8 @@ services:
       COALLOC_TEAM: /home/coalloc/team.json
       COALLOC_HOST: 0.0.0.0
       COALLOC_DASHBOARD_URL: http://127.0.0.1:${{COALLOC_PORT:-8080}}
-      COALLOC_PUBLIC_BROKER: mqtt://127.0.0.1:${{COALLOC_MQTT_PORT:-1884}}{tap_plugins}
-    ports: ["127.0.0.1:${{COALLOC_PORT:-8080}}:8080"]
+      COALLOC_PUBLIC_BROKER: mqtt://127.0.0.1:${{COALLOC_MQTT_PORT:-1884}}{tap_plugins}{people}
+    ports: ["127.0.0.1:${{COALLOC_PORT:-8080}}:8080"{people_port}]
     volumes: ["observer:/run/coalloc:ro"]
     healthcheck:
       <<: *checks
@@ -114,6 +115,12 @@ volumes:
   observer:
 {volumes}
 """  # noqa: E501
+
+_PEOPLE_ADDRESS = "${COALLOC_PEOPLE_HOST:-127.0.0.1}:${COALLOC_PEOPLE_PORT:-8180}"
+_PEOPLE = f"""
+      COALLOC_PEOPLE_HOST: 0.0.0.0
+      COALLOC_PEOPLE_PORT: "8180"
+      COALLOC_PEOPLE_URL: http://{_PEOPLE_ADDRESS}"""
 
 _NODE = """\
   {service}:
@@ -157,6 +164,8 @@ def render(scenario: Scenario, recipe: Recipe, context: str) -> str:
         recipe="\n".join(f"      - {_text(piece)}" for piece in recipe.to_arguments()),
         loads="".join(f", --plugin, {_text(plugin)}" for plugin in plugins),
         tap_plugins=f"\n      COALLOC_TAP_PLUGINS: {_text(':'.join(plugins))}" if plugins else "",
+        people=_PEOPLE if scenario.humans else "",
+        people_port=f', "{_PEOPLE_ADDRESS}:8180"' if scenario.humans else "",
         mounts="\n".join(f"      - brief-{service}:/volumes/nodes/{node}" for node, service in services.items()),
         broker_user=BROKER_USER,
         broker_home=BROKER_HOME,

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import secrets
 import shlex
 import subprocess
@@ -29,6 +30,7 @@ class Project:
             "COMPOSE_PROJECT_NAME": f"coalloc-test-{secrets.token_hex(3)}",
             "COALLOC_PORT": str(self.port),
             "COALLOC_MQTT_PORT": str(self.mqtt_port),
+            "COALLOC_PEOPLE_PORT": str(free_port()),
         }
 
     def compose(self, *words, check=True):
@@ -85,8 +87,9 @@ class TestPaper:
         assert state["cost"] == pytest.approx(cli_json("solve", "paper")["cost"], rel=1e-4)
         log, address = paper.compose("logs", "observer"), f"http://127.0.0.1:{paper.port}"
         assert all(word in log for word in (address, "amount", "inspector", "converged"))
-        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(address, timeout=30) as page:
-            assert b"<html" in page.read()
+        for url in (address, re.search(r"page of inspector: (\S+)", log)[1]):
+            with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=30) as page:
+                assert b"<html" in page.read()
 
     def test_containers_are_healthy_and_confined(self, paper):
         def health():
@@ -102,7 +105,7 @@ class TestPaper:
         bindings = [
             b for c in containers.values() for bs in (c["HostConfig"]["PortBindings"] or {}).values() for b in bs
         ]
-        assert [binding["HostIp"] for binding in bindings] == ["127.0.0.1"] * 2
+        assert [binding["HostIp"] for binding in bindings] == ["127.0.0.1"] * 3
         assert {m["Destination"]: m["RW"] for m in containers["arm"]["Mounts"]} == {
             "/run/coalloc": False,
             "/var/lib/coalloc": True,
@@ -141,6 +144,17 @@ class TestPaper:
         paper.until("converged", all_live)
         assert paper.login() == login
 
+    def test_an_update_outlasts_a_kill(self, paper):
+        before = paper.until("converged", all_live)
+        dearer = json.dumps({"cost": {"quadratic": [50] * len(before["x"]["press"])}})
+        paper.compose("exec", "-T", "observer", "sh", "-c", 'echo "$0" > dearer.json', dearer)
+        paper.coalloc("update", "press", "dearer.json")
+        updated = paper.until("converged", lambda state: state["cost"] > 1.001 * before["cost"])
+        paper.compose("kill", "press")
+        paper.until("degraded")
+        paper.compose("start", "press")
+        assert paper.until("converged", all_live)["x"]["press"] == pytest.approx(updated["x"]["press"], abs=1e-4)
+
     def test_a_restarted_broker(self, paper):
         paper.compose("restart", "broker")
         paper.until("converged", all_live)
@@ -154,7 +168,7 @@ class TestPaper:
         assert {one["State"]["ExitCode"] for one in paper.containers().values()} == {0}
         paper.compose("down")
         paper.compose("up", "-d")
-        assert paper.until("converged")["cost"] == pytest.approx(before["cost"], rel=1e-4)
+        assert paper.until("converged")["cost"] == pytest.approx(cli_json("solve", "paper")["cost"], rel=1e-4)
 
 
 def test_another_scenario_from_an_installed_wheel():
