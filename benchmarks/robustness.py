@@ -1,21 +1,24 @@
 """The fault campaign at full size, and learning from noisy observations."""
 
+import os
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
 import coalloc
 from benchmarks.common import spread
-from campaign import trial
+from campaign import KINDS, trial
 from problems import distance
 
-TRIALS = 1000
+TRIALS = int(os.environ.get("COALLOC_TRIALS", "5000"))
 
 
 def campaign():
     with ProcessPoolExecutor() as pool:
         trials = list(pool.map(trial, range(TRIALS), chunksize=5))
-    for heals, label in ((True, "every fault heals"), (False, "some fault stays")):
-        yield f"{label}: {dict(Counter(one.result.status for one in trials if one.heals == heals))}", None
+    for kind in KINDS:
+        for heals, label in ((True, "every fault heals"), (False, "some fault stays")):
+            statuses = Counter(one.status for one in trials if (one.kind, one.heals) == (kind, heals))
+            yield f"{kind}, {label}: {dict(statuses)}", None
     failures = [one.failure for one in trials if one.failure]
     yield from ((f"{failure}; replay it with `python tests/campaign.py SEED`", None) for failure in failures)
     yield f"{len(failures)} of {TRIALS:,} runs broke a promise; none may", not failures

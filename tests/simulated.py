@@ -6,8 +6,8 @@ from coalloc.observer import changes
 from coalloc.simulation.simulator import Simulator
 
 
-def simulator(data, **options):
-    return Simulator(*prepare(coalloc.load(data), Options(**options), live=False))
+def simulator(data, own=None, **options):
+    return Simulator(*prepare(coalloc.load(data), Options(**options), live=False), own)
 
 
 def change(team, op, **request):
