@@ -108,7 +108,7 @@ class Node:
         self.orders, self.wake_at = orders, now
         self.settling.aim(orders.settings.tol, self.brief.scales.diameter)
         self._heard.tol = self.settling.tol
-        self._wiring.retire(orders.retired)
+        self._wiring.retire(orders.retired, now)
 
     def _problem_changed(self) -> None:
         self._firm_fits, self._wiring.stale = False, True

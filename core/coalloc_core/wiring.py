@@ -4,7 +4,7 @@ import zlib
 from collections.abc import Collection
 
 from coalloc_core.brief import Brief
-from coalloc_core.link import HEARTBEAT, Link, LinkState
+from coalloc_core.link import HEARTBEAT, SILENCE, Link, LinkState
 from coalloc_core.local import LocalProblem
 from coalloc_core.models import Array
 
@@ -30,12 +30,14 @@ class Wiring:
             self.links.append(Link(index, peer, now, brief.grace, jitter))
             self._states.append(LinkState.PENDING)
 
-    def retire(self, names: Collection[str]) -> None:
-        """Exactly these neighbours have left the team."""
+    def retire(self, names: Collection[str], now: float) -> None:
+        """Exactly these neighbours have left the team. One that returns or arrives is waited for, as at the start."""
         for link in self.links:
             if (link.name in names) != (link.state is LinkState.RETIRED):
                 link.expire()
-                link.state, self.stale = LinkState.RETIRED if link.name in names else LinkState.DEAD, True
+                link.state, self.stale = LinkState.RETIRED, True
+                if link.name not in names:
+                    link.state, link.expires_at, link.resend_at = LinkState.PENDING, now + SILENCE, now
 
     def expire(self, now: float) -> None:
         for link in self.links:

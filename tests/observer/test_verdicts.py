@@ -47,6 +47,7 @@ def test_an_update_a_join_and_restarts(law, pacing):
     team.join("lathe", LATHE, ["arm", "inspector"])
     best = oracle(changed(data, "lathe", **LATHE))[0]
     assert distance(settle(team).x, best) < 1e-5
+    assert "degraded" not in {sample["status"] for sample in team.observer.history.samples}
     for name in ("press", "arm", "lathe"):
         team.restart(name)
         result = settle(team)
