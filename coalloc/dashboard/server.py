@@ -71,8 +71,12 @@ class _Routes:
 
     async def frames(self, request: web.Request) -> web.Response:
         one, other = request.match_info["one"], request.match_info["other"]
-        if other not in self._service.observer.scenario.neighbours.get(one, ()):
+        scenario = self._service.observer.scenario
+        if other not in scenario.neighbours.get(one, ()):
             return refusal(404, f"there is no link between {one!r} and {other!r}")
+        for agent, human in ((one, other), (other, one)):
+            if agent in scenario.private and human in scenario.humans and agent in scenario.humans[human].sources:
+                return web.json_response({"frames": [], "busy": f"These frames carry the private x of {agent}."})
         frames = self.wiretap.frames(one, other)
         busy = f"{MOST_LINKS} other links are being watched" if frames is None else None
         return web.json_response({"frames": frames or [], "busy": busy})

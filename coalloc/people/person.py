@@ -17,12 +17,13 @@ from coalloc_core.errors import InputError
 
 RETRY = 2.0
 ECHO = 3.0
-"""Seconds to wait for the node to show a new limit. The next change starts from what it shows, and would undo this."""
+"""Seconds to wait for the node to show its limits. A change starts from what it shows, and would undo a newer one."""
 
 
 class Person:
     def __init__(self, service: ObserverService, login: StationFile) -> None:
-        self.name, self._observer, self._login = login.node, service.observer, login
+        self.name, self._login = login.node, login
+        self._service, self._observer = service, service.observer
         member = service.observer.founding.members[self.name]
         self._names = member.names
         self._usual = [
@@ -79,7 +80,10 @@ class Person:
                 )
         return {"name": self.name, "team": self._observer.scenario.name, "state": self._state(firm), "parts": groups}
 
-    def _reachable(self) -> tuple[Station, Allocation]:
+    async def _reachable(self) -> tuple[Station, Allocation]:
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(ECHO):
+                await self._service.until(lambda: self._latest() is not None)
         firm = self._latest()
         if firm is None or self._station is None:
             raise InputError("no work has been planned for you yet", remedy="Try again in a moment.")
@@ -90,7 +94,7 @@ class Person:
     async def set_limit(self, part: Any, limit: Any) -> str:
         """Raises InputError."""
         async with self._changing:
-            station, firm = self._reachable()
+            station, firm = await self._reachable()
             bounds = with_limit(firm.bounds, self._usual, self._names, part, limit)
             if bounds != firm.bounds:
                 await station.update(bounds=bounds)
@@ -104,7 +108,7 @@ class Person:
 
     async def report(self, did: Any) -> str:
         """`did` has a number for each part. Raises InputError."""
-        station, firm = self._reachable()
+        station, firm = await self._reachable()
         if not isinstance(did, list):
             raise InputError("is not a list of numbers", field="did")
         amounts = values.vector(did, len(self._names), Source(), ("did",), each="part")

@@ -40,37 +40,54 @@ def _over_series(sizes: Array, names: Names) -> Array:
     return scales
 
 
+def _amounts(result: Result, counted: set[str], share: float) -> dict[str, Array]:
+    """A node that is `counted` in some row has a scale of its own, however small beside the others'."""
+    known = {name: own for name, own in (result.x | result.y).items() if own is not None}
+    # Where all is as good as 0, nothing in the result gives a scale.
+    everyone = max([float(bool(result.use) and not counted), *map(largest, known.values())])
+    found = {}
+    for name, own in known.items():
+        floor = np.maximum(share * _over_series(own, Names(result.parts[name])), FINEST * largest(own))
+        is_idle = name not in counted and largest(own) <= (share if result.use else FINEST) * everyone
+        found[name] = zeroed(own, largest(own) if is_idle else floor)
+    return found
+
+
+def _prices(result: Result, names: Names, size: Array, slack: Array, share: float) -> Array:
+    prices = array([result.prices[row] for row in result.rows])
+    worth = np.abs(prices) * size
+    money = largest(np.append(worth, result.cost))
+    loose = (slack > 0) & np.array([row["sense"] != "equal" for row in result.rows.values()], dtype=bool)
+    # A row that binds may be worth little, or hold its use at 0, and still have a price. One with slack has none.
+    is_noise = np.where(loose, worth <= share * money, (size > 0) & (worth <= FINEST * money))
+    prices = np.where(is_noise, 0.0, prices)
+    return zeroed(prices, share * _over_series(prices, names))
+
+
 @np.errstate(all="ignore")
 def without_noise(result: Result) -> Result:
     share, names = accuracy(result), Names(list(result.rows))
     limit, use, slack = (array([row[key] for row in result.rows.values()]) for key in ("limit", "use", "slack"))
     uses = array(list(result.use.values())).reshape(len(result.use), len(names))
-    # The nodes' uses give a scale to a row whose limit is 0.
-    scale = _over_series(np.abs(np.vstack((limit, use, uses))).max(axis=0), names)
-    use, slack, uses = (zeroed(values, share * scale) for values in (use, slack, uses))
 
-    prices = array([result.prices[row] for row in result.rows])
-    worth = np.abs(prices) * scale
-    money = largest(np.append(worth, result.cost))
-    loose = (slack > 0) & array([row["sense"] != "equal" for row in result.rows.values()]).astype(bool)
-    # A row that binds may be worth little beside the others and still have a price. One with slack has none.
-    prices = np.where((worth <= np.where(loose, share, FINEST) * money) & (scale > 0), 0.0, prices)
-    prices = zeroed(prices, share * _over_series(prices, names))
+    def scale(*values: Array) -> Array:
+        return _over_series(np.abs(np.vstack(values)).max(axis=0), names)
 
-    counted = {name for name, own in zip(result.use, uses, strict=True) if own.any()}
-    everyone = max(largest(own) for own in (*result.x.values(), *result.y.values(), array([])) if own is not None)
-
-    def amounts(name: str, own: Array) -> Array:
-        # A node that counts in some row has a scale of its own, however small beside the others'.
-        if name not in counted and largest(own) <= (share if result.use else FINEST) * everyone:
-            return np.where(np.isfinite(own), 0.0, own)
-        return zeroed(own, np.maximum(share * _over_series(own, Names(result.parts[name])), FINEST * largest(own)))
-
+    with_limit = scale(limit, use, uses)
+    counts = (np.abs(uses) > share * with_limit).any(axis=1)
+    amounts = _amounts(result, {name for name, counted in zip(result.use, counts, strict=True) if counted}, share)
+    for name, own in zip(result.use, uses, strict=True):
+        if name in amounts and not amounts[name].any() and (np.abs(own) <= share * with_limit).all():
+            own[:] = 0.0
+    # A limit gives no scale to the use: one that is meant never to bind may be a billion times larger.
+    size = scale(uses if result.use else zeroed(use, FINEST * np.abs(limit)))
+    use, uses = zeroed(use, np.where(size > 0, share * size, share * with_limit)), zeroed(uses, share * size)
+    slack = np.where((use == 0) & (limit == 0), 0.0, zeroed(slack, share * with_limit))
     return replace(
         result,
-        x={name: None if own is None else amounts(name, own) for name, own in result.x.items()},
-        y={name: amounts(name, own) for name, own in result.y.items()},
-        prices=dict(zip(result.rows, prices.tolist(), strict=True)),
+        x={name: amounts.get(name) for name in result.x},
+        y={name: amounts[name] for name in result.y},
+        prices=dict(zip(result.rows, _prices(result, names, size, slack, share).tolist(), strict=True)),
         rows={
             name: row | {"use": used, "slack": left}
             for (name, row), used, left in zip(result.rows.items(), use.tolist(), slack.tolist(), strict=True)

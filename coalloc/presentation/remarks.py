@@ -6,13 +6,15 @@ from coalloc.result import Result
 
 APART = 1e-3
 """A converged x further than this from the central one, as a share of its length, is another optimum."""
+LEAST_W = 1e-9
+"""Around an optimum of 0, rounding alone would otherwise be that far."""
 
 
 def is_another_optimum(result: Result) -> bool:
     """Then the cost is the central optimum's, and W only measures the way from one optimum to another."""
     length = sum(float(own @ own) for own in (*result.x.values(), *result.y.values()) if own is not None)
     share = max(APART, 30 * result.kkt_residual)
-    return result.status == "converged" and result.w > share**2 * length > 0
+    return result.status == "converged" and result.w > max(share**2 * length, LEAST_W)
 
 
 def figures(result: Result, best: float | None = None) -> dict[str, str]:
@@ -46,7 +48,7 @@ def remarks(result: Result) -> list[str]:
         found.append("The optimum is not unique: this allocation differs from the central one, at the same cost.")
     if result.integer or result.status == "feasible":
         found.append(
-            "With whole numbers, the prices are those on which the search ended, not what one more unit is worth."
+            "With whole numbers, the prices are those with the whole parts held, not what one more unit is worth."
             if result.rounds
             else "With whole numbers, the prices are those of the problem in fractions, and only a guide."
         )

@@ -41,3 +41,20 @@ def test_w_is_not_shown_where_it_only_leads_to_another_optimum():
     assert tied.status == "converged" and tied.w > 0.01
     assert "W" not in figures(tied) and "not unique" in remarks(tied)[0]
     assert "W" in figures(unique) and remarks(unique) == []
+
+
+@pytest.mark.parametrize("find", [coalloc.solve, coalloc.simulate])
+def test_limits_of_zero_and_of_a_billion(find):
+    unit = {"cost": {"quadratic": 1, "linear": -6}, "bounds": {"min": 0}}
+    agents = {"banned": unit | {"contributes": {"none": 1}}, "free": unit | {"contributes": {"plenty": 1}}}
+    rows = {"none": {"at_most": 0}, "plenty": {"at_most": 1e9}}
+    shown = without_noise(find({"version": 1, "constraints": rows, "agents": agents, "graph": {"kind": "path"}}))
+    assert numbers(shown) == pytest.approx([0, 3, shown.prices["none"], 0, 0, 0, 3, 1e9 - 3], rel=1e-4, abs=0)
+    assert shown.prices["none"] > 6 - 1e-4
+
+
+def test_an_optimum_of_zero_is_shown_as_zero_and_as_unique():
+    agents = {name: {"cost": {"quadratic": bend}, "contributes": {"room": 1}} for name, bend in (("a", 1), ("b", 3))}
+    data = {"version": 1, "constraints": {"room": {"at_most": 10}}, "agents": agents, "graph": {"kind": "path"}}
+    result = coalloc.simulate(data, law="saddle")
+    assert remarks(result) == [] and numbers(without_noise(result)).tolist() == [0, 0, 0, 0, pytest.approx(10)]

@@ -3,6 +3,7 @@
 import { byId, number, setText, shape } from "./dom.js";
 
 const CROWD = 16;
+const ROOMY = 240; // pixels of height; with fewer, nodes of full size overlap
 const BUSY = 12; // frames per second; a settled link's heartbeats make 4
 const GLYPHS = {
   agent: "M-.7-7h1.4v2.5H6v10H-6v-10h5.3zM-4-2v2.5h2.5V-2zM1.5-2v2.5H4V-2zM-3 2.5v1h6v-1z",
@@ -49,13 +50,14 @@ export class Graph {
 
   place() {
     const { width, height } = this.svg.getBoundingClientRect();
-    const [side, top] = [this.radius + 30, this.radius + 24];
+    const size = height < ROOMY ? 0.75 : 1;
+    const [side, top] = [size * (this.radius + 30), size * (this.radius + 24)];
     const at = (name) => {
       const [x, y] = this.positions[name];
       return [side + x * (width - 2 * side), top + y * (height - 2 * top)];
     };
     for (const { name, group, label } of this.nodes) {
-      group.setAttribute("transform", `translate(${at(name)})`);
+      group.setAttribute("transform", `translate(${at(name)}) scale(${size})`);
       label.setAttribute("y", this.positions[name][1] < 0.45 ? -this.radius - 7 : this.radius + 16);
     }
     for (const { nodes, lines, text } of this.links) {

@@ -70,11 +70,14 @@ async function refresh() {
 }
 
 for (;;) {
+  const began = performance.now();
   try {
     await refresh();
   } catch (error) {
     console.error(error);
     showVerdict("offline", "The observer does not answer. What you see is its last state.");
   }
-  await new Promise((resolve) => setTimeout(resolve, document.hidden ? 8 * POLL_MS : POLL_MS));
+  // A large team is slow to draw, and the browser often shares its cores with the nodes.
+  const rest = Math.min(Math.max(POLL_MS, 2 * (performance.now() - began)), 8 * POLL_MS);
+  await new Promise((resolve) => setTimeout(resolve, document.hidden ? 8 * POLL_MS : rest));
 }
