@@ -2,8 +2,6 @@
 
 import msgspec
 
-from coalloc_core.models import Array
-
 
 class Firm(msgspec.Struct, frozen=True):
     """Between rests x breaks the rows, so a machine acts only on this. The rest lets a new life go on from it."""
@@ -20,9 +18,3 @@ class Firm(msgspec.Struct, frozen=True):
     epoch: int
     era: int
     law: str
-
-    def is_near(self, x: Array, tolerance: Array) -> bool:
-        return len(x) == len(self.x) and bool((abs(x - self.x) <= tolerance).all())
-
-    def moved_to(self, x: list[float]) -> "Firm":
-        return msgspec.structs.replace(self, x=x)

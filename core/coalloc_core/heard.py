@@ -45,7 +45,7 @@ class Heard:
         total = np.zeros(len(self.lower))
         for frame in self.frames:
             if frame and frame.lam_x:
-                total += frame.lam_x
+                total[: len(frame.lam_x)] += frame.lam_x
         return total
 
     @property

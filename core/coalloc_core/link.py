@@ -141,4 +141,6 @@ class Link:
             wait = min(max(self.round_trip / 3, 0.003), HEARTBEAT / 2)
         else:
             wait = 0.1 if self.round_trip < 0.05 else min(2 * self.round_trip, HEARTBEAT)
+        if now >= self.lossy_until:  # a long round trip may be an overloaded broker, which more frames would not help
+            wait = max(wait, min(self.round_trip / 2, 2 * HEARTBEAT))
         self.resend_at = now + wait * self._jitter

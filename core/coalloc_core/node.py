@@ -4,7 +4,7 @@ A driver calls `receive` for each frame that has arrived; then `plan` and, if a 
 then `transmit`. It repeats all but `receive` by `wake_at`. Only `compute` can be slow, and it may run in a thread.
 
 `Wiring` knows which links work, `Holding` keeps the budgets of those that do not, `Eras` drops runaway prices, the
-pacer says when to step and `Settling` when to stop, and `Outbox` writes the frames.
+pacer says when to step and `Settling` when to stop, `Rests` keeps the firm allocation, and `Outbox` writes the frames.
 """
 
 from collections import Counter
@@ -12,6 +12,7 @@ from math import inf
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from coalloc_core import frames
 from coalloc_core.brief import Brief
@@ -27,6 +28,7 @@ from coalloc_core.models import Array, array
 from coalloc_core.orders import Orders
 from coalloc_core.outbox import Outbox
 from coalloc_core.pacing import Bounded, Free, Settling
+from coalloc_core.resting import Rests
 from coalloc_core.wiring import Wiring
 
 BOUNDLESS = 1e13
@@ -38,9 +40,10 @@ class Node:
         self, brief: Brief, problem: LocalProblem, orders: Orders, *, start: int, now: float, firm: Firm | None = None
     ) -> None:
         """`start` must be larger than that of any earlier life of the node. `firm` is what the last life left."""
-        self.start, self.epoch, self.orders, self.firm = start, orders.epoch, orders, firm
+        self.start, self.epoch, self.orders = start, orders.epoch, orders
+        self._rests = Rests(firm, orders.epoch, orders.settings.law)
         self.round = self.steps = 0
-        self.diverged = self._firm_fits = False
+        self.diverged = False
         self.resting = False
         """The whole of this node's part of the team has settled, as far as it can tell."""
         self.rejected: Counter[str] = Counter()
@@ -51,7 +54,7 @@ class Node:
         self._bind(brief, problem, now)
         self._eras = Eras(self._setting.price)
         self.state = self._fresh_state(array(brief.start))
-        if firm is not None and self._can_resume(firm):
+        if firm := self._rests.to_go_on_from(brief.start, self.state.lam):
             self._resume(firm)
         staleness = 0 if self._setting.lockstep else self._law.staleness
         self._pacer = Free(self.settling) if staleness is None else Bounded(self.settling, staleness)
@@ -77,10 +80,6 @@ class Node:
         state.use = self._setting.problem.at(state.x).use
         return state
 
-    def _can_resume(self, firm: Firm) -> bool:
-        sizes = (len(firm.x), len(firm.lam)) == (len(self.state.x), len(self.state.lam))
-        return sizes and (firm.epoch, firm.law) == (self.epoch, self.orders.settings.law)
-
     def _resume(self, firm: Firm) -> None:
         if isinstance(self._law, Resumable):
             self.state, self._holding.flows = self._with_use(self._law.resume(firm)), dict(firm.flows)
@@ -89,12 +88,13 @@ class Node:
 
     def rebrief(self, brief: Brief, problem: LocalProblem, now: float) -> None:
         """Go on from the current state with another local problem, or with more neighbours at the end of the list."""
-        before, shape = self._snapshot(0), (len(self.state.x), len(self.links))
+        before = self._rests.snapshot(self.state, self.links, self._eras.era)
+        shape = (len(self.state.x), len(self.links))
         shown = len(self.state.x) - self._setting.problem.auxiliary
         self._bind(brief, problem, now)
         if shape != (len(brief.start), len(self.links)):
             x = array([*before.x[:shown], *brief.start[shown:]] if shape[0] != len(brief.start) else before.x)
-            resumed = isinstance(self._law, Resumable) and self._law.resume(before.moved_to(x.tolist()))
+            resumed = isinstance(self._law, Resumable) and self._law.resume(replace(before, x=x.tolist()))
             self.state = self._with_use(resumed) if resumed else self._fresh_state(x)
             self._outbox.publish(self.state, self.round, self.links, follows=False)
         self._eras.end_if_runaway(self.state.lam)  # the last problem may have been infeasible
@@ -111,7 +111,7 @@ class Node:
         self._wiring.retire(orders.retired, now)
 
     def _problem_changed(self) -> None:
-        self._firm_fits, self._wiring.stale = False, True
+        self._rests.fits, self._wiring.stale = False, True
         self.settling.disturb()
         if self.brief.whole:  # another choice of whole numbers may now be better
             self._eras.end()
@@ -213,37 +213,24 @@ class Node:
         return self._setting.price
 
     @property
+    def firm(self) -> Firm | None:
+        return self._rests.firm
+
+    @property
     def current(self) -> bool:
         """Whether `firm` is what this node's part of the team is resting on now."""
-        return self.resting and self._firm_fits and not self.settling.disturbed
+        return self.resting and self._rests.fits and not self.settling.disturbed
 
     def _come_to_rest(self) -> None:
-        firm, state = self.firm, self.state
-        unmoved = firm is not None and firm.is_near(state.x, self.orders.settings.tol * self._setting.size)
-        if self._wiring.cut_off or (state.search is not None and state.search.stage == "exhausted"):
-            self._firm_fits = self._firm_fits and unmoved and self._wiring.cut_off
+        rests, state, cut_off = self._rests, self.state, self._wiring.cut_off
+        moved = not rests.is_near(state.x, self.orders.settings.tol * self._setting.size)
+        if cut_off or (state.search is not None and state.search.stage == "exhausted"):
+            rests.fits = rests.fits and cut_off and not moved
             return
         self._eras.rested_at(state.lam)
         if isinstance(self._law, Resumable):
             self._holding.remember(self._law.flows(state, self._heard))
-        rest = self._snapshot(1 if firm is None else firm.serial + (not unmoved), self._holding.flows)
-        self.firm, self._firm_fits = rest.moved_to(firm.x) if firm is not None and unmoved else rest, True
-
-    def _snapshot(self, serial: int, flows: dict[str, list[float]] | None = None) -> Firm:
-        state, names = self.state, [link.name for link in self.links]
-        gears, own = ((), ()) if state.per_link is None else (state.per_link.gears, state.per_link.flows)
-        return Firm(
-            serial,
-            x=state.x.tolist(),
-            lam=state.lam.tolist(),
-            z=state.z.tolist(),
-            lam_x=[] if state.lam_x is None else state.lam_x.tolist(),
-            flows=dict(zip(names, own, strict=False) if flows is None else flows),
-            gears=dict(zip(names, gears, strict=False)),
-            epoch=self.epoch,
-            era=self._eras.era,
-            law=self.orders.settings.law,
-        )
+        rests.keep(rests.snapshot(state, self.links, self._eras.era), self._holding.flows, moved=moved)
 
     def _rewire(self) -> None:
         """Take links that are down out of the sums, with the budget and the x that they hold."""
@@ -269,7 +256,8 @@ class Node:
     def _begin_era(self) -> None:
         """Drop the prices, and with them the x: one step on such prices can fling it so far that they would return."""
         self._eras.begin()
-        calm = self.brief.start if self.firm is None or not self._can_resume(self.firm) else self.firm.x
+        firm = self._rests.to_go_on_from(self.brief.start, self.state.lam)
+        calm = firm.x if firm else self.brief.start
         self.state = self._fresh_state(np.clip(calm, self._heard.lower, self._heard.upper))
         if self.brief.whole:  # a search counts its rounds from here
             self.round = 0

@@ -1,5 +1,7 @@
 """Theorem 1, every derivative, and the local solver, against independent answers."""
 
+import itertools
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ import coalloc
 from coalloc.briefing.briefs import make_briefs
 from coalloc.problem.whole import Problem
 from coalloc_core.brief import Settings
+from coalloc_core.qp import Program, solve_with_choices
 from problems import awkward_team
 
 
@@ -68,3 +71,22 @@ def test_gradients_and_jacobians_match_finite_differences(data):
     np.testing.assert_allclose(whole.jacobian.toarray(), slopes(lambda v: problem.at(v).excess, x), **close)
     force = slopes(lambda v: problem.at(v).gradient + lam @ problem.at(v).jacobian, x)
     np.testing.assert_allclose(problem.hessian(x, lam, convex=False).toarray(), force, **close)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_search_over_choices_matches_trying_every_one(seed):
+    rng = np.random.default_rng(seed)
+    root = rng.normal(size=(6, 6)) * (rng.random(6) < 0.4)[:, None]
+    matrix, lower = rng.normal(size=(2, 6)) * (rng.random((2, 6)) < 0.6), -rng.random(6)
+    sides = ([-np.inf, rng.choice([-np.inf, -0.5])], [0.5, 0.5])
+    program = Program(
+        root @ root.T + 1e-3 * np.eye(6), rng.normal(size=6), matrix, np.r_[lower, sides[0]], np.r_[lower + 1, sides[1]]
+    )
+
+    def cost(d):
+        return d @ program.hessian @ d / 2 + program.gradient @ d
+
+    corners = [lower + bits for bits in itertools.product((0, 1), repeat=6)]
+    allowed = [cost(d) for d in corners if (sides[0] <= matrix @ d).all() and (matrix @ d <= sides[1]).all()]
+    found = solve_with_choices(program, np.ones(6, bool))
+    assert found is None if not allowed else cost(found) == pytest.approx(min(allowed), abs=1e-5)

@@ -122,7 +122,7 @@ class WholeAdmm:
             toll = toll + TOLL * 2**attempt * self._inequality * before.lam
         jacobian = self._setting.problem.at(before.x).jacobian
         noise = self._whole * self._noise.take(heard.round * len(before.x) + np.arange(len(before.x)), mode="wrap")
-        priced = ~self._inequality | (before.lam > 0)
+        priced = (~self._inequality | (before.lam > 0)) & (heard.degree > 0)
 
         def solve(x: Array, hint: Hint | None, pull: Pull, lower: Array, upper: Array) -> Solution:
             extra = toll @ jacobian + noise * ((priced * pull.impedance) @ jacobian**2)
