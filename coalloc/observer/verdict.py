@@ -51,7 +51,7 @@ class Evidence:
 
 
 def _has_failed(search: Search | None) -> bool:
-    return search is not None and (search.attempt > 0 or search.stage == "exhausted")
+    return search is not None and (search.attempt > 1 or search.stage == "exhausted")
 
 
 class Judge:
@@ -142,7 +142,7 @@ class Judge:
         target, searches = seen.aim.target, [report.search for report in reports]
         stages = {search.stage if search else "relaxing" for search in searches}
         if "exhausted" in stages:
-            attempts = 1 + max(search.attempt for search in searches if search)
+            attempts = max(search.attempt for search in searches if search)
             reason = (
                 f"the nodes found no allocation in whole numbers that meets the rows, in {attempts} searches; "
                 "nothing proves that there is none, so try another --seed, or `coalloc solve`"

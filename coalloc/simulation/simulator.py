@@ -26,8 +26,10 @@ WAKE_UP = 0.0003
 """From a frame's arrival at an idle node to its turn, which takes in all that has arrived by then."""
 STEP_TIME = (0.0008, 0.0012)
 """A step keeps a node busy for a time drawn from this range, so nodes drift apart as real ones do."""
+TICK_SPACING = 0.05
+"""The time between ticks, as a fraction of the time since the last change. Denser ones cost as much as the steps."""
 TICK_PER_NODE = 2e-6
-"""The least time between ticks, per node. A tick reads every node, and would otherwise cost as much as the steps."""
+"""The least time between ticks, per node. A tick reads every node, which in a large team takes long."""
 
 
 class Simulator:
@@ -123,7 +125,7 @@ class Simulator:
     @np.errstate(all="ignore")
     def advance(self, limit: float = inf) -> None:
         """Run the nodes up to the next tick. Ticks are dense just after a change, when there is most to see."""
-        pause = min(max(0.02 * (self.now - self._stirred_at), 0.001, TICK_PER_NODE * len(self.runners)), 0.25)
+        pause = min(max(TICK_SPACING * (self.now - self._stirred_at), 0.001, TICK_PER_NODE * len(self.runners)), 0.25)
         until = max(min(self.now + pause, self.observer.schedule.next_change, limit), self.now)
         turns = self._turns
         while turns and turns[0][0] <= until:

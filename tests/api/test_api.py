@@ -34,7 +34,7 @@ async def test_run_works_inside_a_running_event_loop():
 
 async def test_cancelling_a_run_leaves_no_process():
     task = asyncio.create_task(coalloc.run_async("dispatch", delay="1s"))
-    await asyncio.to_thread(wait_for, lambda: len(psutil.Process().children()) >= 5)
+    await asyncio.to_thread(wait_for, lambda: len(psutil.Process().children(recursive=True)) >= 6)
     task.cancel()
     with pytest.raises(asyncio.CancelledError):
         await task
