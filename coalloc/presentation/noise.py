@@ -74,10 +74,10 @@ def without_noise(result: Result) -> Result:
         return _over_series(np.abs(np.vstack(values)).max(axis=0), names)
 
     with_limit = scale(limit, use, uses)
-    counts = (np.abs(uses) > share * with_limit).any(axis=1)
-    amounts = _amounts(result, {name for name, counted in zip(result.use, counts, strict=True) if counted}, share)
+    counted = {name for name, own in zip(result.use, uses, strict=True) if (np.abs(own) > share * with_limit).any()}
+    amounts = _amounts(result, counted, share)
     for name, own in zip(result.use, uses, strict=True):
-        if name in amounts and not amounts[name].any() and (np.abs(own) <= share * with_limit).all():
+        if name in amounts and name not in counted and not amounts[name].any():
             own[:] = 0.0
     # A limit gives no scale to the use: one that is meant never to bind may be a billion times larger.
     size = scale(uses if result.use else zeroed(use, FINEST * np.abs(limit)))
