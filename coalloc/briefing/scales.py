@@ -13,6 +13,8 @@ from coalloc_core.local import convexified, majorant
 from coalloc_core.models import Array
 
 EULER_STEP = 0.01
+LIMITS_STIFFNESS = 3.0
+"""In typical curvatures: what `saddle` allows for a person's limits. With less, their multipliers crawl."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,8 @@ def fitted_scales(problem: Problem) -> TeamScales:
         seen = slice(problem.humans[name].inputs)
         index, (usual, most) = problem.index[name][seen], stiffness(name)
         humans_add[index] += most[seen]
+        if problem.humans[name].private_rows(problem.start[problem.index[name]]) is not None:
+            humans_add[index] += LIMITS_STIFFNESS * typical.gradient[index] / typical.size[index]
         agents = np.concatenate([stiffness(agent)[0][: len(scenario.agents[agent].parts)] for agent in human.sources])
         sigma[name] = np.sqrt((usual[seen] + least[index]) * (agents + least[index]))
     step = scenario.step or min(EULER_STEP, 1 / max(float((typical.curvature + humans_add).max()), 1e-300))

@@ -32,7 +32,7 @@ def test_admm(name, options):
     assert_optimal(CASES[name](), **options)
 
 
-@pytest.mark.parametrize("seed", [2, 3])
+@pytest.mark.parametrize("seed", [0, 2])
 def test_saddle_projects_onto_private_rows_and_keeps_to_a_persons_limits(seed):
     assert_optimal(limited_team(seed), law="saddle")
 

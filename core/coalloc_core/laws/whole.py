@@ -39,29 +39,32 @@ JITTER = 0.3
 """In increments: the noise on a whole part's cost in each round. Without it, nodes that are alike take and drop the
 same tasks together for ever. From 0.5 on it would undo choices that conflict with nothing."""
 NOISES = 10_007
-UNMET, STRICTER = 1e-2, 5
-"""In typical quantities: a link that leaks more than this shows that some row is not met. Continuous parts settle
-slowly during a search, so it starts loose, and is divided by the second figure whenever refining fails."""
+UNMET, STRICTER = 1e-2, 3
+"""In typical quantities: a link that leaks more than this shows that some row is not met. It is divided by the second
+figure whenever refining fails."""
 CALM = 3
-RUNAWAY, REFINING = 1e3, 200
-"""Refining has failed once a price is this many times its usual size, or after this many unsettled rounds. After each
-failure it gets twice as long."""
+MIXING = 10
+"""Rounds that a search goes on for at least, so that the leaks can show what is still unmet."""
+RUNAWAY, REFINING, LONGER = 5.0, 200, 1.6
+"""Refining has failed once a price is this many times its usual size, or after this many unsettled rounds. Both grow
+by the third figure with each failure, since the numbers may be right and only slow to settle."""
 
 
 class Memory(NamedTuple):
     inner: State
     """That of `admm`."""
     toll: Array
+    blame: Array
+    """Per row: 1 if its price rose when refining last failed, −1 if it fell, and 0 if it hardly moved."""
+    locked: State
+    """The search as it stood when refining last began, to go back to."""
     relaxed: State | None = None
     began: int = 0
     """The round in which the attempts began, moved on by the time spent refining."""
-    paused: State | None = None
-    """While refining: the search, to go back to. None there means that the team has rested on these numbers."""
     unsettled: int = 0
     failures: int = 0
-
-    def failed(self) -> "Memory":
-        return self._replace(inner=self.paused or self.inner, failures=self.failures + 1)
+    rested: bool = False
+    waits_until: int = 0
 
 
 class WholeAdmm:
@@ -73,16 +76,21 @@ class WholeAdmm:
         self._whole = np.zeros(len(setting.start), bool) if integer is None else integer
         self._step = WholeStep(setting) if self._whole.any() else None
         self._first, self._inequality = self._admm.init(setting.start), np.isfinite(setting.least_price)
+        touched = setting.problem.at(setting.start).jacobian != 0
+        self._rigid = touched.any(axis=1) & ~touched[:, ~self._whole].any(axis=1)
         self._noise = np.random.default_rng(zlib.crc32(setting.seed.encode())).uniform(-JITTER, JITTER, NOISES)
         # A channel of x pulls with 1/Z, so its gear goes the other way.
         self._octave = GEARS_PER_OCTAVE * np.where(np.arange(self._admm.channels.shape[1]) < setting.rows, 1.0, -1.0)
 
+    def _memory(self, inner: State) -> Memory:
+        return Memory(inner, 0 * inner.lam, 0 * inner.lam, inner)
+
     def init(self, x: Array, /) -> State:
-        return _state(Memory(self._first, 0 * self._first.lam), Search("relaxing", 1, 0))
+        return _state(self._memory(self._first), Search("relaxing", 1, 0))
 
     def resume(self, firm: Firm, /) -> State:
         inner = self._admm.resume(firm)
-        return _state(Memory(inner, 0 * inner.lam), Search("refining", 1, 0))
+        return _state(self._memory(inner)._replace(rested=True), Search("refining", 1, 0))
 
     def flows(self, state: State, heard: Heard, /) -> list[list[float]]:
         return self._admm.flows(state, heard)
@@ -93,14 +101,14 @@ class WholeAdmm:
         search = last._replace(stirred=max([last.stirred, *(frame.stirred for frame in heard.frames if frame)]))
         if last.stage == "relaxing":
             return self._relax(memory, search, heard)
-        if last.stage == "refining" and search.stirred > last.stirred and memory.paused is not None:
-            return self._search(memory.failed(), search, heard)
-        if last.stage == "refining" or (last.stage == "searching" and self._is_calm(search, heard)):
+        if last.stage == "refining" and search.stirred > last.stirred and not memory.rested:
+            return self._give_up_refining(memory, search)
+        if last.stage == "refining" or (last.stage == "searching" and self._is_calm(memory, search, heard)):
             return self._refine(memory, search, heard)
         return self._search(memory, search, heard)
 
-    def _is_calm(self, search: Search, heard: Heard) -> bool:
-        return heard.round - search.stirred > self._setting.diameter + CALM
+    def _is_calm(self, memory: Memory, search: Search, heard: Heard) -> bool:
+        return heard.round - max(search.stirred, memory.waits_until + MIXING) > self._setting.diameter + CALM
 
     def _relax(self, memory: Memory, search: Search, heard: Heard) -> State:
         """All nodes look in the same round, and decide once the news has had time to cross the graph."""
@@ -108,10 +116,12 @@ class WholeAdmm:
         if now % period == LOOK_EVERY - 2 and inner.worst > RELAXED and now < MOST_RELAXING:
             search = search._replace(stirred=now)
         if now % period == period - 1 and search.stirred <= now + 1 - period:
-            return _state(Memory(inner, memory.toll, inner, now), Search("searching", 1, now))
+            return _state(memory._replace(inner=inner, relaxed=inner, began=now), Search("searching", 1, now))
         return _state(memory._replace(inner=inner), search)
 
     def _search(self, memory: Memory, search: Search, heard: Heard) -> State:
+        if heard.round < memory.waits_until:
+            return _state(memory, search)
         attempt, age = divmod(heard.round - memory.began, ROUNDS)
         if attempt >= ATTEMPTS:
             return _state(memory, search._replace(stage="exhausted"))
@@ -136,21 +146,28 @@ class WholeAdmm:
         moved = (inner.x != before.x)[self._whole].any() or (self._step is not None and inner.residual > UNMET)
         stirred = (
             heard.round
-            if moved or self._unmet(before, heard) > max(UNMET / STRICTER**memory.failures, heard.tol)
+            if moved or self._unmet(memory, heard) > max(UNMET / STRICTER**memory.failures, heard.tol)
             else search.stirred
         )
         return _state(memory._replace(inner=inner, toll=toll), Search("searching", attempt + 1, stirred))
 
-    def _unmet(self, before: State, heard: Heard) -> float:
-        """The rows' excess is minus the sum of all links' leaks, so they hold if no link leaks the wrong way."""
+    def _unmet(self, memory: Memory, heard: Heard) -> float:
+        """The rows' excess is minus the sum of all links' leaks, so they hold if no link leaks the wrong way.
+
+        Continuous parts may yet make a row up, so only one that has whole parts alone, or was to blame, counts.
+        """
         theirs = self._admm.channels.read(heard)
-        leak = (theirs.live * (theirs.flow + before.memory.flow))[:, : self._setting.rows]
-        return float((np.where(self._inequality, -leak, abs(leak)) / self._setting.quantity).max(initial=0.0))
+        excess = -(theirs.live * (theirs.flow + memory.inner.memory.flow))[:, : self._setting.rows]
+        wrong = np.maximum(
+            excess * (self._rigid | (memory.blame > 0)),
+            -excess * (~self._inequality & (self._rigid | (memory.blame < 0))),
+        )
+        return float((wrong / self._setting.quantity).max(initial=0.0))
 
     def _refine(self, memory: Memory, search: Search, heard: Heard) -> State:
         setting, inner = self._setting, memory.inner
         if search.stage != "refining":
-            memory, search = memory._replace(paused=inner, unsettled=0), search._replace(stage="refining")
+            memory, search = memory._replace(locked=inner, unsettled=0), search._replace(stage="refining")
             inner = replace(inner, memory=inner.memory._replace(gears=self._first.memory.gears))
 
         def solve(x: Array, hint: Hint | None, pull: Pull, lower: Array, upper: Array) -> Solution:
@@ -161,12 +178,24 @@ class WholeAdmm:
         memory = memory._replace(inner=inner, began=memory.began + 1)
         if inner.worst <= heard.tol:
             rested = all(frame.hops >= setting.diameter for frame in heard.frames if frame)
-            return _state(memory._replace(paused=None, unsettled=0) if rested else memory, search)
-        if memory.unsettled < REFINING * 2**memory.failures and (abs(inner.lam) < RUNAWAY * setting.price).all():
+            return _state(memory._replace(rested=True, locked=inner, unsettled=0) if rested else memory, search)
+        patience, usual = LONGER**memory.failures, setting.price + abs(memory.locked.lam)
+        if memory.unsettled < REFINING * patience and (abs(inner.lam) < RUNAWAY * patience * usual).all():
             return _state(memory._replace(unsettled=memory.unsettled + 1), search)
-        if memory.paused is None:
+        if memory.rested:
             return _state(memory, search._replace(lost=True))
-        return _state(memory.failed(), Search("searching", search.attempt, heard.round))
+        return self._give_up_refining(memory, search._replace(stirred=heard.round))
+
+    def _give_up_refining(self, memory: Memory, search: Search) -> State:
+        """Go back to the search once all have heard, or the prices of those who have not would spoil it."""
+        drift = (memory.inner.lam - memory.locked.lam) / self._setting.price
+        memory = memory._replace(
+            inner=memory.locked,
+            blame=np.sign(drift) * (abs(drift) >= abs(drift).max() / 4),
+            failures=memory.failures + 1,
+            waits_until=search.stirred + self._setting.diameter + 1,
+        )
+        return _state(memory, search._replace(stage="searching"))
 
 
 def _state(memory: Memory, search: Search) -> State:
