@@ -12,9 +12,9 @@ from coalloc.briefing.statement_file import StatementLike
 from coalloc.observer.observer import Observer
 from coalloc.observer.plan import Plan
 from coalloc.scenario.faults import Fault, parse_fault
-from coalloc.scenario.graph import listed
 from coalloc.scenario.model import Scenario
-from coalloc.scenario.yaml_io import Source
+from coalloc_agents.statement.source import Source
+from coalloc_agents.statement.values import listed
 from coalloc_core.brief import Brief, Settings
 from coalloc_core.errors import InputError, suggest
 

@@ -10,8 +10,8 @@ from coalloc.observer.observer import Observer
 from coalloc.scenario import limits, values
 from coalloc.scenario.editing import row_limits
 from coalloc.scenario.faults import parse_fault
-from coalloc.scenario.graph import listed
-from coalloc.scenario.yaml_io import Source
+from coalloc_agents.statement.source import Source
+from coalloc_agents.statement.values import listed
 from coalloc_core.errors import InputError, suggest
 
 Request = Mapping[str, Any]

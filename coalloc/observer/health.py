@@ -8,7 +8,8 @@ import numpy as np
 from coalloc.observer.aim import Aim
 from coalloc.observer.reports import NodeReport, Reports
 from coalloc.problem.whole import Problem
-from coalloc.scenario.graph import Edge, components, listed
+from coalloc.scenario.graph import Edge, components
+from coalloc_agents.statement.values import listed
 from coalloc_core.models import Array
 
 NOTICEABLE = 1e-4

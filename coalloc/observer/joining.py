@@ -13,8 +13,8 @@ from coalloc.briefing.shape import shape_of
 from coalloc.observer.observer import Observer
 from coalloc.observer.plan import Joiner
 from coalloc.scenario.editing import with_agent
-from coalloc.scenario.graph import listed
 from coalloc.scenario.model import Scenario
+from coalloc_agents.statement.values import listed
 from coalloc_core.brief import Brief
 from coalloc_core.errors import InputError
 

@@ -24,8 +24,8 @@ from coalloc.records.history import History
 from coalloc.result import Result
 from coalloc.scenario.editing import with_agent
 from coalloc.scenario.faults import Fault
-from coalloc.scenario.graph import listed
 from coalloc.scenario.model import Scenario
+from coalloc_agents.statement.values import listed
 from coalloc_core.orders import Orders
 
 TIGHTEST = 1e-12

@@ -9,7 +9,7 @@ import numpy as np
 from coalloc.observer.balance import Balance
 from coalloc.observer.reports import Reports
 from coalloc.problem.whole import Problem
-from coalloc.scenario.graph import listed
+from coalloc_agents.statement.values import listed
 from coalloc_core.models import Array, array
 from coalloc_core.orders import Probe
 

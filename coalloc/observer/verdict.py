@@ -15,7 +15,7 @@ from coalloc.observer.balance import Balance
 from coalloc.observer.health import Health, explain
 from coalloc.observer.reports import NodeReport, Reports, Search
 from coalloc.problem.whole import Evaluation
-from coalloc.scenario.graph import listed
+from coalloc_agents.statement.values import listed
 from coalloc_core.models import Array
 
 SOLVED = ("converged", "feasible")

@@ -8,7 +8,7 @@ import numpy as np
 
 from coalloc.files.models import read_model
 from coalloc.scenario.model import Agent
-from coalloc.scenario.yaml_io import Path, Source
+from coalloc_agents.statement.source import Path, Source
 from coalloc_core.errors import InputError
 
 

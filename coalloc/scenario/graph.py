@@ -6,7 +6,7 @@ from itertools import combinations, pairwise
 from coalloc.scenario import limits
 from coalloc.scenario.schema import GraphData
 from coalloc_agents.statement.source import Source
-from coalloc_agents.statement.values import listed as listed
+from coalloc_agents.statement.values import listed
 from coalloc_core.errors import suggest
 
 Edge = tuple[str, str]

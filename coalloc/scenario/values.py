@@ -5,7 +5,6 @@ import re
 from typing import Any
 
 from coalloc_agents.statement.source import Path, Source
-from coalloc_agents.statement.values import number as number
 
 _NODE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
 _DEVICES = re.compile(r"con|prn|aux|nul|com[1-9]|lpt[1-9]", re.IGNORECASE)

@@ -8,8 +8,7 @@ from typing import Any
 import yaml
 
 from coalloc.scenario import limits
-from coalloc_agents.statement.source import Path as Path
-from coalloc_agents.statement.source import Source as Source
+from coalloc_agents.statement.source import Path, Source
 from coalloc_core.errors import InputError
 
 _MOST_ENTRIES = max(limits.NODES, limits.ROWS, limits.PARTS)

@@ -13,11 +13,11 @@ import msgspec
 from coalloc.observer import changes
 from coalloc.observer.joining import joiner_brief
 from coalloc.observer.observer import Observer
-from coalloc.scenario import values
-from coalloc.scenario.yaml_io import Source
 from coalloc.serving.status import team_status
 from coalloc.serving.teamfile import TeamFile
 from coalloc_agents.clock import clock
+from coalloc_agents.statement import values
+from coalloc_agents.statement.source import Source
 from coalloc_broker.topics import Topics
 from coalloc_broker.transport import BrokerError, Session
 from coalloc_core.brief import Brief, Login

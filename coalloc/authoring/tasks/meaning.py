@@ -8,7 +8,7 @@ from coalloc.authoring.tasks.layouts import read_layout
 from coalloc.authoring.tasks.sheet import Pairs, Sheet
 from coalloc.authoring.team import counted
 from coalloc.files.grids import Grid
-from coalloc.scenario.graph import listed
+from coalloc_agents.statement.values import listed
 
 _MINUTES = {r"sec(ond)?s?": 1 / 60, r"min(ute)?s?": 1.0, r"h|hrs?|hours?|hourly": 60.0}
 

@@ -16,7 +16,7 @@ from coalloc.authoring.units.service import in_service
 from coalloc.files.numbers import looks_numeric
 from coalloc.files.tables import TOTAL, Table
 from coalloc.scenario import limits
-from coalloc.scenario.graph import listed
+from coalloc_agents.statement.values import listed
 from coalloc_core.errors import InputError
 from coalloc_core.models import Array
 

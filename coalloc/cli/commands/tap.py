@@ -24,7 +24,7 @@ def _seconds(text: str | None, flag: str) -> float:
     if text is None:
         return inf
     from coalloc.scenario.values import duration
-    from coalloc.scenario.yaml_io import Source
+    from coalloc_agents.statement.source import Source
 
     seconds = duration(text, Source(), (flag,))
     if not seconds:

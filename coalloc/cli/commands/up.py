@@ -39,8 +39,8 @@ def up(
     from coalloc.jobs.options import Options
     from coalloc.launch.launcher import LaunchOptions
     from coalloc.scenario.values import duration
-    from coalloc.scenario.yaml_io import Source
     from coalloc.serving.service import ObserverService
+    from coalloc_agents.statement.source import Source
     from coalloc_broker import eventloop
 
     seconds, files = duration(pace or "0s", Source(), ("pace",)), parse_own(own)
