@@ -11,7 +11,19 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 
-from benchmarks import clustered, exchange, peer, resting, robustness, scale, startup, sweeping, tuning
+from benchmarks import (
+    clustered,
+    convergence,
+    exchange,
+    live_teams,
+    peer,
+    resting,
+    robustness,
+    scale,
+    startup,
+    sweeping,
+    tuning,
+)
 
 BENCHMARKS = {
     "disropt": peer.units,
@@ -24,6 +36,12 @@ BENCHMARKS = {
     "failover": clustered.failover,
     "sweep": sweeping.measure,
     "simulated": scale.simulated,
+    "schedules": convergence.schedules,
+    "horizon": convergence.horizon,
+    "assignments": convergence.assignments,
+    "whole": convergence.whole,
+    "private": live_teams.private,
+    "replanning": live_teams.replanning,
     "resting": resting.measure,
     "learning": robustness.noisy_learning,
     "campaign": robustness.campaign,

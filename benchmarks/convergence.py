@@ -50,7 +50,8 @@ def outcomes(family, seeds, loss=0):
 
 def optimal(runs):
     wrong = [run.seed for run in runs if not (run.found and run.sound and abs(run.excess) <= 1e-6)]
-    text = f"{len(runs) - len(wrong)} of {len(runs)} converged within 1e-6, in {spread([run.rounds for run in runs])} rounds"
+    rounds = spread([run.rounds for run in runs])
+    text = f"{len(runs) - len(wrong)} of {len(runs)} converged within 1e-6, in {rounds} rounds"
     return text + (f"; not {wrong}" if wrong else ""), not wrong
 
 

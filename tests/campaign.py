@@ -73,8 +73,8 @@ def random_faults(rng, data, heals):
 def random_changes(rng, data, kind):
     """(time, what to do to the team) pairs. `data` becomes the problem that they leave, which stays feasible."""
     agents, changes = list(data["agents"]), []
-    for _ in range(rng.integers(0, 3)):
-        changes.append(lambda team, name=str(rng.choice([*agents, *data.get("humans", {})])): team.restart(name))
+    for node in rng.choice([*agents, *data.get("humans", {})], rng.integers(0, 3)).tolist():
+        changes.append(lambda team, node=node: team.restart(node))
     if kind == "changing":
         name, row = str(rng.choice(agents)), next(iter(data["constraints"]))
         cost = {

@@ -13,10 +13,11 @@ import numpy as np
 from coalloc_core.local import PrivateRows
 from coalloc_core.models import Array, Mask
 
-FEASIBILITY = 1e-12
-"""DAQP's default of 1e-6 leaves rows broken by more than a node's tolerance."""
+TRIES = ((1e-12, False), (1e-10, False), (1e-8, False), (1e-8, True))
+"""The tolerance on the rows, and whether they may be broken. DAQP's default of 1e-6 is more than a node's own
+tolerance; but in a corner where several rows meet, rounding alone can look infeasible at the tightest."""
 WHOLE_FEASIBILITY = 1e-9
-SOFTNESS = 1e-6
+SOFTNESS = 1e-9
 SEARCH_SECONDS = 0.25
 """The most that one branch and bound may take. It must stay well below the silence after which a link is dead."""
 GOOD_ENOUGH = 1e-5
@@ -52,9 +53,9 @@ class Qp:
             updated = self._model.update(H=hessian, f=gradient, bupper=upper, blower=lower) >= 0
             if updated and (found := _optimum(self._model)):
                 return found
-        for soft in (False, True):
-            self._model, self._matrix = daqp.Model(), None if soft else matrix
-            self._model.settings = {"primal_tol": FEASIBILITY, "rho_soft": SOFTNESS}
+        for tolerance, soft in TRIES:
+            self._model, self._matrix = daqp.Model(), matrix if tolerance < 1e-9 else None
+            self._model.settings = {"primal_tol": tolerance, "rho_soft": SOFTNESS}
             sense = np.zeros(len(lower), np.intc)
             sense[len(gradient) :] = SOFT * soft
             status, _ = self._model.setup(hessian, gradient, matrix, upper, lower, sense)

@@ -16,10 +16,10 @@ RANGE = 20.0 * GEARS_PER_OCTAVE
 """How far a channel may go from Z₀. On an infeasible problem it would go on until the numbers overflow."""
 ROUGH_RANGE = 60.0 * GEARS_PER_OCTAVE
 """The same where Z₀ is only a guess."""
-SHIFT = 4.0
+SHIFT = 6.0
 """The most gears that one fresh frame can shift."""
 SMOOTHING = 0.3
-PATIENCE = 300
+PATIENCE = 600
 """Rounds after which gears shift a quarter as fast. Endless shifts can feed a linear problem's swings."""
 UPSET = 1e-3
 """The error at which a node that has once settled shifts at full speed again."""

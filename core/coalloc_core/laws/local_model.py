@@ -13,9 +13,9 @@ from coalloc_core.local import Point, PrivateRows
 from coalloc_core.models import Array, Mask
 from coalloc_core.qp import Program, Qp
 
-ANCHOR = 1e-2
+ANCHOR = 1e-4
 """A part whose cost is flatter than this, in typical curvatures, is pulled towards its last value to make it up.
-Without that, linear costs jump between corners for thousands of rounds. The pull vanishes at a fixed point."""
+The solver needs some curvature. A pull of 1e-2 slows choices between near-equal costs by half or more."""
 LEAST_ANCHOR = 1e-7
 FAR = 1e200
 """Puts a part whose bound is active exactly on it, where rounding would leave it just inside."""

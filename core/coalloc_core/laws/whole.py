@@ -35,6 +35,8 @@ FIRST_OCTAVE, DOUBLING = -1.5, 150
 TOLL_FROM, TOLL = 500, 0.004
 """From this round of the search, each round adds this share of an inequality's price to the node's cost for good.
 Without it a row with a little slack falls to price 0, is overfilled, and cycles. Each attempt doubles the share."""
+PUSH = 0.002
+"""The same share for a row that made refining fail, while it stays unmet. A small shortfall hardly moves a price."""
 JITTER = 0.3
 """In increments: the noise on a whole part's cost in each round. Without it, nodes that are alike take and drop the
 same tasks together for ever. From 0.5 on it would undo choices that conflict with nothing."""
@@ -45,7 +47,7 @@ figure whenever refining fails."""
 CALM = 3
 MIXING = 10
 """Rounds that a search goes on for at least, so that the leaks can show what is still unmet."""
-RUNAWAY, REFINING, LONGER = 5.0, 200, 1.6
+RUNAWAY, REFINING, LONGER = 2.0, 400, 1.5
 """Refining has failed once a price is this many times its usual size, or after this many unsettled rounds. Both grow
 by the third figure with each failure, since the numbers may be right and only slow to settle."""
 
@@ -126,8 +128,12 @@ class WholeAdmm:
         if attempt >= ATTEMPTS:
             return _state(memory, search._replace(stage="exhausted"))
         if attempt + 1 != search.attempt:
-            memory = memory._replace(inner=memory.relaxed or self._first, toll=0 * memory.toll, failures=0)
-        before, toll = memory.inner, memory.toll
+            memory = memory._replace(
+                inner=memory.relaxed or self._first, toll=0 * memory.toll, blame=0 * memory.toll, failures=0
+            )
+        before, excess = memory.inner, self._excess(memory.inner, heard)
+        to_blame = memory.blame * excess > UNMET / STRICTER ** (memory.failures + 3)
+        toll = memory.toll + PUSH * to_blame * memory.blame * np.maximum(abs(before.lam), 0.1 * self._setting.price)
         if age >= TOLL_FROM:
             toll = toll + TOLL * 2**attempt * self._inequality * before.lam
         jacobian = self._setting.problem.at(before.x).jacobian
@@ -144,25 +150,17 @@ class WholeAdmm:
         gear = self._first.memory.gears.gear + self._octave * (FIRST_OCTAVE + age // DOUBLING)
         inner = self._admm.step(before, heard, solve, self._admm.gearbox.at(gear))
         moved = (inner.x != before.x)[self._whole].any() or (self._step is not None and inner.residual > UNMET)
-        stirred = (
-            heard.round
-            if moved or self._unmet(memory, heard) > max(UNMET / STRICTER**memory.failures, heard.tol)
-            else search.stirred
-        )
-        return _state(memory._replace(inner=inner, toll=toll), Search("searching", attempt + 1, stirred))
+        # Continuous parts may yet make a row up, so only one that has whole parts alone, or was to blame, counts.
+        wrong = self._rigid * np.where(self._inequality, excess, abs(excess))
+        unmet = to_blame.any() or wrong.max() > max(UNMET / STRICTER**memory.failures, heard.tol)
+        search = Search("searching", attempt + 1, heard.round if moved or unmet else search.stirred)
+        return _state(memory._replace(inner=inner, toll=toll), search)
 
-    def _unmet(self, memory: Memory, heard: Heard) -> float:
-        """The rows' excess is minus the sum of all links' leaks, so they hold if no link leaks the wrong way.
-
-        Continuous parts may yet make a row up, so only one that has whole parts alone, or was to blame, counts.
-        """
+    def _excess(self, inner: State, heard: Heard) -> Array:
+        """In typical quantities. A row's excess is minus the sum of all links' leaks, which even out between them."""
         theirs = self._admm.channels.read(heard)
-        excess = -(theirs.live * (theirs.flow + memory.inner.memory.flow))[:, : self._setting.rows]
-        wrong = np.maximum(
-            excess * (self._rigid | (memory.blame > 0)),
-            -excess * (~self._inequality & (self._rigid | (memory.blame < 0))),
-        )
-        return float((wrong / self._setting.quantity).max(initial=0.0))
+        leaks = (theirs.live * (theirs.flow + inner.memory.flow))[:, : self._setting.rows]
+        return np.asarray(-leaks.sum(axis=0) / (max(heard.degree, 1) * self._setting.quantity))
 
     def _refine(self, memory: Memory, search: Search, heard: Heard) -> State:
         setting, inner = self._setting, memory.inner
@@ -191,7 +189,7 @@ class WholeAdmm:
         drift = (memory.inner.lam - memory.locked.lam) / self._setting.price
         memory = memory._replace(
             inner=memory.locked,
-            blame=np.sign(drift) * (abs(drift) >= abs(drift).max() / 4),
+            blame=np.sign(drift) * (abs(drift) >= max(abs(drift).max() / 4, 0.3)) * ((drift > 0) | ~self._inequality),
             failures=memory.failures + 1,
             waits_until=search.stirred + self._setting.diameter + 1,
         )
