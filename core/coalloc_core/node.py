@@ -20,7 +20,7 @@ from coalloc_core.eras import STRAINED_PACE, Eras
 from coalloc_core.firm import Firm
 from coalloc_core.heard import Heard
 from coalloc_core.holding import Holding
-from coalloc_core.laws import build_law
+from coalloc_core.laws import build_law, margin_of
 from coalloc_core.laws.base import Resumable, Setting, State
 from coalloc_core.link import LinkState
 from coalloc_core.local import LocalProblem
@@ -106,7 +106,7 @@ class Node:
         if orders.share != self.orders.share or orders.retired != self.orders.retired:
             self._problem_changed()
         self.orders, self.wake_at = orders, now
-        self.settling.aim(orders.settings.tol, self.brief.scales.diameter)
+        self.settling.aim(orders.settings.tol, margin_of(orders.settings.law), self.brief.scales.diameter)
         self._heard.tol = self.settling.tol
         self._wiring.retire(orders.retired, now)
 

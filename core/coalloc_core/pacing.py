@@ -7,9 +7,6 @@ from coalloc_core.heard import Heard
 from coalloc_core.laws.base import State
 from coalloc_core.link import Link
 
-MARGIN = 15
-"""A node's tolerance is the team's divided by this plus the diameter. Errors add up along the graph, and the cost is
-printed to one digit more than the default tolerance."""
 ROUNDING = 2e-13
 """A tighter tolerance than this would never be met."""
 BATCH, LOSSY_BATCH = 1.0, 0.25
@@ -27,8 +24,9 @@ class Settling:
         self.disturbed = True
         """Something other than a frame has changed, so the next step is taken whatever the residuals say."""
 
-    def aim(self, tol: float, diameter: int) -> None:
-        aim = (max(tol / (MARGIN + diameter), ROUNDING), diameter + 1)
+    def aim(self, tol: float, margin: int, diameter: int) -> None:
+        """Errors add up along the graph, so a node needs a tighter tolerance than the team."""
+        aim = (max(tol / (margin + diameter), ROUNDING), diameter + 1)
         if aim != (self.tol, self.top):
             self.tol, self.top = aim
             self.disturb()

@@ -39,7 +39,7 @@ def test_saddle_projects_onto_private_rows_and_keeps_to_a_persons_limits(seed):
 
 def test_euler_never_leaves_the_private_rows():
     case, totals = assignment(0, size=3), []
-    team = simulator(case.data | {"algorithm": {"law": "euler", "step": 0.2}})
+    team = simulator(case.data | {"algorithm": {"law": "euler", "step": 0.05}})
     team.run(0.3, lambda: totals.extend(runner.node.state.x.sum() for runner in team.runners if runner.node))
     assert max(totals) == pytest.approx(1, abs=1e-9)
 

@@ -103,8 +103,7 @@ def test_crashes_are_rows_and_an_interrupted_sweep_goes_on():
 def test_live_runs_are_real_processes():
     (row,) = cli_json("sweep", "dispatch", "--live", "--delay", "5ms", "--seeds", 1, "--out", "out")["runs"]
     assert row["status"] == "converged" and row["cost"] == pytest.approx(8194.356, abs=1e-2)
-    with pytest.raises(coalloc.InputError, match="differs in live"):
-        coalloc.sweep("dispatch", out="out")
+    assert "differs in live" in cli("sweep", "dispatch", "--out", "out", expect=2).stderr
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,15 @@ def build_law(name: str, setting: Setting) -> Law:
     return law
 
 
+def margin_of(name: str) -> int:
+    """A node's tolerance is the team's over this plus the diameter.
+
+    The built-in laws gain a digit in a few rounds, so they earn the last one that the cost is printed with. A plugin's
+    may need ten times the rounds for it.
+    """
+    return 15 if name in BUILT_IN else 2
+
+
 def refusal(name: str, brief: Brief, problem: LocalProblem) -> str | None:
     """Why the law of this name cannot take this node, if it cannot."""
     if name == "admm":

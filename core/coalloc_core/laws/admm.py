@@ -42,7 +42,9 @@ class Admm:
 
     def __init__(self, setting: Setting) -> None:
         self.setting, self.channels, self.subproblem = setting, Channels(setting), Subproblem(setting)
-        self.gearbox = Gearbox(self.channels.impedance, rough=setting.first_guess is not None)
+        unit, guess = self.channels.impedance, setting.first_guess
+        own = unit if guess is None else np.concatenate((guess.gamma, 1 / guess.sigma[: self.channels.parts]))
+        self.gearbox = Gearbox(unit, own)
         self._each_link, self._no_z = np.ones(len(setting.neighbours)), np.zeros(setting.rows)
         self._untied = np.zeros(len(setting.size) - self.channels.parts)
 
@@ -91,10 +93,7 @@ class Admm:
 
     def init(self, x: Array, /) -> State:
         lam, nothing = np.zeros(self.setting.rows), np.zeros(self.channels.shape)
-        gears = self.gearbox.at(nothing)
-        if (guess := self.setting.first_guess) is not None:
-            gears = self.gearbox.near(np.concatenate((guess.gamma, 1 / guess.sigma[: self.channels.parts])))
-        return self._state(Solution(x, lam, lam, np.inf), Memory(nothing, gears), nothing)
+        return self._state(Solution(x, lam, lam, np.inf), Memory(nothing, self.gearbox.start), nothing)
 
     def resume(self, firm: Firm, /) -> State:
         number = {link.name: index for index, link in enumerate(self.setting.neighbours)}

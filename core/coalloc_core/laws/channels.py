@@ -53,7 +53,7 @@ class Channels:
             else:
                 lines.append([*frame.lam, *frame.z, *frame.gear])
         values = np.array(lines, np.float64).reshape(len(lines), 3, self.shape[1]).swapaxes(0, 1).copy()
-        live = self.carried
+        live: Array = self.carried
         if heard.degree < len(lines):
             live = live * np.array([frame is not None for frame in heard.frames])[:, None]
         fresh = live if all(heard.fresh) else live * np.array(heard.fresh)[:, None]
@@ -61,7 +61,9 @@ class Channels:
 
     def error(self, p: Array, gap: Array, f: Array, leak: Array) -> Array:
         """The worse of each channel's two mismatches, in relative terms."""
-        return np.maximum(abs(gap) / (abs(p) + self._least_potential), abs(leak) / (abs(f) + self._least_flow))
+        in_potential, in_flow = abs(gap) / (abs(p) + self._least_potential), abs(leak) / (abs(f) + self._least_flow)
+        worse: Array = np.maximum(in_potential, in_flow)
+        return worse
 
     def spread(self, by_link: Mapping[int, Sequence[float]]) -> Array:
         """From some links' own lists of values to the array, with zeros elsewhere."""

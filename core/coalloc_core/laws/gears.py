@@ -13,9 +13,9 @@ from coalloc_core.models import Array
 
 GEARS_PER_OCTAVE = 16
 RANGE = 20.0 * GEARS_PER_OCTAVE
-"""How far a channel may go from Z₀. On an infeasible problem it would go on until the numbers overflow."""
-ROUGH_RANGE = 60.0 * GEARS_PER_OCTAVE
-"""The same where Z₀ is only a guess."""
+"""How far a channel may go from its start. Between nodes that prices cannot move, it would go on until solves fail."""
+MOST = 1000
+"""That a frame can carry."""
 SHIFT = 6.0
 """The most gears that one fresh frame can shift."""
 SMOOTHING = 0.3
@@ -41,17 +41,16 @@ class Gears(NamedTuple):
 
 
 class Gearbox:
-    def __init__(self, first: Array, *, rough: bool) -> None:
-        """`first` is Z₀."""
-        self._first, self._top = first, np.full(first.shape, ROUGH_RANGE if rough else RANGE)
-        self._bottom = -self._top
+    def __init__(self, unit: Array, start: Array) -> None:
+        """`unit` is Z₀, which both ends of a link share. `start` is this end's own first guess."""
+        self._first = unit
+        middle = (GEARS_PER_OCTAVE * np.log2(start / unit)).clip(RANGE - MOST, MOST - RANGE)
+        self._bottom, self._top = middle - RANGE, middle + RANGE
+        self.start = self.at(middle)
 
     def at(self, gear: Array) -> Gears:
         gear = gear.clip(self._bottom, self._top)
         return Gears(gear, self._first * np.exp2(gear / GEARS_PER_OCTAVE), 0 * gear)
-
-    def near(self, impedance: Array) -> Gears:
-        return self.at(GEARS_PER_OCTAVE * np.log2(impedance / self._first))
 
     def shift(self, gears: Gears, theirs: Theirs, gap: Array, leak: Array, error: Array, tol: float) -> Gears:
         """`gap` is p_j − p, and `leak` is f_j + f. Only channels that have news shift."""

@@ -17,6 +17,8 @@ ANCHOR = 1e-4
 """A part whose cost is flatter than this, in typical curvatures, is pulled towards its last value to make it up.
 The solver needs some curvature. A pull of 1e-2 slows choices between near-equal costs by half or more."""
 LEAST_ANCHOR = 1e-7
+PIVOT = 1e-10
+"""Of each diagonal entry, added so that a very stiff row cannot make the Hessian singular."""
 FAR = 1e200
 """Puts a part whose bound is active exactly on it, where rounding would leave it just inside."""
 
@@ -94,7 +96,7 @@ class LocalModel:
             curvature[:parts, :parts] += stiff.dot(self._equal_rows)
             slope[:parts] += (raw[self._equal] / self._money).dot(self._equal_rows)
         diagonal = curvature.reshape(-1)[:: count + 1]
-        diagonal[:parts] += (pull.spring + self._anchor) * self._per_stiffness.diagonal()
+        diagonal[:parts] += (pull.spring + self._anchor) * self._per_stiffness.diagonal() + PIVOT * diagonal[:parts]
         if rows is not None:
             here[self._private] = rows.matrix.dot(x)
         floor, ceiling = self._floor - here, self._ceiling - here
