@@ -6,7 +6,7 @@ from collections import Counter
 from benchmarks.common import large_team, saved
 from cluster import deployed
 
-PATIENCE = 900
+PATIENCE = 300
 
 
 def settle(team, pause):
