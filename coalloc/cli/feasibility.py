@@ -4,7 +4,7 @@ import contextlib
 import sys
 from typing import TYPE_CHECKING
 
-from coalloc.terminal import display
+from coalloc.terminal.results import conclude
 
 if TYPE_CHECKING:
     from coalloc.jobs.options import Options
@@ -19,5 +19,5 @@ def feasible_settings(scenario: "Scenario", options: "Options") -> "Settings":
     observer, _ = prepare(scenario, options, live=True)
     if observer.impossible:
         with contextlib.redirect_stdout(sys.stderr):  # standard output may be a Compose file
-            display.conclude(observer.result(0.0), as_json=False)
+            conclude(observer.result(0.0), as_json=False)
     return observer.plan.settings

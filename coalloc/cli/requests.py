@@ -5,7 +5,7 @@ from typing import Any
 
 import typer
 
-from coalloc.terminal import display
+from coalloc.terminal.tables import print_table
 
 
 def ask(team: str | None, request: dict[str, Any]) -> dict[str, Any]:
@@ -45,4 +45,4 @@ def print_faults(faults: list[dict[str, Any]]) -> None:
         )
         for fault in faults
     ]
-    display.print_table(("id", "fault", "state", "from", "until"), rows, text_columns=3)
+    print_table(("id", "fault", "state", "from", "until"), rows, text_columns=3)

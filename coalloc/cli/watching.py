@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from coalloc.terminal import display
+from coalloc.terminal.results import print_result, print_verdict
 
 if TYPE_CHECKING:
     import asyncio
@@ -23,10 +23,10 @@ async def watch(service: "ObserverService", pages: "Pages", stop: "asyncio.Event
         if verdict.status != shown:
             shown = verdict.status
             if shown in ("converged", "feasible"):
-                display.print_result(observer.result(now))
+                print_result(observer.result(now))
                 pages.point_to_dashboard()
             else:
-                display.print_verdict(shown, verdict.reason)
+                print_verdict(shown, verdict.reason)
 
     def mention(stream: str, entry: dict[str, object]) -> None:
         if stream == "events":

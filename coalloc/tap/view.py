@@ -7,7 +7,7 @@ from typing import Any
 
 from coalloc.tap.audit import Finding
 from coalloc.tap.traffic import Packet, Wiring
-from coalloc.terminal.display import print_table
+from coalloc.terminal.tables import print_table
 from coalloc_core import frames
 
 FIELDS = (*frames.VALUES, *frames.HEADER)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from coalloc.cli import options as o
-from coalloc.terminal import display
+from coalloc.terminal.tables import print_table
 
 experiments = typer.Typer(help="Reproduce the paper's experiments.", no_args_is_help=True)
 
@@ -34,7 +34,7 @@ def convergence(
     require_absent(out / "convergence.csv", out / "convergence.png")
     curves = paper.convergence(o.load_scenario(scenario, plugins), out, live=live, seed=seed, say=_say)
     rows = [(c.network, c.law, c.result.status, c.result.rounds, c.result.seconds, f"{c.result.w:.1e}") for c in curves]
-    display.print_table(("network", "law", "status", "rounds", "seconds", "W"), rows, text_columns=3)
+    print_table(("network", "law", "status", "rounds", "seconds", "W"), rows, text_columns=3)
     typer.echo(f"Wrote {out / 'convergence.png'} and {out / 'convergence.csv'}.")
 
 
@@ -55,7 +55,7 @@ def risk(
     require_absent(out / "risk.csv", out / "risk.png", *([out / "teams.csv"] if teams else []))
     study = paper.risk(o.load_scenario(scenario, plugins), out, live=live, seed=seed)
     rows = [(*key, result.status, *study.work(result), result.cost) for key, result in study.results.items()]
-    display.print_table((*study.humans, "status", "agents' work", *study.humans, "cost"), rows, text_columns=3)
+    print_table((*study.humans, "status", "agents' work", *study.humans, "cost"), rows, text_columns=3)
     for claim, holds in study.claims().items():
         verdict = "holds" if holds else "fails"
         typer.echo(f"{claim}: {verdict if study.converged else 'not judged, as a run did not converge'}")

@@ -8,7 +8,7 @@ import typer
 
 from coalloc.cli import options as o
 from coalloc.cli.commands.new import Sheet
-from coalloc.terminal import display
+from coalloc.terminal.tables import print_table
 from coalloc_core.errors import InputError, suggest
 
 KINDS = ("response", "cash", "choices")
@@ -74,7 +74,7 @@ def fit(
             (name, "baseline" * (name in _BASELINES), f"{error:.4g}")
             for name, error in content["held_out_rmse"].items()
         ]
-        display.print_table(("model", "", "held-out RMSE"), rows, text_columns=2)
+        print_table(("model", "", "held-out RMSE"), rows, text_columns=2)
         typer.echo(f"{found} ({content['observations']} observations)")
     for note in notes:
         typer.echo(note, err=as_json)

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 from coalloc.cli import options as o
 from coalloc.cli.owners import Own, parse_own
 from coalloc.cli.recording import live_job, mention_record
-from coalloc.terminal import display
+from coalloc.terminal.progress import progress
+from coalloc.terminal.results import conclude
 
 if TYPE_CHECKING:
     from coalloc.result import Result
@@ -44,10 +45,10 @@ def run(
 
     async def main() -> "Result":
         interrupts.listen()
-        with display.progress(job.observer) as show:
+        with progress(job.observer) as show:
             return await job.run(launching, interrupts.stop, (lambda: None) if log else show)
 
     result = eventloop.run(main())
     if log != "json":
         mention_record(job)
-    display.conclude(result, as_json=as_json, ctrl_c=interrupts.ctrl_c)
+    conclude(result, as_json=as_json, ctrl_c=interrupts.ctrl_c)

@@ -3,7 +3,8 @@
 from coalloc.cli import options as o
 from coalloc.cli.owners import Own, parse_own
 from coalloc.cli.recording import mention_record
-from coalloc.terminal import display
+from coalloc.terminal.progress import progress
+from coalloc.terminal.results import conclude
 
 
 def simulate(
@@ -33,7 +34,7 @@ def simulate(
         law=law, pacing=pacing, tol=tol, seed=seed, timeout=timeout, delay=delay, jitter=jitter, loss=loss, own=files
     )
     job = Job(o.load_scenario(scenario, plugins), options, (lambda: out) if out else None, live=False)
-    with display.progress(job.observer) as show:
+    with progress(job.observer) as show:
 
         def on_tick() -> None:
             terminations.allow()
@@ -41,4 +42,4 @@ def simulate(
 
         result = job.simulate(on_tick)
     mention_record(job)
-    display.conclude(result, as_json=as_json, ctrl_c=result.status == "interrupted" and not terminations.received)
+    conclude(result, as_json=as_json, ctrl_c=result.status == "interrupted" and not terminations.received)

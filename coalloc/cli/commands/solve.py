@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from coalloc.cli import options as o
-from coalloc.terminal import display
+from coalloc.terminal.results import conclude
 
 
 def solve(
@@ -20,4 +20,4 @@ def solve(
     """Find the optimum centrally, as a reference."""
     from coalloc.central.target import solve as solve_scenario
 
-    display.conclude(solve_scenario(o.load_scenario(scenario, plugins), tol=tol, timeout=timeout), as_json=as_json)
+    conclude(solve_scenario(o.load_scenario(scenario, plugins), tol=tol, timeout=timeout), as_json=as_json)

@@ -6,7 +6,8 @@ import typer
 
 from coalloc.cli import options as o
 from coalloc.cli.requests import ask, print_faults
-from coalloc.terminal import display
+from coalloc.terminal.results import print_result
+from coalloc.terminal.tables import print_table
 
 
 def status(as_json: o.Json = False, team: o.Team = None) -> None:
@@ -21,7 +22,7 @@ def status(as_json: o.Json = False, team: o.Team = None) -> None:
             (name, node["role"], node["state"], node["steps"], sum(node["rejected"].values()))
             for name, node in state["nodes"].items()
         ]
-        display.print_table(("node", "role", "state", "steps", "bad frames"), nodes, text_columns=3)
+        print_table(("node", "role", "state", "steps", "bad frames"), nodes, text_columns=3)
         links = [
             (
                 " ↔ ".join(link["nodes"]),
@@ -32,10 +33,10 @@ def status(as_json: o.Json = False, team: o.Team = None) -> None:
             )
             for link in state["links"]
         ]
-        display.print_table(("link", "state", "frames", "missed", "round trip"), links, text_columns=2)
+        print_table(("link", "state", "frames", "missed", "round trip"), links, text_columns=2)
         if state["faults"]:
             print_faults(state["faults"])
-        display.print_result(Result.from_dict(state))
+        print_result(Result.from_dict(state))
         for warning in state.get("warnings", ()):
             typer.echo(f"warning: {warning}", err=True)
     raise typer.Exit(0 if state["status"] in ("converged", "feasible") else 3)

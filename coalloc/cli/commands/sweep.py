@@ -13,7 +13,7 @@ import typer
 
 from coalloc.cli import options as o
 from coalloc.cli.owners import Own, parse_own
-from coalloc.terminal import display
+from coalloc.terminal.tables import print_table
 
 LOG_EVERY = 2.0
 
@@ -85,7 +85,7 @@ def sweep(
         print(json.dumps({"version": 1, "runs": rows}, allow_nan=False))
         return
     headings, lines = summary_table(rows)
-    display.print_table(headings, lines, text_columns=len(headings) - 3)
+    print_table(headings, lines, text_columns=len(headings) - 3)
     typer.echo("Medians of the runs that succeeded, with the least and the most in brackets.")
     for reason in list(dict.fromkeys(row["reason"] for row in rows if row["status"] == "crashed"))[:3]:
         typer.echo(f"crashed: {reason}")

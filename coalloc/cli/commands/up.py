@@ -7,7 +7,7 @@ from coalloc.cli.owners import Own, parse_own
 from coalloc.cli.pages import Host, NoDashboard, NoPeople, Page, Pages, PeopleHost, PeoplePort, Port
 from coalloc.cli.recording import live_job, mention_record
 from coalloc.cli.watching import watch
-from coalloc.terminal import display
+from coalloc.terminal.results import conclude
 
 
 def up(
@@ -53,7 +53,7 @@ def up(
         pages.add_people(loaded, page or [], people_host, people_port)
     job, interrupts = live_job(loaded, options, out, log), Interrupts()
     if job.impossible:
-        display.conclude(job.finish(job.observer.result(0.0)), as_json=False)
+        conclude(job.finish(job.observer.result(0.0)), as_json=False)
 
     async def stay(service: ObserverService) -> None:
         mention_record(job)
