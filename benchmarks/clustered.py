@@ -6,7 +6,7 @@ from collections import Counter
 from benchmarks.common import large_team, saved
 from cluster import deployed
 
-PATIENCE = 300
+PATIENCE = 900
 
 
 def settle(team, pause):

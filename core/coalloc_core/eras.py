@@ -53,14 +53,13 @@ class Eras:
                 self.strain = min(link.peer_strain - 1, top)
 
     def end_if_runaway(self, lam: Array) -> None:
-        """Each time raises the bar, so that a flapping link cannot reset the team for ever."""
         if self._height_of(lam) > SUSPECT:
-            self._usual = 1.5 * self._usual
             self.end()
 
     def end(self) -> None:
         self.newest = max(self.newest, self.era + 1)
 
     def begin(self) -> None:
-        self.era, self.strain = self.newest, 0
+        """Each era raises the bar at every node, so that flapping links cannot reset the team for ever."""
+        self.era, self.strain, self._usual = self.newest, 0, 1.5 * self._usual
         self.watch_afresh()
