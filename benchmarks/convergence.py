@@ -37,7 +37,7 @@ class Outcome:
         self.found, best, problem = result.status in ("converged", "feasible"), case.optimum(), Problem(scenario)
         self.excess = (result.cost - best) / abs(best)
         point = problem.at(problem.assemble(result.x))
-        self.sound = (problem.violations(point.all_excess) <= 1e-6 * (point.use_bulk + 1)).all()
+        self.sound = (problem.violations(point.all_excess) <= 1e-6 * (abs(point.jacobian) @ abs(point.x) + 1)).all()
         if scenario.whole:
             whole = [x[result.parts[node].index(part)] for node, x in result.x.items() for part in result.integer[node]]
             self.sound &= all(value.is_integer() for value in whole) and result.bound <= best + 1e-7 * abs(best)

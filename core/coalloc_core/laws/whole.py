@@ -27,7 +27,7 @@ from coalloc_core.laws.whole_step import WholeStep
 from coalloc_core.models import Array
 
 ATTEMPTS, ROUNDS = 5, 2000
-"""An attempt that fails is in a cycle, so the next starts from the relaxation again, with other noise."""
+"""An attempt that fails is in a cycle, so the next starts from the relaxation again."""
 RELAXED, LOOK_EVERY, MOST_RELAXING = 2e-2, 30, 600
 """The relaxation goes on until no node's error is above this. A search moves prices too slowly to find their level."""
 FIRST_OCTAVE, DOUBLING = -1.5, 150
@@ -41,6 +41,7 @@ JITTER = 0.3
 """In increments: the noise on a whole part's cost in each round. Without it, nodes that are alike take and drop the
 same tasks together for ever. From 0.5 on it would undo choices that conflict with nothing."""
 NOISES = 10_007
+"""Draws that are made once and used in turn, so that a step depends on its round alone."""
 UNMET, STRICTER = 1e-2, 3
 """In typical quantities: a link that leaks more than this shows that some row is not met. It is divided by the second
 figure whenever refining fails."""
@@ -149,7 +150,7 @@ class WholeAdmm:
 
         gear = self._first.memory.gears.gear + self._octave * (FIRST_OCTAVE + age // DOUBLING)
         inner = self._admm.step(before, heard, solve, self._admm.gearbox.at(gear))
-        moved = (inner.x != before.x)[self._whole].any() or (self._step is not None and inner.residual > UNMET)
+        moved = (inner.x != before.x.round())[self._whole].any()  # also true of a step that found no whole numbers
         # Continuous parts may yet make a row up, so only one that has whole parts alone, or was to blame, counts.
         wrong = self._rigid * np.where(self._inequality, excess, abs(excess))
         unmet = to_blame.any() or wrong.max() > max(UNMET / STRICTER**memory.failures, heard.tol)
