@@ -50,13 +50,13 @@ class Car:
 
     async def charge(self, now):
         """Act on the firm allocation for one hour. A real battery takes a little less than was planned."""
-        async with coalloc.station(self.name) as station:
+        async with coalloc.station(self.name, team="depot") as station:
             power = (await station.allocation(current=True)).x[now % SLOTS]
         self.wanted -= power * self.chance.uniform(0.97, 1.0)
         return power
 
     async def look_ahead(self, now):
-        async with coalloc.station(self.name) as station:
+        async with coalloc.station(self.name, team="depot") as station:
             await station.update(**self.needs(now))
 
 

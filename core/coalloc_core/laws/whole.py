@@ -137,11 +137,13 @@ class WholeAdmm:
         toll = memory.toll + PUSH * to_blame * memory.blame * np.maximum(abs(before.lam), 0.1 * self._setting.price)
         if age >= TOLL_FROM:
             toll = toll + TOLL * 2**attempt * self._inequality * before.lam
-        jacobian = self._setting.problem.at(before.x).jacobian
+        _, _, use, jacobian = self._setting.problem.at(before.x)
         noise = self._whole * self._noise.take(heard.round * len(before.x) + np.arange(len(before.x)), mode="wrap")
-        priced = (~self._inequality | (before.lam > 0)) & (heard.degree > 0)
+        rest = use - jacobian @ (self._whole * before.x)
 
         def solve(x: Array, hint: Hint | None, pull: Pull, lower: Array, upper: Array) -> Solution:
+            # Noise on a row that has room without this node would only drive it out of a place that it can keep.
+            priced = (~self._inequality | (pull.price + pull.impedance * rest > 0)) & (heard.degree > 0)
             extra = toll @ jacobian + noise * ((priced * pull.impedance) @ jacobian**2)
             pull = pull._replace(spring_force=pull.spring_force - extra)
             if self._step is None:
