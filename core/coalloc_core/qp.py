@@ -70,7 +70,7 @@ def _optimum(model: daqp.Model) -> Optimum | None:
 
 
 def solve_with_choices(program: Program, choices: Mask) -> Array | None:
-    """The best d with each of the `choices` on one of its bounds. None if there is none, or none is found in time."""
+    """The best d found in time with each of the `choices` on one of its bounds, if there is any."""
     hessian, gradient, matrix, lower, upper = program
     count = len(gradient)
     free, move = _undecided(program, choices)

@@ -90,3 +90,12 @@ def test_the_search_over_choices_matches_trying_every_one(seed):
     allowed = [cost(d) for d in corners if (sides[0] <= matrix @ d).all() and (matrix @ d <= sides[1]).all()]
     found = solve_with_choices(program, np.ones(6, bool))
     assert found is None if not allowed else cost(found) == pytest.approx(min(allowed), abs=1e-5)
+
+
+def test_a_search_that_would_take_hours_ends_with_a_sound_answer_or_none():
+    rng = np.random.default_rng(0)
+    weights = rng.uniform(5, 25, (3, 80))
+    room, gain = weights.sum(axis=1) / 2, weights.sum(axis=0) / 40
+    sides = (np.r_[np.zeros(80), [-np.inf] * 3], np.r_[np.ones(80), room])
+    found = solve_with_choices(Program(1e-5 * np.eye(80), -gain, weights, *sides), np.ones(80, bool))
+    assert found is None or (abs(found - found.round()).max() < 1e-6 and (weights @ found <= room + 1e-6).all())

@@ -32,7 +32,7 @@ class WholeStep:
         self._full, self._reduced = LocalModel(setting, self._whole), LocalModel(setting, self._whole)
 
     def solve(self, x: Array, pull: Pull, lower: Array, upper: Array) -> Solution:
-        """If the search runs out of time, x stays as it is."""
+        """If the search finds nothing in time, x stays as it is."""
         setting, whole = self._setting, self._whole
         lower, upper = np.where(whole, np.ceil(lower - 1e-9), lower), np.where(whole, np.floor(upper + 1e-9), upper)
         point, low, found = setting.problem.at(x), lower, None
