@@ -95,7 +95,7 @@ def test_crashes_are_rows_and_an_interrupted_sweep_goes_on():
     said = cli(*words).stdout
     assert [(row["status"], row["frames"]) for row in table("out")[::3]] == [
         ("converged", "123456"),  # so it was not run again
-        ("converged", done[0]["frames"]),
+        ("converged", str(cli_json("simulate", "dispatch", "--plugin", "moody.py", "--law", "waits")["frames"])),
     ]
     assert "1 crashed" in said and Path("out/by-law.png").exists()
 

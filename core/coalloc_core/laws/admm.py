@@ -44,7 +44,7 @@ class Admm:
         self.setting, self.channels, self.subproblem = setting, Channels(setting), Subproblem(setting)
         unit, guess = self.channels.impedance, setting.first_guess
         own = unit if guess is None else np.concatenate((guess.gamma, 1 / guess.sigma[: self.channels.parts]))
-        self.gearbox = Gearbox(unit, own)
+        self.gearbox = Gearbox(unit, own, setting.rows)
         self._each_link, self._no_z = np.ones(len(setting.neighbours)), np.zeros(setting.rows)
         self._untied = np.zeros(len(setting.size) - self.channels.parts)
 

@@ -14,6 +14,8 @@ from coalloc_core.models import Array
 GEARS_PER_OCTAVE = 16
 RANGE = 20.0 * GEARS_PER_OCTAVE
 """How far a channel may go from its start. Between nodes that prices cannot move, it would go on until solves fail."""
+PARTS_RANGE = 8.0 * GEARS_PER_OCTAVE
+"""The same for a channel of x. Where a bound or a person's limit holds one end still, a wider one stalls the link."""
 MOST = 1000
 """That a frame can carry."""
 SHIFT = 6.0
@@ -21,6 +23,8 @@ SHIFT = 6.0
 SMOOTHING = 0.3
 PATIENCE = 600
 """Rounds after which gears shift a quarter as fast. Endless shifts can feed a linear problem's swings."""
+COUPLED_SHIFT, COUPLED_PATIENCE = 3.0, 150
+"""The same at a node whose links carry x. Its two kinds of channel answer each other's shifts, and swing if quicker."""
 UPSET = 1e-3
 """The error at which a node that has once settled shifts at full speed again."""
 NOISE = 0.01
@@ -41,11 +45,13 @@ class Gears(NamedTuple):
 
 
 class Gearbox:
-    def __init__(self, unit: Array, start: Array) -> None:
+    def __init__(self, unit: Array, start: Array, rows: int) -> None:
         """`unit` is Z₀, which both ends of a link share. `start` is this end's own first guess."""
-        self._first = unit
+        self._first, coupled = unit, unit.shape[1] > rows
+        self._shift, self._patience = (COUPLED_SHIFT, COUPLED_PATIENCE) if coupled else (SHIFT, PATIENCE)
         middle = (GEARS_PER_OCTAVE * np.log2(start / unit)).clip(RANGE - MOST, MOST - RANGE)
-        self._bottom, self._top = middle - RANGE, middle + RANGE
+        reach = np.where(np.arange(unit.shape[1]) < rows, RANGE, PARTS_RANGE)
+        self._bottom, self._top = middle - reach, middle + reach
         self.start = self.at(middle)
 
     def at(self, gear: Array) -> Gears:
@@ -61,7 +67,7 @@ class Gearbox:
         # (gap² − (Z·leak)²)/(gap² + (Z·leak)²), in a form that cannot overflow
         balance = np.cos(2.0 * np.arctan2(gears.impedance * leak, gap))
         trend = gears.trend - SMOOTHING * telling * (balance + gears.trend)
-        speed = SHIFT * (PATIENCE / (PATIENCE + age)) ** 2
+        speed = self._shift * (self._patience / (self._patience + age)) ** 2
         gear = gears.gear + 0.5 * theirs.fresh * (theirs.gear - gears.gear) + speed * telling * trend
         gear = np.minimum(np.maximum(gear, self._bottom), self._top)
         settled = worst <= tol or (gears.settled and not upset)
