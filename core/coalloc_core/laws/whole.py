@@ -32,7 +32,7 @@ RELAXED, LOOK_EVERY, MOST_RELAXING = 2e-2, 30, 600
 """The relaxation goes on until no node's error is above this. A search moves prices too slowly to find their level."""
 FIRST_OCTAVE, DOUBLING = -1.5, 150
 """The search starts this far below the usual impedance. A larger or quicker increment ends sooner, and further off."""
-TOLL_FROM, TOLL = 500, 0.004
+TOLL_FROM, TOLL = 500, 0.008
 """From this round of the search, each round adds this share of an inequality's price to the node's cost for good.
 Without it a row with a little slack falls to price 0, is overfilled, and cycles. Each attempt doubles the share."""
 PUSH = 0.002
@@ -129,9 +129,12 @@ class WholeAdmm:
         if attempt >= ATTEMPTS:
             return _state(memory, search._replace(stage="exhausted"))
         if attempt + 1 != search.attempt:
-            memory = memory._replace(
-                inner=memory.relaxed or self._first, toll=0 * memory.toll, blame=0 * memory.toll, failures=0
+            # Wait until all have gone back, or their last prices would spoil the new start.
+            nothing, wait = 0 * memory.toll, heard.round + self._setting.diameter + 1
+            memory = Memory(
+                memory.relaxed or self._first, nothing, nothing, memory.locked, memory.relaxed, memory.began
             )
+            return _state(memory._replace(waits_until=wait), search._replace(attempt=attempt + 1, stirred=heard.round))
         before, excess = memory.inner, self._excess(memory.inner, heard)
         to_blame = memory.blame * excess > UNMET / STRICTER ** (memory.failures + 3)
         toll = memory.toll + PUSH * to_blame * memory.blame * np.maximum(abs(before.lam), 0.1 * self._setting.price)
@@ -142,8 +145,9 @@ class WholeAdmm:
         rest = use - jacobian @ (self._whole * before.x)
 
         def solve(x: Array, hint: Hint | None, pull: Pull, lower: Array, upper: Array) -> Solution:
-            # Noise on a row that has room without this node would only drive it out of a place that it can keep.
-            priced = (~self._inequality | (pull.price + pull.impedance * rest > 0)) & (heard.degree > 0)
+            # On an inequality noise unsettles more than it helps, so it waits for a second attempt and a full row.
+            full = attempt > 0 and pull.price + pull.impedance * rest > 0
+            priced = (~self._inequality | full) & (heard.degree > 0)
             extra = toll @ jacobian + noise * ((priced * pull.impedance) @ jacobian**2)
             pull = pull._replace(spring_force=pull.spring_force - extra)
             if self._step is None:
