@@ -16,7 +16,7 @@ from coalloc_core.models import Array, Mask
 TRIES = ((1e-12, False), (1e-10, False), (1e-8, False), (1e-8, True))
 """The tolerance on the rows, and whether they may be broken. DAQP's default of 1e-6 is more than a node's own
 tolerance; but in a corner where several rows meet, rounding alone can look infeasible at the tightest."""
-WHOLE_FEASIBILITY = 1e-9
+WHOLE_FEASIBILITY = 1e-8
 SOFTNESS = 1e-9
 SEARCH_SECONDS = 0.25
 """The most that one branch and bound may take. It must stay well below the silence after which a link is dead."""

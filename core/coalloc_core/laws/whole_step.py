@@ -13,8 +13,9 @@ from coalloc_core.local import Point
 from coalloc_core.models import Array, Mask
 from coalloc_core.qp import Program, breach, solve_with_choices
 
-FLAT = 1e-5
-"""The curvature that is left on a straightened part, since the solver needs some."""
+FLAT = 1e-3
+"""The curvature that is left on a straightened part, since the solver needs some. With 1e-5, rounding makes it
+take sound branches for infeasible, and one step in a hundred is wrong."""
 FEW = 3
 """Up to this many parts with more than two values are searched over a window, and not only rounded up or down."""
 WINDOW_BITS = 4
