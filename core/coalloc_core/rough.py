@@ -11,6 +11,9 @@ import numpy as np
 from coalloc_core.local import LocalProblem
 from coalloc_core.models import Array
 
+LOOSE = 100.0
+"""Bounds this much wider than a part has any cause to go say nothing of its size, and would inflate every price."""
+
 
 class Guess(NamedTuple):
     size: Array
@@ -29,19 +32,28 @@ def _median(values: Array, fallback: float = 1.0) -> float:
     return float(np.median(usable)) if len(usable) else fallback
 
 
+def _sizes(problem: LocalProblem, start: Array, filling: Array, unpriced: Array) -> Array:
+    """A part goes no further than its bounds, nor far beyond `filling`, which takes the node's share of some row.
+
+    One that is in no shared row goes as far as the other terms of a private row can make up for, or else as far as its
+    cost alone takes it, which is `unpriced`.
+    """
+    width, in_a_row = _usable(problem.upper - problem.lower, np.inf), np.isfinite(filling)
+    priced = np.where(in_a_row, np.minimum(width, filling), 0.0)
+    natural = _usable(unpriced, _median(priced))
+    if (rows := problem.private_rows(start)) is not None:
+        ties = np.abs(rows.matrix)
+        natural = _usable(_usable((ties @ priced)[:, None] / ties, 0.0).max(axis=0), natural)
+    size = np.where(in_a_row, priced, np.where(width < LOOSE * natural, width, natural))
+    return np.asarray(np.maximum(size, 0.1 * np.abs(start)))
+
+
 @np.errstate(all="ignore")
 def guess_scales(problem: LocalProblem, start: Array, quantity: Array) -> Guess:
-    point, rows = problem.at(start), problem.private_rows(start)
+    point = problem.at(start)
     weight, slope = np.abs(point.jacobian), np.abs(point.gradient)
     curvature = np.abs(problem.hessian(start, 0 * quantity).diagonal())
-    width = _usable(problem.upper - problem.lower, np.inf)
-    # A part goes no further than its bounds, nor far beyond what fills the node's share of some row.
-    size = np.minimum(width, _usable(2 * quantity[:, None] / weight, np.inf).min(axis=0))
-    if rows is not None:  # nor further than the other terms of a private row can make up for
-        ties = np.abs(rows.matrix)
-        tied = _usable((ties @ _usable(size, 0.0))[:, None] / ties, 0.0).max(axis=0)
-        size = _usable(size, tied)
-    size = np.maximum(_usable(size, _usable(slope / curvature, _median(size))), 0.1 * np.abs(start))
+    size = _sizes(problem, start, _usable(2 * quantity[:, None] / weight, np.inf).min(axis=0), slope / curvature)
     money = _median((slope + curvature * size) * size)
     gradient = _usable(slope + curvature * size, money / size)
     price = np.array(

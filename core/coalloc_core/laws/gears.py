@@ -55,7 +55,6 @@ class Gearbox:
         self.start = self.at(middle)
 
     def at(self, gear: Array) -> Gears:
-        gear = gear.clip(self._bottom, self._top)
         return Gears(gear, self._first * np.exp2(gear / GEARS_PER_OCTAVE), 0 * gear)
 
     def shift(self, gears: Gears, theirs: Theirs, gap: Array, leak: Array, error: Array, tol: float) -> Gears:
@@ -68,7 +67,9 @@ class Gearbox:
         balance = np.cos(2.0 * np.arctan2(gears.impedance * leak, gap))
         trend = gears.trend - SMOOTHING * telling * (balance + gears.trend)
         speed = self._shift * (self._patience / (self._patience + age)) ** 2
-        gear = gears.gear + 0.5 * theirs.fresh * (theirs.gear - gears.gear) + speed * telling * trend
-        gear = np.minimum(np.maximum(gear, self._bottom), self._top)
+        met = gears.gear + 0.5 * theirs.fresh * (theirs.gear - gears.gear)
+        # The range limits only this end's own shift. Ends that guessed far apart could otherwise never agree.
+        gear = np.minimum(met + speed * telling * trend, np.maximum(met, self._top))
+        gear = np.maximum(gear, np.minimum(met, self._bottom))
         settled = worst <= tol or (gears.settled and not upset)
         return Gears(gear, self._first * np.exp2(gear / GEARS_PER_OCTAVE), trend, age, settled)
