@@ -125,14 +125,19 @@ class Free:
             if patience < quickest:
                 quickest = patience
         self._batch_until = min(self._batch_until, now + quickest) if news else inf
-        if self._settling.disturbed or now >= self._timer or (news and (complete or now >= self._batch_until)):
+        self._settling.count(live)
+        due = self._settling.disturbed or now >= self._timer or self._owes_last_look(live)
+        if due or (news and (complete or now >= self._batch_until)):
             self._batch_until = inf
             for link in live:
                 link.seen_round = link.peer_round
             return True
-        self._settling.count(live)
         self.due_at = min(self._timer, self._batch_until)
         return False
+
+    def _owes_last_look(self, live: Sequence[Link]) -> bool:
+        """The timer gives neighbours time to answer a step. Once all have settled, no answer is coming."""
+        return self._timer < inf and self._settling.agreed(live)
 
     def accept(self, state: State, live: Sequence[Link], now: float) -> bool:
         settling, disturbed = self._settling, self._settling.disturbed
@@ -157,5 +162,5 @@ class Free:
             self._timer = now + slowest
         elif not wanted:
             self._timer = inf
-        self.due_at = self._timer
+        self.due_at = now if self._owes_last_look(live) else self._timer
         return take
