@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import signal
 import threading
+import time
 from math import inf
 from pathlib import Path
 
@@ -28,7 +29,8 @@ STARTING_REPORT, IDLE_REPORT = 0.2, 1.0
 SILENCING = ("crash", "pause")
 """The halts that stand in for a stopped process, and so answer no station."""
 SLOW_STEP = 0.1
-"""Steps that have taken this long go to a thread, so that heartbeats go on."""
+"""Steps that have taken this much CPU time go to a thread, so that heartbeats go on. By the clock, every step on a
+crowded machine would, and each hand-over would then wait its turn behind all the other nodes."""
 
 
 class NodeProcess:
@@ -128,29 +130,25 @@ class NodeProcess:
             self._timed = node.brief
             self._computing = True
             # A daemon, because a step that never returns must not keep the process from stopping.
-            threading.Thread(target=self._compute, args=(node, began), daemon=True).start()
+            threading.Thread(target=self._compute, args=(node,), daemon=True).start()
             return began
-        state = node.compute()
-        now = clock()
-        self._threaded = now - began > SLOW_STEP
-        node.commit(state, now)
+        state, self._threaded = _timed_step(node)
+        node.commit(state, now := clock())
         return now
 
-    def _compute(self, node: Node, began: float) -> None:
+    def _compute(self, node: Node) -> None:
         with contextlib.suppress(RuntimeError):  # the loop has closed
             try:
-                state = node.compute()
+                state, slow = _timed_step(node)
             except Exception as error:
                 self._loop.call_soon_threadsafe(self._end, error)
             else:
-                self._loop.call_soon_threadsafe(self._computed, node, state, began)
+                self._loop.call_soon_threadsafe(self._computed, node, state, slow)
 
-    def _computed(self, node: Node, state: State, began: float) -> None:
-        now = clock()
-        self._computing = False
-        self._threaded = _runs_plugins(node) or now - began > SLOW_STEP
+    def _computed(self, node: Node, state: State, slow: bool) -> None:
+        self._computing, self._threaded = False, slow or _runs_plugins(node)
         try:
-            node.commit(state, now)
+            node.commit(state, clock())
         except Exception as error:
             self._end(error)
         self._work()
@@ -201,6 +199,12 @@ class NodeProcess:
         if node is not None and settled:  # a log can end up in the organiser's run record
             shown = {key: value for key, value in runner.report().items() if key in ("steps", "x", "lam")}
             self._log.info("settled", **shown)
+
+
+def _timed_step(node: Node) -> tuple[State, bool]:
+    """The next state, and whether it was slow to find."""
+    began = time.thread_time()
+    return node.compute(), time.thread_time() - began > SLOW_STEP
 
 
 def _runs_plugins(node: Node) -> bool:

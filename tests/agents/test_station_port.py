@@ -7,7 +7,7 @@ import pytest
 
 import coalloc
 from coalloc.jobs.options import Options, prepare
-from coalloc_agents.memory import StateFile
+from coalloc_agents.memory import MOST_LINES, StateFile
 from coalloc_agents.role import Role
 from coalloc_agents.runner import NodeRunner
 from coalloc_agents.station import BURST, LEASE, MOST_BYTES, RATE, StationPort
@@ -50,10 +50,10 @@ def send(port, request, now=1.0):
 )
 def test_a_bad_request_says_why_and_changes_nothing(request_, words):
     node = runner()
-    before = node.brief
+    before, saved = node.brief, Path("state").read_text()
     answer = send(node.station, request_)
     assert not answer["ok"] and words in f"{answer['error']} {answer['remedy']}"
-    assert node.brief is before and not Path("state").exists()
+    assert node.brief is before and Path("state").read_text() == saved
 
 
 def test_a_late_copy_of_a_request_does_not_undo_a_later_one():
@@ -93,10 +93,31 @@ def test_an_update_that_cannot_be_saved_is_refused():
     assert node.brief.statement == ARM.statement and "cannot write" in node.report()["trouble"]
 
 
-@pytest.mark.parametrize("damage", [lambda text: text[:-9], lambda text: text.replace('"version": 1', '"version": 9')])
+@pytest.mark.parametrize("damage", [lambda text: text[:9], lambda text: text.replace('"version": 1', '"version": 9')])
 def test_a_damaged_state_file_is_set_aside_and_reported(damage):
     send(runner().station, {"bounds": {"max": 5}})
     Path("state").write_text(damaged := damage(Path("state").read_text()))
     node = runner()
     assert node.brief.statement == ARM.statement and "must be sent again" in node.report()["trouble"]
     assert Path("state.damaged").read_text() == damaged
+
+
+def test_a_save_that_was_cut_short_costs_only_itself():
+    node = runner()
+    for most in (5, 6):
+        send(node.station, {"bounds": {"max": most}})
+    Path("state").write_text(Path("state").read_text()[:-9])
+    node = runner()
+    assert node.brief.statement["bounds"] == {"max": 5} and "cut short" in node.report()["trouble"]
+    send(node.station, {"bounds": {"max": 7}})
+    assert node.report()["trouble"] is None and runner().brief.statement["bounds"] == {"max": 7}
+
+
+def test_saves_leave_the_folder_alone_and_the_file_stays_short():
+    node, replaced = runner(), 0
+    for second in range(1, 2 * MOST_LINES + 1):
+        before = Path("state").stat().st_ino
+        send(node.station, {"bounds": {"max": second}}, second)
+        replaced += Path("state").stat().st_ino != before
+        assert Path("state").read_text().count("\n") <= MOST_LINES
+    assert replaced == 2 and runner().brief.statement["bounds"] == {"max": 2 * MOST_LINES}

@@ -1,5 +1,6 @@
 """How nodes come to be processes: forked or spawned, by a launcher or from a folder."""
 
+import fcntl
 import json
 import os
 import shutil
@@ -10,6 +11,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+from cluster import deployed
 from live import COALLOC, cli, free_port, is_alive, launched, patched, scenario_file, started, up, wait_for
 from owners import made_private
 from problems import small_cell
@@ -100,6 +102,19 @@ def test_a_folder_of_briefs(mosquitto):
         running = wait_for(lambda: len(nodes()) == 3 and nodes())
         host.terminate()
         assert host.wait(30) == 0 and not any(map(is_alive, running))
+
+
+def test_nodes_whose_log_nobody_reads_still_solve():
+    unread, log = os.pipe()
+    os.write(log, bytes(fcntl.fcntl(log, fcntl.F_GETPIPE_SZ)))
+    command = [*COALLOC, "node", "site/briefs"]
+    with deployed("dispatch", server="mosquitto") as team, open(unread), open(log, "w") as full:
+        team.start("observer", *COALLOC, "observe", "site", "--no-dashboard")
+        with psutil.Popen(command, stderr=full) as team.process:
+            try:
+                assert team.until("converged")["cost"] == pytest.approx(8194.356, abs=0.01)
+            finally:
+                team.process.terminate()
 
 
 def test_a_folder_with_nothing_to_run():

@@ -97,13 +97,12 @@ def _run_one(options: argparse.Namespace) -> None:
     from coalloc.launch.owners import state_file
     from coalloc.plugins import load_plugins
     from coalloc_agents.brief_file import read_brief
-    from coalloc_agents.logs import configure_logs
+    from coalloc_agents.logs import logging_as
     from coalloc_agents.process import run_agent
     from coalloc_broker.transport import Refused, Untrusted
     from coalloc_core.registry import MissingPlugin
     from coalloc_proxy.process import run_proxy
 
-    configure_logs(options.log)
     load_plugins(options.plugin)
     remedy = "`coalloc deploy` writes briefs."
     try:
@@ -119,7 +118,8 @@ def _run_one(options: argparse.Namespace) -> None:
     state = state_file(options.state or (own_file or options.brief).parent, brief.run, brief.name)
     brief = _owned(brief, own_file) if own_file or brief.private else brief
     try:
-        run_agent(brief, state) if brief.role == "agent" else run_proxy(brief, state)
+        with logging_as(options.log):
+            run_agent(brief, state) if brief.role == "agent" else run_proxy(brief, state)
     except Untrusted as error:
         remedy = "It must be in date, name the broker's host, and be signed by the authority that `deploy` was given."
         raise InputError(str(error), remedy=remedy) from None
