@@ -108,7 +108,7 @@ def test_nodes_whose_log_nobody_reads_still_solve():
     unread, log = os.pipe()
     os.write(log, bytes(fcntl.fcntl(log, fcntl.F_GETPIPE_SZ)))
     command = [*COALLOC, "node", "site/briefs"]
-    with deployed("dispatch", server="mosquitto") as team, open(unread), open(log, "w") as full:
+    with deployed("dispatch", server="mosquitto") as team, os.fdopen(unread), os.fdopen(log, "w") as full:
         team.start("observer", *COALLOC, "observe", "site", "--no-dashboard")
         with psutil.Popen(command, stderr=full) as team.process:
             try:
