@@ -3,10 +3,8 @@ import pytest
 
 import coalloc
 from campaign import trial
-from coalloc.jobs.options import Options, prepare
-from coalloc.observer import changes
-from coalloc.simulation.simulator import Simulator
 from problems import awkward_team, dispatch_case, distance, oracle, small_cell
+from simulated import change, simulator
 
 
 @pytest.mark.parametrize("seed", range(50))
@@ -21,8 +19,8 @@ def test_a_proxy_that_steps_on_runaway_prices_does_not_bring_them_back():
     assert result.status == "converged" and result.rounds < 1000
 
 
-def simulator(data, **options):
-    return Simulator(*prepare(coalloc.load(data), Options(**options), live=False))
+def test_gears_that_an_outage_has_wound_up_come_down_again():
+    assert trial(1256).status == "converged"
 
 
 def four_units(faults):
@@ -84,7 +82,7 @@ def test_new_limits_and_retirements(law):
     team = simulator(data, law=law)
 
     def after(**request):
-        changes.apply(team.observer, request, team.now)
+        change(team, **request)
         return team.run(team.now + 60)
 
     assert team.run(60).status == "converged"
@@ -102,7 +100,7 @@ def test_new_limits_and_retirements(law):
 def test_a_human_responds_to_a_retired_agent_as_to_an_idle_one():
     team = simulator(small_cell())
     team.run(60)
-    changes.apply(team.observer, {"op": "set", "retire": ["press"]}, team.now)
+    change(team, "set", retire=["press"])
     result = team.run(60)
     assert result.status == "converged"
     assert distance({**result.x, "press": [0]}, oracle(small_cell(), held={"press": [0]})[0]) < 1e-5
@@ -120,6 +118,6 @@ def test_a_sudden_two_second_delay_never_kills_a_link(at):
 def test_retiring_the_hub_splits_the_team():
     team = simulator(four_units([]) | {"graph": {"kind": "star"}})
     team.run(5)
-    changes.apply(team.observer, {"op": "set", "retire": ["g1"]}, team.now)
+    change(team, "set", retire=["g1"])
     result = team.run(60)
     assert result.status == "degraded" and "split" in result.reason

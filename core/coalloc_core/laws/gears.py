@@ -27,6 +27,9 @@ COUPLED_SHIFT, COUPLED_PATIENCE = 3.0, 150
 """The same at a node whose links carry x. Its two kinds of channel answer each other's shifts, and swing if quicker."""
 UPSET = 1e-3
 """The error at which a node that has once settled shifts at full speed again."""
+STALLED = 5
+"""In patiences: the age at which an error still that large does the same. An outage can use up a node's patience, and
+leave it in gears that suited only the outage. The age doubles each time, so that the shifts still die down."""
 NOISE = 0.01
 """Of the tolerance. Where both ends agree better than this, as on a slack row, the mismatches say nothing of Z."""
 
@@ -42,6 +45,8 @@ class Gears(NamedTuple):
     """Rounds of fresh frames since the last upset."""
     settled: bool = False
     """Whether the links have been within the tolerance since then."""
+    stalls: int = 0
+    """Since they last were."""
 
 
 class Gearbox:
@@ -60,7 +65,7 @@ class Gearbox:
     def shift(self, gears: Gears, theirs: Theirs, gap: Array, leak: Array, error: Array, tol: float) -> Gears:
         """`gap` is p_j − p, and `leak` is f_j + f. Only channels that have news shift."""
         worst = error.item(error.argmax()) if error.size else 0.0
-        upset = gears.settled and worst > UPSET
+        upset = worst > UPSET and (gears.settled or gears.age > STALLED * self._patience * 2**gears.stalls)
         age = 0.0 if upset else gears.age + theirs.news
         telling = theirs.fresh * np.logical_and(error > NOISE * tol, gap)
         # (gap² − (Z·leak)²)/(gap² + (Z·leak)²), in a form that cannot overflow
@@ -72,4 +77,5 @@ class Gearbox:
         gear = np.minimum(met + speed * telling * trend, np.maximum(met, self._top))
         gear = np.maximum(gear, np.minimum(met, self._bottom))
         settled = worst <= tol or (gears.settled and not upset)
-        return Gears(gear, self._first * np.exp2(gear / GEARS_PER_OCTAVE), trend, age, settled)
+        stalls = 0 if gears.settled else gears.stalls + upset
+        return Gears(gear, self._first * np.exp2(gear / GEARS_PER_OCTAVE), trend, age, settled, stalls)
