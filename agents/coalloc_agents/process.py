@@ -31,6 +31,8 @@ SILENCING = ("crash", "pause")
 SLOW_STEP = 0.1
 """Steps that have taken this much CPU time go to a thread, so that heartbeats go on. By the clock, every step on a
 crowded machine would, and each hand-over would then wait its turn behind all the other nodes."""
+SMALL = 20
+"""Parts and shared rows. The first step on a larger problem goes to a thread, since nothing says how long it takes."""
 
 
 class NodeProcess:
@@ -50,7 +52,7 @@ class NodeProcess:
         self._ended: asyncio.Future[None] = self._loop.create_future()
         self._timer: asyncio.Handle | None = None
         self._timer_at = inf
-        self._threaded, self._computing = True, False
+        self._threaded = self._computing = False
         self._timed: Brief | None = None  # the problem whose steps `_threaded` is about
         self._reported_at = -inf
         self._reported: tuple[object, ...] | None = None
@@ -126,8 +128,9 @@ class NodeProcess:
             self._end(error)
 
     def _step(self, node: Node, began: float) -> float:
-        if self._threaded or node.brief is not self._timed:
-            self._timed = node.brief
+        if (brief := node.brief) is not self._timed:
+            self._timed, self._threaded = brief, brief.whole or len(brief.start) + len(brief.rows) > SMALL
+        if self._threaded or _runs_plugins(node):
             self._computing = True
             # A daemon, because a step that never returns must not keep the process from stopping.
             threading.Thread(target=self._compute, args=(node,), daemon=True).start()
@@ -146,7 +149,7 @@ class NodeProcess:
                 self._loop.call_soon_threadsafe(self._computed, node, state, slow)
 
     def _computed(self, node: Node, state: State, slow: bool) -> None:
-        self._computing, self._threaded = False, slow or _runs_plugins(node)
+        self._computing, self._threaded = False, slow
         try:
             node.commit(state, clock())
         except Exception as error:

@@ -131,6 +131,8 @@ class ObserverService:
             everyone = observer.reports.unheard <= self._absent
             if observer.started_at is None and (everyone or now > self._first_heard_at + self._patience):
                 observer.start(now)
+                for name in observer.unconfirmed(now):  # so that the nodes do not wait for the first tick
+                    self._send_orders(name, now)
             observer.tick(now)
             self._lagging, self._absent = set(observer.unconfirmed(now)), observer.plan.absent
             for name in self._lagging:
