@@ -27,7 +27,7 @@ class _Writer(threading.Thread):
         if self._lines.qsize() < BACKLOG:
             self._lines.put(line)
 
-    warning = info
+    warning = error = critical = info  # structlog calls the method that is named after the level
 
     def run(self) -> None:
         for line in iter(self._lines.get, None):
