@@ -2,18 +2,32 @@
 
 import io
 import os
+import shutil
 import subprocess
 import tarfile
+from pathlib import Path
 
-from support import ROOT, require
+import pytest
 
-RELEASE = "6afa81b"
+from support import ROOT
+
+RELEASES = ("6afa81b", "04a8c08")
+SAMPLES = Path(__file__).with_name("release") / "samples"
+"""Has a folder for each release, with what that release wrote. Samples are never rewritten."""
 
 
-def released_environment(folder):
-    """Unpack the release into `folder`, and give the environment in which `python -m coalloc` runs it."""
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=False)
-    require(archive.returncode == 0, f"commit {RELEASE} is not in this checkout's history")
+def _git(*arguments):
+    return subprocess.run(["git", *arguments], cwd=ROOT, capture_output=True, check=False)
+
+
+def released_environment(folder, release=RELEASES[-1]):
+    """Unpack a release into `folder`, and give the environment in which `python -m coalloc` runs it."""
+    if not (shutil.which("git") and (ROOT / ".git").exists()):
+        pytest.skip(f"commit {release} is needed, and this is not a Git checkout")
+    archive = _git("archive", release)
+    if archive.returncode and _git("rev-parse", "--is-shallow-repository").stdout.strip() == b"true":
+        pytest.skip(f"commit {release} is needed, and this clone is shallow; `git fetch --unshallow` brings it")
+    assert archive.returncode == 0, archive.stderr.decode()
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(folder, filter="data")
     roots = [str(folder.resolve() / name) for name in (".", "core", "agents", "proxy", "broker")]

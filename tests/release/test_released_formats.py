@@ -1,5 +1,6 @@
-"""What the release wrote, in `samples`, still opens and means the same. The samples are never rewritten."""
+"""What each release wrote still opens and means the same."""
 
+import csv
 import json
 import shutil
 from pathlib import Path
@@ -13,62 +14,99 @@ from coalloc_core import frames
 from coalloc_core.orders import Orders
 from live import cli, cli_json
 from problems import distance, oracle, small_cell
+from released import RELEASES, SAMPLES
 
-SAMPLES = Path(__file__).with_name("samples")
-MESSAGES = json.loads((SAMPLES / "messages.json").read_text())
-ANSWERS = json.loads((SAMPLES / "surface.json").read_text())["answers"]
+FIRST, SECOND = (SAMPLES / release for release in RELEASES)
+MESSAGES = {release: json.loads((SAMPLES / release / "messages.json").read_text()) for release in RELEASES}
+ANSWERS = {
+    f"{release}/{name}": answer
+    for release in RELEASES
+    for name, answer in json.loads((SAMPLES / release / "surface.json").read_text())["answers"].items()
+}
+
+
+def payloads(kind):
+    return [
+        pytest.param(bytes.fromhex(payload), id=f"{release} {name}")
+        for release in RELEASES
+        for name, payload in MESSAGES[release][kind].items()
+    ]
 
 
 @pytest.mark.parametrize("name", ANSWERS)
 def test_scenarios_and_their_model_files_give_what_they_gave(name):
     result, before = coalloc.solve(SAMPLES / name), ANSWERS[name]
     assert result.cost == pytest.approx(before["cost"], rel=1e-8)
-    assert distance(result.x, before["x"]) < 1e-7 and distance(result.y, before["y"]) < 1e-7
+    assert distance(result.x, before["x"]) < 1e-7
+    assert result.y.keys() == before["y"].keys()
+    if before["y"]:
+        assert distance(result.y, before["y"]) < 1e-7
 
 
-def test_a_run_record_opens_whole_and_is_drawn():
-    record = coalloc.open_record(SAMPLES / "record")
-    stored = json.loads((SAMPLES / "record" / "result.json").read_text())
-    assert stored.items() <= record.result.to_dict().items()
-    assert len(record.series) == (SAMPLES / "record" / "series.jsonl").read_text().count("\n")
-    assert [event["kind"] for event in record.events] == ["fault", "heal"]
-    cli("report", shutil.copytree(SAMPLES / "record", "record"))
-    assert "arm ↔ press: loss 0.2" in Path("record/report/report.html").read_text()
+@pytest.mark.parametrize(("release", "shown"), [("6afa81b", "arm ↔ press: loss 0.2"), ("04a8c08", "loss 0.1")])
+def test_a_run_record_opens_whole_and_is_drawn(release, shown):
+    folder = SAMPLES / release / "record"
+    record = coalloc.open_record(folder)
+    assert json.loads((folder / "result.json").read_text()).items() <= record.result.to_dict().items()
+    assert len(record.series) == (folder / "series.jsonl").read_text().count("\n")
+    assert record.events == [json.loads(line) for line in (folder / "events.jsonl").read_text().splitlines()]
+    cli("report", shutil.copytree(folder, "record"))
+    assert shown in Path("record/report/report.html").read_text()
+
+
+def test_a_sweep_goes_on_from_its_folder():
+    def lines(folder):
+        with (folder / "runs.csv").open() as file:
+            return list(csv.DictReader(file))
+
+    folder = Path(shutil.copytree(SECOND / "sweep", "sweep"))
+    cli("sweep", "dispatch", "--law", "admm,saddle", "--loss", "0,0.2", "--seeds", "3", "--out", folder)
+    before, after = lines(SECOND / "sweep"), lines(folder)
+    assert len(after) == 12
+    assert [{key: line[key] for key in before[0]} for line in after if line["seed"] != "2"] == before
 
 
 def test_a_capture_is_read_and_passes_the_audit():
-    assert len(cli("tap", "--read", SAMPLES / "capture.jsonl", "--json").stdout.splitlines()) == 12
-    cli("tap", "--read", SAMPLES / "capture.jsonl", "--audit")
+    assert len(cli("tap", "--read", FIRST / "capture.jsonl", "--json").stdout.splitlines()) == 12
+    cli("tap", "--read", FIRST / "capture.jsonl", "--audit")
 
 
-@pytest.mark.parametrize("link", MESSAGES["frames"])
-def test_frames_keep_every_field(link):
-    payload = bytes.fromhex(MESSAGES["frames"][link])
+@pytest.mark.parametrize("payload", payloads("frames"))
+def test_frames_keep_every_field(payload):
     assert msgpack.unpackb(frames.encode(frames.decode(payload, len(payload)))) == msgpack.unpackb(payload)
 
 
-def test_orders_keep_every_field():
-    payload = bytes.fromhex(MESSAGES["orders"]["arm"])
-    assert msgpack.unpackb(payload).items() <= msgpack.unpackb(Orders.decode(payload, rows=2).encode()).items()
+@pytest.mark.parametrize("payload", payloads("orders"))
+def test_orders_keep_every_field(payload):
+    sent = msgpack.unpackb(payload)
+    assert sent.items() <= msgpack.unpackb(Orders.decode(payload, rows=len(sent["share"])).encode()).items()
 
 
-def test_reports_are_judged():
-    observer, _ = prepare(coalloc.load(small_cell()), Options(), live=False)
+@pytest.mark.parametrize(("release", "demand"), [("6afa81b", 12), ("04a8c08", 14)])
+def test_reports_are_judged(release, demand):
+    data = small_cell(constraints={"hours": {"at_most": 40}, "demand": {"at_least": demand}})
+    observer, _ = prepare(coalloc.load(data), Options(), live=False)
     observer.start(0.0)
-    for name, payload in MESSAGES["reports"].items():
+    for name, payload in MESSAGES[release]["reports"].items():
         report = msgpack.unpackb(bytes.fromhex(payload)) | {"revision": observer.orders[name].revision}
         observer.reports.hear(name, report, 0.1)
     assert observer.tick(0.1).status == "converged"
-    assert distance(observer.result(0.1).x, oracle(small_cell())[0]) < 1e-6
+    assert distance(observer.result(0.1).x, oracle(data)[0]) < 1e-6
+
+
+@pytest.mark.parametrize("node", MESSAGES["04a8c08"]["allocations"])
+def test_a_station_reads_a_released_nodes_allocation(node):
+    message = MESSAGES["04a8c08"]["allocations"][node]
+    assert message.items() <= coalloc.Allocation.from_dict(message).to_dict().items()
 
 
 @pytest.mark.parametrize("name", ["wear_cost", "trust_response"])
 def test_plugged_costs_and_responses_reach_the_central_optimum(name):
-    arguments = (SAMPLES / "plugins" / f"{name}.yaml", "--plugin", SAMPLES / "plugins" / f"{name}.py")
+    arguments = (FIRST / "plugins" / f"{name}.yaml", "--plugin", FIRST / "plugins" / f"{name}.py")
     assert distance(cli_json("simulate", *arguments)["x"], cli_json("solve", *arguments)["x"]) < 1e-5
 
 
 def test_a_plugged_law_converges():
-    plugin = SAMPLES / "plugins" / "dual_subgradient.py"
+    plugin = FIRST / "plugins" / "dual_subgradient.py"
     result = cli_json("simulate", "dispatch", "--plugin", plugin, "--law", "dual-subgradient", "--tol", "1e-3")
     assert result["cost"] == pytest.approx(8194.356, rel=1e-3)

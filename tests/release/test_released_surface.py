@@ -1,34 +1,61 @@
-"""The release's names, arguments, flags and routes are all still there."""
+"""Every release's names, arguments, flags, routes and station messages are all still there."""
 
 import inspect
 import json
 import re
 import urllib.request
-from pathlib import Path
 
 import pytest
 import typer
 
 import coalloc
+from browser import links_in
 from coalloc.cli.app import app
+from coalloc.jobs.team import Team
+from coalloc.serving.station import Station
 from live import cli, scenario_file, up, wait_for
 from problems import small_cell
+from released import RELEASES, SAMPLES
+from wire import client
 
-SURFACE = json.loads((Path(__file__).with_name("samples") / "surface.json").read_text())
+SURFACES = {release: json.loads((SAMPLES / release / "surface.json").read_text()) for release in RELEASES}
+LATEST = SURFACES[RELEASES[-1]]
+CLASSES = {"Team": Team, "Station": Station, "Allocation": coalloc.Allocation, "Result": coalloc.Result}
 
 
-@pytest.mark.parametrize(("name", "arguments"), SURFACE["api"].items())
+def released(kind):
+    return [
+        pytest.param(name, entry, id=f"{release} {name}")
+        for release, surface in SURFACES.items()
+        for name, entry in surface[kind].items()
+    ]
+
+
+def check_arguments(function, arguments):
+    """The released ones keep their order, and any that were added can be left out."""
+    parameters = inspect.signature(function).parameters
+    assert [argument for argument in parameters if argument in arguments] == arguments
+    added = [parameter for key, parameter in parameters.items() if key not in arguments]
+    assert all(parameter.default is not inspect.Parameter.empty for parameter in added)
+
+
+@pytest.mark.parametrize(("name", "arguments"), released("api"))
 def test_names_and_the_order_of_their_arguments(name, arguments):
     assert name in coalloc.__all__
     found = getattr(coalloc, name)
     if arguments is not None:
-        parameters = inspect.signature(found).parameters
-        assert [argument for argument in parameters if argument in arguments] == arguments
-        added = [parameter for key, parameter in parameters.items() if key not in arguments]
-        assert all(parameter.default is not inspect.Parameter.empty for parameter in added)
+        check_arguments(found, arguments)
 
 
-@pytest.mark.parametrize(("words", "flags"), SURFACE["flags"].items())
+@pytest.mark.parametrize(("owner", "methods"), LATEST["methods"].items())
+def test_methods_and_the_order_of_their_arguments(owner, methods):
+    for name, arguments in methods.items():
+        found = getattr(CLASSES[owner], name)
+        if arguments is not None:
+            check_arguments(found, arguments)
+
+
+@pytest.mark.parametrize(("words", "flags"), released("flags"))
 def test_commands_and_their_flags(words, flags):
     if words == "node":  # it parses its own arguments
         known = re.findall(r"--[a-z-]+", cli("node", "--help").stdout)
@@ -40,14 +67,52 @@ def test_commands_and_their_flags(words, flags):
     assert set(flags) <= set(known)
 
 
+def fetch(url, body=None):
+    data = None if body is None else json.dumps(body).encode()
+    with urllib.request.urlopen(urllib.request.Request(url, data, {"Content-Type": "application/json"})) as response:
+        return response.read()
+
+
 def test_routes_and_the_keys_of_the_status():
     with up(scenario_file(small_cell())) as team:
-        assert set(SURFACE["status"]) <= set(team.until("converged"))
+        status = team.until("converged")
         url = wait_for(lambda: re.search(r"dashboard: (\S+)", team.output()))[1]
-        for route in SURFACE["routes"]:
-            with urllib.request.urlopen(url + route) as response:
-                assert response.read()
-        command = json.dumps({"op": "set", "limits": {"demand": 13}}).encode()
-        request = urllib.request.Request(f"{url}/api/command", command, {"Content-Type": "application/json"})
-        with urllib.request.urlopen(request) as response:
-            assert json.load(response)["done"] == "demand set to 13"
+        for surface in SURFACES.values():
+            assert set(surface["status"]) <= set(status)
+            assert all(fetch(url + route) for route in surface["routes"])
+        assert set(LATEST["node status"]) <= set(status["nodes"]["arm"])
+        reply = fetch(f"{url}/api/command", {"op": "set", "limits": {"demand": 13}})
+        assert json.loads(reply)["done"] == "demand set to 13"
+
+        page = wait_for(lambda: links_in(team.output()).get("inspector"))
+        (group,) = wait_for(lambda: json.loads(fetch(f"{page}work"))["parts"])
+        assert {"part", "is_series", "places", "work", "limit", "usual"} <= group.keys()
+        assert json.loads(fetch(f"{page}limit", {"part": group["part"], "limit": 3.5}))["done"]
+        assert json.loads(fetch(f"{page}report", {"did": [3]}))["done"]
+
+
+def test_a_station_that_speaks_the_released_protocol():
+    sample = json.loads((SAMPLES / "04a8c08" / "messages.json").read_text())["allocations"]["mini"]
+    with up("charging", "--no-dashboard") as team, client(team.team.stations["mini"]) as station:
+        prefix = f"coalloc/{team.team.run}"
+        station.subscribe(f"{prefix}/allocation/mini", f"{prefix}/answer/mini")
+
+        def heard(kind, condition):
+            def newest():
+                messages = [json.loads(payload) for topic, payload in list(station.messages) if f"/{kind}/" in topic]
+                return messages and condition(messages[-1]) and messages[-1]
+
+            return wait_for(newest)
+
+        first = heard("allocation", lambda message: message["current"])
+        assert {key: type(value) for key, value in sample.items()} == {key: type(first[key]) for key in sample}
+
+        station.publish(f"{prefix}/update/mini", json.dumps({"id": 1, "bounds": {"min": 5, "max": 4}}))
+        refusal = heard("answer", lambda message: message["id"] == 1)
+        assert refusal.keys() == {"id", "ok", "error", "field", "remedy"} and refusal["ok"] is False
+
+        bounds = {"min": 0, "max": {"power": 2.5, "energy": 30}}
+        station.publish(f"{prefix}/update/mini", json.dumps({"id": "b", "bounds": bounds}))
+        assert heard("answer", lambda message: message["id"] == "b") == {"id": "b", "ok": True}
+        second = heard("allocation", lambda message: message["current"] and message["serial"] > first["serial"])
+        assert max(second["x"][:12]) <= 2.5 < max(first["x"][:12])

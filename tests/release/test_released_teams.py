@@ -8,11 +8,11 @@ from pathlib import Path
 
 import pytest
 
-from live import COALLOC, cli, free_port, scenario_file, wait_for
+from live import COALLOC, cli, cli_json, free_port, scenario_file, started, wait_for
 from problems import distance, oracle, small_cell
-from released import released_environment
+from released import SAMPLES, released_environment
 
-SAMPLES = Path(__file__).with_name("samples")
+DEPLOYED = json.loads((SAMPLES / "04a8c08" / "surface.json").read_text())["deployed"]
 
 
 def best(demand):
@@ -22,45 +22,83 @@ def best(demand):
 @pytest.fixture
 def start():
     with contextlib.ExitStack() as stack:
-
-        def start(*command, env=None):
-            stack.callback(stack.enter_context(subprocess.Popen(list(map(str, command)), env=env)).kill)
-
-        yield start
+        yield lambda *command, env=None: stack.enter_context(started(*command, env=env, log="processes.log"))
 
 
-def converged(also=lambda state: True):
+def converged():
     def status():
         done = subprocess.run([*COALLOC, "status", "--json", "--team", "site"], capture_output=True, check=False)
-        return done.returncode == 0 and also(state := json.loads(done.stdout)) and state
+        return done.returncode == 0 and json.loads(done.stdout)
 
-    return wait_for(status)
+    return wait_for(status, what=Path("processes.log").read_text)
 
 
-def test_stored_briefs_team_file_and_plan(mosquitto, start):
+def start_stored_nodes(sample, mosquitto, start):
     port = free_port()
-    shutil.copytree(SAMPLES, "site")
-    for path in (Path("site/team.json"), *Path("site/briefs").iterdir()):
+    shutil.copytree(SAMPLES / sample, "site")
+    for path in Path("site").rglob("*.json"):
         path.write_text(path.read_text().replace(":18831", f":{port}"))
     Path("open.conf").write_text(f"listener {port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n")
     start(mosquitto, "-c", "open.conf")
-    for brief in Path("site/briefs").iterdir():
+    for brief in Path("site/briefs").glob("*.json"):
         start(*COALLOC, "node", brief)
+
+
+def test_briefs_team_file_and_plan_of_version_1(mosquitto, start):
+    start_stored_nodes("6afa81b", mosquitto, start)
     start(*COALLOC, "observe", "site", "--no-dashboard")
     assert distance(converged()["x"], best(14)) < 1e-5  # the plan holds that limit
 
 
-@pytest.mark.parametrize(("deployed_by", "law", "old"), [("release", "admm", "arm"), ("today", "saddle", "inspector")])
-def test_released_nodes_beside_new_ones(mosquitto, start, deployed_by, law, old):
-    release = released_environment(Path("release"))
+@pytest.mark.parametrize(("site", "node"), [("charging", "mini"), ("cell", "arm")])
+def test_state_files_and_station_files_with_the_plan_that_led_to_them(mosquitto, start, site, node):
+    """`charging` has a joiner, an update and a raised limit. `cell` has a human, and the law saddle."""
+    start_stored_nodes(f"04a8c08/{site}", mosquitto, start)
+    (state_file,) = (SAMPLES / "04a8c08" / site / "briefs").glob(f".*-{node}.state")
+    firm = json.loads(state_file.read_text().splitlines()[-1])["firm"]
+
+    def allocation():
+        with contextlib.suppress(AssertionError):  # the broker may still be starting
+            told = cli_json("allocation", f"site/stations/{node}.json")
+            return told["current"] and told
+
+    told = wait_for(allocation)  # with no observer, so all of it comes from the state files
+    assert told["serial"] >= firm["serial"] and distance({node: told["x"]}, {node: firm["x"]}) < 1e-5
+    start(*COALLOC, "observe", "site", "--no-dashboard")
+    status = converged()
+    assert distance(status["x"], DEPLOYED[site]["x"]) < 1e-5 and status["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("release", "deployed_by", "law", "old"),
+    [
+        ("6afa81b", "release", "admm", "arm"),
+        ("6afa81b", "today", "saddle", "inspector"),
+        ("04a8c08", "release", "saddle", "press"),
+        ("04a8c08", "today", "admm", "inspector"),
+    ],
+)
+def test_released_nodes_beside_new_ones(mosquitto, start, release, deployed_by, law, old):
+    released = released_environment(Path("release"), release)
     options = ("--out", "site", "--law", law, "--broker", f"mqtt://127.0.0.1:{free_port()}")
-    cli("deploy", scenario_file(small_cell()), *options, env=release if deployed_by == "release" else None)
+    cli("deploy", scenario_file(small_cell()), *options, env=released if deployed_by == "release" else None)
     start(mosquitto, "-c", "site/broker/mosquitto.conf")
     for name in ("arm", "press", "inspector"):
-        start(*COALLOC, "node", f"site/briefs/{name}.json", env=release if name == old else None)
+        start(*COALLOC, "node", f"site/briefs/{name}.json", env=released if name == old else None)
     start(*COALLOC, "observe", "site", "--no-dashboard")
     assert distance(converged()["x"], best(12)) < 1e-5
 
     cli("fault", "cut", "arm", "press", "--team", "site")
     cli("set", "demand", "15", "--team", "site")
     assert distance(converged()["x"], best(15)) < 1e-5
+
+
+@pytest.mark.parametrize(("scenario", "old"), [("charging", {"van", "mini"}), ("tasks", {"gantry", "inspector"})])
+def test_released_nodes_with_schedules_and_whole_numbers(mosquitto, start, scenario, old):
+    released = released_environment(Path("release"), "04a8c08")
+    cli("deploy", scenario, "--out", "site", "--broker", f"mqtt://127.0.0.1:{free_port()}")
+    start(mosquitto, "-c", "site/broker/mosquitto.conf")
+    for brief in Path("site/briefs").glob("*.json"):
+        start(*COALLOC, "node", brief, env=released if brief.stem in old else None)
+    start(*COALLOC, "observe", "site", "--no-dashboard")
+    assert converged()["cost"] == pytest.approx(cli_json("solve", scenario)["cost"], rel=1e-5)
