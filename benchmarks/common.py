@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from statistics import median
 
-from coalloc.authoring.random_teams import random_team
+from coalloc.importers.random_teams import random_team
 from live import cli_json
 from released import released_environment
 

@@ -9,7 +9,7 @@ from statistics import mean, median
 import coalloc
 import families
 from benchmarks.common import saved, spread, timed
-from coalloc.problem.whole import Problem
+from coalloc.model.problem.coupled import Problem
 from support import shared_data
 
 SEEDS, LOSSY_SEEDS, LOSS = int(os.environ.get("COALLOC_SEEDS", "20")), 5, 0.3

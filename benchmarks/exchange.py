@@ -11,8 +11,8 @@ import psutil
 
 import coalloc
 from benchmarks.common import side_by_side, spread
-from coalloc.jobs.options import Options, prepare
-from coalloc.simulation.simulator import Simulator
+from coalloc.team.jobs.options import Options, prepare
+from coalloc.team.simulator import Simulator
 from coalloc_broker import mosquitto
 from coalloc_broker.access import make_accounts, node_username
 from coalloc_broker.topics import Topics

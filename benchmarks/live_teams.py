@@ -6,7 +6,7 @@ import runpy
 import statistics
 
 import coalloc
-from coalloc.authoring.random_teams import random_team
+from coalloc.importers.random_teams import random_team
 from owners import made_private
 from support import ROOT
 

@@ -5,8 +5,8 @@ from math import inf
 from unittest import mock
 
 import coalloc
-from coalloc.jobs.options import Options, prepare
-from coalloc.simulation.simulator import Simulator
+from coalloc.team.jobs.options import Options, prepare
+from coalloc.team.simulator import Simulator
 from coalloc_core.laws import gears
 from problems import DISPATCH_CASES, dispatch_case
 

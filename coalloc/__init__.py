@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from coalloc.api import build, from_cvxpy, load, run, run_async, save, simulate, solve, sweep, up
+    from coalloc.model.result import Result
+    from coalloc.model.scenario.model import Scenario
     from coalloc.plugins import cost, law, response
-    from coalloc.records.record import Record, open_record
-    from coalloc.result import Result
-    from coalloc.scenario.model import Scenario
-    from coalloc.serving.station import Allocation, station
+    from coalloc.team.records.record import Record, open_record
+    from coalloc.team.serving.station import Allocation, station
     from coalloc_core.errors import InputError
     from coalloc_core.heard import Heard
     from coalloc_core.laws.base import Setting, State
@@ -46,10 +46,10 @@ __all__ = [
 _HOMES = {
     "Heard": "coalloc_core.heard",
     "InputError": "coalloc_core.errors",
-    "Result": "coalloc.result",
-    "Scenario": "coalloc.scenario.model",
-    **dict.fromkeys(("Allocation", "station"), "coalloc.serving.station"),
-    **dict.fromkeys(("Record", "open_record"), "coalloc.records.record"),
+    "Result": "coalloc.model.result",
+    "Scenario": "coalloc.model.scenario.model",
+    **dict.fromkeys(("Allocation", "station"), "coalloc.team.serving.station"),
+    **dict.fromkeys(("Record", "open_record"), "coalloc.team.records.record"),
     **dict.fromkeys(("Setting", "State"), "coalloc_core.laws.base"),
     **dict.fromkeys(("cost", "law", "response"), "coalloc.plugins"),
 }

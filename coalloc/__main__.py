@@ -12,7 +12,7 @@ def main() -> None:
         os.environ.setdefault(variable, "1")
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot show must not cost the answer
         sys.stdout.reconfigure(errors="backslashreplace")
-    from coalloc.launch import forking
+    from coalloc.team.launch import forking
 
     if sys.argv[1:2] in (["run"], ["up"]):
         forking.start_early()
@@ -21,7 +21,7 @@ def main() -> None:
     try:
         if sys.argv[1:] == [forking.SERVE]:
             from coalloc.cli.commands.node import import_node_modules
-            from coalloc.launch.forkserver import serve
+            from coalloc.team.launch.forkserver import serve
 
             import_node_modules()
             sys.argv[1:] = serve()

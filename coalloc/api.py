@@ -8,20 +8,20 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
-from coalloc.authoring.from_cvxpy.split import Split, split_problem
-from coalloc.briefing.statement_file import StatementLike, as_data
-from coalloc.central import target
-from coalloc.jobs.background import Background
-from coalloc.jobs.job import Job
-from coalloc.jobs.options import Options
-from coalloc.jobs.team import Team, team_up
-from coalloc.launch.launcher import LaunchOptions
+from coalloc.importers.from_cvxpy.split import Split, split_problem
+from coalloc.model.briefing.statement_file import StatementLike, as_data
+from coalloc.model.central import target
+from coalloc.model.result import Result
+from coalloc.model.scenario import loading, yaml_io
+from coalloc.model.scenario.model import Scenario
+from coalloc.model.scenario.schema import VERSION
 from coalloc.plugins import load_plugins
-from coalloc.result import Result
-from coalloc.scenario import loading, yaml_io
-from coalloc.scenario.model import Scenario
-from coalloc.scenario.schema import VERSION
 from coalloc.sweeps.cases import Axis, make_cases
+from coalloc.team.jobs.background import Background
+from coalloc.team.jobs.job import Job
+from coalloc.team.jobs.options import Options
+from coalloc.team.jobs.team import Team, team_up
+from coalloc.team.launch.launcher import LaunchOptions
 from coalloc_core.errors import IN_NODE, InputError
 
 PathLike = str | os.PathLike[str]

@@ -5,15 +5,15 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from coalloc.figures import canvas
-from coalloc.figures.experiments import Curve, convergence_figure, risk_figure
 from coalloc.files.output import csv_text, write_new
-from coalloc.humans.risk import CLAIMS, RiskStudy, random_risk_team, study_risk
-from coalloc.jobs.job import Job
-from coalloc.jobs.options import Options
-from coalloc.launch.launcher import LaunchOptions
-from coalloc.result import Result
-from coalloc.scenario.model import Scenario
+from coalloc.importers.fitting.risk import CLAIMS, RiskStudy, random_risk_team, study_risk
+from coalloc.model.result import Result
+from coalloc.model.scenario.model import Scenario
+from coalloc.team.jobs.job import Job
+from coalloc.team.jobs.options import Options
+from coalloc.team.launch.launcher import LaunchOptions
+from coalloc.views.figures import canvas
+from coalloc.views.figures.experiments import Curve, convergence_figure, risk_figure
 from coalloc_broker import eventloop
 
 NETWORKS = {

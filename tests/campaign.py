@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import coalloc
-from coalloc.problem.whole import Problem
+from coalloc.model.problem.coupled import Problem
 from families import assignment, charging, limited_team
 from owners import made_private
 from problems import awkward_team, distance, oracle

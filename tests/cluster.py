@@ -7,7 +7,7 @@ from pathlib import Path
 
 import psutil
 
-from coalloc.serving.teamfile import read_team
+from coalloc.team.serving.teamfile import read_team
 from coalloc_broker.mosquitto import find_mosquitto
 from live import COALLOC, Launched, cli, free_port, listening, started, wait_for
 from support import require

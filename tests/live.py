@@ -12,8 +12,8 @@ from pathlib import Path
 
 import psutil
 
-from coalloc.serving.client import ask
-from coalloc.serving.teamfile import find_team
+from coalloc.team.serving.client import ask
+from coalloc.team.serving.teamfile import find_team
 from coalloc_core.errors import InputError
 
 COALLOC = [sys.executable, "-P", "-m", "coalloc"]

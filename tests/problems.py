@@ -5,7 +5,7 @@ import csv
 
 import numpy as np
 
-from coalloc.authoring.random_teams import random_team
+from coalloc.importers.random_teams import random_team
 from support import shared_data
 
 DISPATCH_CASES = [

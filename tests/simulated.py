@@ -1,9 +1,9 @@
 """Driving a simulated team step by step from tests."""
 
 import coalloc
-from coalloc.jobs.options import Options, prepare
-from coalloc.observer import changes
-from coalloc.simulation.simulator import Simulator
+from coalloc.team.jobs.options import Options, prepare
+from coalloc.team.observer import changes
+from coalloc.team.simulator import Simulator
 
 
 def simulator(data, own=None, **options):

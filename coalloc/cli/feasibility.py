@@ -4,17 +4,17 @@ import contextlib
 import sys
 from typing import TYPE_CHECKING
 
-from coalloc.terminal.results import conclude
+from coalloc.views.terminal.results import conclude
 
 if TYPE_CHECKING:
-    from coalloc.jobs.options import Options
-    from coalloc.scenario.model import Scenario
+    from coalloc.model.scenario.model import Scenario
+    from coalloc.team.jobs.options import Options
     from coalloc_core.brief import Settings
 
 
 def feasible_settings(scenario: "Scenario", options: "Options") -> "Settings":
     """Ends the command as `run` would if the scenario has no solution."""
-    from coalloc.jobs.options import prepare
+    from coalloc.team.jobs.options import prepare
 
     observer, _ = prepare(scenario, options, live=True)
     if observer.impossible:

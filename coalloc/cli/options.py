@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from coalloc.scenario.model import Scenario
+    from coalloc.model.scenario.model import Scenario
 
 ScenarioName = Annotated[str, typer.Argument(metavar="SCENARIO", help="A path, or the name of a shipped scenario.")]
 StationName = Annotated[
@@ -40,8 +40,8 @@ Team = Annotated[
 
 
 def load_scenario(name: str, plugins: list[str] | None) -> "Scenario":
+    from coalloc.model.scenario.loading import load
     from coalloc.plugins import load_plugins
-    from coalloc.scenario.loading import load
 
     load_plugins(plugins or [])
     return load(name)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from coalloc.launch.owners import parse_own
+from coalloc.team.launch.owners import parse_own
 
 __all__ = ["Own", "parse_own"]
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from coalloc.scenario.model import Scenario
-    from coalloc.serving.service import ObserverService
-    from coalloc.web.address import Address
+    from coalloc.model.scenario.model import Scenario
+    from coalloc.team.serving.service import ObserverService
+    from coalloc.views.web.address import Address
 
 ABOVE_DASHBOARD = 100
 """The people's usual port is this far above the dashboard's. The next one up is often a second team's dashboard."""
@@ -34,15 +34,15 @@ class Pages:
     """Ports are claimed before any node starts, so that a bad one is reported at once."""
 
     def __init__(self, host: str, port: int, *, dashboard: bool) -> None:
-        from coalloc.web.address import DASHBOARD, claim
+        from coalloc.views.web.address import DASHBOARD, claim
 
         self.dashboard = claim(DASHBOARD, host, port) if dashboard else None
         self._usual_port = port and port + ABOVE_DASHBOARD
         self._people: tuple[Address, list[str]] | None = None
 
     def add_people(self, scenario: "Scenario", agents: Sequence[str], host: str, port: int | None) -> None:
-        from coalloc.people.links import people_of
-        from coalloc.web.address import PEOPLE, PortError, claim
+        from coalloc.views.people.links import people_of
+        from coalloc.views.web.address import PEOPLE, PortError, claim
 
         if not (names := people_of(scenario, agents)):
             return
@@ -64,11 +64,11 @@ class Pages:
     async def served(self, service: "ObserverService") -> AsyncIterator[None]:
         async with contextlib.AsyncExitStack() as stack:
             if self.dashboard is not None:
-                from coalloc.dashboard import server as dashboard
+                from coalloc.views.dashboard import server as dashboard
 
                 await stack.enter_async_context(dashboard.serve(service, self.dashboard))
             if self._people is not None:
-                from coalloc.people import server as people
+                from coalloc.views.people import server as people
 
                 for name, link in (await stack.enter_async_context(people.serve(service, *self._people))).items():
                     typer.echo(f"page of {name}: {link}")

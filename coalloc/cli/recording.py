@@ -8,14 +8,14 @@ import typer
 from coalloc_core.errors import InputError
 
 if TYPE_CHECKING:
-    from coalloc.jobs.job import Job
-    from coalloc.jobs.options import Options
-    from coalloc.scenario.model import Scenario
+    from coalloc.model.scenario.model import Scenario
+    from coalloc.team.jobs.job import Job
+    from coalloc.team.jobs.options import Options
 
 
 def live_job(scenario: "Scenario", options: "Options", out: Path | None, log: str | None) -> "Job":
-    from coalloc.jobs.job import Job
-    from coalloc.records.record import default_folder
+    from coalloc.team.jobs.job import Job
+    from coalloc.team.records.record import default_folder
 
     if log not in (None, "text", "json"):
         raise InputError(f"unknown format {log!r}", remedy="Use text or json.", field="log")

@@ -5,12 +5,12 @@ from typing import Any
 
 import typer
 
-from coalloc.terminal.tables import print_table
+from coalloc.views.terminal.tables import print_table
 
 
 def ask(team: str | None, request: dict[str, Any]) -> dict[str, Any]:
-    from coalloc.serving import client
-    from coalloc.serving.teamfile import find_team
+    from coalloc.team.serving import client
+    from coalloc.team.serving.teamfile import find_team
 
     return client.ask(find_team(team), request)
 

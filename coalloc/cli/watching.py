@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from coalloc.terminal.results import print_result, print_verdict
+from coalloc.views.terminal.results import print_result, print_verdict
 
 if TYPE_CHECKING:
     import asyncio
 
     from coalloc.cli.pages import Pages
-    from coalloc.serving.service import ObserverService
+    from coalloc.team.serving.service import ObserverService
 
 
 async def watch(service: "ObserverService", pages: "Pages", stop: "asyncio.Event") -> None:

@@ -4,7 +4,7 @@ import contextlib
 import ssl
 from pathlib import Path
 
-from coalloc.launch.brokers import read_ca
+from coalloc.team.launch.brokers import read_ca
 from coalloc_broker.tls import client_context
 from coalloc_core.errors import InputError
 

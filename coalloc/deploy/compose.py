@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from coalloc.deploy.recipe import Recipe
 from coalloc.deploy.volumes import BROKER_HOME, BROKER_USER
-from coalloc.scenario.model import Scenario
+from coalloc.model.scenario.model import Scenario
 from coalloc_core.errors import InputError
 
 MOST_NODES = 500

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from coalloc.briefing.briefs import make_briefs
 from coalloc.deploy.placement import calling_order, place
-from coalloc.scenario.model import Scenario
-from coalloc.serving.remote import PATIENCE
-from coalloc.serving.stationfile import StationFile
-from coalloc.serving.teamfile import TeamFile
+from coalloc.model.briefing.briefs import make_briefs
+from coalloc.model.scenario.model import Scenario
+from coalloc.team.serving.remote import PATIENCE
+from coalloc.team.serving.stationfile import StationFile
+from coalloc.team.serving.teamfile import TeamFile
 from coalloc_broker.access import OPERATOR, VIEWER, Account, make_accounts, node_username, station_username
 from coalloc_core.brief import Brief, Login, Settings
 

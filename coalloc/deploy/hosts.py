@@ -7,7 +7,7 @@ from pathlib import Path, PurePath
 from coalloc.deploy.deployment import Deployment
 from coalloc.deploy.servers import Mosquitto, Nats
 from coalloc.files.output import new_folder
-from coalloc.serving.stationfile import StationFile
+from coalloc.team.serving.stationfile import StationFile
 from coalloc_agents.brief_file import write_brief
 from coalloc_broker.files import write_private
 from coalloc_core.brief import Brief

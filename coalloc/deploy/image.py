@@ -7,7 +7,7 @@ import json
 import os
 from pathlib import Path
 
-from coalloc.scenario.loading import shipped
+from coalloc.model.scenario.loading import shipped
 from coalloc_core.errors import InputError
 
 PACKAGES = ("coalloc", "coalloc_core", "coalloc_agents", "coalloc_proxy", "coalloc_broker")

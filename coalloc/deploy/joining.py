@@ -7,7 +7,7 @@ from coalloc.deploy.deployment import equip
 from coalloc.deploy.hosts import node_command, write_node
 from coalloc.deploy.placement import calling_order
 from coalloc.files.output import new_folder
-from coalloc.serving.teamfile import TeamFile
+from coalloc.team.serving.teamfile import TeamFile
 from coalloc_agents.brief_file import read_brief
 from coalloc_broker import mosquitto, nats
 from coalloc_broker.access import with_joiner

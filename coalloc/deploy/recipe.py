@@ -11,8 +11,8 @@ from typing import Any
 import msgspec
 
 from coalloc import plugins
-from coalloc.launch.plugged import models_used
-from coalloc.scenario.model import Scenario
+from coalloc.model.scenario.model import Scenario
+from coalloc.team.launch.plugged import models_used
 from coalloc_core.errors import InputError
 
 PIECE = 100_000

@@ -6,12 +6,12 @@ import shutil
 import tempfile
 from pathlib import Path, PurePosixPath
 
-from coalloc.briefing.briefs import make_briefs
 from coalloc.deploy.deployment import make_deployment
 from coalloc.deploy.recipe import Recipe
-from coalloc.jobs.options import Options, new_run_id, settings_for
+from coalloc.model.briefing.briefs import make_briefs
+from coalloc.model.scenario.loading import from_data, load, shipped
 from coalloc.plugins import load_plugins
-from coalloc.scenario.loading import from_data, load, shipped
+from coalloc.team.jobs.options import Options, new_run_id, settings_for
 from coalloc_agents.brief_file import write_brief
 from coalloc_broker.files import write_private
 from coalloc_broker.mosquitto import write_configuration

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from coalloc.scenario import values
-from coalloc.scenario.model import Scenario
+from coalloc.model.scenario import values
+from coalloc.model.scenario.model import Scenario
 from coalloc_agents.statement.source import Source
 from coalloc_core.errors import InputError
 

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from coalloc.figures.canvas import GREY, panels, render, styled
 from coalloc.sweeps.study import Row
 from coalloc.sweeps.summary import grouped, outcomes, shown, spread, succeeded, varying
+from coalloc.views.figures.canvas import GREY, panels, render, styled
 
 FAULTS = {"delay": ("delay, ms", 1000), "jitter": ("jitter, ms", 1000), "loss": ("loss, %", 100)}
 LINES_A_PAGE = 4

@@ -10,13 +10,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from coalloc.jobs.job import Job
-from coalloc.jobs.options import Options
+from coalloc.model.result import plain
+from coalloc.model.scenario.loading import from_data
+from coalloc.model.scenario.model import Scenario
 from coalloc.plugins import load_plugins
-from coalloc.result import plain
-from coalloc.scenario.loading import from_data
-from coalloc.scenario.model import Scenario
 from coalloc.sweeps.cases import Case
+from coalloc.team.jobs.job import Job
+from coalloc.team.jobs.options import Options
 
 Row = dict[str, Any]
 
@@ -70,7 +70,7 @@ class Study:
         if self.broker is None:
             result = job.simulate()
         else:
-            from coalloc.launch.launcher import LaunchOptions
+            from coalloc.team.launch.launcher import LaunchOptions
             from coalloc_broker import eventloop
 
             result = eventloop.run(job.run(LaunchOptions(broker=self.broker, own=self.own), asyncio.Event()))

@@ -8,15 +8,15 @@ from pathlib import Path
 
 from coalloc import plugins
 from coalloc.files.output import new_folder
-from coalloc.jobs.options import prepare, require_owners, settings_for
-from coalloc.launch.brokers import PRIVATE, OwnBroker
-from coalloc.launch.plugged import models_used
-from coalloc.scenario.model import Scenario
+from coalloc.model.scenario.model import Scenario
 from coalloc.sweeps.cases import Case
 from coalloc.sweeps.cluster import connected, run_on_cluster
 from coalloc.sweeps.study import Row, Study
 from coalloc.sweeps.table import Table
 from coalloc.sweeps.workers import run_locally, usable_cores
+from coalloc.team.jobs.options import prepare, require_owners, settings_for
+from coalloc.team.launch.brokers import PRIVATE, OwnBroker
+from coalloc.team.launch.plugged import models_used
 from coalloc_core.errors import IN_NODE, InputError
 
 MOST_WORKERS = 512

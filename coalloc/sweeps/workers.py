@@ -14,9 +14,9 @@ from collections.abc import Generator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from typing import IO, Any, cast
 
-from coalloc.launch.processes import Child
 from coalloc.sweeps.cases import Case
 from coalloc.sweeps.study import Row, Study, crashed
+from coalloc.team.launch.processes import Child
 from coalloc_core.errors import IN_NODE
 
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")

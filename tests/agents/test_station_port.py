@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import coalloc
-from coalloc.jobs.options import Options, prepare
+from coalloc.team.jobs.options import Options, prepare
 from coalloc_agents.memory import MOST_LINES, StateFile
 from coalloc_agents.role import Role
 from coalloc_agents.runner import NodeRunner

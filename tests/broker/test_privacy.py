@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import coalloc
-from coalloc.authoring.random_teams import random_team
+from coalloc.importers.random_teams import random_team
 from coalloc_core.frames import HEADER
 from live import scenario_file, up, wait_for
 from problems import members, small_cell

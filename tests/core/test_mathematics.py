@@ -8,8 +8,8 @@ import pytest
 from scipy.optimize import linprog
 
 import coalloc
-from coalloc.briefing.briefs import make_briefs
-from coalloc.problem.whole import Problem
+from coalloc.model.briefing.briefs import make_briefs
+from coalloc.model.problem.coupled import Problem
 from coalloc_core.brief import Settings
 from coalloc_core.qp import Program, solve_with_choices
 from problems import awkward_team

@@ -13,7 +13,7 @@ from authority import certify
 from cluster import deployed
 from coalloc.deploy.placement import place
 from coalloc.deploy.servers import make_servers
-from coalloc.serving.stationfile import read_station
+from coalloc.team.serving.stationfile import read_station
 from coalloc_core.brief import Login
 from coalloc_core.errors import InputError
 from live import cli, scenario_file, wait_for

@@ -8,7 +8,7 @@ from awkward import NAME, NODES, write_awkward
 from coalloc.deploy.compose import service_names
 from coalloc.deploy.recipe import PIECE, Recipe
 from coalloc.deploy.volumes import provision
-from coalloc.scenario.loading import load
+from coalloc.model.scenario.loading import load
 from coalloc_core.errors import InputError
 from live import cli, scenario_file
 from owners import made_private

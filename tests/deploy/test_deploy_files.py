@@ -8,8 +8,8 @@ import pytest
 
 from authority import certify
 from coalloc.deploy.endpoint import make_endpoint
-from coalloc.scenario.loading import load
-from coalloc.serving.remote import PATIENCE
+from coalloc.model.scenario.loading import load
+from coalloc.team.serving.remote import PATIENCE
 from coalloc_agents.brief_file import read_brief
 from coalloc_broker.tls import client_context
 from coalloc_core.errors import InputError

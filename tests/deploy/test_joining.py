@@ -7,7 +7,7 @@ import pytest
 import coalloc
 from cluster import deployed
 from coalloc.deploy.joining import admit
-from coalloc.serving.teamfile import read_team
+from coalloc.team.serving.teamfile import read_team
 from coalloc_agents.brief_file import read_brief
 from coalloc_core.errors import InputError
 from live import cli, wait_for

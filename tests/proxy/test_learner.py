@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from coalloc.humans.simulated import SimulatedHuman
+from coalloc.team.observer.simulated_human import SimulatedHuman
 from coalloc_proxy.attitudes import network_spec
 from coalloc_proxy.learning import Learner
 from coalloc_proxy.responses import MODELS

@@ -9,7 +9,7 @@ import msgpack
 import pytest
 
 import coalloc
-from coalloc.jobs.options import Options, prepare
+from coalloc.team.jobs.options import Options, prepare
 from coalloc_core import frames
 from coalloc_core.orders import Orders
 from live import cli, cli_json

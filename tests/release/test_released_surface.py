@@ -11,8 +11,8 @@ import typer
 import coalloc
 from browser import links_in
 from coalloc.cli.app import app
-from coalloc.jobs.team import Team
-from coalloc.serving.station import Station
+from coalloc.team.jobs.team import Team
+from coalloc.team.serving.station import Station
 from live import cli, scenario_file, up, wait_for
 from problems import small_cell
 from released import RELEASES, SAMPLES

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import coalloc
-from coalloc.authoring.random_teams import random_team
+from coalloc.importers.random_teams import random_team
 from live import cli
 from problems import DISPATCH_CASES, awkward_team, dispatch_case, distance, oracle, restated, small_cell
 

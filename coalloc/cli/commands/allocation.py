@@ -8,7 +8,7 @@ import typer
 from coalloc.cli import options as o
 
 if TYPE_CHECKING:
-    from coalloc.serving.station import Allocation
+    from coalloc.team.serving.station import Allocation
 
 SILENT_SECONDS = 20
 
@@ -18,7 +18,7 @@ def _print(allocation: "Allocation", *, as_json: bool) -> None:
     if as_json:
         print(json.dumps(message), flush=True)
         return
-    from coalloc.terminal.allocation import print_values
+    from coalloc.views.terminal.allocation import print_values
 
     amounts = message["y" if allocation.x is None else "x"]
     print_values(("part", "amount"), dict(zip(allocation.parts, amounts, strict=True)))
@@ -36,7 +36,7 @@ def allocation(
     """Show a node's firm allocation, waiting for the first. The observer need not be running."""
     import asyncio
 
-    from coalloc.serving.station import Station, station
+    from coalloc.team.serving.station import Station, station
     from coalloc_broker import eventloop
     from coalloc_core.errors import InputError
 

@@ -9,7 +9,7 @@ from coalloc.cli import options as o
 
 def check(scenario: o.ScenarioName, as_json: o.Json = False, plugins: o.Plugins = None) -> None:
     """Check validity, connectivity, feasibility, Slater's condition, convexity and plugins' derivatives."""
-    from coalloc.central.checkup import checkup
+    from coalloc.model.central.checkup import checkup
 
     found = checkup(o.load_scenario(scenario, plugins))
     if as_json:

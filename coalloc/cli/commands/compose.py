@@ -27,7 +27,7 @@ def compose(
     from coalloc.deploy.compose import render
     from coalloc.deploy.recipe import Recipe, gather_plugins
     from coalloc.files.output import new_folder
-    from coalloc.jobs.options import Options
+    from coalloc.team.jobs.options import Options
 
     loaded, options = o.load_scenario(scenario, plugins), Options(law=law, pacing=pacing, tol=tol, seed=seed)
     settings = feasible_settings(loaded, options)

@@ -53,7 +53,7 @@ def deploy(
     from coalloc.deploy.deployment import make_deployment
     from coalloc.deploy.hosts import next_steps, write_deployment
     from coalloc.deploy.servers import make_servers
-    from coalloc.jobs.options import Options, new_run_id
+    from coalloc.team.jobs.options import Options, new_run_id
 
     servers = make_servers(server, broker or [LOCAL], listen, ca, cert or [], key or [], route_port or [])
     endpoints, loaded = servers.endpoints, o.load_scenario(scenario, plugins)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from coalloc.cli import options as o
-from coalloc.terminal.tables import print_table
+from coalloc.views.terminal.tables import print_table
 
 experiments = typer.Typer(help="Reproduce the paper's experiments.", no_args_is_help=True)
 

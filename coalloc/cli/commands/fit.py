@@ -8,7 +8,7 @@ import typer
 
 from coalloc.cli import options as o
 from coalloc.cli.commands.new import Sheet
-from coalloc.terminal.tables import print_table
+from coalloc.views.terminal.tables import print_table
 from coalloc_core.errors import InputError, suggest
 
 KINDS = ("response", "cash", "choices")
@@ -36,11 +36,11 @@ def fit(
     as_json: o.Json = False,
 ) -> None:
     """Fit a human's response to observed x and y, or their utility to choices or cash equivalents."""
-    from coalloc.figures import canvas, fits
     from coalloc.files.models import model_text
     from coalloc.files.output import require_absent, write_new
     from coalloc.files.tables import read_table
-    from coalloc.humans import evidence, response_fit, utility_fit
+    from coalloc.importers.fitting import evidence, response_fit, utility_fit
+    from coalloc.views.figures import canvas, fits
 
     if kind is not None and kind not in KINDS:
         raise InputError(f"unknown kind {kind!r}", remedy=suggest(kind, KINDS), field="--kind")

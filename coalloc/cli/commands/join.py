@@ -21,9 +21,9 @@ def join(
     team: o.Team = None,
 ) -> None:
     """Add an agent to a running team. For a deployed team, write its brief and say what to reload."""
-    from coalloc.briefing.statement_file import placed, read_statement
-    from coalloc.serving.client import ask
-    from coalloc.serving.teamfile import find_team, team_path
+    from coalloc.model.briefing.statement_file import placed, read_statement
+    from coalloc.team.serving.client import ask
+    from coalloc.team.serving.teamfile import find_team, team_path
     from coalloc_core.brief import Brief
 
     (statement, source), found, steps = read_statement(file), find_team(team), {}

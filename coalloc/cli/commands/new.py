@@ -40,12 +40,12 @@ def new(
     schema: Annotated[bool, typer.Option("--schema", help="The JSON Schema of scenarios, for editors.")] = False,
 ) -> None:
     """Write a scenario: a commented starter, a random team, or one from a file of units or tasks."""
-    from coalloc.authoring import random_teams
-    from coalloc.authoring.importing import Request, imported
     from coalloc.files.output import require_absent, write_new
-    from coalloc.scenario import yaml_io
-    from coalloc.scenario.loading import from_data
-    from coalloc.scenario.schema import json_schema
+    from coalloc.importers import random_teams
+    from coalloc.importers.importing import Request, imported
+    from coalloc.model.scenario import yaml_io
+    from coalloc.model.scenario.loading import from_data
+    from coalloc.model.scenario.schema import json_schema
 
     sizes = {
         key: value for key, value in {"agents": agents, "humans": humans, "seed": seed}.items() if value is not None

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 SUMMARY = "Run one agent or proxy from its brief, or one for each brief in a folder, until SIGTERM or Ctrl-C."
 
 _MODULES = (
-    "coalloc.launch.owners",
+    "coalloc.team.launch.owners",
     "coalloc.plugins",
     "coalloc_agents.brief_file",
     "coalloc_agents.problem",
@@ -70,8 +70,8 @@ def node(arguments: Sequence[str]) -> None:
 
 
 def _run_folder(options: argparse.Namespace) -> None:
-    from coalloc.launch.folder import briefs_in, run_folder
-    from coalloc.launch.owners import parse_own
+    from coalloc.team.launch.folder import briefs_in, run_folder
+    from coalloc.team.launch.owners import parse_own
 
     own, names = parse_own(options.own), [brief.stem for brief in briefs_in(options.brief)]
     for name in own.keys() - names:
@@ -86,7 +86,7 @@ def _run_folder(options: argparse.Namespace) -> None:
 
 
 def _owned(brief: "Brief", file: Path | None) -> "Brief":
-    from coalloc.briefing.statement_file import with_own  # only a private node pays for reading YAML
+    from coalloc.model.briefing.statement_file import with_own  # only a private node pays for reading YAML
 
     return with_own(brief, file)
 
@@ -94,8 +94,8 @@ def _owned(brief: "Brief", file: Path | None) -> "Brief":
 def _run_one(options: argparse.Namespace) -> None:
     os.environ[IN_NODE] = "1"
     import_node_modules()
-    from coalloc.launch.owners import state_file
     from coalloc.plugins import load_plugins
+    from coalloc.team.launch.owners import state_file
     from coalloc_agents.brief_file import read_brief
     from coalloc_agents.logs import logging_as
     from coalloc_agents.process import run_agent

@@ -25,9 +25,9 @@ def observe(
     """Observe and steer a deployed team, with the dashboard and the people's pages. The nodes do not depend on it."""
     from coalloc.cli.signals import Interrupts
     from coalloc.plugins import load_plugins
-    from coalloc.records.record import Recorder
-    from coalloc.serving.remote import remote_service
-    from coalloc.serving.teamfile import read_team
+    from coalloc.team.records.record import Recorder
+    from coalloc.team.serving.remote import remote_service
+    from coalloc.team.serving.teamfile import read_team
     from coalloc_agents.clock import clock
     from coalloc_broker import eventloop
 

@@ -15,9 +15,9 @@ def report(
     ] = None,
 ) -> None:
     """Draw a run: one HTML page, PNG and SVG figures, and the time series as CSV."""
-    from coalloc.figures.report import report_files
     from coalloc.files.output import new_folder
-    from coalloc.records.record import open_record
+    from coalloc.team.records.record import open_record
+    from coalloc.views.figures.report import report_files
 
     record, folder = open_record(run), out or run / "report"
     try:

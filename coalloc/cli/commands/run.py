@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 from coalloc.cli import options as o
 from coalloc.cli.owners import Own, parse_own
 from coalloc.cli.recording import live_job, mention_record
-from coalloc.terminal.progress import progress
-from coalloc.terminal.results import conclude
+from coalloc.views.terminal.progress import progress
+from coalloc.views.terminal.results import conclude
 
 if TYPE_CHECKING:
-    from coalloc.result import Result
+    from coalloc.model.result import Result
 
 
 def run(
@@ -32,8 +32,8 @@ def run(
 ) -> None:
     """Run one process per node over a broker until the team settles, and print the allocation."""
     from coalloc.cli.signals import Interrupts
-    from coalloc.jobs.options import Options
-    from coalloc.launch.launcher import LaunchOptions
+    from coalloc.team.jobs.options import Options
+    from coalloc.team.launch.launcher import LaunchOptions
     from coalloc_broker import eventloop
 
     files = parse_own(own)

@@ -3,8 +3,8 @@
 from coalloc.cli import options as o
 from coalloc.cli.owners import Own, parse_own
 from coalloc.cli.recording import mention_record
-from coalloc.terminal.progress import progress
-from coalloc.terminal.results import conclude
+from coalloc.views.terminal.progress import progress
+from coalloc.views.terminal.results import conclude
 
 
 def simulate(
@@ -26,8 +26,8 @@ def simulate(
     from coalloc.cli.signals import Terminations
 
     terminations = Terminations()
-    from coalloc.jobs.job import Job
-    from coalloc.jobs.options import Options
+    from coalloc.team.jobs.job import Job
+    from coalloc.team.jobs.options import Options
 
     files = parse_own(own)
     options = Options(

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from coalloc.cli import options as o
-from coalloc.terminal.results import conclude
+from coalloc.views.terminal.results import conclude
 
 
 def solve(
@@ -18,6 +18,6 @@ def solve(
     plugins: o.Plugins = None,
 ) -> None:
     """Find the optimum centrally, as a reference."""
-    from coalloc.central.target import solve as solve_scenario
+    from coalloc.model.central.target import solve as solve_scenario
 
     conclude(solve_scenario(o.load_scenario(scenario, plugins), tol=tol, timeout=timeout), as_json=as_json)

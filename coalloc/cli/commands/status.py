@@ -6,13 +6,13 @@ import typer
 
 from coalloc.cli import options as o
 from coalloc.cli.requests import ask, print_faults
-from coalloc.terminal.results import print_result
-from coalloc.terminal.tables import print_table
+from coalloc.views.terminal.results import print_result
+from coalloc.views.terminal.tables import print_table
 
 
 def status(as_json: o.Json = False, team: o.Team = None) -> None:
     """Show a running team's nodes, links, faults and allocation. Exits with 0 only if it has an answer."""
-    from coalloc.result import Result
+    from coalloc.model.result import Result
 
     state = ask(team, {"op": "status"})
     if as_json:

@@ -13,7 +13,7 @@ import typer
 
 from coalloc.cli import options as o
 from coalloc.cli.owners import Own, parse_own
-from coalloc.terminal.tables import print_table
+from coalloc.views.terminal.tables import print_table
 
 LOG_EVERY = 2.0
 

@@ -14,7 +14,7 @@ from coalloc.cli import options as o
 from coalloc_core.errors import InputError, suggest
 
 if TYPE_CHECKING:
-    from coalloc.tap.inspector import Request
+    from coalloc.views.tap.inspector import Request
 
 PLUGINS = "COALLOC_TAP_PLUGINS"
 """Set in Compose's observer, so that no flag is needed there."""
@@ -23,7 +23,7 @@ PLUGINS = "COALLOC_TAP_PLUGINS"
 def _seconds(text: str | None, flag: str) -> float:
     if text is None:
         return inf
-    from coalloc.scenario.values import duration
+    from coalloc.model.scenario.values import duration
     from coalloc_agents.statement.source import Source
 
     seconds = duration(text, Source(), (flag,))
@@ -33,7 +33,7 @@ def _seconds(text: str | None, flag: str) -> float:
 
 
 def _check(request: "Request", *, recording: bool) -> None:
-    from coalloc.tap.view import FIELDS
+    from coalloc.views.tap.view import FIELDS
 
     selection = request.selection
     for field in request.fields:
@@ -56,9 +56,9 @@ def _check(request: "Request", *, recording: bool) -> None:
 def _inspect(request: "Request", team: str | None, read: Path | None, record: Path | None) -> int:
     """Returns the exit status."""
     from coalloc.cli.signals import Interrupts
-    from coalloc.serving.teamfile import find_team
-    from coalloc.tap import capture, live
-    from coalloc.tap.inspector import Inspector
+    from coalloc.team.serving.teamfile import find_team
+    from coalloc.views.tap import capture, live
+    from coalloc.views.tap.inspector import Inspector
     from coalloc_broker import eventloop
 
     interrupts = Interrupts()
@@ -127,10 +127,10 @@ def tap(
 ) -> None:
     """Show, measure, audit or record the frames on a team's links."""
     from coalloc.plugins import load_plugins
-    from coalloc.serving.teamfile import find_team
-    from coalloc.tap.inspector import Request
-    from coalloc.tap.login import describe, station_login, viewer_login
-    from coalloc.tap.traffic import Selection
+    from coalloc.team.serving.teamfile import find_team
+    from coalloc.views.tap.inspector import Request
+    from coalloc.views.tap.login import describe, station_login, viewer_login
+    from coalloc.views.tap.traffic import Selection
 
     if login or station:
         found = station_login(find_team(team), station) if station else viewer_login(find_team(team))

@@ -7,7 +7,7 @@ from coalloc.cli.owners import Own, parse_own
 from coalloc.cli.pages import Host, NoDashboard, NoPeople, Page, Pages, PeopleHost, PeoplePort, Port
 from coalloc.cli.recording import live_job, mention_record
 from coalloc.cli.watching import watch
-from coalloc.terminal.results import conclude
+from coalloc.views.terminal.results import conclude
 
 
 def up(
@@ -36,10 +36,10 @@ def up(
 ) -> None:
     """As `run`, but stay up until Ctrl-C, with the dashboard and the people's pages."""
     from coalloc.cli.signals import Interrupts
-    from coalloc.jobs.options import Options
-    from coalloc.launch.launcher import LaunchOptions
-    from coalloc.scenario.values import duration
-    from coalloc.serving.service import ObserverService
+    from coalloc.model.scenario.values import duration
+    from coalloc.team.jobs.options import Options
+    from coalloc.team.launch.launcher import LaunchOptions
+    from coalloc.team.serving.service import ObserverService
     from coalloc_agents.statement.source import Source
     from coalloc_broker import eventloop
 

@@ -19,8 +19,8 @@ def update(
     team: o.Team = None,
 ) -> None:
     """Replace the keys that FILE gives in a running node. The team goes on from where it is."""
-    from coalloc.briefing.statement_file import placed, read_statement
-    from coalloc.serving.station import station
+    from coalloc.model.briefing.statement_file import placed, read_statement
+    from coalloc.team.serving.station import station
     from coalloc_broker import eventloop
 
     keys, source = read_statement(file)

@@ -1,1 +1,0 @@
-"""New scenarios: a starter, random teams, and dispatch cases from tables."""

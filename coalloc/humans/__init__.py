@@ -1,1 +1,0 @@
-"""Humans on the operator's side."""

@@ -1,0 +1,1 @@
+"""New scenarios and models, from tables, MATPOWER cases, CVXPY problems and observations of people."""

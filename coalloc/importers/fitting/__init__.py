@@ -1,0 +1,1 @@
+"""Fitting a person's response or utility to what they were seen to do."""

@@ -1,0 +1,98 @@
+"""Who owns each column of the quadratic program: the user says so for their variables, and the rest follow."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from coalloc.importers.from_cvxpy.matrices import Matrices, plain_name
+from coalloc_core.errors import InputError
+
+_REMEDY = "Give each owner a list of the problem's variables, or of slices of them such as x[0]."
+
+
+def stated_parts(problem: Any, owners: Any, matrices: Matrices) -> dict[str, dict[int, str]]:
+    """Per owner, their columns with the name of each. Raises InputError."""
+    if not isinstance(owners, Mapping) or not owners:
+        raise InputError("is not a map from names to variables", remedy=_REMEDY, field="owners")
+    found: dict[str, dict[int, str]] = {}
+    owner_of: dict[int, str] = {}
+    for key, items in owners.items():
+        owner, place, labels = str(key), f"owners.{key}", set()
+        parts = found.setdefault(owner, {})
+        for item in items if isinstance(items, list | tuple | set) else [items]:
+            variable, columns = _columns(item, matrices, place)
+            label = plain_name(item.name()) or "x"
+            while label in labels:
+                label += "'"
+            labels.add(label)
+            for column, name in zip(columns.ravel().tolist(), _entry_names(label, columns.shape), strict=True):
+                if column >= 0 and owner_of.setdefault(column, owner) != owner:
+                    cause = f"the variable {variable.name()} has two owners, {owner_of[column]} and {owner}"
+                    raise InputError(cause, remedy="Give each variable, or each entry, to one.", field=place)
+                if column >= 0:
+                    parts.setdefault(column, name)
+        if not parts:
+            raise InputError("owns no variable", remedy=_REMEDY, field=place)
+    for variable in problem.variables():
+        unowned = [
+            entry
+            for entry, column in np.ndenumerate(matrices.columns[variable.id])
+            if column >= 0 and column not in owner_of
+        ]
+        if unowned:
+            entry = f" at {list(unowned[0])}" if len(unowned) < variable.size else ""
+            raise InputError(f"the variable {variable.name()} has no owner{entry}", remedy=_REMEDY, field="owners")
+    return found
+
+
+def _columns(item: Any, matrices: Matrices, place: str) -> tuple[Any, NDArray[np.intp]]:
+    """The variable that `item` is, or is a slice of, and the columns of its entries."""
+    variables = item.variables() if isinstance(item, cp.Expression) else []
+    if len(variables) == 1 and (variable := variables[0]).id not in matrices.columns:
+        raise InputError(f"the variable {variable.name()} is not in the problem", remedy=_REMEDY, field=place)
+    if len(variables) == 1:
+        # A slice of distinct numbers holds nothing but some of them.
+        probe = np.arange(variable.size) + np.random.default_rng(0).uniform(0.1, 0.9, variable.size)
+        picked = np.asarray(item.tree_copy({id(variable): cp.Constant(probe.reshape(variable.shape))}).value, float)
+        if np.isin(picked, probe).all():
+            return variable, np.asarray(matrices.columns[variable.id].ravel()[picked.astype(int)])
+    raise InputError(f"{str(item)[:60]} is not a variable or a slice of one", remedy=_REMEDY, field=place)
+
+
+def _entry_names(label: str, shape: tuple[int, ...]) -> Iterator[str]:
+    """A vector is a series, and so is each row of a matrix."""
+    for entry in np.ndindex(shape):
+        yield label + "".join(f"[{index}]" for index in entry[:-1]) + "".join(f"@{step}" for step in entry[-1:])
+
+
+def all_owners(stated: Mapping[str, Mapping[int, str]], matrices: Matrices) -> NDArray[np.intp]:
+    """Per column, its owner's number. CVXPY's own go to the owner whose columns they share most rows with."""
+    owner = np.full(len(matrices.linear), -1)
+    for number, parts in enumerate(stated.values()):
+        owner[list(parts)] = number
+    _, block = connected_components(matrices.quadratic, directed=False)
+    waiting: dict[int, list[int]] = {}  # those that a quadratic form joins stay together
+    for column in np.flatnonzero(owner < 0).tolist():
+        waiting.setdefault(block[column], []).append(column)
+    rows, by_column = matrices.rows, sparse.csc_array(matrices.rows)
+    while waiting:
+        before = len(waiting)
+        for key, columns in list(waiting.items()):
+            votes: Counter[int] = Counter()
+            for row in np.concatenate([_indices(by_column, column) for column in columns]):
+                votes.update(set(owner[_indices(rows, row)].tolist()) - {-1})
+            if votes:
+                owner[waiting.pop(key)] = votes.most_common(1)[0][0]
+        if len(waiting) == before:  # they stand for constants
+            owner[waiting.popitem()[1]] = 0
+    return owner
+
+
+def _indices(matrix: Any, line: int) -> NDArray[np.intp]:
+    return np.asarray(matrix.indices[matrix.indptr[line] : matrix.indptr[line + 1]])

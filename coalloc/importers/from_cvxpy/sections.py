@@ -1,0 +1,110 @@
+"""The sections of a scenario, from a quadratic program whose every column has an owner.
+
+A row on one column is a bound, a row on one owner's columns is private, and any other is shared.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from coalloc.importers.from_cvxpy.matrices import Matrices
+from coalloc_core.models import open_ended
+
+Sections = dict[str, dict[str, Any]]
+
+
+def sections(
+    matrices: Matrices, stated: Mapping[str, Mapping[int, str]], owner: NDArray[np.intp]
+) -> tuple[Sections, Sections]:
+    """`constraints` and `agents`."""
+    matrices, owner = _with_separate_costs(matrices, owner)
+    names = {column: name for parts in stated.values() for column, name in parts.items()}
+    columns = [list(parts) for parts in stated.values()]
+    for column in range(len(owner)):
+        if column not in names:
+            names[column] = f"aux {column}"
+            columns[owner[column]].append(column)
+    agents: list[dict[str, Any]] = [{"parts": [names[column] for column in own]} for own in columns]
+    lower, upper, shared, rows = matrices.lower.copy(), matrices.upper.copy(), {}, matrices.rows
+    for row, (limit, equal) in enumerate(zip(matrices.limits.tolist(), matrices.equality, strict=True)):
+        span = slice(rows.indptr[row], rows.indptr[row + 1])
+        within, amounts, name = rows.indices[span], rows.data[span], matrices.row_names[row] or f"link {row}"
+        sense = "equal" if equal else "at_most"
+        if (limit == np.inf and not equal) or (not len(within) and (limit == 0 if equal else limit >= 0)):
+            continue
+        if len(within) and (amounts < 0).all():
+            amounts, limit, sense = -amounts, 0.0 - limit, "equal" if equal else "at_least"
+        if len(within) == 1 and _tightened(lower, upper, within[0], sense, limit / amounts[0]):
+            continue
+        terms: dict[int, dict[str, float]] = {}
+        for column, amount in zip(within.tolist(), amounts.tolist(), strict=True):
+            terms.setdefault(owner[column], {})[names[column]] = amount
+        for number, own in terms.items():
+            if len(terms) == 1:
+                agents[number].setdefault("constraints", {})[name] = {"terms": own, sense: limit}
+            else:
+                agents[number].setdefault("contributes", {})[name] = own
+        if len(terms) != 1:
+            shared[name] = {sense: limit}
+    for agent, own_columns, parts in zip(agents, columns, stated.values(), strict=True):
+        agent["bounds"] = {"min": open_ended(lower[own_columns]), "max": open_ended(upper[own_columns])}
+        agent["cost"] = _cost(matrices, own_columns, names)
+        if hidden := agent["parts"][len(parts) :]:
+            agent["auxiliary"] = hidden
+        if whole := [names[column] for column in own_columns if matrices.integer[column]]:
+            agent["integer"] = whole
+    agents[0]["cost"]["constant"] = matrices.constant
+    # A scenario needs a shared row, also where nothing joins the owners.
+    return shared or {"none": {"at_most": 1.0}}, dict(zip(stated, agents, strict=True))
+
+
+def _tightened(lower: Any, upper: Any, column: int, sense: str, limit: float) -> bool:
+    """Not where the bounds would cross: as a row, that makes the problem infeasible and not malformed."""
+    least = lower[column] if sense == "at_most" else max(lower[column], limit)
+    most = upper[column] if sense == "at_least" else min(upper[column], limit)
+    if least <= most:
+        lower[column], upper[column] = least, most
+    return bool(least <= most)
+
+
+def _cost(matrices: Matrices, columns: list[int], names: Mapping[int, str]) -> dict[str, Any]:
+    cost: dict[str, Any] = {"linear": matrices.linear[columns].tolist()}
+    block = matrices.quadratic[columns].tocoo()
+    if block.nnz and (np.array(columns)[block.row] == block.col).all():
+        cost["quadratic"] = {
+            names[column]: amount for column, amount in zip(block.col, block.data.tolist(), strict=True)
+        }
+    else:
+        for row, column, amount in zip(block.row, block.col, block.data.tolist(), strict=True):
+            cost.setdefault("quadratic", {}).setdefault(names[columns[row]], {})[names[column]] = amount
+    return cost
+
+
+def _with_separate_costs(matrices: Matrices, owner: NDArray[np.intp]) -> tuple[Matrices, NDArray[np.intp]]:
+    """A quadratic form over several owners' columns goes to the first, with copies that shared rows keep equal."""
+    _, block = connected_components(matrices.quadratic, directed=False)
+    holder = owner[np.unique(block, return_index=True)[1]][block]
+    foreign, size = np.flatnonzero(holder != owner), len(owner)
+    if not (count := len(foreign)):
+        return matrices, owner
+    place, entries = np.arange(size), matrices.quadratic.tocoo()
+    place[foreign] = size + np.arange(count)
+    copies = -sparse.eye_array(size, format="csr")[foreign]
+    widened = replace(
+        matrices,
+        quadratic=sparse.csr_array((entries.data, (place[entries.row], place[entries.col])), shape=(size + count,) * 2),
+        linear=np.pad(matrices.linear, (0, count)),
+        rows=sparse.block_array([[matrices.rows, None], [copies, sparse.eye_array(count)]], format="csr"),
+        limits=np.pad(matrices.limits, (0, count)),
+        equality=np.pad(matrices.equality, (0, count), constant_values=True),
+        row_names=matrices.row_names + [None] * count,
+        lower=np.pad(matrices.lower, (0, count), constant_values=-np.inf),
+        upper=np.pad(matrices.upper, (0, count), constant_values=np.inf),
+        integer=np.pad(matrices.integer, (0, count)),
+    )
+    return widened, np.append(owner, holder[foreign])

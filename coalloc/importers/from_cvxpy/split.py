@@ -1,0 +1,52 @@
+"""A CVXPY problem split among its owners, and the way back from a result to its variables."""
+
+import importlib.util
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from coalloc.model.result import Result
+from coalloc.model.scenario.model import Scenario
+from coalloc_core.errors import InputError
+
+if TYPE_CHECKING:
+    from coalloc.importers.from_cvxpy.matrices import Matrices
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """Get one from `coalloc.from_cvxpy`."""
+
+    scenario: Scenario
+    _problem: Any = field(repr=False)
+    _matrices: "Matrices" = field(repr=False)
+    _parts: dict[str, dict[int, str]] = field(repr=False)
+
+    def unpack(self, result: Result) -> float:
+        """Set the `value` of each of the problem's variables, and return that of its objective."""
+        if result.status in ("infeasible", "diverged"):
+            raise InputError(f"the result is {result.status}, and has no values: {result.reason}")
+        x = np.zeros(len(self._matrices.linear) + 1)  # the last entry serves the column −1
+        for owner, parts in self._parts.items():
+            if (own := result.x.get(owner)) is None or result.parts.get(owner) != list(parts.values()):
+                raise InputError(f"the result lacks the parts of {owner}", remedy="Pass a result of this `scenario`.")
+            x[list(parts)] = own
+        for variable in self._problem.variables():
+            variable.value = variable.project(x[self._matrices.columns[variable.id]])
+        return float(self._problem.objective.value)
+
+
+def split_problem(problem: Any, owners: Mapping[Any, Any], build: Callable[..., Scenario]) -> Split:
+    """`build` makes the scenario from its `constraints` and `agents`. Raises InputError."""
+    if importlib.util.find_spec("cvxpy") is None:
+        raise InputError("CVXPY is not installed", remedy="Install it with: pip install 'coalloc[cvxpy]'.")
+    from coalloc.importers.from_cvxpy.matrices import matrices_of
+    from coalloc.importers.from_cvxpy.owners import all_owners, stated_parts
+    from coalloc.importers.from_cvxpy.sections import sections
+
+    matrices = matrices_of(problem)
+    parts = stated_parts(problem, owners, matrices)
+    constraints, agents = sections(matrices, parts, all_owners(parts, matrices))
+    return Split(build(constraints=constraints, agents=agents), problem, matrices, parts)

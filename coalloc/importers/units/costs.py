@@ -1,0 +1,69 @@
+"""Units' costs from a table that gives them in pieces: fuel and upkeep, or the segments of a curve."""
+
+from coalloc.importers.headings import MEGAWATTS
+from coalloc.importers.units.figures import PYPSA, RTS, Figures
+from coalloc.importers.units.fleet import Point
+from coalloc_core.errors import InputError
+from coalloc_core.models import Array
+
+
+def marginal_cost(figures: Figures, *, has_curves: bool) -> Array:
+    """c1 where there is such a column, and else the sum of what it is made of."""
+    roles = figures.roles
+    if "c1" in roles or "c1" in figures.columns.settled or figures.format == PYPSA:
+        return figures.coefficient("c1", 1, None if "c1" in roles and figures.format != PYPSA else 0.0)
+    if has_curves:
+        return figures.coefficient("vom", 1)
+    if not roles.keys() & {"vom", "heat_rate", "fuel_cost"}:
+        raise figures.columns.missing("c1")
+    fuel, words = _fuel(figures)
+    figures.notes.append(f"c1 is {' + '.join(filter(None, (words, 'vom' * ('vom' in roles))))}.")
+    return fuel + figures.coefficient("vom", 1)
+
+
+def _fuel(figures: Figures) -> tuple[Array, str]:
+    """For each unit of output, and how that was found."""
+    roles = figures.roles
+    price = next((role for role in ("fuel_price", "fuel_cost") if role in roles), None)
+    if "fuel_cost" in roles and figures.heading("fuel_cost").of_energy:
+        return figures.coefficient("fuel_cost", 1), "fuel_cost"
+    if "heat_rate" not in roles:
+        if price == "fuel_price" or (price and {"mmbtu", "gj"} & {*figures.heading(price).unit}):
+            raise figures.columns.missing("heat_rate")
+        return figures.coefficient("fuel_cost", 1), price or ""
+    if price is None:
+        other = f', or leave the fuel out with --column "c1={figures.heading("vom").text}"' if "vom" in roles else ""
+        raise figures.columns.error("there is a heat rate, but no fuel price", f"Add a column `fuel price`{other}.")
+    rates = figures.numbers("heat_rate", 0.0)
+    if rates.max() > 1000:  # Btu/kWh or kJ/kWh, as against MMBtu/MWh or GJ/MWh
+        rates = figures.numbers("heat_rate", 0.0, ", divided by 1,000") / 1000
+    return rates * figures.numbers(price, 0.0) * MEGAWATTS[figures.power], f"heat_rate × {price}"
+
+
+def cost_curves(figures: Figures) -> list[list[Point]]:
+    """From the output at the end of each segment, and the cost of each unit of output along it. Empty without them."""
+    if "c1" in figures.roles or "c1" in figures.columns.settled:
+        return []
+    if figures.format == RTS:
+        ends = figures.series(r"outputpct\d+", "cost curve: an output, as a fraction of the capacity")
+        slopes = figures.series(r"hr(avg0|incr\d+)", "cost curve: a heat rate")
+        ends, slopes = ends * figures.capacity()[:, None], slopes * figures.numbers("fuel_price")[:, None] / 1000
+    elif figures.columns.keyed("slope1"):
+        ends = figures.series(r"mw\d+", "cost curve: the end of a segment")
+        slopes = figures.series(r"slope\d+", "cost curve: the slope of a segment")
+    else:
+        return []
+    if ends.shape != slopes.shape:
+        raise figures.columns.error("the cost curve has unlike numbers of outputs and slopes", "Give one of each.")
+    curves = []
+    for (line, _), row_ends, row_slopes in zip(figures.table.rows, ends.tolist(), slopes.tolist(), strict=True):
+        points = [(0.0, 0.0)]
+        for end, slope in zip(row_ends, row_slopes, strict=True):
+            if 0 < end < points[-1][0]:
+                cause = "the outputs of this cost curve do not rise"
+                raise InputError(cause, remedy="Put them in order.", file=figures.table.file, line=line)
+            if end > points[-1][0]:
+                points.append((end, points[-1][1] + slope * (end - points[-1][0])))
+        # RTS-GMLC's first rate is the average up to the least output, and no segment of the curve.
+        curves.append(points[1:] if figures.format == RTS and points[2:] else points)
+    return curves

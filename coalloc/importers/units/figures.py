@@ -1,0 +1,94 @@
+"""The numbers of a table of units by role, in one unit of power, with a record of how each column was read."""
+
+import math
+import re
+
+import numpy as np
+
+from coalloc.importers.headings import MEGAWATTS, Heading
+from coalloc.importers.units.columns import Columns
+from coalloc_core.models import Array
+
+PYPSA, RTS, GENX = "PyPSA", "RTS-GMLC", "GenX"
+_KNOWN_BY = {PYPSA: "pnom", RTS: "hravg0", GENX: "existingcap"}
+_FRACTIONS = {(PYPSA, "ramplimitup"), (PYPSA, "ramplimitdown"), (GENX, "minpower"), (GENX, "rampup"), (GENX, "rampdn")}
+"""The headings that hold fractions of the capacity, whatever they say."""
+_ENDLESS = ("inf", "+inf", "infinity", "unlimited")
+_NOT_GIVEN = ("-", "–", "na", "n/a", "nan", "none")
+
+
+class Figures:
+    def __init__(self, columns: Columns) -> None:
+        self.columns, self.roles = columns, columns.roles
+        self.table = columns.table
+        """The rows of the units that are kept."""
+        self.format = next((name for name, key in _KNOWN_BY.items() if columns.keyed(key)), None)
+        stated = (self.heading(role).power for role in ("pmax", "pmin", "c1") if role in self.roles)
+        self.stated_power = next(filter(None, stated), "MW" if self.format else None)
+        self.power = self.stated_power or "MW"
+        self.read_as: dict[int, str] = {}
+        self.notes: list[str] = []
+
+    def heading(self, role: str) -> Heading:
+        return self.columns.headings[self.roles[role]]
+
+    def numbers(self, role: str, default: float | None = None, how: str = "") -> Array:
+        """`default` stands for an empty cell or a missing column, where those are allowed."""
+        column = self.roles.get(role)
+        if column is None:
+            if default is None:
+                raise self.columns.missing(role)
+            return np.full(len(self.table.rows), default)
+        self.read_as[column] = role + how
+        if default is not None and not math.isfinite(default):
+            return self.table.numbers(column, empty=default, absent=_NOT_GIVEN + _ENDLESS)
+        if default is not None and "" in self.table.cells(column):
+            self.read_as[column] += f"; an empty cell is {default:g}"
+        return self.table.numbers(column, empty=default)
+
+    def capacity(self) -> Array:
+        if "pmax" not in self.roles:
+            raise self.columns.missing("pmax")
+        cells = {cell.casefold() for cell in self.table.cells(self.roles["pmax"])}
+        endless = not cells.isdisjoint(_ENDLESS) and cells.isdisjoint(("", *_NOT_GIVEN))
+        return self.numbers("pmax", math.inf if endless else 0.0 if self.format == PYPSA else None)
+
+    def output(self, role: str, default: float, capacity: Array, how: str = "") -> Array:
+        """An amount of power, which may be given as a part of the capacity."""
+        if role not in self.roles:
+            return self.numbers(role, default)
+        given, cells = self.heading(role), np.array(self.table.cells(self.roles[role]))
+        values, marked = self.numbers(role, default), np.char.endswith(cells, "%")
+        implied = (self.format, given.key) in _FRACTIONS
+        if given.per_unit or implied or role == "pmax_pu":
+            # A spreadsheet stores 40% as 0.4, and no unit runs only below 1% of its capacity. Many ramp that slowly.
+            large = (np.abs(values[np.isfinite(values)]) > 1).any() or given.minutes == 1
+            percent = given.in_percent and not implied and bool(large)
+            how = f", as a {'percentage' if percent else 'fraction'} of the capacity{how}"
+            scale = capacity / np.where(percent & ~marked & (cells != ""), 100, 1)
+        else:
+            how = self._converted(role) + ", where % is of the capacity" * bool(marked.any()) + how
+            scale = np.where(marked, capacity, self._scale(role))
+        self.numbers(role, default, how)
+        return np.multiply(values, scale, out=values, where=np.isfinite(values) & (values != 0))
+
+    def coefficient(self, role: str, degree: int, default: float | None = 0.0) -> Array:
+        """Of a cost's term in p to this power."""
+        return self._scale(role) ** -degree * self.numbers(role, default, self._converted(role))
+
+    def series(self, pattern: str, how: str) -> Array:
+        """Numbered columns side by side, with NaN where a unit has fewer."""
+        found = sorted(
+            self.columns.keyed(pattern), key=lambda at: int(re.sub(r"\D", "", self.columns.headings[at].key))
+        )
+        self.read_as |= dict.fromkeys(found, how)
+        values = [self.table.numbers(column, empty=math.nan, absent=_NOT_GIVEN) for column in found]
+        return np.reshape(values, (len(found), len(self.table.rows))).T
+
+    def _scale(self, role: str) -> float:
+        """From the column's unit of power to the table's."""
+        stated = self.heading(role).power if role in self.roles else None
+        return MEGAWATTS[stated or self.power] / MEGAWATTS[self.power]
+
+    def _converted(self, role: str) -> str:
+        return f", converted to {self.power}" * (self._scale(role) != 1)

@@ -1,0 +1,85 @@
+"""The scales in the briefs, which spare users any tuning."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from coalloc.model.briefing.shape import shape_of
+from coalloc.model.problem.coupled import Problem
+from coalloc.model.problem.magnitudes import Magnitudes, estimate, evened
+from coalloc_core.brief import Scales
+from coalloc_core.local import convexified, majorant
+from coalloc_core.models import Array
+
+EULER_STEP = 0.01
+LIMITS_STIFFNESS = 3.0
+"""In typical curvatures: what `saddle` allows for a person's limits. With less, their multipliers crawl."""
+
+
+@dataclass(frozen=True)
+class TeamScales:
+    by_node: dict[str, Scales]
+    sigma: dict[str, Array]  # per human, for each part that they respond to
+
+
+def rough_scales(problem: Problem) -> TeamScales:
+    """With a private node nobody knows the whole problem, and each node reads its scales off its own."""
+    scenario, quantity = problem.scenario, evened(problem, np.abs(problem.limits))
+    quantity = np.where(quantity > 0, quantity / len(scenario.nodes), 1.0)
+    ones, step = [1.0] * len(quantity), scenario.step or EULER_STEP
+    scales = Scales(ones, ones, quantity.tolist(), [], [], [], step, shape_of(scenario).diameter, rough=True)
+    sigma = {name: np.ones(proxy.inputs) for name, proxy in problem.humans.items()}
+    return TeamScales(dict.fromkeys(scenario.nodes, scales), sigma)
+
+
+@np.errstate(all="ignore")
+def fitted_scales(problem: Problem) -> TeamScales:
+    scenario = problem.scenario
+    typical, shape, count = estimate(problem), shape_of(scenario), len(scenario.nodes)
+    gamma = 0.25 * shape.mixing * count / typical.elasticity
+    least, humans_add, sigma = 1e-2 * typical.gradient / typical.size, np.zeros(len(problem.start)), {}
+    stiffness = cache(lambda name: _stiffness(problem, name, typical, gamma))
+    for name, human in scenario.humans.items():
+        seen = slice(problem.humans[name].inputs)
+        index, (usual, most) = problem.index[name][seen], stiffness(name)
+        humans_add[index] += most[seen]
+        if problem.humans[name].private_rows(problem.start[problem.index[name]]) is not None:
+            humans_add[index] += LIMITS_STIFFNESS * typical.gradient[index] / typical.size[index]
+        agents = np.concatenate([stiffness(agent)[0][: len(scenario.agents[agent].parts)] for agent in human.sources])
+        sigma[name] = np.sqrt((usual[seen] + least[index]) * (agents + least[index]))
+    step = scenario.step or min(EULER_STEP, 1 / max(float((typical.curvature + humans_add).max()), 1e-300))
+    common = Scales(
+        gamma.tolist(), typical.price.tolist(), (typical.need / count).tolist(), [], [], [], step, shape.diameter
+    )
+    by_node = {
+        name: replace(
+            common,
+            size=typical.size[index].tolist(),
+            gradient=typical.gradient[index].tolist(),
+            stiffness=humans_add[index].tolist(),
+        )
+        for name, index in problem.index.items()
+    }
+    return TeamScales(by_node, sigma)
+
+
+def _stiffness(problem: Problem, name: str, typical: Magnitudes, gamma: Array) -> tuple[Array, Array]:
+    """What a node adds to the curvature of each entry of its x: on average, and at most."""
+    local, index = problem.members[name], problem.index[name]
+    degree = max(len(problem.scenario.neighbours[name]), 1)
+    diagonals, majorants = [], []
+    for distance in (0.0,) if local.constant_hessian is not None else (0.0, 0.5, 1.0, 2.0, -1.0):
+        x = np.clip(problem.start[index] + distance * typical.size[index], problem.lower[index], problem.upper[index])
+        if distance and not np.isfinite(local.value(x)):
+            continue
+        jacobian = np.nan_to_num(local.at(x).jacobian)
+        matrix = jacobian.T @ (gamma[:, None] * jacobian) / degree
+        bent = local.hessian(x, np.zeros(len(gamma)))
+        matrix += convexified(bent)
+        if local.constant_hessian is None:
+            priced = local.hessian(x, typical.price) - bent
+            matrix += convexified(priced) + convexified(-priced)
+        diagonals.append(matrix.diagonal())
+        majorants.append(majorant(matrix))
+    return np.mean(diagonals, axis=0), np.max(majorants, axis=0)

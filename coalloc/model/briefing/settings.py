@@ -1,0 +1,55 @@
+"""Checking a law, a pacing and a tolerance before any node is given them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from coalloc.model.briefing.briefs import make_briefs
+from coalloc.model.scenario.model import Scenario
+from coalloc_agents.problem import agent_problem
+from coalloc_agents.statement.source import Source
+from coalloc_agents.statement.trial import require_known
+from coalloc_core.brief import Settings
+from coalloc_core.errors import InputError
+from coalloc_core.laws import BUILT_IN, build_law, refusal
+from coalloc_core.laws.base import Setting
+from coalloc_core.models import array
+from coalloc_proxy.problem import proxy_problem
+
+
+def checked_settings(settings: Settings) -> Settings:
+    try:
+        require_known("law", settings.law, Source(), ())
+    except InputError as error:
+        raise InputError(error.cause, remedy=error.remedy, field="law") from None
+    if settings.pacing not in ("async", "sync"):
+        raise InputError(f"unknown pacing {settings.pacing!r}", remedy="Use async or sync.", field="pacing")
+    if not 1e-12 <= settings.tol <= 0.1:
+        raise InputError(f"{settings.tol:g} is out of range", remedy="Give a number from 1e-12 to 0.1.", field="tol")
+    if not 0 <= settings.seed < 2**63:
+        raise InputError(f"{settings.seed} is out of range", remedy="Give a whole number from 0 up.", field="seed")
+    return settings
+
+
+def try_law(scenario: Scenario, settings: Settings) -> None:
+    """Ask the law of every node, and bind a plugin's once, so that it can refuse a team before any node runs it."""
+    if settings.law == "admm" or (settings.law in BUILT_IN and not (scenario.whole or scenario.private)):
+        return
+    for brief in make_briefs(scenario, settings, ""):
+        if brief.private:  # only its owner can build its problem
+            brief = replace(brief, statement={})
+        problem = agent_problem(brief) if brief.role == "agent" else proxy_problem(brief)
+        if reason := refusal(settings.law, brief, problem):
+            cause = f"the law {settings.law!r} cannot run {brief.name}: {reason}"
+            raise InputError(cause, remedy="Use the law admm.", field="law")
+        if brief.scales.rough:  # the node fills them in before it binds a law
+            continue
+        try:
+            law = build_law(settings.law, Setting(brief, problem, lockstep=settings.pacing == "sync"))
+            if law.staleness is not None and law.staleness < 0:
+                raise ValueError("its staleness is negative")
+            if np.shape(law.init(array(brief.start)).lam) != (len(scenario.rows),):
+                raise ValueError("the lam of its first state needs one entry for each row")
+        except Exception as error:
+            cause = f"the law {settings.law!r} failed at {brief.name}: {type(error).__name__}: {error}"
+            raise InputError(cause, remedy="Use another law, or correct the plugin.", field="law") from None

@@ -1,0 +1,61 @@
+"""A file with one node's statement, or some keys of it: an owner's, a joiner's or an update."""
+
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from coalloc.files.text import read_text
+from coalloc.model.scenario import limits, yaml_io
+from coalloc_agents.statement.changes import own_conflict, owned
+from coalloc_agents.statement.source import Source
+from coalloc_core.brief import Brief
+from coalloc_core.errors import InputError
+
+StatementLike = Mapping[str, Any] | str | os.PathLike[str]
+
+
+def read_statement(path: Path) -> tuple[dict[str, Any], Source]:
+    """The keys are checked by whoever uses them."""
+    data, source = yaml_io.parse(read_text(path, limit=limits.FILE_BYTES), str(path))
+    if not isinstance(data, dict) or not data:
+        remedy = "Write the keys that a scenario has under an agent's name, such as `bounds: {min: 0, max: 5}`."
+        raise source.error((), "is not a map of keys" if data else "the file is empty", remedy)
+    return data, source
+
+
+def statement_from(given: StatementLike) -> tuple[dict[str, Any], Source]:
+    return (as_data(given), Source()) if isinstance(given, Mapping) else read_statement(Path(given))
+
+
+def with_own(brief: Brief, own: StatementLike | None) -> Brief:
+    """A private node's brief with its owner's statement, and any other as it is. Raises InputError."""
+    if own is None:
+        if brief.private:
+            raise InputError(f"{brief.name} is private, so its brief holds no problem", remedy="Give it with --own.")
+        return brief
+    keys, source = statement_from(own)
+    brief = owned(brief, keys, source)
+    if cause := own_conflict(brief):
+        raise source.error((), cause, "Loosen those rows or the bounds.")
+    return brief
+
+
+def as_data(value: Any) -> Any:
+    """What a script gave, as a file would give it: arrays and tuples become lists, and keys text."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): as_data(item) for key, item in value.items()}
+    return [as_data(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def placed(error: InputError, source: Source, *, within: str = "") -> InputError:
+    """The error with the file and line of its field, if that lies `within` the section that the file holds."""
+    if error.file is not None or error.field is None or not error.field.startswith(within):
+        return error
+    steps = re.findall(r"\[(\d+)\]|([^.\[]+)", error.field.removeprefix(within))
+    return source.error(tuple(int(index) if index else key for index, key in steps), error.cause, error.remedy)

@@ -1,0 +1,168 @@
+"""The central optimum in whole numbers, or a bound on it: HiGHS, with an outer approximation of whatever is curved.
+
+HiGHS takes linear programs only. So each curved cost gets a variable of its own, which is held above that cost's
+tangents, and a curved row is replaced by its tangents. Where all is convex, the program's bound is then a bound on the
+real problem. Each of its solutions gives whole numbers to try, and new tangents.
+"""
+
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from coalloc.model.central.optimality import flaw
+from coalloc.model.central.reference import Reference, solve_centrally
+from coalloc.model.problem.coupled import Evaluation, Problem
+from coalloc.model.problem.entries import Places, scaled
+from coalloc.model.problem.magnitudes import Magnitudes
+from coalloc_core.models import Array
+
+
+@dataclass(frozen=True)
+class Effort:
+    """Branches and rounds, unlike seconds, give the same answer on every machine."""
+
+    seconds: float
+    branches: int = 2**31 - 1  # in each round
+    rounds: int = 10_000
+    gap: float = 1e-7  # at which the search stops
+
+
+@dataclass(frozen=True)
+class Found:
+    best: Reference | None  # exactly whole, and optimal in the other parts given those
+    bound: float  # inf where it is proved that there is no solution
+
+
+def search(problem: Problem, typical: Magnitudes, relaxed: Reference, effort: Effort, *, convex: bool) -> Found:
+    """Unless the problem is `convex` but for its whole numbers, nothing is proved and the bound is −inf."""
+    deadline, master = time.monotonic() + effort.seconds, _Master(problem, typical, effort.gap)
+    best, bound, tried = None, -np.inf, set[bytes]()
+    master.add_tangents(relaxed.point)
+    for _ in range(effort.rounds):
+        x, proved = master.solve(max(deadline - time.monotonic(), 0.01), effort.branches)
+        bound = max(bound, proved) if convex else bound
+        if x is None:
+            break
+        x[problem.integer] = whole = np.round(x[problem.integer]) + 0.0
+        repeated = whole.tobytes() in tried
+        tried.add(whole.tobytes())
+        rest = solve_centrally(problem.pinned(problem.integer, whole), typical, explain=False)
+        if rest.status == "converged" and flaw(problem, typical, rest.point) is None:
+            master.add_tangents(rest.point)
+            if best is None or rest.point.cost < best.point.cost:
+                best = rest
+            if repeated:
+                break
+        closed = best is not None and best.point.cost - bound <= effort.gap * abs(best.point.cost)
+        if closed or master.is_exact or time.monotonic() > deadline:
+            break
+        master.add_tangents(problem.at(x))
+    if best is not None:  # which outweighs a solver's rounding
+        bound = min(bound, best.point.cost)
+    return Found(best, bound - (best or relaxed).margin)
+
+
+class _Master:
+    """The mixed-integer linear program, in typical sizes and money; but whole parts keep their own units."""
+
+    def __init__(self, problem: Problem, typical: Magnitudes, gap: float) -> None:
+        self._problem, self._need = problem, typical.all_need
+        self._unit = np.where(problem.integer, 1.0, typical.size)
+        self._money = float(np.median(typical.gradient * typical.size))
+        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+        options = {"output_flag": False, "mip_rel_gap": gap / 2, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-8}
+        for option, value in options.items():
+            self._highs.setOptionValue(option, value)
+        start, size = problem.at(problem.start), len(problem.start)
+        slope, self._constant = np.zeros(size), 0.0
+        self._squares: list[tuple[Places, Array]] = []
+        """Costs (direction·x)², of which each quadratic one is a sum. Tangents to each are far tighter than to that."""
+        self._others = [name for name, local in problem.members.items() if local.constant_hessian is None]
+        for name, local in problem.members.items():
+            if (hessian := local.constant_hessian) is not None:
+                index = problem.index[name]
+                slope[index] += local.at(np.zeros(len(index))).gradient
+                self._constant += local.value(np.zeros(len(index)))
+                self._squares += [(index[row != 0], row[row != 0]) for row in _roots(hessian / 2)]
+        least = np.repeat([0.0, -np.inf], [len(self._squares), len(self._others)])
+        self.is_exact, self._curved = not len(least), np.zeros(len(start.all_excess), bool)
+        for name, proxy in problem.humans.items():
+            if not proxy.affine:
+                self._curved[: start.shared] |= proxy.matrix.any(axis=1)
+                self._curved[problem.sides[name].places if name in problem.sides else []] = True
+        lower, upper = (
+            np.append(problem.lower / self._unit, least),
+            np.append(problem.upper / self._unit, np.full(len(least), np.inf)),
+        )
+        costs = np.append(slope * self._unit / self._money, np.ones(len(least)))
+        self._highs.addCols(len(costs), costs, lower, upper, 0, [], [], [])
+        self._highs.changeObjectiveOffset(self._constant / self._money)
+        for part in np.flatnonzero(problem.integer).tolist():
+            self._highs.changeColIntegrality(part, highspy.HighsVarType.kInteger)
+        self._add_rows(start, ~self._curved, problem.all_equality)
+
+    def _add_rows(self, point: Evaluation, rows: Any, equality: Any) -> None:
+        matrix = sparse.csr_array(scaled(point.jacobian, 1 / self._need, self._unit)[rows])
+        upper = ((point.jacobian @ point.x - point.all_excess) / self._need)[rows]
+        lower = np.where(equality[rows], upper, -np.inf)
+        self._highs.addRows(len(upper), lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+
+    def add_tangents(self, point: Evaluation) -> None:
+        if not np.isfinite(point.cost + point.gradient.sum()):
+            return
+        problem, x, tangents = self._problem, point.x, []
+        for index, direction in self._squares:
+            along = float(direction @ x[index])
+            tangents.append((index, along**2, 2 * along * direction))
+        for name in self._others:
+            index, local = problem.index[name], problem.members[name]
+            tangents.append((index, local.value(x[index]), local.at(x[index]).gradient))
+        for column, (index, value, slope) in enumerate(tangents, start=len(x)):
+            entries = np.append(slope * self._unit[index] / self._money, -1.0)
+            limit = (slope @ x[index] - value) / self._money
+            self._highs.addRow(-np.inf, limit, len(entries), np.append(index, column), entries)
+        if self._curved.any():
+            self._add_rows(point, self._curved, np.zeros(len(self._curved), bool))
+
+    def solve(self, seconds: float, branches: int) -> tuple[Array | None, float]:
+        """The best x that was found, and the program's bound."""
+        highs, status = self._highs, highspy.HighsModelStatus
+        highs.setOptionValue("time_limit", seconds)
+        highs.setOptionValue("mip_max_nodes", branches)
+        _run(highs)
+        if highs.getModelStatus() == status.kInfeasible:
+            return None, np.inf
+        stopped = (status.kOptimal, status.kTimeLimit, status.kSolutionLimit, status.kIterationLimit)
+        info, solution = highs.getInfo(), highs.getSolution()
+        bound = info.mip_dual_bound * self._money if highs.getModelStatus() in stopped else -np.inf
+        if info.primal_solution_status != highspy.kSolutionStatusFeasible:
+            return None, bound
+        x = np.array(solution.col_value[: len(self._unit)]) * self._unit
+        return np.clip(x, self._problem.lower, self._problem.upper), bound
+
+
+def _run(highs: Any) -> None:
+    """In a thread, since Python sees no Ctrl-C while HiGHS works in its main one."""
+    stop = threading.Event()
+    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
+    with ThreadPoolExecutor(1) as executor:
+        try:
+            executor.submit(highs.run).result()
+        finally:
+            stop.set()
+    highs.cbMipInterrupt.clear()
+
+
+def _roots(matrix: Array) -> Array:
+    """Rows r with Σ (r·x)² = xᵀ·matrix·x."""
+    unit = np.sqrt(matrix.diagonal().clip(min=0.0))
+    if np.count_nonzero(matrix) == np.count_nonzero(unit):
+        return np.asarray(np.diag(unit)[unit > 0])
+    values, vectors = np.linalg.eigh(matrix / np.outer(unit + (unit == 0), unit + (unit == 0)))
+    return np.asarray((np.sqrt(values.clip(min=0.0)) * vectors * unit[:, None]).T[values > 1e-12])

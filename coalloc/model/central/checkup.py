@@ -1,0 +1,158 @@
+"""What `coalloc check` finds out about a scenario that has loaded."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from coalloc.model.central.conflicts import own_conflicts, strictly_feasible
+from coalloc.model.central.target import Target
+from coalloc.model.problem.convexity import doubts
+from coalloc.model.problem.coupled import Problem
+from coalloc.model.problem.magnitudes import estimate
+from coalloc.model.scenario.model import Scenario
+from coalloc_agents.statement.values import listed
+from coalloc_core.errors import InputError
+from coalloc_core.models import Array, array, differences
+
+SEARCH_SECONDS = 10.0
+UNDECIDED = f"the rows can be met in fractions, and {SEARCH_SECONDS:g} s of search found no whole numbers that do"
+
+
+@dataclass(frozen=True)
+class Checkup:
+    name: str
+    agents: int
+    humans: int
+    rows: int
+    edges: int
+    connected: bool
+    bridges: list[list[str]]
+    feasible: bool | None  # None where that is not known, as are the next three
+    bounded: bool | None
+    slater: bool | None
+    convex: bool | None
+    doubts: list[str]
+    derivatives_checked: list[str]
+    reason: str | None
+    private: list[str]
+    whole: bool
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"version": 1, "valid": True, **asdict(self)}
+
+    def lines(self) -> list[tuple[str, str]]:
+        fragile = ", ".join(" ↔ ".join(edge) for edge in self.bridges[:8]) + (", …" if len(self.bridges) > 8 else "")
+        counts = {"agent": self.agents, "human": self.humans, "row": self.rows}
+        agents, humans, rows = (f"{count} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
+        lines = [
+            ("valid", f"yes: {self.name} has {agents}, {humans} and {rows}"),
+            ("connected", f"yes, by {self.edges} links" + (f"; losing any of {fragile} splits it" if fragile else "")),
+            ("feasible", "yes" if self.feasible else f"no, it is infeasible: {self.reason}"),
+        ]
+        if self.feasible is None:
+            cause = f"only the owners know {listed(self.private)}" if self.private else UNDECIDED
+            lines[-1] = ("feasible", f"not known: {cause}")
+        elif self.feasible:
+            tight = "no: some row has no slack at any feasible x, so prices may not be unique"
+            lines.append(("Slater", "yes: some x leaves slack on every inequality row" if self.slater else tight))
+            lines.append(("solvable", "yes" if self.reason is None else f"no: {self.reason}"))
+        doubted = f"not certain, so a result is a KKT point: {'; '.join(self.doubts)}"
+        caveat = ", but for the whole numbers" * self.whole + ", as far as it is known" * bool(self.private)
+        lines.append(("convex", doubted if self.doubts else f"yes{caveat}"))
+        if self.derivatives_checked:
+            lines.append(("derivatives", f"agree with finite differences: {', '.join(self.derivatives_checked)}"))
+        return lines
+
+
+def checkup(scenario: Scenario) -> Checkup:
+    import networkx
+
+    problem, graph = Problem(scenario), networkx.Graph(scenario.edges)
+    graph.add_nodes_from(scenario.nodes)
+    checked, doubted = check_derivatives(problem), doubts(problem)
+    return Checkup(
+        scenario.name,
+        len(scenario.agents),
+        len(scenario.humans),
+        len(scenario.rows),
+        len(scenario.edges),
+        connected=networkx.is_connected(graph),
+        bridges=[list(edge) for edge in networkx.bridges(graph)],
+        convex=None if scenario.private and not doubted else not doubted,
+        doubts=doubted,
+        derivatives_checked=checked,
+        private=scenario.private,
+        whole=scenario.whole,
+        **_solvability(problem),
+    )
+
+
+def _solvability(problem: Problem) -> dict[str, Any]:
+    if problem.scenario.private:
+        reason = own_conflicts(problem)
+        return {"feasible": False if reason else None, "bounded": None, "slater": None, "reason": reason}
+    target = Target(problem)
+    undecided = target.whole and target.search(seconds=SEARCH_SECONDS, gap=1.0) is None
+    status = target.reference.status
+    return {
+        "feasible": None if undecided and not target.reference.impossible else status != "infeasible",
+        "bounded": status != "diverged",
+        "slater": status != "infeasible" and strictly_feasible(problem, target.typical),
+        "reason": target.reference.reason,
+    }
+
+
+@np.errstate(all="ignore")
+def check_derivatives(problem: Problem) -> list[str]:
+    """Compare each plugin's derivative with finite differences, and name those compared. Raises InputError."""
+    scenario = problem.scenario
+    costs = [name for name, member in scenario.members.items() if member.statement.cost.plugin]
+    responses = [name for name, human in scenario.humans.items() if "parameters" in human.response]
+    unknown = {name for name, human in scenario.humans.items() if set(human.sources) & set(scenario.private)}
+    costs, responses = ([name for name in names if name not in unknown] for names in (costs, responses))
+    if not costs and not responses:
+        return []
+    rng, size = np.random.default_rng(0), estimate(problem).size
+    low, high = np.maximum(problem.lower, problem.start - size), np.minimum(problem.upper, problem.start + size)
+    for _ in range(5):
+        x = low + (high - low) * rng.uniform(0.1, 0.9, len(size))
+        for name in responses:
+            proxy, place = problem.humans[name], f"humans.{name}.response"
+            seen = problem.index[name][: proxy.inputs]
+            _compare(
+                proxy.response.value, proxy.response.jacobian, x[seen], problem.lower[seen], problem.upper[seen], place
+            )
+        for name in costs:
+            local, at = problem.members[name], x[problem.index[name]]
+            if name in problem.agents:
+                _compare(local.cost.value, local.cost.gradient, at, local.lower, local.upper, f"agents.{name}.cost")
+            else:
+                v = problem.humans[name].lifted(at)[0]
+                _compare(local.cost.value, local.cost.gradient, v, v - np.inf, v + np.inf, f"humans.{name}.cost")
+    return [f"the cost of {name}" for name in costs] + [f"the response of {name}" for name in responses]
+
+
+def _compare(
+    function: Callable[[Array], Any],
+    derivative: Callable[[Array], Any],
+    x: Array,
+    lower: Array,
+    upper: Array,
+    place: str,
+) -> None:
+    if not np.isfinite(function(x)).all():  # outside its domain
+        return
+    given, measured = array(derivative(x)), differences(function, x, lower, upper)
+    rounding = 1e-8 * np.abs(function(x)).max() / np.maximum(np.abs(x), 1e-2)
+    wrong = ~(np.abs(given - measured) <= 1e-4 * np.abs(measured) + 1e-6 * np.abs(measured).max() + rounding) & (
+        lower < upper
+    )
+    if wrong.any():
+        where = tuple(np.argwhere(wrong)[0].tolist())
+        cause = (
+            f"the derivative disagrees with finite differences at {np.round(x, 6).tolist()}: "
+            f"entry {list(where)} is {given[where]:.6g}, and should be {measured[where]:.6g}"
+        )
+        raise InputError(cause, remedy="Correct the plugin's gradient or jacobian.", field=place)

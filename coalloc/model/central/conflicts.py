@@ -1,0 +1,88 @@
+"""Which rows cannot be met, and whether they can be met with room to spare."""
+
+import numpy as np
+
+from coalloc.model.central.sqp import Solver
+from coalloc.model.problem.coupled import Evaluation, Problem
+from coalloc.model.problem.magnitudes import Magnitudes
+from coalloc_agents.statement.conflict import conflict
+from coalloc_agents.statement.values import listed
+from coalloc_core.models import Array, Mask
+
+MET = 1e-8
+"""The largest violation, in typical quantities, of a row that counts as met."""
+FIRM = 1e3
+"""How much dearer it is to break an agent's own row than a suspect one, so that the blame falls on the suspects."""
+SIFTED = 30
+"""The most rows that are dropped one by one, a solve each, to find the few that conflict."""
+LEAST_LOGGED = 1e-5
+"""In typical sizes: a part with a log cost that cannot reach this cannot be positive."""
+
+
+def own_conflicts(problem: Problem) -> str | None:
+    """Name the nodes whose own rows cannot hold, whatever the others do."""
+    found = [f"{name}: {cause}" for name in problem.sides if (cause := conflict(problem.members[name].statement))]
+    return "; ".join(found[:3]) + (f"; and so for {len(found) - 3} more nodes" if found[3:] else "") or None
+
+
+class _Search:
+    """For the x that breaks some suspect rows least: shared rows and humans' limits. Agents' own rows always count."""
+
+    def __init__(self, problem: Problem, typical: Magnitudes) -> None:
+        self.solver, self.suspects = Solver(problem, typical), np.ones(len(problem.all_equality), bool)
+        for name in problem.agents.keys() & problem.sides.keys():
+            self.suspects[problem.sides[name].places] = False
+
+    def closest(self, rows: Mask, margin: Array | float = 0.0) -> tuple[Evaluation, float, Array]:
+        """The violation is nan where the solver failed, which proves nothing either way."""
+        problem, penalty = self.solver.problem, np.where(self.suspects, rows, FIRM)
+        point, lam, solved = self.solver.descend(problem.at(problem.start), penalty, weight=0.0, margin=margin)
+        violation = float(self.solver.broken(point.all_excess, margin)[penalty > 0].max(initial=0.0))
+        return point, violation if solved or violation < MET else np.nan, lam
+
+    def refutes(self, rows: Mask) -> bool:
+        return bool(rows.any()) and self.closest(rows)[1] >= MET
+
+
+@np.errstate(all="ignore")
+def strictly_feasible(problem: Problem, typical: Magnitudes) -> bool:
+    """Slater's condition: some x that the nodes allow leaves slack on every shared inequality row."""
+    search = _Search(problem, typical)
+    margin = np.where(np.arange(len(search.suspects)) < len(problem.limits), 1e-6, 0.0)
+    return search.closest(search.suspects, margin)[1] < MET
+
+
+def smallest_conflict(problem: Problem, typical: Magnitudes) -> str | None:
+    """Name a smallest set of rows that cannot all be met."""
+    if own := own_conflicts(problem):
+        return own
+    search, within = _Search(problem, typical), "within the bounds" + " and private rows" * bool(problem.sides)
+    within += "" if problem.is_affine else " by any x that a local search found"
+    if (found := _named(search, within)) or not any(one.statement.cost.log.any() for one in problem.agents.values()):
+        return found
+    search.solver.lower = lower = problem.lower.copy()
+    for name, local in problem.agents.items():
+        logged = problem.index[name][np.flatnonzero(local.statement.cost.log)]
+        lower[logged] = np.maximum(lower[logged], LEAST_LOGGED * typical.size[logged]).clip(max=problem.start[logged])
+    return _named(search, f"{within} while every part with a log cost is positive")
+
+
+def _named(search: _Search, within: str) -> str | None:
+    problem, rows = search.solver.problem, search.suspects.copy()
+    _, violation, lam = search.closest(rows)
+    if not violation >= MET:
+        return None
+    pressure = np.abs(lam * search.solver.typical.all_need) * rows
+    if search.refutes(pressed := pressure > 1e-6 * pressure.max()):
+        rows = pressed
+    for row in np.flatnonzero(rows).tolist() if rows.sum() <= SIFTED else []:
+        rows[row] = False
+        rows[row] = not search.refutes(rows)
+    guilty = np.flatnonzero(rows).tolist()
+    if len(guilty) > 1:
+        return f"the rows {listed([problem.row_name(row) for row in guilty], SIFTED)} cannot be met together {within}"
+    if (row := guilty[0]) >= len(problem.limits):
+        return f"the row {problem.row_name(row)} cannot be met {within}"
+    closest = problem.use(search.closest(rows)[0].excess)[row]
+    wanted = f"{problem.scenario.rows[row].sense.replace('_', ' ')} {problem.limits[row]:.8g}"
+    return f"the row {problem.row_name(row)} ({wanted}) cannot be met {within}: the closest is {closest:.8g}"

@@ -1,0 +1,102 @@
+"""The central optimum, or the reason why there is none."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from coalloc.model.central.conflicts import MET, smallest_conflict
+from coalloc.model.central.sqp import Solver
+from coalloc.model.problem.convexity import doubts
+from coalloc.model.problem.coupled import Evaluation, Problem
+from coalloc.model.problem.magnitudes import Magnitudes
+from coalloc_agents.statement.values import listed
+from coalloc_core.models import Array
+
+ACCEPTED = 1e-7
+"""The largest KKT residual of a reference that counts as solved."""
+ROUNDING = 1e-9
+"""Solvers meet their rows only to a tolerance, so a bound is lowered by this share of the cost's terms."""
+
+
+@dataclass(frozen=True)
+class Reference:
+    status: str  # converged, infeasible, diverged (the problem is unbounded) or timeout (the solver gave up)
+    reason: str | None
+    point: Evaluation
+    lam: Array  # the shared rows' prices
+    residual: float = np.inf
+
+    @property
+    def margin(self) -> float:
+        """By how much a cost or a bound that a solver finds near this point may be too high."""
+        return float((ROUNDING + 2 * min(self.residual, 1.0)) * (self.point.gradient_bulk @ np.abs(self.point.x)))
+
+    @property
+    def impossible(self) -> bool:
+        return self.status in ("infeasible", "diverged")
+
+
+def _starts(problem: Problem, typical: Magnitudes) -> Iterator[Array]:
+    """A curved response can trap a local search short of the rows, so other starts follow the usual one."""
+    yield problem.start
+    if not problem.is_quadratic:
+        low = np.where(np.isfinite(problem.lower), problem.lower, problem.start - 10 * typical.size)
+        high = np.where(np.isfinite(problem.upper), problem.upper, problem.start + 10 * typical.size)
+        for share in (0.5, 1.0, *np.random.default_rng(0).uniform(size=(3, len(low)))):
+            yield low + share * (high - low)
+
+
+def _search(solver: Solver, start: Evaluation) -> tuple[Evaluation, Array, Array | None]:
+    """The point and prices that are reached from `start`, and any ray along which the cost falls without end."""
+    problem, nothing = solver.problem, np.zeros(len(start.all_excess))
+    if problem.is_quadratic:
+        step = solver.step(start, problem.hessian(start.x, nothing, convex=True))
+        usable = step.status == "solved" or (step.status == "failed" and np.isfinite(step.move + step.lam.sum()).all())
+        point, lam = (solver.moved(start, step.move), step.lam) if usable else (start, nothing)
+        return point, lam, step.move if step.status == "unbounded" else None
+    point, lam = start, nothing
+    for penalty in (1e1, 1e3, 1e5, 1e7):
+        point, lam, _ = solver.descend(start if solver.is_far(point) else point, nothing + penalty)
+        if solver.is_far(point) and (problem.violations(point.all_excess) <= MET * point.all_bulk).all():
+            return point, lam, point.x
+        if solver.broken(point.all_excess).max() < MET:
+            break
+    return point, lam, None
+
+
+@np.errstate(all="ignore")
+def solve_centrally(problem: Problem, typical: Magnitudes, *, explain: bool = True) -> Reference:
+    """Whole numbers are relaxed. Without `explain`, no time goes into finding out why there is no optimum."""
+    solver, start = Solver(problem, typical), problem.at(problem.start)
+    nothing = np.zeros(len(problem.limits))
+    point, lam, ray, residual = start, nothing, None, np.inf
+    for x in _starts(problem, typical):
+        origin = problem.at(x)
+        if np.isfinite(origin.cost + origin.gradient.sum() + origin.all_excess.sum()):
+            point, lam, ray = _search(solver, origin)
+            point, lam, residual = solver.refine(point, lam, ACCEPTED / 100)
+        if residual < ACCEPTED or ray is not None or not doubts(problem):
+            break
+    width = problem.upper - problem.lower
+    if ray is None and not residual < ACCEPTED and problem.is_quadratic and np.isfinite(width).any():
+        # The typical sizes were far off, if the problem has a solution at all. The bounds give a second opinion.
+        solver = Solver(problem, typical, np.where(np.isfinite(width) & (width > 0), width, typical.size))
+        point, lam, residual = solver.refine(*_search(solver, start)[:2], ACCEPTED / 100)
+    if residual < ACCEPTED and ray is None:
+        return Reference("converged", None, point, lam[: len(nothing)], residual)
+    if explain and (conflict := smallest_conflict(problem, typical)) is not None:
+        return Reference("infeasible", conflict, start, nothing)
+    if ray is not None:
+        return Reference("diverged", _unbounded(problem, ray / typical.size), start, nothing)
+    plugged = any(local.statement.cost.plugin for local in problem.members.values())
+    plugged = plugged or any("parameters" in human.response for human in problem.scenario.humans.values())
+    hint = "is every plugin's derivative right?" if plugged else "try units in which the numbers are more alike"
+    reason = f"the central solver stopped with a KKT residual of {residual:.1e}; {hint}"
+    return Reference("timeout", reason, point, lam[: len(nothing)], residual)
+
+
+def _unbounded(problem: Problem, ray: Array) -> str:
+    runaway = np.abs(ray) > 1e-3 * np.abs(ray).max()
+    names = [name for name in problem.agents if runaway[problem.index[name]].any()]
+    return f"the problem is unbounded: the cost falls without end as {listed(names)} move; add bounds or a row"

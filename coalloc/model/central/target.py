@@ -1,0 +1,174 @@
+"""A problem together with its central optimum: the yardstick that the nodes' own x is held to."""
+
+import time
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from coalloc.model.central.conflicts import own_conflicts
+from coalloc.model.central.optimality import flaw, residuals
+from coalloc.model.central.reference import Reference, solve_centrally
+from coalloc.model.problem.convexity import doubts
+from coalloc.model.problem.coupled import Evaluation, Problem
+from coalloc.model.problem.magnitudes import estimate
+from coalloc.model.result import Result
+from coalloc.model.scenario.model import Scenario
+from coalloc_agents.statement.values import listed
+from coalloc_core.errors import InputError
+from coalloc_core.models import Array, Mask
+
+SOLVE_SECONDS = 60.0
+"""The default time limit of a central solve in whole numbers."""
+TIGHTENING = {"seconds": 3.0, "branches": 100, "rounds": 6}
+"""What a run spends on a better bound. The observer waits for it, so it must stay short."""
+
+
+class Target:
+    """With whole numbers, `reference` is the optimum of the relaxation, which is quick to find."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.typical = problem, estimate(problem)
+        self.reference = solve_centrally(problem, self.typical)
+        self.doubts = doubts(problem)
+        self._best_y = problem.workloads(self.reference.point.x)
+        self.whole, self._tightened = bool(problem.integer.any()), False
+        self.bound = -np.inf
+        """A proved lower bound on the cost."""
+        if self.reference.status == "converged" and not self.doubts:
+            self.bound = self.reference.point.cost - self.reference.margin
+        elif self.whole and self.reference.status == "diverged" and (own := own_conflicts(problem)):
+            self.reference = replace(self.reference, status="infeasible", reason=own)
+
+    def search(self, **effort: Any) -> Reference | None:
+        """The best whole allocation that this `Effort` finds. It may raise the bound, or prove that none exists."""
+        from coalloc.model.central.branching import Effort, search
+
+        if self.reference.impossible:
+            return None
+        found = search(self.problem, self.typical, self.reference, Effort(**effort), convex=not self.doubts)
+        if found.bound == np.inf:
+            reason = own_conflicts(self.problem) or "the rows can be met in fractions, but not in whole numbers"
+            self.reference = replace(self.reference, status="infeasible", reason=reason)
+        else:
+            self.bound = max(self.bound, found.bound)
+        return found.best
+
+    def tighten(self) -> None:
+        """Spend a little, once, on a better bound or on a proof that there is no allocation."""
+        if self.whole and not self._tightened and not self.doubts:
+            self._tightened = True
+            self.search(**TIGHTENING)
+
+    def flaw(self, point: Evaluation, tol: float = 1e-6) -> str | None:
+        return flaw(self.problem, self.typical, point, tol)
+
+    def gap(self, cost: float) -> float:
+        """(cost − bound)/|cost|. A cost of 0 has a gap of 0 only if the bound is 0 but for rounding."""
+        rounding = 1e-7 * float((self.typical.gradient * self.typical.size).min())
+        if abs(cost) <= rounding:
+            return 0.0 if cost - self.bound <= rounding + 2 * self.reference.margin else np.inf
+        return max(cost - self.bound, 0.0) / abs(cost)
+
+    def residual(self, point: Evaluation, lam: Array) -> float:
+        """With whole numbers: that of the other parts, given those."""
+        problem, whole = self.problem, self.problem.integer
+        if self.whole:
+            problem = problem.pinned(whole, np.round(point.x[whole]))
+        return residuals(problem, self.typical, point, lam).worst
+
+    def w(self, x: Array) -> float:
+        if self.reference.status != "converged" or self.whole:
+            return np.nan
+        gaps = [(x - self.reference.point.x)[self.problem.visible]]
+        gaps += [y - self._best_y[name] for name, y in self.problem.workloads(x).items()]
+        return sum(float(gap @ gap) for gap in gaps)
+
+    @cached_property
+    def _unique(self) -> Mask:
+        """The parts that have one optimal value only, because their agent's own cost is strictly convex."""
+        unique = np.zeros(len(self.problem.start), bool)
+        for name, local in self.problem.agents.items():
+            index = self.problem.index[name]
+            size = self.typical.size[index]
+            hessian = local.hessian(self.reference.point.x[index], self.reference.lam) * np.outer(size, size)
+            least = 1e-7 * (self.typical.gradient[index] * size).max()
+            unique[index] = hessian.diagonal().min() > least and np.linalg.eigvalsh(hessian).min() > least
+        return unique & self.problem.visible
+
+    def distance(self, point: Evaluation) -> float:
+        """The relative error in cost, or a third of that in x. Small residuals alone allow more on a flat cost."""
+        if self.reference.status != "converged":
+            return 0.0
+        best, visible = self.reference.point, self.problem.visible
+        length = float(np.linalg.norm(best.x[visible]) + 1e-6 * self.typical.size.min())
+        if self.doubts and np.linalg.norm((point.x - best.x)[visible]) > 1e-2 * length:
+            return 0.0  # another KKT point
+        money = abs(best.cost) + 1e-2 * best.gradient_bulk @ np.abs(best.x)
+        money += 1e-6 * (self.typical.gradient * self.typical.size).min()
+        in_x = float(np.linalg.norm((point.x - best.x)[self._unique])) / length
+        return max(in_x / 3, abs(point.cost - best.cost) / float(money))
+
+    @np.errstate(all="ignore")
+    def result(self, status: str, reason: str | None, point: Evaluation, lam: Array, **counts: Any) -> Result:
+        problem, scenario = self.problem, self.problem.scenario
+        rows = {
+            row.name: {"sense": row.sense, "limit": limit, "use": use, "slack": -excess}
+            for row, limit, use, excess in zip(
+                scenario.rows,
+                problem.limits.tolist(),
+                problem.use(point.excess).tolist(),
+                point.excess.tolist(),
+                strict=True,
+            )
+        }
+        if self.whole and np.isfinite(self.bound) and not self.reference.impossible:
+            counts |= {"bound": self.bound, "gap": None if self.flaw(point) else self.gap(point.cost)}
+        return Result(
+            status,
+            reason,
+            convex=not self.doubts,
+            cost=point.cost,
+            x={**problem.split(point.x)},
+            y=problem.workloads(point.x),
+            prices=dict(zip(rows, lam.tolist(), strict=True)),
+            violation=float(problem.violations(point.all_excess).max()),
+            kkt_residual=self.residual(point, lam),
+            w=self.w(point.x),
+            rows=rows,
+            parts={name: local.statement.parts for name, local in problem.members.items()},
+            integer={name: whole for name, local in problem.agents.items() if (whole := local.statement.whole_parts)},
+            use=problem.uses(point.x),
+            **counts,
+        )
+
+    def optimum(self, seconds: float = 0.0) -> Result:
+        reference = self.reference
+        return self.result(reference.status, reference.reason, reference.point, reference.lam, seconds=seconds)
+
+
+def solve(scenario: Scenario, *, tol: float = 1e-6, timeout: float | None = None) -> Result:
+    """`tol` is the gap within which an allocation in whole numbers is `converged`, and `timeout` limits that search."""
+    if not 0 < tol <= 0.1:
+        raise InputError(f"{tol:g} is out of range", remedy="Give a number above 0, up to 0.1.", field="tol")
+    if timeout is not None and not timeout > 0:
+        raise InputError(f"{timeout:g} is not positive", remedy="Give a number of seconds.", field="timeout")
+    if scenario.private:
+        cause = f"there is no central solve of a team with private nodes ({listed(scenario.private)})"
+        raise InputError(cause, remedy="Run the team, with --own NAME=FILE for each private node.")
+    began = time.perf_counter()
+    target, timeout = Target(Problem(scenario)), timeout or SOLVE_SECONDS
+    best = target.search(seconds=timeout, gap=tol / 10) if target.whole else None
+    seconds, relaxed = time.perf_counter() - began, target.reference
+    if not target.whole or relaxed.impossible:
+        return target.optimum(seconds)
+    if best is None:
+        reason = "no allocation in whole numbers was found, and none was ruled out; raise --timeout"
+        return target.result("timeout", reason, relaxed.point, relaxed.lam, seconds=seconds)
+    status, why = "converged", None
+    if (gap := target.gap(best.point.cost)) > tol:
+        status, why = "feasible", f"the gap to the bound is {gap:.2g}" if np.isfinite(gap) else "no gap is proved"
+    # With the whole parts held, a row that only they touch would have no price to speak of.
+    prices = dict(zip(scenario.row_names.all, relaxed.lam.tolist(), strict=True))
+    return replace(target.result(status, why, best.point, best.lam, seconds=seconds), prices=prices)

@@ -1,0 +1,100 @@
+"""Faults as a scenario, a flag or `coalloc fault` states them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from math import inf
+from typing import Any
+
+from coalloc.model.scenario import values
+from coalloc.model.scenario.schema import FaultData, validate
+from coalloc_agents.statement.source import Path, Source
+from coalloc_agents.statement.values import fraction, listed
+from coalloc_broker.faults import Impairment
+from coalloc_core.errors import suggest
+
+_NODE_EFFECTS = ("crash", "pause", "slow")
+_LINK_EFFECTS = ("cut", "delay", "jitter", "loss", "burst", "duplicate", "reorder", "rate")
+
+
+@dataclass(frozen=True)
+class Fault:
+    at: float
+    until: float  # infinite: for good
+    description: str
+    data: dict[str, Any]
+    directions: frozenset[tuple[str, str]] = frozenset()  # (sender, receiver)
+    impairment: Impairment | None = None
+    node: str | None = None
+    halt: str | None = None  # crash or pause
+    slow: float = 0.0
+
+
+def parse_fault(data: Any, neighbours: Mapping[str, Sequence[str]], source: Source, path: Path = ()) -> Fault:
+    fault = validate(FaultData, data, source, path)
+    at = 0.0 if fault.at is None else values.duration(fault.at, source, (*path, "at"))
+    until = inf if fault.until is None else values.duration(fault.until, source, (*path, "until"))
+    if until <= at:
+        raise source.error((*path, "until"), "is not later than the fault's start", "Give a later time.")
+    targets = [key for key in ("link", "partition", "node") if getattr(fault, key) is not None]
+    if len(targets) > 1:
+        raise source.error(path, f"has both `{targets[0]}` and `{targets[1]}`", "Make them two faults.")
+    for name in fault.link or fault.partition or ([] if fault.node is None else [fault.node]):
+        if name not in neighbours:
+            raise source.error((*path, targets[0]), f"unknown node {name!r}", suggest(name, neighbours))
+    given = {key: value for key in _NODE_EFFECTS + _LINK_EFFECTS if (value := data.get(key)) is not None}
+    given = {key: value for key, value in given.items() if value is not False}
+    allowed = _LINK_EFFECTS if fault.node is None else _NODE_EFFECTS
+    for key in given:
+        if key not in allowed:
+            remedy = "Name the `node`, and no link." if fault.node is None else "Name a `link` in place of the node."
+            raise source.error((*path, key), f"is not a fault of a {'link' if fault.node is None else 'node'}", remedy)
+    if fault.partition is not None and not given:
+        given["cut"] = True
+    if not given:
+        raise source.error(path, "this fault does nothing", f"Add one of: {', '.join(allowed)}.")
+    effect = ", ".join(key if value is True else f"{key} {_shown(value)}" for key, value in given.items())
+    if fault.node is not None:
+        slow = 0.0 if fault.slow is None else values.duration(fault.slow, source, (*path, "slow"))
+        halt = "crash" if fault.crash else "pause" if fault.pause else None
+        return Fault(at, until, f"{fault.node}: {effect}", data, node=fault.node, halt=halt, slow=slow)
+    place, directions = _directions(fault, neighbours, source, path)
+    return Fault(at, until, f"{place}: {effect}", data, directions, _impairment(fault, "cut" in given, source, path))
+
+
+def _shown(value: Any) -> str:
+    return "/".join(str(chance) for chance in value.values()) if isinstance(value, dict) else str(value)
+
+
+def _directions(
+    fault: FaultData, neighbours: Mapping[str, Sequence[str]], source: Source, path: Path
+) -> tuple[str, frozenset[tuple[str, str]]]:
+    arrow = "→" if fault.one_way else "↔"
+    if fault.link is not None:
+        one, other = fault.link
+        if other not in neighbours[one]:
+            remedy = f"The neighbours of {one} are: {listed(neighbours[one]) or 'none'}."
+            raise source.error((*path, "link"), f"there is no link between {one} and {other}", remedy)
+        place, forward = f"{one} {arrow} {other}", [(one, other)]
+    elif fault.partition is not None:
+        inside = set(fault.partition)
+        forward = [(one, other) for one in inside for other in neighbours[one] if other not in inside]
+        if not forward:
+            raise source.error((*path, "partition"), "splits nothing off", "Name some of the nodes, but not all.")
+        place = f"{listed(fault.partition)} {arrow} the rest"
+    elif fault.one_way:
+        raise source.error((*path, "one_way"), "needs a direction", "Name a `link` or a `partition`.")
+    else:
+        place, forward = "all links", [(one, other) for one in neighbours for other in neighbours[one]]
+    return place, frozenset(forward if fault.one_way else forward + [(other, one) for one, other in forward])
+
+
+def _impairment(fault: FaultData, cut: bool, source: Source, path: Path) -> Impairment:
+    fields: dict[str, Any] = {"cut": cut}
+    for keys, read in ((("delay", "jitter"), values.duration), (("loss", "duplicate", "reorder"), fraction)):
+        fields |= {key: read(value, source, (*path, key)) for key in keys if (value := getattr(fault, key)) is not None}
+    if fault.burst is not None:
+        for key in ("enter", "leave", "loss"):
+            fields[f"burst_{key}"] = fraction(getattr(fault.burst, key), source, (*path, "burst", key))
+    if fault.rate is not None:
+        fields |= values.rate(fault.rate, source, (*path, "rate"))
+    return Impairment(**fields)

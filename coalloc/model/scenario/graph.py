@@ -1,0 +1,84 @@
+"""The communication graph: building it from a scenario, and its connected parts."""
+
+from collections.abc import Iterable, Sequence
+from itertools import combinations, pairwise
+
+from coalloc.model.scenario import limits
+from coalloc.model.scenario.schema import GraphData
+from coalloc_agents.statement.source import Source
+from coalloc_agents.statement.values import listed
+from coalloc_core.errors import suggest
+
+Edge = tuple[str, str]
+
+KINDS = ("ring", "star", "path", "complete", "small-world")
+
+
+def components(nodes: Iterable[str], edges: Iterable[Edge]) -> list[list[str]]:
+    """The connected parts, largest first."""
+    neighbours: dict[str, list[str]] = {name: [] for name in nodes}
+    for one, other in edges:
+        neighbours[one].append(other)
+        neighbours[other].append(one)
+    parts, seen = [], set()
+    for name in neighbours:
+        if name not in seen:
+            part = [name]
+            seen.add(name)
+            for member in part:
+                fresh = [peer for peer in neighbours[member] if peer not in seen]
+                seen.update(fresh)
+                part += fresh
+            parts.append(part)
+    return sorted(parts, key=len, reverse=True)
+
+
+def edges_of_kind(kind: str, nodes: Sequence[str], *, degree: int = 4, seed: int = 0) -> list[Edge]:
+    if kind == "star":
+        return [(nodes[0], name) for name in nodes[1:]]
+    if kind == "path" or (kind == "ring" and len(nodes) < 3):
+        return list(pairwise(nodes))
+    if kind == "ring":
+        return list(pairwise([*nodes, nodes[0]]))
+    if kind == "complete" or len(nodes) <= degree + 1:
+        return list(combinations(nodes, 2))
+    import networkx  # slow to import, and only this kind needs it
+
+    graph = networkx.connected_watts_strogatz_graph(len(nodes), degree, 0.3, tries=1000, seed=seed)
+    return [(nodes[one], nodes[other]) for one, other in graph.edges]
+
+
+def build_edges(data: GraphData | None, nodes: Sequence[str], source: Source) -> list[Edge]:
+    if data is None and len(nodes) == 1:
+        return []
+    if data is None or (data.edges is None) == (data.kind is None):
+        raise source.error(("graph",), "needs either `edges` or `kind`", "For example, write `graph: {kind: ring}`.")
+    if data.kind is not None:
+        count = len(nodes) * {"complete": len(nodes) - 1, "small-world": data.degree or 4}.get(data.kind, 2) // 2
+        if count > limits.EDGES:
+            raise source.error(("graph", "kind"), f"makes more than {limits.EDGES:,} edges", "Use a sparser kind.")
+        edges = edges_of_kind(data.kind, nodes, degree=data.degree or 4, seed=data.seed or 0)
+    else:
+        edges, known = [], set(nodes)
+        for index, (one, other) in enumerate(data.edges or []):
+            for name in (one, other):
+                if name not in known:
+                    raise source.error(("graph", "edges", index), f"unknown node {name!r}", suggest(name, nodes))
+            if one == other:
+                raise source.error(("graph", "edges", index), f"joins {one!r} to itself", "Remove this edge.")
+            edges.append((one, other))
+    return distinct(edges)
+
+
+def distinct(edges: Iterable[Edge]) -> list[Edge]:
+    unique: dict[frozenset[str], Edge] = {}
+    for edge in edges:
+        unique.setdefault(frozenset(edge), edge)
+    return list(unique.values())
+
+
+def require_connected(nodes: Sequence[str], edges: Sequence[Edge], source: Source) -> None:
+    main, *others = components(nodes, edges)
+    if others:
+        cause = f"the graph is disconnected: no path joins {listed(others[0])} to {listed(main)}"
+        raise source.error(("graph", "edges"), cause, f"Add an edge such as [{main[0]}, {others[0][0]}].")

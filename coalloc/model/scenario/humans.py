@@ -1,0 +1,115 @@
+"""Building humans: their responses, and how their proxies learn."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from coalloc.model.scenario import responses
+from coalloc.model.scenario.fitted import inline_files
+from coalloc.model.scenario.members import Budget
+from coalloc.model.scenario.model import Agent, Human, Learning, Member
+from coalloc.model.scenario.schema import HumanData, validate
+from coalloc_agents.statement import values
+from coalloc_agents.statement.compiler import HUMAN_KEYS, compile_statement
+from coalloc_agents.statement.names import Names, read_parts
+from coalloc_agents.statement.rows import common_length
+from coalloc_agents.statement.source import Source
+from coalloc_proxy.regression import FAMILIES, MOST_PARAMETERS, Parameters
+
+
+def _make_self_contained(name: str, human: dict[str, Any], agents: Mapping[str, Agent], source: Source) -> None:
+    """Write the model files into a validated section, and move its `attitude` inside its response."""
+    path, response = ("humans", name), dict(human.get("response") or {})
+    if (attitude := human.pop("attitude", None)) is not None:
+        if "attitude" in response:
+            raise source.error((*path, "attitude"), "is also given under `response`", "Remove one of them.")
+        response["attitude"] = attitude
+    if response.get("file") and human.get("parts") and read_parts(human["parts"], source, (*path, "parts")).series:
+        agents = {agent.name: agent.at_one_step for agent in agents.values()}
+    human["response"] = inline_files(response, agents, source, (*path, "response"))
+    if (learning := human.get("learning") or {}).get("initial"):
+        initial = inline_files(learning["initial"], agents, source, (*path, "learning", "initial"))
+        human["learning"] = learning | {"initial": initial}
+
+
+def build_humans(
+    section: dict[str, Any],
+    agents: Mapping[str, Agent],
+    rows: Names,
+    edges: Sequence[tuple[str, str]],
+    budget: Budget,
+    source: Source,
+) -> dict[str, Human]:
+    """Leaves `section` in need of no other file."""
+    data, members, coupled = {}, {}, []
+    for name in section:
+        path, section[name] = ("humans", name), dict(section[name])
+        _make_self_contained(name, section[name], agents, source)
+        data[name] = human = validate(HumanData, section[name], source, path)
+        stated = {key: value for key, value in section[name].items() if key in HUMAN_KEYS}
+        hints = responses.size_hints(human.response)
+        members[name] = Member(name, compile_statement(stated, rows, source, path, human=True, hints=hints))
+        budget.spend(members[name])
+        common_length(members[name].names, source, (*path, "parts"))
+        model = responses.model_of(human.response, source, (*path, "response"))
+        if model in responses.WEIGHTED and human.learning is None:
+            coupled.append(name)
+    parts = {name: member.names for name, member in (*agents.items(), *((name, members[name]) for name in coupled))}
+    weighted = {
+        name: responses.weighted_member(data[name].response, parts[name], parts, source, ("humans", name, "response"))
+        for name in coupled
+    }
+    built, near, humans = responses.reduce(weighted, agents, source), _agents_near(members, agents, edges), {}
+    for name, member in members.items():
+        if name not in built:
+            place = ("humans", name, "response")
+            built[name] = responses.build_alone(data[name].response, member.names, agents, near[name], source, place)
+        learning = _learning(name, data[name], member.names, built[name], agents, source)
+        humans[name] = Human(name, member.statement, *built[name], learning)
+    return humans
+
+
+def _agents_near(
+    humans: Mapping[str, Member], agents: Mapping[str, Agent], edges: Sequence[tuple[str, str]]
+) -> dict[str, list[str]]:
+    """In the order of the scenario's agents."""
+    near: dict[str, list[str]] = {name: [] for name in humans}
+    for edge in edges:
+        for human, agent in (edge, edge[::-1]):
+            if human in humans and agent in agents:
+                near[human].append(agent)
+    order = {name: index for index, name in enumerate(agents)}
+    return {human: sorted(found, key=order.__getitem__) for human, found in near.items()}
+
+
+def _learning(
+    name: str, human: HumanData, own: Names, truth: responses.Built, agents: Mapping[str, Agent], source: Source
+) -> Learning | None:
+    data, path = human.learning, ("humans", name, "learning")
+    if data is None:
+        return None
+    if own.series:
+        raise source.error(path, "a proxy cannot learn a response step by step", "Fit it first, with `coalloc fit`.")
+    simulated, (initial, sources) = data.observations == "simulated", truth
+    if simulated and data.initial is None:
+        remedy = "Give the proxy's first guess, or `observations: external`."
+        raise source.error((*path, "initial"), "this is required with a simulated human", remedy)
+    if not simulated and data.noise is not None:
+        raise source.error((*path, "noise"), "is for a simulated human", "Remove it.")
+    if data.initial is not None:
+        guess = data.initial
+        if guess.model in responses.WEIGHTED:  # an agent that the guess leaves out starts with no effect
+            zeros = {agent: np.zeros((len(own), len(agents[agent].parts))).tolist() for agent in sources}
+            guess = guess.model_copy(update={"weights": zeros | (guess.weights or {})})
+        initial, guessed = responses.build_alone(guess, own, agents, sources, source, (*path, "initial"))
+        if guessed != sources:
+            cause = "does not respond to the same agents, in the same order, as `response`"
+            raise source.error((*path, "initial"), cause, f"Name {', '.join(sources)}.")
+    if initial["model"] not in FAMILIES:
+        cause = f"a proxy cannot learn the model {initial['model']!r}"
+        raise source.error(path, cause, f"Give an `initial` whose model is one of {', '.join(FAMILIES)}.")
+    if Parameters.of(initial).count > MOST_PARAMETERS:
+        raise source.error(path, f"more than {MOST_PARAMETERS:,} parameters to learn", "Use a smaller model.")
+    noise = values.fraction(data.noise or 0, source, (*path, "noise"))
+    return Learning(initial, simulated, noise, data.trials or 200)

@@ -1,0 +1,76 @@
+"""Building agents, private ones included."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from coalloc.model.scenario import limits
+from coalloc.model.scenario.model import Agent, Member
+from coalloc_agents.statement.compiler import Statement, compile_statement
+from coalloc_agents.statement.costs import read_cost
+from coalloc_agents.statement.names import Names
+from coalloc_agents.statement.source import Source
+
+
+class Budget:
+    """Refuses a team as soon as it is too large, before the rest of it takes any memory."""
+
+    def __init__(self, source: Source) -> None:
+        self._source, self._parts, self._coefficients = source, 0, 0
+
+    def spend(self, member: Member) -> None:
+        stated = member.statement
+        own = sum(len(rows.steps) for rows in stated.own_rows) + sum(len(one.slopes) for one in stated.cost.curves)
+        self._parts += len(stated.names)
+        self._coefficients += stated.entries * (stated.entries + len(stated.committed) + own)
+        if self._parts > limits.TOTAL_PARTS:
+            cause = f"more than {limits.TOTAL_PARTS:,} parts in all, with every step of a series counted"
+            raise self._source.error(("agents",), cause, "Use fewer nodes or fewer steps.")
+        if self._coefficients > limits.COEFFICIENTS:
+            cause = f"parts × (parts + rows), summed over the nodes, is more than {limits.COEFFICIENTS:,}"
+            raise self._source.error(("agents",), cause, "Use fewer nodes, rows or steps.")
+
+
+def build_agent(name: str, data: Any, rows: Names, source: Source, *, columns: int | None = None) -> Agent:
+    """`columns` is the size that the humans' weights imply, for a private agent that names no parts."""
+    path = ("agents", name)
+    if not isinstance(data, dict) or data.get("private") is not True:
+        stated = {key: data[key] for key in data if (key, data[key]) != ("private", False)} if data else data
+        return Agent(name, compile_statement(stated, rows, source, path))
+    for key, value in data.items():
+        if key not in ("private", "parts", "integer") and value is not None:
+            remedy = "Move it to the owner's file. Only `parts` and `integer: true` may stand here."
+            raise source.error((*path, key), "is the owner's to state, as this node is private", remedy)
+    if data.get("parts") is not None:
+        statement = compile_statement({"parts": data["parts"]}, rows, source, path)
+    elif columns:
+        statement = replace(compile_statement({}, rows, source, path, hints=[[0] * columns]), data={})
+    else:
+        statement = _unstated(rows)
+    return Agent(name, statement, private=True, whole=bool(data.get("integer")))
+
+
+def _unstated(rows: Names) -> Statement:
+    names, nothing = Names([]), np.zeros(0)
+    cost, matrix = read_cost(None, names, Source(), ()), np.zeros((len(rows), 0))
+    return Statement({}, names, 0, nothing, nothing, cost, matrix, np.zeros(len(rows)), [], np.zeros(0, bool))
+
+
+def weighted_columns(humans: Mapping[str, Any]) -> dict[str, int]:
+    """Per agent, how many parts the weights of humans without series give it."""
+    found = {}
+    for human in humans.values():
+        for agent, weights in ((human.get("response") or {}).get("weights") or {}).items():
+            if isinstance(human.get("parts"), dict) or isinstance(weights, dict):
+                continue
+            if not isinstance(weights, list):
+                found[agent] = 1
+            elif weights and isinstance(weights[0], list):
+                found[agent] = len(weights[0])
+            else:  # one row, or one column if the human has that many parts
+                lists = (human.get("parts"), human["response"].get("offset"))
+                tall = any(isinstance(one, list) and len(one) > 1 for one in lists)
+                found.setdefault(agent, 1 if tall else len(weights))
+    return found

@@ -1,0 +1,149 @@
+"""A scenario that has passed every check."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from coalloc.model.scenario.faults import Fault
+from coalloc_agents.statement.compiler import Statement, compile_statement
+from coalloc_agents.statement.names import Names
+from coalloc_agents.statement.source import Source
+from coalloc_core.models import Array, array
+
+
+@dataclass(frozen=True)
+class Row:
+    name: str
+    sense: str  # at_most, at_least or equal
+    limit: float
+    shares: dict[str, float] | None = None  # weights by node; equal where absent
+
+    @property
+    def sign(self) -> float:
+        """Turns the row into "≤ 0" or "= 0", in such a way that its multiplier is its price."""
+        return 1.0 if self.sense == "at_most" else -1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    name: str
+    statement: Statement
+
+    @property
+    def parts(self) -> list[str]:
+        return self.statement.parts
+
+    @cached_property
+    def names(self) -> Names:
+        """Of the parts, with the series among them."""
+        return self.statement.names if len(self.parts) == len(self.statement.names) else Names(self.parts)
+
+    @property
+    def cost(self) -> dict[str, Any]:
+        return self.statement.cost.spec()
+
+    @property
+    def contributes(self) -> Array:
+        """Rows × parts, as the scenario wrote them."""
+        return self.statement.contributes[:, : len(self.parts)]
+
+
+@dataclass(frozen=True, eq=False)
+class Agent(Member):
+    private: bool = False  # then the statement has its parts at most
+    whole: bool = False  # a private agent is declared to have whole numbers
+
+    @property
+    def lower(self) -> Array:
+        return self.statement.lower[: len(self.parts)]
+
+    @property
+    def upper(self) -> Array:
+        return self.statement.upper[: len(self.parts)]
+
+    @cached_property
+    def at_one_step(self) -> "Agent":
+        """As a human who responds step by step sees it: each series is one part, with the widest of its bounds."""
+        groups = self.names.groups
+        lower, upper = (
+            [float(pick(side[places])) for places in groups.values()]
+            for pick, side in ((min, self.lower), (max, self.upper))
+        )
+        data = {"parts": list(groups), "bounds": {"min": lower, "max": upper}}
+        return Agent(self.name, compile_statement(data, Names([]), Source())) if self.names.series else self
+
+
+@dataclass(frozen=True)
+class Learning:
+    initial: dict[str, Any]  # the proxy's first guess at the response
+    simulated: bool  # otherwise the observations come from outside
+    noise: float
+    trials: int
+
+
+@dataclass(frozen=True, eq=False)
+class Human(Member):
+    response: dict[str, Any]
+    sources: list[str]  # the agents responded to, in the order in which their x are joined
+    learning: Learning | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario:
+    """Get one from `coalloc.load` or `coalloc.build`."""
+
+    name: str
+    rows: list[Row]
+    agents: dict[str, Agent]
+    humans: dict[str, Human]
+    edges: list[tuple[str, str]]
+    law: str
+    pacing: str
+    step: float | None
+    faults: list[Fault]
+    data: dict[str, Any] = field(default_factory=dict)
+    """The scenario as plain data that needs no other file."""
+
+    @cached_property
+    def nodes(self) -> list[str]:
+        return [*self.agents, *self.humans]
+
+    @cached_property
+    def members(self) -> dict[str, Member]:
+        return {**self.agents, **self.humans}
+
+    @cached_property
+    def private(self) -> list[str]:
+        """The agents whose problems only their owners know."""
+        return [name for name, agent in self.agents.items() if agent.private]
+
+    @cached_property
+    def whole(self) -> bool:
+        """Whether some agent has whole numbers."""
+        return any(agent.whole or agent.statement.integer.any() for agent in self.agents.values())
+
+    @cached_property
+    def row_names(self) -> Names:
+        return Names([row.name for row in self.rows], "row")
+
+    @cached_property
+    def neighbours(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {name: [] for name in self.nodes}
+        for one, other in self.edges:
+            found[one].append(other)
+            found[other].append(one)
+        return found
+
+    @cached_property
+    def signs(self) -> Array:
+        return array([row.sign for row in self.rows])
+
+    def bounds_of(self, agents: list[str]) -> tuple[Array, Array]:
+        """Of these agents' joined x."""
+        members = [self.agents[name] for name in agents]
+        return np.concatenate([one.lower for one in members]), np.concatenate([one.upper for one in members])
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name}: {len(self.agents)} agents, {len(self.humans)} humans, {len(self.rows)} rows>"

@@ -1,1 +1,0 @@
-"""The same nodes and observer in one process, on a virtual clock."""

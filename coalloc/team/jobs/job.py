@@ -1,0 +1,72 @@
+"""One run or simulation from start to result, with its record. The API and the command line share it."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from coalloc.model.result import Result
+from coalloc.model.scenario.model import Scenario
+from coalloc.team.jobs.options import Options, prepare, require_owners
+from coalloc.team.records.record import Recorder
+from coalloc_agents.clock import clock
+
+if TYPE_CHECKING:
+    from coalloc.team.launch.launcher import LaunchOptions
+    from coalloc.team.serving.service import ObserverService
+
+
+class Job:
+    def __init__(self, scenario: Scenario, options: Options, out: Callable[[], Path] | None, *, live: bool) -> None:
+        """`out` is called for the record's folder only once the input has proved sound."""
+        require_owners(scenario, options.own)
+        self.observer, self.briefs = prepare(scenario, options, live=live)
+        self.options = options
+        self.timeout = options.timeout or self.observer.default_timeout()
+        self.recorder = (
+            Recorder(out(), self.observer.history, self.observer.description(), "run" if live else "simulate")
+            if out
+            else None
+        )
+
+    @property
+    def impossible(self) -> bool:
+        return self.observer.impossible is not None
+
+    def finish(self, result: Result) -> Result:
+        if self.recorder is not None:
+            self.recorder.finish(result)
+        return result
+
+    def with_logs(self, launching: "LaunchOptions") -> "LaunchOptions":
+        return replace(launching, logs=self.recorder.folder / "logs") if self.recorder else launching
+
+    async def run(
+        self, launching: "LaunchOptions", stop: asyncio.Event, on_tick: Callable[[], None] = lambda: None
+    ) -> Result:
+        from coalloc.team.launch.launcher import run_team
+
+        if self.impossible:
+            return self.finish(self.observer.result(0.0))
+        launching = self.with_logs(launching)
+        return self.finish(
+            await run_team(self.observer, self.briefs, launching, timeout=self.timeout, stop=stop, on_tick=on_tick)
+        )
+
+    async def stay_up(
+        self, launching: "LaunchOptions", watch: "Callable[[ObserverService], Awaitable[None]]"
+    ) -> Result:
+        """Keep the team up for as long as `watch` runs."""
+        from coalloc.team.launch.launcher import launch
+
+        async with launch(self.observer, self.briefs, self.with_logs(launching)) as service:
+            await watch(service)
+            return self.finish(self.observer.last_result(clock()))
+
+    def simulate(self, on_tick: Callable[[], None] = lambda: None) -> Result:
+        from coalloc.team.simulator import Simulator
+
+        if self.impossible:
+            return self.finish(self.observer.result(0.0))
+        return self.finish(Simulator(self.observer, self.briefs, self.options.own).run(self.timeout, on_tick))

@@ -1,0 +1,84 @@
+"""From a scenario and a user's options to briefs and an observer."""
+
+import math
+import secrets
+import signal
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+
+from coalloc.model.briefing.briefs import make_briefs
+from coalloc.model.briefing.settings import checked_settings, try_law
+from coalloc.model.briefing.statement_file import StatementLike
+from coalloc.model.scenario.faults import Fault, parse_fault
+from coalloc.model.scenario.model import Scenario
+from coalloc.team.observer.observer import Observer
+from coalloc.team.observer.plan import Plan
+from coalloc_agents.statement.source import Source
+from coalloc_agents.statement.values import listed
+from coalloc_core.brief import Brief, Settings
+from coalloc_core.errors import InputError, suggest
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """Durations are text with a unit, as on the command line."""
+
+    law: str | None = None
+    pacing: str | None = None
+    tol: float = 1e-6
+    seed: int = 0
+    timeout: float | None = None
+    delay: str | None = None
+    jitter: str | None = None
+    loss: float | None = None
+    pace: float = 0.0
+    own: Mapping[str, StatementLike] = field(default_factory=dict)
+    """Per private node: its owner's file. Only the simulator, which is every node's process, reads them."""
+
+
+def settings_for(scenario: Scenario, options: Options) -> Settings:
+    if options.timeout is not None and not 0 < options.timeout <= math.inf:
+        raise InputError(f"{options.timeout:g} is not positive", remedy="Give a number of seconds.", field="timeout")
+    law, pacing = options.law or scenario.law, options.pacing or scenario.pacing
+    return checked_settings(Settings(law, pacing, options.tol, options.seed, options.pace))
+
+
+def faults_for(scenario: Scenario, options: Options) -> list[Fault]:
+    everywhere = {key: value for key in ("delay", "jitter", "loss") if (value := getattr(options, key)) is not None}
+    return [*scenario.faults, *([parse_fault(everywhere, scenario.neighbours, Source())] if everywhere else [])]
+
+
+def require_owners(scenario: Scenario, named: Collection[str]) -> None:
+    """Every private node needs its owner's file, and no other node takes one."""
+    private = set(scenario.private)
+    for name in named:
+        if name not in private:
+            remedy = suggest(name, scenario.private) if private else "Write `private: true` for it in the scenario."
+            raise InputError(f"{name!r} is not a private node", remedy=remedy, field="--own")
+    if missing := [name for name in scenario.private if name not in named]:
+        remedy = f"Give each one's file, as in --own {missing[0]}={missing[0]}.yaml."
+        raise InputError(f"the scenario leaves the problem of {listed(missing)} to its owner", remedy=remedy)
+
+
+def new_run_id() -> str:
+    return secrets.token_hex(4)
+
+
+def prepare(scenario: Scenario, options: Options, *, live: bool) -> tuple[Observer, list[Brief]]:
+    """For a team whose nodes this process starts itself, as processes or in the simulator."""
+    settings, faults = settings_for(scenario, options), faults_for(scenario, options)
+    try_law(scenario, settings)
+    for name, human in scenario.humans.items():
+        if not live and human.learning and not human.learning.simulated:
+            cause, remedy = "no workstation can reach a simulation", "Use `coalloc up`, or a simulated human."
+            raise InputError(cause, remedy=remedy, field=f"humans.{name}.learning.observations")
+        if human.learning and human.learning.simulated and set(human.sources) & set(scenario.private):
+            cause, remedy = "a simulated human needs the x of a private agent", "Write `observations: external`."
+            raise InputError(cause, remedy=remedy, field=f"humans.{name}.learning.observations")
+    briefs = make_briefs(scenario, settings, new_run_id())
+    interval = briefs[0].report_interval if live else 0.002
+    # Without SIGSTOP, as on Windows, a launcher cannot pause a process.
+    by_order = not live or not hasattr(signal, "SIGSTOP")
+    observer = Observer(scenario, Plan(settings), faults, report_interval=interval, halts_by_order=by_order)
+    patience = 10 + len(briefs) / 2
+    return observer, [replace(brief, patience=patience, grace=3 + len(briefs) / 20) for brief in briefs]

@@ -1,0 +1,197 @@
+"""The broker of a run: a private one on a free loopback port, or the user's own."""
+
+import asyncio
+import contextlib
+import json
+import os
+import signal
+import socket
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+from coalloc.team.launch.processes import Child, ProcessGroup
+from coalloc_broker import mosquitto
+from coalloc_broker.access import OPERATOR, make_accounts, node_username, with_joiner
+from coalloc_broker.files import write_private
+from coalloc_broker.tls import certificates_in, client_context
+from coalloc_broker.topics import Topics
+from coalloc_broker.transport import BrokerError, Forbidden, Refused, Untrusted, address, backoff, connect
+from coalloc_core.brief import Brief, Login
+from coalloc_core.errors import InputError
+
+PRIVATE = ("auto", "embedded", "mosquitto")
+ECHO = 5.0
+"""Seconds in which the user's broker must pass on a message. Mosquitto drops what its ACL forbids without a word."""
+MOSQUITTO_START, EMBEDDED_START = 10.0, 60.0
+"""Seconds in which a private broker must take a login. The embedded one has Python's imports to do."""
+
+Warn = Callable[[str], None]
+
+
+def read_ca(path: Path | None) -> str | None:
+    """The certificates in the file, and nothing else of it."""
+    if path is None:
+        return None
+    remedy = "Give the certificate, in PEM form, of the authority that signed the broker's."
+    try:
+        text = certificates_in(path.read_bytes().replace(b"\0", b"").decode("latin-1"))  # UTF-16 too
+        if not text:
+            raise ValueError("it has no BEGIN CERTIFICATE line")
+        client_context(text)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot be read as a certificate ({error})", remedy=remedy, file=str(path)) from None
+    return text
+
+
+class OwnBroker:
+    """An existing broker. Every node shares the one login that the user gave."""
+
+    def __init__(self, url: str, ca: Path | None, run: str) -> None:
+        try:
+            address(url)
+        except ValueError as error:
+            remedy = "Use auto, embedded, mosquitto, or a URL such as mqtt://user:password@host:1883."
+            raise InputError(str(error), remedy=remedy, field="broker") from None
+        parts = urlsplit(url)
+        username = unquote(parts.username) if parts.username else os.environ.get("COALLOC_USERNAME")
+        password = unquote(parts.password) if parts.password else os.environ.get("COALLOC_PASSWORD")
+        self._login = Login(f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}", username, password, read_ca(ca))
+        self._topics = Topics(run)
+
+    def login(self, username: str) -> Login:
+        return self._login
+
+    async def start(self, warn: Warn) -> None:
+        """Make sure that it carries each kind of topic, before any node depends on that."""
+        topics, name = self._topics, "probe.0"  # which no node can have
+        unheard = {topics.link(name, name), topics.telemetry(name), topics.control(name)}
+        all_heard = asyncio.Event()
+
+        def take(topic: str, _: bytes) -> None:
+            unheard.discard(topic)
+            if not unheard:
+                all_heard.set()
+
+        remedy = "Let this login publish and subscribe to coalloc/#, or use --broker auto."
+        try:
+            async with connect(self._login, sorted(unheard), take) as connection:
+                with contextlib.suppress(BrokerError):  # some hang up on a forbidden message
+                    for _ in range(10):  # a cluster takes a moment to spread a subscription
+                        connection.publish_all([(topic, b"?") for topic in unheard])
+                        await connection.until(all_heard, ECHO / 10)
+        except Untrusted as error:
+            remedy = "Give the authority that signed it with --ca, and the name that it was made for in the URL."
+            raise InputError(str(error), remedy=remedy, field="broker") from None
+        except BrokerError as error:
+            raise InputError(
+                str(error), remedy=remedy if isinstance(error, Forbidden) else None, field="broker"
+            ) from None
+        if unheard:
+            kinds = ", ".join(sorted(f"{topic.partition(f'/{name}')[0]}/#" for topic in unheard))
+            cause = f"the broker at {self._login.url} takes the login, but drops the messages on {kinds}"
+            raise InputError(cause, remedy=remedy, field="broker")
+
+    async def admit(self, joiner: Brief) -> None:
+        pass
+
+    def revive(self) -> None:
+        pass
+
+
+class PrivateBroker:
+    def __init__(self, kind: str, briefs: Sequence[Brief], group: ProcessGroup) -> None:
+        self._kind, self._program = kind, None if kind == "embedded" else mosquitto.find_mosquitto()
+        if kind == "mosquitto" and self._program is None:
+            remedy = "Install it (on Debian, `apt install mosquitto`), or use --broker embedded."
+            raise InputError("Mosquitto is not installed", remedy=remedy, field="broker")
+        self._group, self._folder, self._accounts = group, group.folder / "broker", make_accounts(briefs)
+        self._port = 0
+        self._child: Child
+
+    def login(self, username: str) -> Login:
+        return Login(f"mqtt://127.0.0.1:{self._port}", username, self._accounts[username].password)
+
+    def _configure(self) -> list[str]:
+        """Write its files, and give its command."""
+        if self._program is not None:
+            listener = mosquitto.private_listener(self._port)
+            configuration = mosquitto.write_configuration(self._folder, self._accounts.values(), listener)
+            return [self._program, "-c", str(configuration)]
+        accounts = self._folder / "accounts.json"
+        write_private(accounts, json.dumps([asdict(account) for account in self._accounts.values()]))
+        return [sys.executable, "-P", "-m", "coalloc_broker.embedded", str(accounts), str(self._port)]
+
+    def _spawn(self) -> None:
+        self._child = self._group.spawn(self._configure(), self._folder / "broker.log")
+
+    async def _until_it_takes(self, username: str) -> str | None:
+        """None once that login works; otherwise why it does not."""
+        cause = "it does not answer"
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(MOSQUITTO_START if self._program else EMBEDDED_START):
+                for wait in backoff(0.005, 0.05):
+                    await asyncio.sleep(wait)
+                    if self._child.process.poll() is not None:
+                        return self._child.last_words()
+                    try:
+                        async with connect(self.login(username), [], lambda *_: None):
+                            return None
+                    except BrokerError as error:
+                        cause = "it refuses its own logins" if isinstance(error, Refused) else cause
+        return cause
+
+    async def _try_to_start(self) -> str | None:
+        for _ in range(3):  # another program can take a free port before the broker does
+            with socket.create_server(("127.0.0.1", 0)) as probe:
+                self._port = probe.getsockname()[1]
+            try:
+                self._spawn()
+            except OSError as error:
+                return error.strerror
+            cause = await self._until_it_takes(OPERATOR)
+            if self._child.process.poll() is None:
+                break
+        if cause is not None:
+            self._child.stop()
+        return cause
+
+    async def start(self, warn: Warn) -> None:
+        cause = await self._try_to_start()
+        if cause is not None and self._program is not None:
+            cause = f"{self._program} did not start ({cause})"
+            hint = "On Ubuntu, AppArmor keeps it from reading a configuration outside /etc/mosquitto"
+            if self._kind != "auto":
+                raise InputError(cause, remedy=f"{hint}; use --broker embedded.", field="broker")
+            warn(f"{cause}, so the team runs on the embedded broker, which is slower. {hint}.")
+            self._program = None
+            cause = await self._try_to_start()
+        if cause is not None:
+            raise InputError(f"the embedded broker did not start ({cause})", field="broker")
+
+    async def admit(self, joiner: Brief) -> None:
+        """Give it logins and its neighbours its links, and return once it can log in."""
+        self._accounts = with_joiner(self._accounts, joiner)
+        self._configure()
+        if self._program is not None and hasattr(signal, "SIGHUP"):
+            self._child.process.send_signal(signal.SIGHUP)
+        elif self._program is not None:
+            self._child.stop()
+            self._spawn()
+        if cause := await self._until_it_takes(node_username(joiner.name)):
+            raise InputError(f"the broker did not take the login of {joiner.name} ({cause})")
+
+    def revive(self) -> None:
+        """Start it again, on the same port and with the same logins, if it has died."""
+        if self._child.process.poll() is not None:
+            self._spawn()
+
+
+def choose_broker(
+    choice: str, ca: Path | None, briefs: Sequence[Brief], group: ProcessGroup
+) -> OwnBroker | PrivateBroker:
+    if choice in PRIVATE:
+        return PrivateBroker(choice, briefs, group)
+    return OwnBroker(choice, ca, briefs[0].run)

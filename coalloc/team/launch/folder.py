@@ -1,0 +1,60 @@
+"""`coalloc node FOLDER`: a process for each brief on a deployed host. This process opens none of the briefs."""
+
+import contextlib
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from coalloc.team.launch.processes import Child, ProcessGroup
+from coalloc_core.errors import InputError
+
+LOOK = 0.2
+"""Seconds between looks at the folder and the processes."""
+BAD_INPUT = 2
+
+
+def _waits() -> Iterator[float]:
+    yield from (0.5, 1.0, 2.0, 5.0)
+    while True:
+        yield 10.0
+
+
+@dataclass
+class _Node:
+    late: bool
+    """Its brief came after the start, so it may be half copied, or its login not yet known to the broker."""
+    child: Child | None = None
+    start_at: float = 0.0
+    refused: bool = False
+    waits: Iterator[float] = field(default_factory=_waits)
+
+
+def briefs_in(folder: Path) -> list[Path]:
+    folder = folder / "briefs" if (folder / "briefs").is_dir() else folder
+    return sorted(path for path in folder.glob("*.json") if not path.name.startswith("."))
+
+
+def run_folder(folder: Path, arguments: Callable[[Path], list[str]]) -> None:
+    """Until SIGTERM or Ctrl-C. A node that ends is started again, unless its input was bad; a new brief is started."""
+    if not (first := set(briefs_in(folder))):
+        raise InputError("holds no brief", remedy="`coalloc deploy` writes them to DIR/briefs.", file=str(folder))
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    nodes: dict[Path, _Node] = {}
+    with contextlib.suppress(KeyboardInterrupt), ProcessGroup(len(first)) as group:
+        while not nodes or not all(node.refused for node in nodes.values()):
+            now = time.monotonic()
+            for brief in briefs_in(folder):
+                node = nodes.setdefault(brief, _Node(late=brief not in first))
+                if node.child is None and not node.refused and now >= node.start_at:
+                    node.child, node.start_at = group.start_node(arguments(brief), None), now
+                elif node.child is not None and (code := node.child.process.poll()) is not None:
+                    node.refused = code == BAD_INPUT and not node.late
+                    fate = "is left out" if node.refused else "will start again"
+                    print(f"{brief.stem} ended ({node.child.last_words()}), and {fate}", file=sys.stderr)
+                    node.waits = _waits() if now - node.start_at > 60 else node.waits
+                    node.child, node.start_at = None, now + next(node.waits)
+            time.sleep(LOOK)
+        raise InputError("none of its nodes can run", remedy="Each has said why, above.", file=str(folder))

@@ -1,0 +1,103 @@
+"""The node processes of a local team: starting them, crashing and pausing them on order, and replacing the dead."""
+
+import os
+import signal
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from coalloc.team.launch.owners import state_file
+from coalloc.team.launch.processes import Child, ProcessGroup
+from coalloc.team.observer.observer import Observer
+from coalloc_agents.brief_file import write_brief
+from coalloc_broker.transport import backoff
+from coalloc_core.brief import Brief
+from coalloc_core.errors import InputError
+
+FAILURES = 3
+"""A node that ends with an error this often is left out."""
+
+
+def can_pause() -> bool:
+    """Where no signal stops a process, as on Windows, the observer must order the node to pause."""
+    return hasattr(signal, "SIGSTOP")
+
+
+@dataclass
+class _NodeProcess:
+    arguments: list[str]
+    log: Path | None
+    child: Child | None = None
+    paused: bool = False
+    failures: int = 0
+    started_at: float = 0.0
+    start_at: float = 0.0
+    waits: Iterator[float] = field(default_factory=lambda: backoff(0.5, 10.0))
+
+
+class NodeProcesses:
+    def __init__(
+        self,
+        group: ProcessGroup,
+        observer: Observer,
+        plugins: Sequence[str],
+        logs: Path | None,
+        log_format: str,
+    ) -> None:
+        """Each node logs to a file of its own in `logs`; without that, to standard error."""
+        self._group, self._observer, self._logs = group, observer, logs
+        self._options = [f"--log={log_format}", *(f"--plugin={plugin}" for plugin in plugins)]
+        # A plugin that was imported by name must be found where this process found it.
+        self._path = list(map(os.path.abspath, sys.path)) if plugins else []
+        self._nodes: dict[str, _NodeProcess] = {}
+        if logs is not None:
+            logs.mkdir(exist_ok=True)
+
+    def add(self, brief: Brief, own: Path | None, now: float) -> None:
+        """Start a node, at the outset or as it joins. `own` is a private node's file."""
+        name, path = brief.name, self._group.folder / "briefs" / f"{brief.name}.json"
+        write_brief(path, brief)
+        arguments = [str(path), *self._options]
+        if own is not None:
+            arguments.append(f"--own={own.absolute()}")
+            self._group.remove_at_the_end(state_file(own.absolute().parent, brief.run, name))
+        self._nodes[name] = _NodeProcess(arguments, self._logs and self._logs / f"{name}.log")
+        self._start(self._nodes[name], now)
+
+    def _start(self, node: _NodeProcess, now: float) -> None:
+        node.child = self._group.start_node(node.arguments, node.log, self._path)
+        node.paused, node.started_at = False, now
+
+    def reconcile(self, now: float) -> None:
+        observer = self._observer
+        halts = observer.schedule.halts()
+        for name, node in self._nodes.items():
+            if node.child is not None and node.child.process.poll() is not None:
+                self._handle_exit(name, node, node.child, now)
+            if halts.get(name) == "crash":
+                if node.child is not None:
+                    node.child.stop()
+                    node.child = None
+                observer.reports.forget(name)
+            elif node.child is None:
+                if name not in observer.exits and now >= node.start_at:
+                    self._start(node, now)
+            elif can_pause() and (halts.get(name) == "pause") != node.paused:
+                node.paused = not node.paused
+                node.child.process.send_signal(signal.SIGSTOP if node.paused else signal.SIGCONT)
+
+    def _handle_exit(self, name: str, node: _NodeProcess, child: Child, now: float) -> None:
+        observer, failed = self._observer, child.process.wait() > 0
+        if failed and name in observer.plan.awaited:  # a joiner, which the team does not count on yet
+            node.child, observer.exits[name] = None, f"died at start-up ({child.last_words()})"
+            return
+        if observer.started_at is None or (failed and not observer.reports.latest[name].steps):
+            raise InputError(f"the node {name} died at start-up ({child.last_words()})")
+        observer.reports.forget(name)
+        observer.history.add_event(observer.elapsed(now), "node", f"{name} ended ({child.last_words()})")
+        if now - node.started_at > 60:
+            node.failures, node.waits = 0, backoff(0.5, 10.0)
+        node.child, node.failures, node.start_at = None, node.failures + failed, now + next(node.waits)
+        if node.failures >= FAILURES:
+            observer.exits[name] = f"keeps failing ({child.last_words()})"

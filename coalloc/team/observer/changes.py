@@ -1,0 +1,100 @@
+"""What an operator can ask of a running team. A request that is refused changes nothing."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from coalloc.model.briefing.settings import checked_settings, try_law
+from coalloc.model.scenario import limits, values
+from coalloc.model.scenario.editing import row_limits
+from coalloc.model.scenario.faults import parse_fault
+from coalloc.team.observer.joining import join
+from coalloc.team.observer.observer import Observer
+from coalloc_agents.statement.source import Source
+from coalloc_agents.statement.values import listed
+from coalloc_core.errors import InputError, suggest
+
+Request = Mapping[str, Any]
+Reply = dict[str, Any]
+
+
+def _add_fault(observer: Observer, request: Request, now: float) -> Reply:
+    """`fault` is written as in a scenario, with `at` and `until` counted from now."""
+    fault = parse_fault(request.get("fault"), observer.scenario.neighbours, Source())
+    if len(observer.schedule.faults) >= limits.FAULTS:
+        raise InputError(f"the team has {limits.FAULTS} faults already", remedy="Clear some.")
+    id = observer.schedule.add(fault, observer.elapsed(now))
+    return {"id": id, "done": f"fault {id} added: {fault.description}"}
+
+
+def _remove_fault(observer: Observer, request: Request, now: float) -> Reply:
+    id = request.get("fault")
+    if type(id) is not int or id not in observer.schedule.faults:
+        raise InputError(f"there is no fault {id!r}", remedy="`coalloc fault list` shows the ids.")
+    return {"done": f"fault {id} removed: {observer.schedule.faults.pop(id).description}"}
+
+
+def _clear_faults(observer: Observer, request: Request, now: float) -> Reply:
+    count = len(observer.schedule.faults)
+    observer.schedule.faults.clear()
+    return {"done": f"{count} {'fault' if count == 1 else 'faults'} cleared"}
+
+
+def _set(observer: Observer, request: Request, now: float) -> Reply:
+    """`limits` maps rows to numbers, and series to lists; `retire` and `rejoin` list nodes."""
+    scenario, plan = observer.scenario, observer.plan
+    given, retire, rejoin = request.get("limits", {}), request.get("retire", []), request.get("rejoin", [])
+    if not (isinstance(given, dict) and isinstance(retire, list) and isinstance(rejoin, list)):
+        raise InputError("`limits` must be a map, and `retire` and `rejoin` lists")
+    changed = row_limits(scenario, given)
+    for name in (*retire, *rejoin):
+        if not isinstance(name, str) or name not in scenario.members:
+            raise InputError(f"unknown node {name!r}", remedy=suggest(str(name), scenario.nodes))
+    away = {*plan.retired, *retire} - set(rejoin)
+    plan = replace(plan, limits=plan.limits | changed, retired=[name for name in scenario.nodes if name in away])
+    if plan.absent.issuperset(scenario.agents):
+        raise InputError("that would retire every agent", remedy="Keep at least one.")
+    changes = [f"{row} set to {_shown(limit)}" for row, limit in given.items()]
+    changes += [f"{name} retired" for name in retire] + [f"{name} rejoined" for name in rejoin]
+    if not changes:
+        raise InputError("nothing to set", remedy="Give a row and its new limit, or a node to retire.")
+    observer.replan(plan, now, ", ".join(changes))
+    return {"done": ", ".join(changes), "warning": observer.impossible and observer.impossible.reason}
+
+
+def _shown(limit: float | list[float]) -> str:
+    return f"[{listed([f'{step:.10g}' for step in limit])}]" if isinstance(limit, list) else f"{limit:.10g}"
+
+
+def _restart(observer: Observer, request: Request, now: float) -> Reply:
+    """`law` and `pacing` stay as they are unless given; `pace` is a duration, and full speed unless given."""
+    plan = observer.plan
+    pace = values.duration(request.get("pace") or "0s", Source(), ("pace",))
+    law, pacing = str(request.get("law") or plan.settings.law), str(request.get("pacing") or plan.settings.pacing)
+    settings = checked_settings(replace(plan.settings, law=law, pacing=pacing, pace=pace))
+    try_law(observer.scenario, settings)
+    done = f"restarted from cold with {law}, {pacing}" + (f", one step per {pace:g} s" if pace else "")
+    observer.replan(replace(plan, settings=settings, epoch=plan.epoch + 1), now, done)
+    return {"done": done}
+
+
+CHANGES: dict[str, Callable[[Observer, Request, float], Reply]] = {
+    "fault.add": _add_fault,
+    "fault.remove": _remove_fault,
+    "fault.clear": _clear_faults,
+    "set": _set,
+    "restart": _restart,
+    "join": join,
+}
+
+
+def apply(observer: Observer, request: Request, now: float) -> Reply:
+    """Carry out the change that `request["op"]` names. Raises InputError."""
+    op = str(request.get("op"))
+    if op not in CHANGES:
+        raise InputError(f"unknown request {op!r}", remedy=suggest(op, CHANGES))
+    if observer.started_at is None:
+        raise InputError("the team is still starting", remedy="Try again in a moment.")
+    reply = CHANGES[op](observer, request, now)
+    observer.tick(now)
+    return reply

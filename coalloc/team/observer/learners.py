@@ -1,0 +1,66 @@
+"""The observer's view of the proxies that learn, and the simulated humans whom some of them observe."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from coalloc.model.scenario.model import Scenario
+from coalloc.team.observer.reports import Reports
+from coalloc.team.observer.simulated_human import SimulatedHuman
+from coalloc_core.models import Array
+from coalloc_proxy.problem import build_response
+
+RATE_MOVING, RATE_STEADY = 200.0, 2.0
+"""A simulated human's observations per second."""
+BURST = 50
+
+
+class Learners:
+    def __init__(self, scenario: Scenario, reports: Reports, seed: int) -> None:
+        self._reports = reports
+        self.names = [name for name, human in scenario.humans.items() if human.learning]
+        self.models: dict[str, Any] = {}
+        """Per proxy: the last model on which it came to rest."""
+        self.simulated: dict[str, SimulatedHuman] = {}
+        for index, (name, human) in enumerate(scenario.humans.items()):
+            if human.learning and human.learning.simulated:
+                self.simulated[name] = SimulatedHuman(
+                    build_response(human.response),
+                    {agent: len(scenario.agents[agent].parts) for agent in human.sources},
+                    *scenario.bounds_of(human.sources),
+                    noise=human.learning.noise,
+                    trials=human.learning.trials,
+                    seed=seed + index,
+                )
+        self._sent_at = dict.fromkeys(self.simulated, -np.inf)
+
+    def _report(self, name: str) -> dict[str, Any]:
+        return self._reports.latest[name].learning or {"moving": "its proxy has not reported"}
+
+    def moving(self, retired: frozenset[str]) -> str | None:
+        """Which models are still moving, and why."""
+        reasons = {name: self._report(name).get("moving") for name in self.names if name not in retired}
+        calibrating = [name for name in reasons if name in self.simulated and self.simulated[name].calibrating]
+        reasons |= {name: reasons[name] or "the calibration is not over" for name in calibrating}
+        return "; ".join(f"the model of {name} is still moving ({why})" for name, why in reasons.items() if why) or None
+
+    def take_models(self) -> bool:
+        """Whether any proxy has come to rest on a new model."""
+        before = dict(self.models)
+        self.models |= {name: model for name in self.names if (model := self._report(name).get("model"))}
+        return self.models != before
+
+    def observations(self, seen: dict[str, Array], now: float) -> Iterator[tuple[str, bytes]]:
+        """What the simulated humans' workstations send now. `seen` is, per human, their agents' joined x."""
+        for name, human in self.simulated.items():
+            report = self._report(name)
+            if name not in seen or self._reports.is_silent(name, now):
+                continue
+            if report.get("wants_calibration") and not human.calibrating:
+                human.calibrate()
+            rate = RATE_MOVING if report.get("moving") or human.calibrating else RATE_STEADY
+            count = int(min((now - self._sent_at[name]) * rate, BURST))
+            if count:
+                self._sent_at[name] = now
+                yield from ((name, human.observation(seen[name])) for _ in range(count))

@@ -1,0 +1,267 @@
+"""The observer's state machine, shared by live runs and the simulator: reports and the time in, orders out."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import asdict, replace
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from coalloc.model.central.target import Target
+from coalloc.model.result import Result
+from coalloc.model.scenario.editing import with_agent
+from coalloc.model.scenario.faults import Fault
+from coalloc.model.scenario.model import Scenario
+from coalloc.team.observer.aim import Aim, take_aim
+from coalloc.team.observer.balance import balance
+from coalloc.team.observer.copies import Copies
+from coalloc.team.observer.health import examine
+from coalloc.team.observer.learners import Learners
+from coalloc.team.observer.plan import Plan
+from coalloc.team.observer.proof import Prover
+from coalloc.team.observer.reports import Reports
+from coalloc.team.observer.results import Sampler, team_result
+from coalloc.team.observer.schedule import FaultSchedule
+from coalloc.team.observer.verdict import SOLVED, Evidence, Judge, Verdict
+from coalloc.team.records.history import History
+from coalloc_agents.statement.values import listed
+from coalloc_core.orders import Orders
+
+TIGHTEST = 1e-12
+IMPOSSIBLE_PACE = 0.5
+"""Seconds between the steps of a team that can never settle. At full speed it would burn the cores for nothing."""
+
+
+class Observer:
+    def __init__(
+        self, scenario: Scenario, plan: Plan, faults: Iterable[Fault], *, report_interval: float, halts_by_order: bool
+    ) -> None:
+        """Without `halts_by_order`, the caller owns the processes and must itself carry out `schedule.halts()`."""
+        self.founding, self.plan, self._halts_by_order = scenario, plan, halts_by_order
+        self.report_interval = report_interval
+        self.reports, self.schedule, self.history = Reports(scenario), FaultSchedule(faults), History()
+        self.learners = Learners(scenario, self.reports, plan.settings.seed)
+        self.exits: dict[str, str] = {}
+        """Nodes whose process has ended for good, each with what happened to it."""
+        self.orders: dict[str, Orders] = {}
+        self.verdict = Verdict("running", "the nodes are starting")
+        self.evidence: Evidence | None = None
+        self.started_at: float | None = None
+        self.tightenings = 0
+        self._copies, self._sampler = Copies(scenario), Sampler(self.history)
+        self._epoch_at = self._verdict_at = 0.0
+        self._ran_away = False
+        self._take_aim()
+
+    @property
+    def scenario(self) -> Scenario:
+        """As it stands, with the agents that have joined and the nodes' updates. `founding` has neither."""
+        return self._copies.scenario
+
+    @property
+    def target(self) -> Target | None:
+        return self.aim.target
+
+    @property
+    def impossible(self) -> Verdict | None:
+        """The verdict, if the problem is proved to have no solution."""
+        if self._prover.reason is not None:
+            return Verdict("infeasible", self._prover.reason, final=True)
+        if self.target is None or not self.target.reference.impossible or self._copies.stale:
+            return None
+        return Verdict(self.target.reference.status, self.target.reference.reason, final=True)
+
+    def _take_aim(self) -> None:
+        plan, copies, learners = self.plan, self._copies, self.learners
+        for joiner in plan.joined:
+            if joiner.name not in copies.scenario.members:
+                copies.scenario = with_agent(copies.scenario, joiner.name, joiner.statement, joiner.links)
+        self.reports.expect(self.scenario)
+        known = not {*self.scenario.private, *copies.unreadable} - plan.absent
+        self.aim: Aim = take_aim(self.scenario, plan, learners.models, learners.simulated, known=known)
+        self._judge, self._prover = Judge(plan.settings.tol, self.report_interval), Prover(self.aim.problem)
+
+    def start(self, now: float) -> None:
+        self.started_at = self._epoch_at = now
+        self._advance_faults(now)
+        self._write_orders()
+
+    def elapsed(self, now: float) -> float:
+        return 0.0 if self.started_at is None else now - self.started_at
+
+    def replan(self, plan: Plan, now: float, text: str | None) -> None:
+        """Take up a changed problem. `text` says what has changed, where that is worth an event."""
+        before, self.plan = self.plan, plan
+        self._take_aim()
+        if self._ran_away and self.impossible is None and plan.epoch == before.epoch:
+            self.plan = replace(plan, epoch=plan.epoch + 1)
+        if restarted := self.plan.epoch != before.epoch:
+            self._epoch_at, self.tightenings, self._ran_away = now, 0, False
+        if text is not None:
+            self.history.add_event(self.elapsed(now), "restart" if restarted else "change", text)
+        self._write_orders()
+
+    def _advance_faults(self, now: float) -> bool:
+        begun, ended = self.schedule.advance(self.elapsed(now))
+        for kind, faults in (("fault", begun), ("heal", ended)):
+            for fault in faults:
+                self.history.add_event(self.elapsed(now), kind, fault.description)
+        return bool(begun or ended)
+
+    def _follow_nodes(self, now: float) -> None:
+        """Take in what has changed the problem at the nodes' end: arrivals, updates and learned models."""
+        plan, reports, copies = self.plan, self.reports, self._copies
+        arrived = [name for name in plan.awaited if not reports.is_silent(name, now)]
+        asked, updated = copies.stale, copies.follow(reports.latest, lambda name: not reports.is_silent(name, now))
+        news = [f"{name} arrived" for name in arrived] + [f"{listed(updated)} updated"] * bool(updated)
+        for name in copies.unreadable.keys() & updated:
+            news.append(
+                f"the observer cannot read what {name} states, and so goes by reports: {copies.unreadable[name]}"
+            )
+        learned = not self.learners.moving(plan.absent) and self.learners.take_models()
+        if news or learned or self._prover.is_outdated(reports):
+            plan = replace(plan, awaited=[name for name in plan.awaited if name not in arrived]) if arrived else plan
+            self.replan(plan, now, ", ".join(news) or None)
+        elif copies.stale != asked:
+            self._write_orders()
+
+    @property
+    def _node_tol(self) -> float:
+        return self.plan.settings.tol / 10.0**self.tightenings
+
+    def _write_orders(self) -> None:
+        plan, impairments, slowdowns = self.plan, self.schedule.impairments(), self.schedule.slowdowns()
+        halts = (self.schedule.halts() if self._halts_by_order else {}) | dict.fromkeys(plan.retired, "retire")
+        pace, absent = max(plan.settings.pace, IMPOSSIBLE_PACE if self.impossible else 0.0), plan.absent
+        joined: dict[str, list[str]] = {}
+        for joiner in plan.joined:
+            for peer in joiner.links:
+                joined.setdefault(peer, []).append(joiner.name)
+        for name in self.scenario.nodes:
+            orders = Orders(
+                replace(plan.settings, tol=self._node_tol, pace=max(pace, slowdowns.get(name, 0.0))),
+                self.aim.shares[name],
+                epoch=plan.epoch,
+                retired=[peer for peer in self.scenario.neighbours[name] if peer in absent],
+                halt=halts.get(name),
+                faults=impairments.get(name, {}),
+                joined=joined.get(name, []),
+                diameter=plan.joined[-1].diameter if plan.joined else None,
+                whole=self.scenario.whole,
+                asked=name in self._copies.stale,
+                probe=self._prover.probes.get(name),
+            )
+            # The revision is a digest, so an observer that has restarted still knows who is up to date.
+            revision = int.from_bytes(hashlib.blake2s(orders.encode(), digest_size=6).digest())
+            self.orders[name] = replace(orders, revision=revision)
+
+    def unconfirmed(self, now: float) -> list[str]:
+        """The nodes that are heard, and do not have their latest orders."""
+        return [
+            name
+            for name, orders in self.orders.items()
+            if self.reports.latest[name].revision != orders.revision and not self.reports.is_silent(name, now)
+        ]
+
+    def _pending(self) -> str | None:
+        if awaited := [name for name in self.plan.awaited if name not in self.plan.retired]:
+            fates = [f"{name} {self.exits.get(name, 'has yet to start')}" for name in awaited]
+            return f"{listed(fates)}; retire it to go on without it"
+        if stale := sorted(self._copies.stale - self.plan.absent):
+            return f"the observer has yet to learn the update of {listed(stale)}"
+        return self.learners.moving(self.plan.absent)
+
+    @np.errstate(all="ignore")
+    def tick(self, now: float) -> Verdict:
+        if self.started_at is None:
+            unheard = [name for name in self.scenario.nodes if name in self.reports.unheard]
+            self.verdict = Verdict("running", f"the nodes are starting; not heard yet: {listed(unheard) or 'none'}")
+            return self.verdict
+        if self._advance_faults(now):
+            self._write_orders()
+        self._follow_nodes(now)
+        aim, reports = self.aim, self.reports
+        fates = {"crash": "has crashed", "pause": "is paused"}
+        stopped = {name: fates[halt] for name, halt in self.schedule.halts().items()} | self.exits
+        health, sums = (
+            examine(reports, aim.problem, stopped, self.schedule.blocked(), now),
+            balance(reports, aim.problem, now),
+        )
+        confirmed = not any(name not in health.gone for name in self.unconfirmed(now))
+        pending = self._pending()
+        if (
+            aim.target is None
+            and confirmed
+            and not (health.degraded or pending)
+            and self._prover.advance(reports, sums)
+        ):
+            self._write_orders()
+            confirmed = False
+        self.evidence = seen = Evidence(aim, reports, health, sums, confirmed, pending)
+        delay, can_tighten = self.schedule.longest_delay + self.plan.settings.pace, self._node_tol > TIGHTEST
+        verdict = self.impossible or self._judge.judge(seen, now, delay=delay, can_tighten=can_tighten)
+        self._ran_away = self._ran_away or verdict.status in ("infeasible", "diverged")
+        if verdict.tighten:
+            self.tightenings += 1
+            self._write_orders()
+        if verdict.status != self.verdict.status:
+            self._verdict_at = now
+        self.verdict = verdict
+        self._sampler.sample(seen, verdict.status, self.elapsed(now))
+        return verdict
+
+    def observations(self, now: float) -> list[tuple[str, bytes]]:
+        """Each with the proxy that it is for."""
+        if self.evidence is None or not self.learners.simulated:
+            return []
+        x, problem = self.evidence.point.x, self.evidence.aim.problem
+        seen = {name: x[problem.index[name][: proxy.inputs]] for name, proxy in problem.humans.items()}
+        return list(self.learners.observations(seen, now))
+
+    @property
+    def finished(self) -> bool:
+        """Whether a run may end: not before its scheduled faults have started and ended."""
+        return self.verdict.final and (self.schedule.next_change == inf or self.verdict.status == "diverged")
+
+    def result(self, now: float, ended: str | None = None) -> Result:
+        """`ended` is timeout or interrupted, where one of those cut the run short."""
+        reports, verdict = self.reports, self.impossible or self.verdict
+        stopped_at = self._verdict_at if verdict.status in SOLVED and not ended else now
+        seconds = 0.0 if self.started_at is None else stopped_at - self._epoch_at
+        result = team_result(self.aim, reports, now, verdict.status, verdict.reason, seconds)
+        if self.impossible or not ended:
+            return result
+        if ended == "interrupted":
+            return replace(result, status=ended, reason="the run was stopped before it had finished")
+        if verdict.status not in ("running", *SOLVED):
+            return result
+        cause = "with faults still to come"
+        if verdict.status == "running":
+            cause = (
+                f"and {pending}"
+                if (pending := self._pending())
+                else f"with a KKT residual of {result.kkt_residual:.1e}"
+            )
+        return replace(
+            result, status=ended, reason=f"the time ran out after {self.elapsed(now):.4g} s, {cause}; raise --timeout"
+        )
+
+    def last_result(self, now: float) -> Result:
+        """Of a team that stayed up until it was stopped."""
+        return self.result(now, "interrupted" if self.verdict.status == "running" else None)
+
+    def description(self) -> dict[str, Any]:
+        """What a run record says of the team at its start."""
+        return {
+            "settings": asdict(self.plan.settings),
+            "faults": self.schedule.listing(),
+            "scenario": self.scenario.data,
+            "reference": self.target and self.target.optimum().to_dict(),
+        }
+
+    def default_timeout(self) -> float:
+        """Generous, and longer by what the faults will cost. A search for whole numbers takes many more rounds."""
+        slowest = self.schedule.longest_delay + self.plan.settings.pace
+        solving = 120.0 + len(self.scenario.nodes) + 10_000 * slowest
+        return self.schedule.last_change + solving * (5 if self.scenario.whole else 1)

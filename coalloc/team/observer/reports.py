@@ -1,0 +1,155 @@
+"""What the nodes last said of themselves."""
+
+from collections.abc import Mapping
+from math import inf, isfinite
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+
+from coalloc.model.problem.coupled import Problem
+from coalloc.model.scenario.model import Scenario
+from coalloc_core.models import Array, array
+from coalloc_proxy.responses import MODELS
+
+SILENCE = 3.5
+"""Seconds without a report after which a node is taken to be gone."""
+
+
+class LinkReport(NamedTuple):
+    state: str
+    sent: int
+    received: int
+    missed: int
+    round_trip: float
+
+
+class Search(msgspec.Struct):
+    stage: str
+    attempt: int
+
+
+class NodeReport(msgspec.Struct, gc=False):
+    """docs/wire-format.md describes what a node sends. A released node leaves out all from `use` on."""
+
+    revision: int
+    frames: int
+    bytes: int
+    epoch: int = -1
+    start: int = 0
+    steps: int = 0
+    x: list[float] | None = None
+    lam: list[float] | None = None
+    resting: bool = False
+    strained: bool = False
+    diverged: bool = False
+    rejected: dict[str, int] = {}
+    links: dict[str, LinkReport] = {}
+    learning: dict[str, Any] | None = None
+    use: list[float] | None = None
+    residual: float = inf
+    typical: tuple[list[float], list[float]] | None = None
+    budget: list[float] | None = None
+    holding: list[str] = []
+    search: Search | None = None
+    y: list[float] | None = None
+    updated: int = 0
+    changes: str | None = None
+    least: float | None = None
+    trouble: str | None = None
+    # The observer's own notes:
+    heard_at: float = -inf
+    earlier_steps: int = 0
+    """Steps taken in this epoch by earlier lives of the node."""
+    earlier_frames: int = 0
+
+    @property
+    def is_released(self) -> bool:
+        return self.lam is not None and self.use is None
+
+
+class Reports:
+    def __init__(self, scenario: Scenario) -> None:
+        self.latest: dict[str, NodeReport] = {}
+        self.unheard: set[str] = set()
+        self.restless: set[str] = set()
+        self.malformed = 0
+        self.expect(scenario)
+
+    def expect(self, scenario: Scenario) -> None:
+        """Take reports from every node of this scenario."""
+        self._scenario = scenario
+        for name in scenario.nodes:
+            if name not in self.latest:
+                self.latest[name] = NodeReport(-1, 0, 0)
+                self.unheard.add(name)
+                self.restless.add(name)
+
+    def hear(self, name: str, message: Mapping[str, Any], now: float) -> None:
+        try:
+            report = self.latest[name] = self._read(name, message, now)
+        except (KeyError, TypeError, ValueError, AttributeError):
+            self.malformed += 1
+            return
+        self.unheard.discard(name)
+        self.restless.discard(name) if report.resting else self.restless.add(name)
+
+    def _read(self, name: str, message: Mapping[str, Any], now: float) -> NodeReport:
+        if message["v"] != 1:
+            raise ValueError("wrong version")
+        old, new = self.latest[name], msgspec.convert(message, NodeReport)
+        if new.learning is not None and new.learning["model"] is not None:
+            self._check_model(name, new.learning["model"])
+        new.heard_at, new.earlier_steps = now, old.earlier_steps
+        new.earlier_frames = old.earlier_frames + (old.frames if new.frames < old.frames else 0)
+        if new.lam is None:  # it is waiting for orders, or halted
+            kept = ("epoch", "start", "steps", "x", "y", "lam", "use", "typical")
+            return msgspec.structs.replace(new, resting=False, **{key: getattr(old, key) for key in kept})
+        self._check_numbers(name, new)
+        if new.start != old.start:
+            new.earlier_steps = old.earlier_steps + old.steps if new.epoch == old.epoch else 0
+        return new
+
+    def _check_numbers(self, name: str, report: NodeReport) -> None:
+        scenario, total = self._scenario, sum(report.x or ()) + sum(report.y or ())
+        for per_row in (report.lam, report.use, report.budget, *(report.typical or ())):
+            if per_row is not None:
+                total += sum(per_row)
+                if len(per_row) != len(scenario.rows):
+                    raise ValueError("wrong size")
+        if not isfinite(total) or (report.use is None) != (report.typical is None):
+            raise ValueError("not finite, or incomplete")
+        # An update can change how many auxiliary entries follow the parts.
+        if (agent := scenario.agents.get(name)) and not agent.private and len(report.x or ()) < len(agent.parts):
+            raise ValueError("wrong size")
+
+    def _check_model(self, name: str, spec: Any) -> None:
+        human = self._scenario.humans[name]
+        y = MODELS[spec["model"]](spec).value(np.zeros(len(self._scenario.bounds_of(human.sources)[0])))
+        if y.shape != (len(human.parts),) or not np.isfinite(y).all():
+            raise ValueError("not this human's model")
+
+    def forget(self, name: str) -> None:
+        """The node is known to have stopped, so what it last said no longer holds. Its last x is kept."""
+        self.latest[name].heard_at, self.latest[name].revision = -inf, -1
+
+    def is_silent(self, name: str, now: float) -> bool:
+        return now - self.latest[name].heard_at > SILENCE + len(self.latest) / 50
+
+    def allocation(self, problem: Problem) -> Array:
+        return problem.assemble({name: self.latest[name].x for name in problem.agents})
+
+    def prices(self, problem: Problem, now: float) -> Array:
+        """The mean over the nodes that are heard, or else over the last that any said."""
+        known = {name: lam for name in problem.members if (lam := self.latest[name].lam) is not None}
+        heard = [lam for name, lam in known.items() if not self.is_silent(name, now)] or list(known.values())
+        return array(np.mean(heard, axis=0)) if heard else np.zeros(len(problem.limits))
+
+    @property
+    def rounds(self) -> int:
+        """Since the last start from cold, which a node that is retired or gone has had no part in."""
+        return max((report.epoch, report.earlier_steps + report.steps) for report in self.latest.values())[1]
+
+    @property
+    def frames(self) -> int:
+        return sum(report.earlier_frames + report.frames for report in self.latest.values())

@@ -1,0 +1,75 @@
+"""A team's result, and the samples on the way to it. x is always the nodes' own, never the reference's."""
+
+from math import nan
+from typing import Any
+
+import numpy as np
+
+from coalloc.model.result import Result, plain
+from coalloc.team.observer.aim import Aim
+from coalloc.team.observer.balance import balance
+from coalloc.team.observer.reports import Reports
+from coalloc.team.observer.verdict import Evidence
+from coalloc.team.records.history import PRICED_NODES, History
+from coalloc_core.models import array
+
+
+@np.errstate(all="ignore")
+def team_result(aim: Aim, reports: Reports, now: float, status: str, reason: str | None, seconds: float) -> Result:
+    problem, scenario = aim.problem, aim.problem.scenario
+    x = reports.allocation(problem)
+    counts: dict[str, Any] = {"rounds": reports.rounds, "frames": reports.frames, "seconds": seconds}
+    if aim.target is not None:
+        return aim.target.result(status, reason, problem.at(x), reports.prices(problem, now), **counts)
+    seen = balance(reports, problem, now)
+    per_row = zip(problem.limits.tolist(), problem.use(seen.excess).tolist(), (-seen.excess).tolist(), strict=True)
+    rows = {
+        row.name: {"sense": row.sense, "limit": limit, "use": use, "slack": slack}
+        for row, (limit, use, slack) in zip(scenario.rows, per_row, strict=True)
+    }
+    whole = {name: local.statement.whole_parts for name, local in problem.agents.items()}
+    return Result(
+        status,
+        reason,
+        convex=False,
+        cost=nan,
+        x={name: None if scenario.agents[name].private else own for name, own in problem.split(x).items()},
+        y={name: array(reports.latest[name].y or y) for name, y in problem.workloads(x).items()},
+        prices=dict(zip(rows, seen.lam.tolist(), strict=True)),
+        violation=float(problem.violations(seen.excess).max()),
+        kkt_residual=nan if seen.residual is None else seen.residual,
+        rows=rows,
+        parts={name: scenario.members[name].parts for name in problem.members},
+        integer={name: parts for name, parts in whole.items() if parts},
+        use=dict(zip(problem.members, (scenario.signs * seen.uses + 0.0).tolist(), strict=True)),
+        **counts,
+    )
+
+
+class Sampler:
+    """Adds a sample to the time series whenever the team has moved."""
+
+    def __init__(self, history: History) -> None:
+        self._history = history
+        self._sampled: tuple[Any, ...] = ()
+
+    def sample(self, seen: Evidence, status: str, elapsed: float) -> None:
+        latest, target, sums = seen.reports.latest, seen.aim.target, seen.balance
+        key = (sum(report.steps for report in latest.values()), status, seen.aim)
+        if key == self._sampled:
+            return
+        self._sampled = key
+        sample = {
+            "t": elapsed,
+            "rounds": seen.reports.rounds,
+            "w": target and target.w(seen.point.x),
+            "violation": seen.aim.problem.violations(sums.excess).max(),
+            "kkt": target and target.residual(seen.point, sums.lam) if sums.residual is None else sums.residual,
+            "cost": target and seen.point.cost,
+            "best": target and (target.bound if target.whole else target.reference.point.cost),
+            "status": status,
+        }
+        nodes = seen.aim.problem.scenario.nodes
+        priced = nodes[:: -(-len(nodes) // PRICED_NODES)]
+        prices = {name: lam for name in priced if (lam := latest[name].lam) and name not in seen.health.gone}
+        self._history.add_sample({**plain(sample), "prices": prices})

@@ -1,0 +1,180 @@
+"""The verdict on a team: what its status is, and whether a run may end on it.
+
+It is built from the nodes' own reports. Wherever the whole problem is known, their x is held to that as well.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import inf
+
+import numpy as np
+
+from coalloc.model.central.target import Target
+from coalloc.model.problem.coupled import Evaluation
+from coalloc.team.observer.aim import Aim
+from coalloc.team.observer.balance import Balance
+from coalloc.team.observer.health import Health, explain
+from coalloc.team.observer.reports import NodeReport, Reports, Search
+from coalloc_agents.statement.values import listed
+from coalloc_core.models import Array
+
+SOLVED = ("converged", "feasible")
+UNEXPLAINED_DWELL = 10.0
+"""Seconds for which a team must stay degraded, with no known cause, before a run ends on that."""
+STUCK_ROUNDS = 2000
+"""A degraded team whose use of the rows has not moved for this many rounds has done what it can."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    status: str
+    reason: str | None = None
+    final: bool = False
+    """Waiting will not change the status, unless a fault starts or ends."""
+    tighten: bool = False
+    """The nodes have settled short of the tolerance, and need a stricter one of their own."""
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    aim: Aim
+    reports: Reports
+    health: Health
+    balance: Balance
+    confirmed: bool  # every node that is present has its latest orders
+    pending: str | None  # why the problem itself is not settled: a model is moving, or a statement is on its way
+
+    @cached_property
+    def point(self) -> Evaluation:
+        """The whole problem at the nodes' x. It means nothing unless `aim.target` is known."""
+        return self.aim.problem.at(self.reports.allocation(self.aim.problem))
+
+
+def _has_failed(search: Search | None) -> bool:
+    return search is not None and (search.attempt > 1 or search.stage == "exhausted")
+
+
+class Judge:
+    def __init__(self, tol: float, report_interval: float) -> None:
+        self._tol, self._report_interval = tol, report_interval
+        self._short_since = self._unexplained_since = self._calm_since = inf
+        self._still: tuple[Array, int] | None = None
+        self._judged: tuple[object, Verdict] | None = None
+
+    def judge(self, seen: Evidence, now: float, *, delay: float, can_tighten: bool) -> Verdict:
+        """`delay` is the longest that the faults in force can hold a frame back."""
+        health, latest = seen.health, seen.reports.latest
+        reports = [latest[name] for name in health.present]
+        steady = seen.confirmed and not health.catching_up
+        short_since, self._short_since = self._short_since, inf
+        if health.degraded:
+            reason = explain(health, seen.aim, latest, seen.balance.uses)
+            return Verdict("degraded", reason, final=self._lasts(seen, reports, now, delay, steady=steady))
+        self._unexplained_since = self._calm_since = inf
+        blown = [name for name in health.present if latest[name].diverged]
+        if blown and seen.confirmed:
+            reason = f"the state of {listed(blown)} grew without bound; try the law admm, or a smaller step"
+            if seen.aim.target is None:
+                reason = f"the state of {listed(blown)} grew without bound; the problem may be unbounded or infeasible"
+            return Verdict("diverged", reason, final=True)
+        if seen.pending:
+            return Verdict("running", seen.pending)
+        if (target := seen.aim.target) is not None and any(_has_failed(report.search) for report in reports):
+            target.tighten()  # which may prove that the other searches would fail too
+            if target.reference.impossible:
+                return Verdict(target.reference.status, target.reference.reason, final=True)
+        if (believed := seen.aim.believed) is not None and believed.reference.impossible:
+            return Verdict("degraded", f"with the learned responses, {believed.reference.reason}", final=True)
+        if not (steady and all(report.resting for report in reports)):
+            return Verdict("running", "the nodes have not settled yet")
+        if any(report.holding for report in reports):
+            return Verdict("running", "the ends of a dead link have yet to find that they are still connected")
+
+        # A team at rest repeats itself, and the central check is too dear to repeat with it.
+        state = (
+            can_tighten,
+            [(report.x, report.lam, report.use, report.residual, report.search) for report in reports],
+        )
+        if self._judged is None or self._judged[0] != state:
+            judge = self._whole_numbers if seen.aim.problem.scenario.whole else self._optimality
+            self._judged = (state, judge(seen, reports, can_tighten))
+        verdict = self._judged[1]
+        if not verdict.tighten:
+            return verdict
+        # Reports are of slightly different ages, so a shortfall counts only once it has lasted.
+        self._short_since = min(short_since, now)
+        lasted = now - self._short_since >= self._report_interval
+        if can_tighten or not lasted:
+            return Verdict("running", "the nodes are refining their answer", tighten=lasted)
+        return Verdict(verdict.status, verdict.reason, final=True)
+
+    def _optimality(self, seen: Evidence, reports: list[NodeReport], can_tighten: bool) -> Verdict:
+        target, believed, residual = seen.aim.target, seen.aim.believed, seen.balance.residual
+        if target is None or believed is None:
+            if residual is None:
+                return Verdict("degraded", "a node does not report its use, and its problem is not known", final=True)
+            return Verdict("converged", final=True) if residual <= self._tol else self._short(residual)
+        if residual is not None and residual > self._tol:
+            return self._short(residual)
+        point = seen.point if believed is target else believed.problem.at(seen.reports.allocation(believed.problem))
+        residual = believed.residual(point, seen.balance.lam)
+        if not residual <= self._tol or (can_tighten and believed.distance(point) > self._tol):
+            return self._short(residual)
+        return Verdict("converged", final=True) if believed is target else self._against_truth(target, seen)
+
+    def _short(self, residual: float) -> Verdict:
+        reason = f"the nodes settled with a KKT residual of {residual:.1e}, above the tolerance of {self._tol:g}"
+        return Verdict("degraded", reason, tighten=True)
+
+    def _against_truth(self, target: Target, seen: Evidence) -> Verdict:
+        """A simulated human's true response is known, so the optimum of a learned one can be held to it."""
+        residual, best = target.residual(seen.point, seen.balance.lam), target.reference.point.x
+        if max(residual, target.distance(seen.point)) <= 1.01 * self._tol:
+            return Verdict("converged", final=True)
+        error = np.linalg.norm(seen.point.x - best) / max(float(np.linalg.norm(best)), 1e-300)
+        reason = (
+            f"the nodes reached the optimum of the learned responses, but that is {error:.1e} (relative) from the "
+            f"optimum of the true ones, with a KKT residual of {residual:.1e}; add trials, or raise --tol"
+        )
+        return Verdict("degraded", reason, final=True)
+
+    def _whole_numbers(self, seen: Evidence, reports: list[NodeReport], can_tighten: bool) -> Verdict:
+        target, searches = seen.aim.target, [report.search for report in reports]
+        stages = {search.stage if search else "relaxing" for search in searches}
+        if "exhausted" in stages:
+            attempts = max(search.attempt for search in searches if search)
+            reason = (
+                f"the nodes found no allocation in whole numbers that meets the rows, in {attempts} searches; "
+                "nothing proves that there is none, so try another --seed, or `coalloc solve`"
+            )
+            return Verdict("degraded", reason, final=True)
+        if stages != {"refining"}:
+            return Verdict("running", "the nodes are searching for whole numbers")
+        worst = max(seen.balance.feasibility or 0.0, *(report.residual for report in reports))
+        if not worst <= self._tol:
+            return self._short(worst)
+        if target is None:
+            return Verdict("feasible", "nobody knows the whole problem, so there is no bound on its cost", final=True)
+        if flaw := target.flaw(seen.point, self._tol):
+            return Verdict("degraded", f"the nodes settled, but {flaw}", tighten=True)
+        if not target.gap(seen.point.cost) <= self._tol:
+            target.tighten()
+        if (gap := target.gap(seen.point.cost)) <= self._tol:
+            return Verdict("converged", final=True)
+        proved = (
+            f"the cost is within {gap:.2%} of the optimum" if np.isfinite(gap) else "no bound on the cost is proved"
+        )
+        return Verdict("feasible", f"whole numbers and every row hold, and {proved}", final=True)
+
+    def _lasts(self, seen: Evidence, reports: list[NodeReport], now: float, delay: float, *, steady: bool) -> bool:
+        """Whether a degraded team has done what it can, and what is down will stay down."""
+        self._unexplained_since = inf if seen.health.explained else min(self._unexplained_since, now)
+        uses, rounds = seen.balance.uses, seen.reports.rounds
+        if self._still is None or (np.abs(uses - self._still[0]) > self._tol * np.abs(uses).max(axis=0)).any():
+            self._still = (uses, rounds)
+        stuck = rounds - self._still[1] > STUCK_ROUNDS and not seen.aim.problem.scenario.whole  # a search ends itself
+        done = all(report.resting or report.strained for report in reports)
+        done = done or stuck or any(report.diverged for report in reports)
+        self._calm_since = min(self._calm_since, now) if steady and done else inf
+        lasting = seen.health.explained or now - self._unexplained_since >= UNEXPLAINED_DWELL + 4 * delay
+        return now - self._calm_since >= 2 * self._report_interval + delay and lasting

@@ -1,0 +1,102 @@
+"""The run record: a folder that is written as a run goes, and opens however the run ended."""
+
+import contextlib
+import itertools
+import json
+import re
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from coalloc.files.text import as_utf8
+from coalloc.model.result import Result
+from coalloc.team.records.history import Entry, History
+from coalloc_core.errors import InputError
+
+VERSION = 1
+
+
+class Recorder:
+    def __init__(self, folder: Path, history: History, description: dict[str, Any], mode: str) -> None:
+        self.folder = folder
+        header = {
+            "format": "coalloc-run",
+            "version": VERSION,
+            "mode": mode,
+            "started": time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime()),
+            **description,
+        }
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            if (folder / "run.json").exists():
+                raise InputError("holds a run record already", remedy="Give --out a new folder.", file=str(folder))
+            with (folder / "run.json").open("x", encoding="utf-8") as file:
+                json.dump(header, file)
+        except OSError as error:
+            remedy = "Give --out a folder that you can write to."
+            raise InputError(
+                f"cannot hold the run record ({error.strerror})", remedy=remedy, file=str(folder)
+            ) from None
+        history.sinks.append(self._append)
+
+    def _append(self, stream: str, entry: Entry) -> None:
+        # A full disk costs the rest of the record, and not the run.
+        with contextlib.suppress(OSError), (self.folder / f"{stream}.jsonl").open("a", encoding="utf-8") as file:
+            file.write(json.dumps(entry) + "\n")
+
+    def finish(self, result: Result) -> None:
+        with contextlib.suppress(OSError):
+            draft = self.folder / "result.json.part"
+            draft.write_text(json.dumps(result.to_dict()) + "\n", encoding="utf-8")
+            draft.replace(self.folder / "result.json")
+
+
+def default_folder(name: str) -> Path:
+    stem = f"{re.sub(r'[^A-Za-z0-9_-]+', '-', name).strip('-') or 'run'}-{time.strftime('%Y%m%d-%H%M%S')}"
+    for attempt in itertools.count(1):
+        folder = Path("runs") / (stem if attempt == 1 else f"{stem}-{attempt}")
+        try:
+            folder.mkdir(parents=True)
+        except FileExistsError:
+            continue
+        except OSError:
+            break  # the recorder names the cause
+        break
+    return folder
+
+
+@dataclass(frozen=True)
+class Record:
+    header: dict[str, Any]
+    """mode, started, settings, faults, scenario and reference."""
+    series: list[Entry]
+    events: list[Entry]
+    result: Result | None
+    """None if the run was killed, or has not ended."""
+
+
+def open_record(folder: str | Path) -> Record:
+    folder = Path(folder)
+    try:
+        header = json.loads((folder / "run.json").read_bytes())
+        if header["format"] != "coalloc-run":
+            raise ValueError
+        if header["version"] != VERSION:
+            cause = f"this record has version {header['version']}, and this release reads {VERSION}"
+            raise InputError(cause, remedy="Upgrade coalloc.", file=str(folder))
+        ending = folder / "result.json"
+        result = Result.from_dict(json.loads(ending.read_bytes())) if ending.exists() else None
+        return Record(header, list(_entries(folder / "series.jsonl")), list(_entries(folder / "events.jsonl")), result)
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError):
+        remedy = "Give the folder that `coalloc run` wrote: the one of --out, or one under runs/."
+        raise InputError("is not a run record, or is damaged", remedy=remedy, file=str(folder)) from None
+
+
+def _entries(path: Path) -> Iterator[Entry]:
+    if path.exists():
+        with path.open("rb") as file:
+            yield from (json.loads(line) for line in as_utf8(file) if line.endswith(b"\n"))  # a kill can cut the last

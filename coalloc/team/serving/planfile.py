@@ -1,0 +1,45 @@
+"""The operator's plan on disk."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+
+import msgspec
+
+from coalloc.model.briefing.settings import checked_settings
+from coalloc.model.scenario.editing import row_limits, with_agent
+from coalloc.model.scenario.model import Scenario
+from coalloc.team.observer.plan import Plan
+from coalloc_broker.files import write_private
+from coalloc_core.errors import InputError
+
+
+def write_plan(path: Path, run: str, plan: Plan) -> None:
+    """Raises OSError. Version 2 keeps an observer that knows nothing of joins from reading the plan without them."""
+    write_private(path, json.dumps({"version": 2 if plan.joined else 1, "run": run, "plan": asdict(plan)}) + "\n")
+
+
+def read_plan(path: Path, run: str, scenario: Scenario) -> Plan | None:
+    """None if this run has none. Raises InputError rather than lose what the operator has decided."""
+    try:
+        kept = json.loads(path.read_bytes())
+        if kept["version"] not in (1, 2):
+            raise ValueError(f"it has version {kept['version']!r}, and this release reads 1 and 2")
+        if kept["run"] != run:
+            return None
+        plan = msgspec.convert(kept["plan"], Plan)
+        checked_settings(plan.settings)
+        row_limits(scenario, plan.limits)
+        for joiner in plan.joined:
+            scenario = with_agent(scenario, joiner.name, joiner.statement, joiner.links)
+        if unknown := plan.absent - scenario.members.keys():
+            raise ValueError(f"unknown node {min(unknown)!r}")
+    except FileNotFoundError:
+        return None
+    except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
+        detail = error.strerror if isinstance(error, OSError) else error
+        remedy = "Repair it; or remove it, and the team returns to its scenario's limits and nodes."
+        raise InputError(
+            f"cannot read the team's changes from this plan ({detail})", remedy=remedy, file=str(path)
+        ) from None
+    return plan

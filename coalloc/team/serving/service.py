@@ -1,0 +1,237 @@
+"""The observer joined to the broker: it hears reports, sends orders and answers commands."""
+
+import asyncio
+import contextlib
+import json
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
+from math import inf
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from coalloc.team.observer import changes
+from coalloc.team.observer.joining import joiner_brief
+from coalloc.team.observer.observer import Observer
+from coalloc.team.serving.status import team_status
+from coalloc.team.serving.teamfile import TeamFile
+from coalloc_agents.clock import clock
+from coalloc_agents.statement import values
+from coalloc_agents.statement.source import Source
+from coalloc_broker.topics import Topics
+from coalloc_broker.transport import BrokerError, Session
+from coalloc_core.brief import Brief, Login
+from coalloc_core.errors import InputError
+
+RESEND_ORDERS = 0.2
+STARTING, CONFIRMATION = 15.0, 8.0
+"""How long a request waits for solving to start, and then for the nodes to take it."""
+LONG_TICK = 0.5
+"""After a central solve of this many seconds, the reports that have queued are read first. Or nodes would seem gone."""
+REQUEST_BYTES = 1 << 20
+
+
+class ObserverService:
+    LONGEST_WAIT = 10.0
+    """Seconds for which one request may wait for the team to settle. Its sender must not take that for silence."""
+
+    def __init__(self, observer: Observer, run: str, login: Login, *, patience: float) -> None:
+        """Solving starts once every node is heard, or `patience` seconds after the first is."""
+        self.observer, self.topics, self.login, self._patience = observer, Topics(run), login, patience
+        self.connected = asyncio.Event()
+        self.team: TeamFile | None = None
+        self.admit: Callable[[Brief, Path | None], Awaitable[None]] | None = None
+        """Set by a launcher: it gives a joiner its logins and starts it, with its owner's file if it is private."""
+        self.trouble: str | None = None
+        """A lasting problem of the observer's own, which every reply mentions."""
+        self.on_tick: list[Callable[[float], None]] = []
+        wanted = [self.topics.telemetry("+"), self.topics.command]
+        self.session = Session(login, wanted, self._take, on_change=self._connection)
+        self._stirred, self._ticked = asyncio.Event(), asyncio.Event()
+        self._working: list[asyncio.Task[None]] = []
+        self._first_heard_at = inf
+        self._lagging: set[str] = set()
+        self._absent, self._joining = observer.plan.absent, asyncio.Lock()
+        self._sent: dict[str, tuple[int, float]] = {}
+        self._answers: dict[str, asyncio.Task[bytes]] = {}
+
+    @contextlib.asynccontextmanager
+    async def open(self, *, insist: bool) -> AsyncIterator[None]:
+        """Without `insist`, a broker that cannot be reached at first is an error, which `wait` raises."""
+        self._working = [
+            asyncio.create_task(self.session.keep_up(insist=insist), name="broker"),
+            asyncio.create_task(self._tick_forever(), name="ticks"),
+        ]
+        try:
+            yield
+        finally:
+            tasks = [*self._working, *self._answers.values()]
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+
+    async def wait(self, *others: Coroutine[Any, Any, Any]) -> None:
+        """Wait for the first of `others` to end, or raise what has stopped the service."""
+        tasks = [asyncio.create_task(other) for other in others]
+        try:
+            done, _ = await asyncio.wait([*self._working, *tasks], return_when=asyncio.FIRST_COMPLETED)
+            for task in done:
+                task.result()
+        except BrokerError as error:
+            raise InputError(str(error), field="broker") from None
+        finally:
+            for task in tasks:
+                task.cancel()
+
+    def _connection(self, error: BrokerError | None) -> None:
+        self.connected.set() if error is None else self.connected.clear()
+        if error is not None:
+            self.observer.history.add_event(self.observer.elapsed(clock()), "warning", f"{error}; trying again")
+
+    def _take(self, topic: str, payload: bytes) -> None:
+        if topic == self.topics.command:
+            self._take_request(payload)
+            return
+        observer, name, now = self.observer, topic.rpartition("/")[2], clock()
+        reports = observer.reports
+        if (before := reports.latest.get(name)) is None:
+            return
+        try:
+            reports.hear(name, msgspec.msgpack.decode(payload), now)
+        except (ValueError, RecursionError):
+            reports.malformed += 1
+        self._first_heard_at, report = min(self._first_heard_at, now), reports.latest[name]
+        # A tick looks at every node, so only the report that completes something brings one forward.
+        if observer.started_at is None:
+            completes = reports.unheard <= self._absent
+        elif report.revision != before.revision:
+            self._send_orders(name, now)
+            if report.revision == observer.orders[name].revision:
+                self._lagging.discard(name)
+            completes = not self._lagging
+        else:
+            completes = report.resting and not before.resting and reports.restless <= self._absent
+        if completes or (report.updated != before.updated and observer.verdict.final):
+            self._stirred.set()
+
+    def _send_orders(self, name: str, now: float) -> None:
+        orders = self.observer.orders[name]
+        revision, sent_at = self._sent.get(name, (-1, -inf))
+        if self.observer.reports.latest[name].revision != orders.revision and (
+            revision != orders.revision or now - sent_at >= RESEND_ORDERS
+        ):
+            self._sent[name] = (orders.revision, now)
+            self.session.publish(self.topics.control(name), orders.encode())
+
+    async def _tick_forever(self) -> None:
+        observer = self.observer
+        while True:
+            now = clock()
+            self._stirred.clear()
+            everyone = observer.reports.unheard <= self._absent
+            if observer.started_at is None and (everyone or now > self._first_heard_at + self._patience):
+                observer.start(now)
+                for name in observer.unconfirmed(now):  # so that the nodes do not wait for the first tick
+                    self._send_orders(name, now)
+            observer.tick(now)
+            self._lagging, self._absent = set(observer.unconfirmed(now)), observer.plan.absent
+            for name in self._lagging:
+                self._send_orders(name, now)
+            for name, observation in observer.observations(now):
+                self.session.publish(self.topics.observation(name), observation)
+            for callback in self.on_tick:
+                callback(now)
+            self._ticked.set()
+            self._ticked.clear()
+            if clock() - now > LONG_TICK:
+                await asyncio.sleep(LONG_TICK)
+            wait = max(observer.report_interval, 0.25 if observer.verdict.final else 0.0)
+            if observer.started_at is not None:
+                wait = min(wait, observer.schedule.next_change - observer.elapsed(clock()))
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(max(wait, 0.002)):
+                    await self._stirred.wait()
+
+    async def until(self, condition: Callable[[], bool]) -> None:
+        while not condition():
+            await self._ticked.wait()
+
+    async def _within(self, seconds: float, condition: Callable[[], bool]) -> None:
+        """Wait for a fresh tick, and then for the condition or the time."""
+        self._stirred.set()
+        await self._ticked.wait()
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await self.until(condition)
+
+    async def execute(self, request: changes.Request, *, own: Path | None = None) -> changes.Reply:
+        """Carry out a request, and wait until the nodes have taken it. Raises InputError."""
+        observer, op = self.observer, request.get("op")
+        if op == "status":
+            await self._within(0.0, lambda: True)
+            return team_status(observer, clock(), self.trouble)
+        if op == "settle":
+            return await self._settle(request)
+        await self._within(STARTING, lambda: observer.started_at is not None)
+        if op == "join.brief":
+            return {"brief": joiner_brief(observer, request, self.topics.run).to_data()}
+        reply = await self._join(request, own) if op == "join" else changes.apply(observer, request, clock())
+        await self._within(CONFIRMATION, lambda: not observer.unconfirmed(clock()))
+        now, warnings = clock(), [text for text in (reply.get("warning"), self.trouble) if text]
+        absent = [name for name in observer.aim.problem.members if observer.reports.is_silent(name, now)]
+        return reply | {
+            "unconfirmed": observer.unconfirmed(now),
+            "absent": absent,
+            "warning": "; ".join(warnings) or None,
+        }
+
+    async def _settle(self, request: changes.Request) -> changes.Reply:
+        """Wait up to `seconds` for a final verdict. Without one there is no result, unless this is the `last` try."""
+        observer = self.observer
+        seconds = values.number(request.get("seconds", 0), Source(), ("seconds",))
+        await self._within(min(seconds, self.LONGEST_WAIT), lambda: observer.finished)
+        if not (observer.finished or request.get("last")):
+            return {"result": None}
+        return {"result": observer.result(clock(), None if observer.finished else "timeout").to_dict()}
+
+    async def _join(self, request: changes.Request, own: Path | None) -> changes.Reply:
+        observer = self.observer
+        if self.admit is None or observer.started_at is None:
+            return changes.apply(observer, request, clock())
+        async with self._joining:
+            brief = joiner_brief(observer, request, self.topics.run)
+            if brief.private != (own is not None):
+                raise InputError("a private agent needs its owner's file, and no other takes one", field="--own")
+            await self.admit(brief, own)
+            reply = changes.apply(observer, request, clock())
+        await self._within(STARTING, lambda: brief.name not in observer.plan.awaited or brief.name in observer.exits)
+        if brief.name in observer.exits:
+            changes.apply(observer, {"op": "set", "retire": [brief.name]}, clock())
+            raise InputError(f"{brief.name} {observer.exits[brief.name]}", remedy="The team goes on without it.")
+        return reply
+
+    def _take_request(self, payload: bytes) -> None:
+        try:
+            request = json.loads(payload) if len(payload) <= REQUEST_BYTES else None
+            ticket = str(request["ticket"])  # type: ignore[index]
+        except (ValueError, KeyError, TypeError, RecursionError):
+            return
+        # A client resends until it is answered, and a request must still take effect once only.
+        if ticket not in self._answers:
+            self._answers[ticket] = asyncio.create_task(self._answer(ticket, request), name="request")
+            if len(self._answers) > 64:
+                self._answers.pop(next(iter(self._answers)))
+        elif self._answers[ticket].done():
+            self.session.publish(self.topics.reply, self._answers[ticket].result())
+
+    async def _answer(self, ticket: str, request: Any) -> bytes:
+        try:
+            # Only the operator's own login can name a file, and not whoever can reach the dashboard.
+            own = Path(request["own"]) if isinstance(request.get("own"), str) else None
+            answer = {"ticket": ticket, "reply": await self.execute(request, own=own)}
+        except InputError as error:
+            parts = {"cause": error.cause, "field": error.field, "remedy": error.remedy, "file": error.file}
+            answer = {"ticket": ticket, "error": str(error), "parts": parts}
+        payload = json.dumps(answer).encode()
+        self.session.publish(self.topics.reply, payload)
+        return payload

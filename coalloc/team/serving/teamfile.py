@@ -1,0 +1,104 @@
+"""The team file: how to reach a running team, with the operator's, the viewer's and the stations' logins."""
+
+import json
+import os
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+import msgspec
+
+from coalloc.team.serving.stationfile import StationFile
+from coalloc_broker.files import write_private
+from coalloc_core.brief import Brief, Login, Settings
+from coalloc_core.errors import InputError, suggest
+
+VERSION = 1
+VARIABLE = "COALLOC_TEAM"
+
+
+@dataclass(frozen=True)
+class TeamFile:
+    run: str
+    operator: Login
+    viewer: Login
+    scenario: dict[str, Any]
+    settings: Settings
+    stations: dict[str, Login] = field(default_factory=dict)
+    """Per node. A deployment leaves out those of private nodes, which only their owners need."""
+    pid: int | None = None
+    """Of the launcher, for a team on this machine."""
+    folder: str | None = None
+    """Where the launcher was started."""
+    joined: dict[str, list[str]] = field(default_factory=dict)
+    """The agents that are not in `scenario` because they joined later, each with its neighbours."""
+
+    def station(self, node: str) -> StationFile:
+        if node not in self.stations:
+            if node in self.joined or any(node in (self.scenario.get(key) or ()) for key in ("agents", "humans")):
+                remedy = f"Name its own station file, which `coalloc deploy` writes as stations/{node}.json."
+                raise InputError(f"the team file holds no login for the station of {node}", remedy=remedy)
+            raise InputError(f"unknown node {node!r}", remedy=suggest(node, self.stations))
+        return StationFile(self.run, node, self.stations[node])
+
+    def with_joiner(self, brief: Brief, station: Login | None) -> Self:
+        return replace(
+            self,
+            stations=self.stations | ({brief.name: station} if station else {}),
+            joined=self.joined | {brief.name: [peer.name for peer in brief.neighbours]},
+        )
+
+    def write(self, path: Path) -> None:
+        write_private(path, json.dumps({"format": "coalloc-team", "version": VERSION, **asdict(self)}) + "\n")
+
+
+def read_team(path: Path) -> TeamFile:
+    try:
+        data = json.loads(path.read_bytes())
+        if data["format"] != "coalloc-team" or data["version"] != VERSION:
+            raise ValueError
+        return msgspec.convert(data, TeamFile)
+    except OSError as error:
+        remedy = "It holds the operator's login, so only its owner can read it."
+        raise InputError(f"cannot read this team file ({error.strerror})", remedy=remedy, file=str(path)) from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"is not a team file of version {VERSION}", file=str(path)) from None
+
+
+def registry_folder() -> Path:
+    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state") / "coalloc"
+
+
+def _is_running(pid: int | None) -> bool:
+    if pid is None or os.name != "posix":
+        return True
+    try:
+        os.kill(pid, 0)
+    except OSError:
+        return False
+    return True
+
+
+def team_path(wanted: str | None) -> Path | None:
+    """The team file, if `wanted` names it or its folder."""
+    return (
+        next((path for path in (Path(wanted), Path(wanted) / "team.json") if path.is_file()), None) if wanted else None
+    )
+
+
+def find_team(wanted: str | None = None) -> TeamFile:
+    """`wanted` is a team file, its folder, a run id or a scenario's name. Without it: the only team that is up."""
+    wanted = wanted or os.environ.get(VARIABLE)
+    if (named := team_path(wanted)) is not None:
+        return read_team(named)
+    teams = [team for path in sorted(registry_folder().glob("*.json")) if _is_running((team := read_team(path)).pid)]
+    if wanted:
+        teams = [team for team in teams if wanted in (team.run, team.scenario["name"])]
+    teams = [team for team in teams if team.folder == str(Path.cwd())] or teams
+    if not teams:
+        cause = f"no running team matches {wanted!r}" if wanted else "no team is running"
+        raise InputError(cause, remedy="Start one with `coalloc up SCENARIO`, or name its team file with --team.")
+    if len(teams) > 1:
+        choices = ", ".join(f"{team.run} ({team.scenario['name']})" for team in teams)
+        raise InputError("several teams are running", remedy=f"Choose one with --team: {choices}.")
+    return teams[0]

@@ -1,0 +1,159 @@
+"""The same runners, nodes and fault layer as in a live run, in one process and on a virtual clock."""
+
+import gc
+import heapq
+import itertools
+import random
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from coalloc.model.briefing.statement_file import StatementLike, with_own
+from coalloc.model.result import Result
+from coalloc.team.observer import changes
+from coalloc.team.observer.joining import joiner_brief
+from coalloc.team.observer.observer import Observer
+from coalloc_agents.memory import Memory
+from coalloc_agents.runner import NodeRunner
+from coalloc_core.brief import Brief
+from coalloc_proxy.role import role_of
+
+LATENCY = 0.0002
+WAKE_UP = 0.0003
+"""From a frame's arrival at an idle node to its turn, which takes in all that has arrived by then."""
+STEP_TIME = (0.0008, 0.0012)
+"""A step keeps a node busy for a time drawn from this range, so nodes drift apart as real ones do."""
+TICK_SPACING = 0.05
+"""The time between ticks, as a fraction of the time since the last change. Denser ones cost as much as the steps."""
+TICK_PER_NODE = 2e-6
+"""The least time between ticks, per node. A tick reads every node, which in a large team takes long."""
+
+
+class Simulator:
+    def __init__(
+        self, observer: Observer, briefs: Sequence[Brief], own: Mapping[str, StatementLike] | None = None
+    ) -> None:
+        """`own` has the statement of each private node, which the observer never sees."""
+        self.observer, self.now = observer, 0.0
+        self.runners: list[NodeRunner] = []
+        self.on_frame: Callable[[str, str, bytes], None] | None = None
+        self._chance = random.Random(observer.plan.settings.seed)
+        self._briefs: list[Brief] = []
+        self._number: dict[str, int] = {}
+        self._turns: list[tuple[float, int]] = []
+        # As in a real process, frames wait for their node's next turn: (arrival, tie-breaker, sender, payload).
+        self._inboxes: list[list[tuple[float, int, str, bytes]]] = []
+        self._order = itertools.count()
+        self._turn_at: list[float] = []
+        self._busy_until: list[float] = []
+        self._stirred_at = 0.0
+        for brief in briefs:
+            self._add(with_own(brief, (own or {}).get(brief.name)))
+        observer.start(0.0)
+
+    def _add(self, brief: Brief) -> None:
+        self._number[brief.name] = len(self.runners)
+        self._briefs.append(brief)
+        self.runners.append(NodeRunner(brief, role_of(brief), Memory(), self.now))
+        self._inboxes.append([])
+        self._turn_at.append(inf)
+        self._busy_until.append(0.0)
+
+    def runner(self, name: str) -> NodeRunner:
+        return self.runners[self._number[name]]
+
+    def update(self, name: str, keys: dict[str, Any]) -> None:
+        """What the node's station would do. Raises InputError."""
+        self.runner(name).update(keys, self.now)
+        self._stir(self._number[name])
+
+    def join(self, name: str, statement: dict[str, Any], links: list[str], own: StatementLike | None = None) -> None:
+        """Raises InputError."""
+        request = {"op": "join", "name": name, "statement": statement, "links": links}
+        first = self._briefs[0]
+        brief = with_own(joiner_brief(self.observer, request, first.run), own)
+        changes.apply(self.observer, request, self.now)
+        self._add(replace(brief, patience=first.patience, grace=first.grace))
+
+    def restart(self, name: str) -> None:
+        """As when the node's process is killed and started again: it keeps only what its state file holds."""
+        index = self._number[name]
+        brief = self._briefs[index]
+        self.runners[index] = NodeRunner(brief, role_of(brief), self.runners[index].memory, self.now)
+        self._stir(index)
+
+    def _stir(self, index: int) -> None:
+        self._give_turn(index, self.now)
+        self._stirred_at = self.now
+
+    def run(self, timeout: float, on_tick: Callable[[], None] = lambda: None) -> Result:
+        # Steps make no cycles, and in a large team the collector's passes over live state take a third of the time.
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            while True:
+                self.tick()
+                on_tick()
+                if self.observer.finished or self.now >= timeout:
+                    return self.observer.result(self.now, None if self.observer.finished else "timeout")
+                self.advance(timeout)
+        except KeyboardInterrupt:
+            return self.observer.result(self.now, "interrupted")
+        finally:
+            if collecting:
+                gc.enable()
+
+    def tick(self) -> None:
+        """Reports and orders travel at once."""
+        observer = self.observer
+        for runner in self.runners:
+            observer.reports.hear(runner.brief.name, runner.report(), self.now)
+        observer.tick(self.now)
+        for index, runner in enumerate(self.runners):
+            orders = observer.orders[runner.brief.name]
+            if orders.revision != runner.orders.revision:
+                runner.take_orders(orders.encode(), self.now)
+                self._stir(index)
+        for name, observation in observer.observations(self.now):
+            if not self.runner(name).orders.halt:
+                self.runner(name).role.observe(observation)
+                self._give_turn(self._number[name], self.now)
+
+    @np.errstate(all="ignore")
+    def advance(self, limit: float = inf) -> None:
+        """Run the nodes up to the next tick. Ticks are dense just after a change, when there is most to see."""
+        pause = min(max(TICK_SPACING * (self.now - self._stirred_at), 0.001, TICK_PER_NODE * len(self.runners)), 0.25)
+        until = max(min(self.now + pause, self.observer.schedule.next_change, limit), self.now)
+        turns = self._turns
+        while turns and turns[0][0] <= until:
+            now, index = heapq.heappop(turns)
+            if now == self._turn_at[index]:
+                self._work(index, now)
+        self.now = until
+
+    def _give_turn(self, index: int, when: float) -> None:
+        when = max(when, self._busy_until[index])
+        if when < self._turn_at[index]:
+            self._turn_at[index] = when
+            heapq.heappush(self._turns, (when, index))
+
+    def _work(self, index: int, now: float) -> None:
+        runner, inbox = self.runners[index], self._inboxes[index]
+        self._turn_at[index] = inf
+        while inbox and inbox[0][0] <= now:
+            _, _, sender, payload = heapq.heappop(inbox)
+            runner.receive(sender, payload, now)
+        node = runner.running(now)
+        if node is not None and node.plan(now):
+            node.commit(node.compute(), now)
+            self._busy_until[index] = now + self._chance.uniform(*STEP_TIME)
+        for delay, receiver, payload in runner.transmit(now):
+            peer, arrival = self._number[receiver], now + LATENCY + delay
+            heapq.heappush(self._inboxes[peer], (arrival, next(self._order), runner.brief.name, payload))
+            self._give_turn(peer, arrival + WAKE_UP)
+            if self.on_frame is not None:
+                self.on_frame(runner.brief.name, receiver, payload)
+        self._give_turn(index, min(max(runner.wake_at, now + 1e-6), inbox[0][0] + WAKE_UP if inbox else inf))

@@ -1,0 +1,1 @@
+"""What people see of a team: the terminal, figures, the dashboard, their own pages and the traffic."""

@@ -1,0 +1,89 @@
+"""What the page reads. Browsers poll, so nothing is queued for any of them."""
+
+import secrets
+from bisect import bisect_right
+from math import inf
+from typing import Any
+
+import msgspec
+
+from coalloc.model.result import Result, plain
+from coalloc.model.scenario.model import Scenario
+from coalloc.team.serving.service import ObserverService
+from coalloc.team.serving.status import team_status
+from coalloc.views.dashboard.layout import positions
+from coalloc.views.presentation.remarks import figures, is_another_optimum, remarks
+from coalloc.views.presentation.summary import summarise
+from coalloc_agents.clock import clock
+from coalloc_core.laws import BUILT_IN
+from coalloc_core.registry import PLUGGED
+
+FRESH = 0.2
+"""Seconds for which every browser gets the same state."""
+PAGE = 400
+PRICED_ROWS = 6
+
+
+class Feed:
+    def __init__(self, service: ObserverService) -> None:
+        self._service, self._observer = service, service.observer
+        self._instance = secrets.token_hex(4)  # tells an open page that its history is another observer's
+        self._state, self._state_at = b"", -inf
+
+    def team(self, scenario: Scenario) -> bytes:
+        """What only a join changes."""
+        return msgspec.json.encode(
+            {
+                "instance": self._instance,
+                "name": scenario.name,
+                "rows": [row.name for row in scenario.rows],
+                "nodes": scenario.nodes,
+                "positions": positions(scenario.nodes, scenario.edges),
+                "laws": [*BUILT_IN, *PLUGGED["law"]],
+                "priced_rows": PRICED_ROWS,
+            }
+        )
+
+    def state(self) -> bytes:
+        now, observer = clock(), self._observer
+        if now - self._state_at >= FRESH:
+            status, samples = team_status(observer, now, self._service.trouble), observer.history.samples
+            extras = {
+                "instance": self._instance,
+                "broker_connected": self._service.connected.is_set(),
+                "events": list(observer.history.events),
+                "sampled_at": samples[-1]["t"] if samples else None,
+            }
+            self._state = msgspec.json.encode(status | extras | self._presented(Result.from_dict(status)))
+            self._state_at = now
+        return self._state
+
+    def _presented(self, result: Result) -> dict[str, Any]:
+        target, said = self._observer.target, remarks(result)
+        solved = target is not None and target.reference.status == "converged" and not target.whole
+        best = target.reference if target and solved else None
+        if result.status == "converged" and result.integer:
+            said.insert(0, "No allocation costs less.")
+        elif result.status == "converged" and not said:
+            said = ["The nodes' own allocation is the central optimum."]
+        return {
+            "optimal_prices": best and plain(best.lam),
+            "another_optimum": is_another_optimum(result),
+            "figures": figures(result, best.point.cost if best else None),
+            "remarks": said,
+            "summary": summarise(result),
+        }
+
+    def expire(self) -> None:
+        self._state_at = -inf
+
+    def series(self, after: float, row: int | None) -> bytes:
+        """One page of the samples later than `after`, with the prices of one row, or else of the first few."""
+        samples = self._observer.history.samples
+        first = bisect_right(samples, after, key=lambda sample: sample["t"])
+        rows = slice(PRICED_ROWS) if row is None else slice(row, row + 1)
+        page: list[dict[str, Any]] = [
+            sample | {"prices": {name: lam[rows] for name, lam in sample["prices"].items()}}
+            for sample in samples[first : first + PAGE]
+        ]
+        return msgspec.json.encode({"samples": page, "more": first + PAGE < len(samples)})

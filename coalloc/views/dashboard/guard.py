@@ -1,0 +1,25 @@
+"""The dashboard has no login, so it must not serve or obey the other pages that are open in the same browser."""
+
+from aiohttp import web
+from aiohttp.typedefs import Handler, Middleware
+
+from coalloc.views.web.address import DASHBOARD, Address, host_name
+from coalloc.views.web.hosting import refusal
+
+
+def guard(address: Address) -> Middleware:
+    @web.middleware
+    async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
+        host, origin = request.headers.get("Host", "").lower(), request.headers.get("Origin")
+        # A foreign name that resolves to this machine is how DNS rebinding looks from here.
+        if host_name(f"//{host}") not in address.names:
+            remedy = f"Open {address.url}, or set {DASHBOARD.url_variable}."
+            return refusal(403, f"this host name is not the dashboard's. {remedy}")
+        if origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}"):
+            return refusal(403, "requests from another origin are refused")
+        # No other page can send JSON without first asking leave, which is never given.
+        if request.method == "POST" and request.content_type != "application/json":
+            return refusal(415, "the body must be JSON. Send the header Content-Type: application/json.")
+        return await handler(request)
+
+    return check

@@ -1,0 +1,114 @@
+"""The dashboard's routes. See docs/dashboard.md."""
+
+import asyncio
+import contextlib
+import importlib.util
+from collections.abc import AsyncIterator
+from math import inf
+from pathlib import Path
+
+from aiohttp import web
+
+from coalloc.team.serving.service import REQUEST_BYTES, ObserverService
+from coalloc.views.dashboard.feed import Feed
+from coalloc.views.dashboard.guard import guard
+from coalloc.views.dashboard.wiretap import MOST_LINKS, Wiretap
+from coalloc.views.web.address import Address
+from coalloc.views.web.hosting import hosted, json_object, refusal
+from coalloc_core.errors import InputError
+
+_STATIC = Path(__file__).with_name("static")
+
+
+def _plotly_script() -> Path:
+    """Found without importing plotly, of which the server needs nothing else."""
+    spec = importlib.util.find_spec("plotly")
+    if spec is None or spec.origin is None:
+        raise InputError("the dashboard needs the plotly package", remedy="Install it, or pass --no-dashboard.")
+    return Path(spec.origin).parent / "package_data" / "plotly.min.js"
+
+
+def _json(body: bytes) -> web.Response:
+    return web.Response(body=body, content_type="application/json")
+
+
+class _Routes:
+    def __init__(self, service: ObserverService) -> None:
+        self._service, self._feed, self.wiretap = service, Feed(service), Wiretap(service)
+        self._plotly = _plotly_script()
+        self._team: tuple[int, asyncio.Task[bytes]] | None = None
+
+    async def page(self, _: web.Request) -> web.FileResponse:
+        return web.FileResponse(_STATIC / "index.html")
+
+    async def plotly(self, _: web.Request) -> web.FileResponse:
+        return web.FileResponse(self._plotly)
+
+    async def health(self, _: web.Request) -> web.Response:
+        return web.Response(text="ok\n")
+
+    async def team(self, _: web.Request) -> web.Response:
+        scenario = self._service.observer.scenario
+        if self._team is None or self._team[0] != len(scenario.nodes):
+            # Laying out a large graph must not hold up telemetry.
+            layout = asyncio.create_task(asyncio.to_thread(self._feed.team, scenario), name="layout")
+            self._team = (len(scenario.nodes), layout)
+        return _json(await asyncio.shield(self._team[1]))
+
+    async def state(self, _: web.Request) -> web.Response:
+        return _json(self._feed.state())
+
+    async def series(self, request: web.Request) -> web.Response:
+        rows = len(self._service.observer.scenario.rows)
+        try:
+            after = float(request.query.get("after", -inf))
+            row = int(request.query["row"]) if "row" in request.query else None
+            if row is not None and not 0 <= row < rows:
+                raise ValueError
+        except ValueError:
+            return refusal(400, f"`after` is a time in seconds, and `row` a whole number from 0 to {rows - 1}")
+        return _json(self._feed.series(after, row))
+
+    async def frames(self, request: web.Request) -> web.Response:
+        one, other = request.match_info["one"], request.match_info["other"]
+        scenario = self._service.observer.scenario
+        if other not in scenario.neighbours.get(one, ()):
+            return refusal(404, f"there is no link between {one!r} and {other!r}")
+        for agent, human in ((one, other), (other, one)):
+            if agent in scenario.private and human in scenario.humans and agent in scenario.humans[human].sources:
+                return web.json_response({"frames": [], "busy": f"These frames carry the private x of {agent}."})
+        frames = self.wiretap.frames(one, other)
+        busy = f"{MOST_LINKS} other links are being watched" if frames is None else None
+        return web.json_response({"frames": frames or [], "busy": busy})
+
+    async def command(self, request: web.Request) -> web.Response:
+        try:
+            reply = await self._service.execute(await json_object(request, '{"op": "restart"}'))
+        except InputError as error:
+            return refusal(400, str(error))
+        self._feed.expire()
+        return web.json_response(reply)
+
+
+@contextlib.asynccontextmanager
+async def serve(service: ObserverService, address: Address) -> AsyncIterator[None]:
+    routes = _Routes(service)
+    app = web.Application(middlewares=[guard(address)], client_max_size=REQUEST_BYTES)
+    app.add_routes(
+        [
+            web.get("/", routes.page),
+            web.get("/plotly.min.js", routes.plotly),
+            web.static("/static", _STATIC),
+            web.get("/healthz", routes.health),
+            web.get("/api/team", routes.team),
+            web.get("/api/state", routes.state),
+            web.get("/api/series", routes.series),
+            web.get("/api/frames/{one}/{other}", routes.frames),
+            web.post("/api/command", routes.command),
+        ]
+    )
+    try:
+        async with hosted(app, address):
+            yield
+    finally:
+        await routes.wiretap.close()

@@ -1,0 +1,142 @@
+"""The report of a run record: one HTML page that needs no other file, its figures, and the time series as CSV."""
+
+import base64
+import itertools
+from collections.abc import Iterable, Sequence
+from html import escape
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from coalloc.files.output import csv_text
+from coalloc.model.result import Result
+from coalloc.team.records.record import Record
+from coalloc.views.figures import canvas, run, schedules
+from coalloc.views.presentation.remarks import figures, remarks
+from coalloc.views.presentation.summary import Summary, summarise
+
+_PAGE = """<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<title>{name}: coalloc report</title>
+<style>
+body {{ font: 15px/1.5 system-ui, sans-serif; color: #1b2230; max-width: 62rem; margin: 2rem auto; padding: 0 1rem; }}
+h1 {{ margin-bottom: 0; overflow-wrap: anywhere; }}
+h2 {{ margin: 2rem 0 0.5rem; font-size: 1.15rem; }}
+img {{ width: 100%; }}
+table {{ border-collapse: collapse; font-variant-numeric: tabular-nums; }}
+th, td {{ padding: 0.25rem 1.6rem 0.25rem 0; border-bottom: 1px solid #e5e7eb; text-align: left; }}
+th, .note {{ color: #5b6474; font-weight: 400; }}
+.tasks b {{ display: inline-block; margin: 2px 4px 2px 0; padding: 0 0.6rem; border-radius: 4px; font-weight: 500; }}
+.tasks b {{ color: white; background: #2563eb; overflow-wrap: anywhere; }}
+details {{ margin-top: 0.5rem; }}
+.status {{ padding: 0.15rem 0.7rem; border-radius: 1rem; color: white; background: {colour}; font-weight: 600; }}
+</style>
+<h1>{name}</h1>
+<p class="note">{note}</p>
+<p><span class="status">{status}</span> {reason}</p>
+{sections}
+</html>
+"""
+_COLUMNS = ("t", "rounds", "w", "violation", "kkt", "cost", "status")
+_TITLES = {
+    "use": "Over time",
+    "schedules": "Each node's schedule",
+    "allocation": "Allocation",
+    "convergence": "Convergence",
+    "prices": "Prices during the run",
+}
+
+
+def _table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    def line(tag: str, cells: Sequence[Any]) -> str:
+        texts = (f"{cell + 0.0:.6g}" if isinstance(cell, float) else str(cell) for cell in cells)
+        return f"<tr>{''.join(f'<{tag}>{escape(text)}</{tag}>' for text in texts)}</tr>\n"
+
+    return f"<table>\n{line('th', headings)}{''.join(line('td', row) for row in rows)}</table>"
+
+
+def _figures(record: Record, result: Result) -> list[str]:
+    shown = figures(result, float(run.best_costs(record)[-1]) if record.series else None)
+    shown |= {"rounds": f"{result.rounds:,}", "frames": f"{result.frames:,}", "seconds": f"{result.seconds:.3g}"}
+    notes = [f'<p class="note">{escape(remark)}</p>' for remark in remarks(result)]
+    return [_table(list(shown), [list(shown.values())]), *notes]
+
+
+def _tables(summary: Summary) -> list[str]:
+    sections = []
+    if summary.private:
+        sections.append(f"<p>Private: {escape(', '.join(summary.private))}.</p>")
+    if who := summary.tasks:
+        chips = {node: "".join(f"<b>{escape(task)}</b>" for task in tasks) for node, tasks in who.items()}
+        lines = "".join(f"<tr><td>{escape(node)}<td>{tasks or 'nothing'}\n" for node, tasks in chips.items())
+        sections += ["<h2>Who does what</h2>", f'<table class="tasks">\n{lines}</table>']
+    headings = ("limit", "use", "slack", "price")
+    if singles := [row for row in summary.rows if not row.is_series]:
+        rows = [
+            (row.name, row.sense.replace("_", " "), *row.limit, *row.use, *row.slack, *row.price) for row in singles
+        ]
+        sections += ["<h2>Rows</h2>", _table(("row", "", *headings), rows)]
+    for row in summary.rows:
+        if row.is_series:
+            steps = zip(itertools.count(), row.limit, row.use, row.slack, row.price)
+            label = escape(f"{row.name} ({row.sense.replace('_', ' ')}), step by step")
+            sections.append(f"<details><summary>{label}</summary>{_table(('step', *headings), steps)}</details>")
+    return sections
+
+
+def _page(record: Record, summary: Summary | None, pictures: dict[str, bytes]) -> str:
+    header, result = record.header, record.result
+    sections = [*_figures(record, result), *_tables(summary)] if result and summary else []
+    for name, picture in pictures.items():
+        source = f"data:image/svg+xml;base64,{base64.b64encode(picture).decode()}"
+        sections += [f"<h2>{_TITLES[name]}</h2>", f'<img alt="{_TITLES[name]}" src="{source}">']
+    if record.events:
+        events = [(round(event["t"], 3), event["kind"], event["text"]) for event in record.events]
+        sections += ["<h2>Events (the dotted lines)</h2>", _table(("seconds", "kind", "what happened"), events)]
+    settings = header["settings"]
+    return _PAGE.format(
+        name=escape(header["scenario"]["name"]),
+        note=escape(
+            f"coalloc {header['mode']}, {header['started']}; law {settings['law']}, pacing {settings['pacing']}"
+        ),
+        status=escape(result.status) if result else "no result",
+        reason=escape(result.reason or "") if result else "The run was killed, or has not ended.",
+        colour=canvas.GREEN if result and result.status in ("converged", "feasible") else "#b45309",
+        sections="\n".join(sections),
+    )
+
+
+def _series(record: Record) -> str:
+    rows = run.row_names(record)
+    nodes = list(dict.fromkeys(name for sample in record.series for name in sample["prices"]))
+    lines: list[list[Any]] = [[*_COLUMNS, *(f"price {node} {row}" for node in nodes for row in rows)]]
+    for sample in record.series:
+        prices = [price for node in nodes for price in sample["prices"].get(node, [None] * len(rows))]
+        lines.append([*(sample[key] for key in _COLUMNS), *prices])
+    return csv_text(lines)
+
+
+def _outcome(summary: Summary, nodes: list[str]) -> dict[str, Figure]:
+    rows = [row for row in summary.rows if row.is_series]
+    series = [one for one in summary.amounts if one.is_series]
+    singles = [one for one in summary.amounts if not one.is_series and one.task is None]
+    colours = dict(zip(nodes, itertools.cycle(canvas.PALETTE)))
+    drawn = {"use": schedules.use(rows, colours)} if rows else {}
+    drawn |= {"schedules": schedules.by_node(series, colours)} if series else {}
+    return drawn | ({"allocation": run.allocation(singles)} if singles else {})
+
+
+def report_files(record: Record) -> dict[str, bytes]:
+    """By file name."""
+    result = record.result
+    summary = summarise(result) if result else None
+    with canvas.styled():
+        drawn = _outcome(summary, list(result.parts)) if summary and result and result.rounds else {}
+        if record.series:
+            drawn |= {"convergence": run.convergence(record), "prices": run.prices(record)}
+        files = {f"{name}.{kind}": canvas.render(drawn[name], kind) for name in drawn for kind in ("png", "svg")}
+    page = _page(record, summary, {name: files[f"{name}.svg"] for name in drawn})
+    return files | {"report.html": page.encode(), "series.csv": _series(record).encode()}

@@ -1,0 +1,104 @@
+"""The figures of one run record: how it went, and its single parts."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from coalloc.team.records.record import Record
+from coalloc.views.figures.canvas import BLUE, GREEN, GREY, ORANGE, PALETTE, RED, log_scale, panels
+from coalloc.views.presentation.remarks import is_another_optimum
+from coalloc.views.presentation.summary import Amount
+from coalloc_agents.statement.names import steps_of
+from coalloc_core.models import Array, array
+
+MOST_ROWS, MOST_BARS, MOST_NAMED, MOST_MARKS = 6, 60, 8, 60
+
+
+def _mark_events(axes: Any, record: Record) -> None:
+    for event in record.events[:MOST_MARKS]:
+        colour = {"fault": RED, "node": RED, "heal": GREEN}.get(event["kind"], GREY)
+        axes.axvline(event["t"], color=colour, linestyle=":", linewidth=1.2)
+
+
+def row_names(record: Record) -> list[str]:
+    """Read off the scenario, which is all that a killed run with private nodes leaves."""
+    names: list[str] = []
+    for name, row in record.header["scenario"]["constraints"].items():
+        steps = next((limit for limit in row.values() if isinstance(limit, list)), None)
+        names += [name] if steps is None else steps_of(name, len(steps))
+    return names
+
+
+def best_costs(record: Record) -> Array:
+    """The optimal cost at each sample, or its bound. A released record has only the one at its start."""
+    first = (record.header["reference"] or {}).get("cost")
+    changed_at = min((event["t"] for event in record.events if event["kind"] == "change"), default=np.inf)
+    return array([sample.get("best", first if sample["t"] < changed_at else None) for sample in record.series])
+
+
+def _distance(record: Record) -> tuple[str, Array]:
+    """W says nothing where the optimum is not unique, and nobody knows it with whole numbers or private nodes."""
+    w, cost, kkt = (array([sample[key] for sample in record.series]) for key in ("w", "cost", "kkt"))
+    gap = np.abs(cost - best_costs(record))
+    if np.isfinite(w).any() and not (record.result and is_another_optimum(record.result)):
+        return "W(t): squared distance from the optimum", w
+    if np.isfinite(gap).any():
+        return f"Cost gap: distance from the {'optimal cost' if np.isfinite(w).any() else 'proved bound'}", gap
+    return "KKT residual", kkt
+
+
+def convergence(record: Record) -> Figure:
+    figure, axes = panels(1, 2, (10, 3.4), sharex=True)
+    t = [sample["t"] for sample in record.series]
+    violation = ("Largest violation of a row", array([sample["violation"] for sample in record.series]))
+    for panel, (title, values) in zip(axes, (_distance(record), violation), strict=True):
+        panel.plot(t, values, marker="." if len(t) < 40 else None)
+        if (values > 0).any():
+            log_scale(panel)
+        panel.set(title=title, xlabel="seconds")
+        _mark_events(panel, record)
+    return figure
+
+
+def prices(record: Record) -> Figure:
+    """Of the rows that ended dearest, where there are too many to draw."""
+    best, names = record.header["reference"], row_names(record)
+    last = next(iter(record.series[-1]["prices"].values()), [0.0] * len(names))
+    rows = sorted(np.argsort(-np.abs(array(last)), kind="stable")[:MOST_ROWS].tolist())
+    columns = min(len(rows), 2)
+    lines = -(-len(rows) // columns)
+    figure, axes = panels(lines, columns, (10, 0.6 + 2.6 * lines), sharex=True)
+    t = [sample["t"] for sample in record.series]
+    nodes = list(dict.fromkeys(name for sample in record.series for name in sample["prices"]))
+    for index, (place, panel) in enumerate(zip(rows, axes, strict=False)):
+        row = names[place]
+        panel.set_prop_cycle(color=PALETTE)
+        for name in nodes:
+            values = [sample["prices"][name][place] if name in sample["prices"] else np.nan for sample in record.series]
+            panel.plot(t, values, linewidth=1.1, label=name)
+        if best and best["status"] == "converged" and not best.get("integer"):
+            panel.axhline(best["prices"][row], color="black", linestyle="--", linewidth=0.8, label="central optimum")
+        panel.set(title=f"Each node's price of {row}", xlabel="seconds" if index >= len(rows) - columns else "")
+        _mark_events(panel, record)
+    for spare in axes[len(rows) :]:
+        spare.remove()
+    if 0 < len(nodes) <= MOST_NAMED:
+        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=MOST_NAMED + 1)
+    return figure
+
+
+def allocation(amounts: Sequence[Amount]) -> Figure:
+    bars = [(f"{one.node} · {one.part}", one.values[0], BLUE if one.role == "agent" else ORANGE) for one in amounts]
+    kinds = {"agent": "agents' x (blue)", "human": "humans' y (orange)"}
+    title = " and ".join(kinds[role] for role in dict.fromkeys(one.role for one in amounts)).capitalize()
+    if len(bars) > MOST_BARS:
+        bars, title = sorted(bars, key=lambda bar: -abs(bar[1]))[:MOST_BARS], f"{title}: the {MOST_BARS} largest"
+    figure, (axes,) = panels(1, 1, (10, 1.0 + 0.22 * len(bars)))
+    labels, values, colours = zip(*bars, strict=True)
+    drawn = axes.barh(range(len(bars)), values, color=colours, tick_label=[label[:50] for label in labels])
+    axes.bar_label(drawn, fmt="{:.4g}", padding=3)
+    axes.set(title=title, xmargin=0.08, ylim=(len(bars) - 0.4, -0.6))
+    axes.grid(False)
+    return figure

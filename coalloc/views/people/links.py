@@ -1,0 +1,35 @@
+"""Who has a page, and the secret part of each one's link."""
+
+import base64
+import hmac
+import secrets
+from collections.abc import Sequence
+
+from coalloc.model.scenario.model import Scenario
+from coalloc.team.serving.teamfile import TeamFile
+from coalloc_core.errors import InputError, suggest
+
+TOKEN_BYTES = 15
+"""120 bits, in 24 letters and digits. Without capitals or punctuation, no messenger cuts a link short."""
+
+
+def people_of(scenario: Scenario, agents: Sequence[str]) -> list[str]:
+    """Every human, and those `agents` that are people too. Raises InputError."""
+    for name in agents:
+        if name not in scenario.members:
+            raise InputError(f"unknown node {name!r}", remedy=suggest(name, scenario.nodes), field="--page")
+        if name in scenario.private:
+            remedy = "Only its owner may see its allocation, through its station."
+            raise InputError(f"{name} is private", remedy=remedy, field="--page")
+    return list(dict.fromkeys([*scenario.humans, *agents]))
+
+
+def token(team: TeamFile, name: str) -> str:
+    """In a deployed team it follows from the station's password, so it outlasts the observer and is stored nowhere.
+
+    A launched team ends with its observer, and its nodes may all share one password that a user chose.
+    """
+    password = team.station(name).login.password if team.pid is None else None
+    key = password.encode() if password else secrets.token_bytes()
+    digest = hmac.digest(key, f"page/{team.run}/{name}".encode(), "sha256")
+    return base64.b32encode(digest[:TOKEN_BYTES]).decode().lower()

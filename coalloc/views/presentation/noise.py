@@ -1,0 +1,96 @@
+"""Telling rounding noise from small values. A price of 2e-11 is 0 to a person, unless all the prices are that small.
+
+Each quantity is judged against others of its own kind, at the accuracy that the result has reached.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from coalloc.model.result import Result
+from coalloc_agents.statement.names import Names
+from coalloc_core.models import Array, array
+
+FINEST, COARSEST = 1e-9, 1e-6
+"""Below the first, the central solver's own noise would show. Above the second, a team on its way would hide errors."""
+MARGIN = 100.0
+"""A value can be this much further off than the KKT residual says, where the cost is flat."""
+
+
+def accuracy(result: Result) -> float:
+    """The share of a quantity's scale below which this result says nothing."""
+    residual = result.kkt_residual if np.isfinite(result.kkt_residual) else COARSEST
+    usual = min(max(MARGIN * residual, FINEST), COARSEST)
+    return max(usual, residual) if result.status == "converged" else usual
+
+
+def zeroed(values: Array, floor: Array | float) -> Array:
+    return np.where(np.abs(values) <= floor, 0.0, values)
+
+
+def largest(values: Array) -> float:
+    return float(np.abs(values[np.isfinite(values)]).max(initial=0.0))
+
+
+def _over_series(sizes: Array, names: Names) -> Array:
+    """The steps of a series share one scale."""
+    scales = np.where(np.isfinite(sizes), np.abs(sizes), 0.0)
+    for places in names.series.values():
+        scales[places] = scales[places].max()
+    return scales
+
+
+def _amounts(result: Result, counted: set[str], share: float) -> dict[str, Array]:
+    """A node that is `counted` in some row has a scale of its own, however small beside the others'."""
+    known = {name: own for name, own in (result.x | result.y).items() if own is not None}
+    # Where all is as good as 0, nothing in the result gives a scale.
+    everyone = max([float(bool(result.use) and not counted), *map(largest, known.values())])
+    found = {}
+    for name, own in known.items():
+        floor = np.maximum(share * _over_series(own, Names(result.parts[name])), FINEST * largest(own))
+        is_idle = name not in counted and largest(own) <= (share if result.use else FINEST) * everyone
+        found[name] = zeroed(own, largest(own) if is_idle else floor)
+    return found
+
+
+def _prices(result: Result, names: Names, size: Array, slack: Array, share: float) -> Array:
+    prices = array([result.prices[row] for row in result.rows])
+    worth = np.abs(prices) * size
+    money = largest(np.append(worth, result.cost))
+    loose = (slack > 0) & np.array([row["sense"] != "equal" for row in result.rows.values()], dtype=bool)
+    # A row that binds may be worth little, or hold its use at 0, and still have a price. One with slack has none.
+    is_noise = np.where(loose, worth <= share * money, (size > 0) & (worth <= FINEST * money))
+    prices = np.where(is_noise, 0.0, prices)
+    return zeroed(prices, share * _over_series(prices, names))
+
+
+@np.errstate(all="ignore")
+def without_noise(result: Result) -> Result:
+    share, names = accuracy(result), Names(list(result.rows))
+    limit, use, slack = (array([row[key] for row in result.rows.values()]) for key in ("limit", "use", "slack"))
+    uses = array(list(result.use.values())).reshape(len(result.use), len(names))
+
+    def scale(*values: Array) -> Array:
+        return _over_series(np.abs(np.vstack(values)).max(axis=0), names)
+
+    with_limit = scale(limit, use, uses)
+    counted = {name for name, own in zip(result.use, uses, strict=True) if (np.abs(own) > share * with_limit).any()}
+    amounts = _amounts(result, counted, share)
+    for name, own in zip(result.use, uses, strict=True):
+        if name in amounts and name not in counted and not amounts[name].any():
+            own[:] = 0.0
+    # A limit gives no scale to the use: one that is meant never to bind may be a billion times larger.
+    size = scale(uses if result.use else zeroed(use, FINEST * np.abs(limit)))
+    use, uses = zeroed(use, np.where(size > 0, share * size, share * with_limit)), zeroed(uses, share * size)
+    slack = np.where((use == 0) & (limit == 0), 0.0, zeroed(slack, share * with_limit))
+    return replace(
+        result,
+        x={name: amounts.get(name) for name in result.x},
+        y={name: amounts[name] for name in result.y},
+        prices=dict(zip(result.rows, _prices(result, names, size, slack, share).tolist(), strict=True)),
+        rows={
+            name: row | {"use": used, "slack": left}
+            for (name, row), used, left in zip(result.rows.items(), use.tolist(), slack.tolist(), strict=True)
+        },
+        use=dict(zip(result.use, uses.tolist(), strict=True)),
+    )

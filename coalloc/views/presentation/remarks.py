@@ -1,0 +1,55 @@
+"""The figures of a result that mean something, and what a reader must know in order not to misread them."""
+
+import math
+
+from coalloc.model.result import Result
+
+APART = 1e-3
+"""A converged x further than this from the central one, as a share of its length, is another optimum."""
+LEAST_W = 1e-9
+"""Around an optimum of 0, rounding alone would otherwise be that far."""
+
+
+def is_another_optimum(result: Result) -> bool:
+    """Then the cost is the central optimum's, and W only measures the way from one optimum to another."""
+    length = sum(float(own @ own) for own in (*result.x.values(), *result.y.values()) if own is not None)
+    share = max(APART, 30 * result.kkt_residual)
+    return result.status == "converged" and result.w > max(share**2 * length, LEAST_W)
+
+
+def figures(result: Result, best: float | None = None) -> dict[str, str]:
+    """As text, by name, without those that are not known. `best` is the central optimum's cost."""
+    another = is_another_optimum(result)
+    known = {
+        "cost": (result.cost, ".7g"),
+        "bound": (result.bound, ".7g"),
+        "gap": (result.gap, ".2%" if result.gap and result.gap >= 1e-4 else ".1e"),
+        "violation": (result.violation, ".1e"),
+        "KKT residual": (result.kkt_residual, ".1e"),
+        "W": (result.w if result.rounds and not another else None, ".1e"),
+        "cost gap": (abs(result.cost - best) if another and best is not None else None, ".1e"),
+    }
+    return {
+        name: format(value, style) if value else "0"
+        for name, (value, style) in known.items()
+        if value is not None and math.isfinite(value)
+    }
+
+
+def remarks(result: Result) -> list[str]:
+    if result.status not in ("converged", "feasible"):
+        return []
+    found = []
+    if any(own is None for own in result.x.values()):
+        found.append("Private nodes keep their x and cost to themselves, so the verdict rests on the nodes' reports.")
+    elif not result.convex and result.status == "converged":
+        found.append("The problem may not be convex, so this is a KKT point; `coalloc check` says why.")
+    elif is_another_optimum(result):
+        found.append("The optimum is not unique: this allocation differs from the central one, at the same cost.")
+    if result.integer or result.status == "feasible":
+        found.append(
+            "With whole numbers, the prices are those with the whole parts held, not what one more unit is worth."
+            if result.rounds
+            else "With whole numbers, the prices are those of the problem in fractions, and only a guide."
+        )
+    return found

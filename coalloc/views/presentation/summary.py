@@ -1,0 +1,124 @@
+"""A result without its noise, with each series gathered up and whole parts told as tasks."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from coalloc.model.result import Result
+from coalloc.views.presentation.noise import without_noise
+from coalloc_agents.statement.names import Names
+from coalloc_core.models import Array, array
+
+MOST_LAYERS = 80
+"""A stack of more nodes than this is slow to draw, and its layers are too thin to see."""
+MOST_NAMED, NOTABLE = 12, 0.05
+"""A legend names all of up to this many layers, and of more only those with this share of the use."""
+
+
+@dataclass(frozen=True)
+class Amount:
+    """One part of a node, or one of its series."""
+
+    node: str
+    role: str
+    part: str
+    values: list[float]
+    is_series: bool
+    task: str | None
+    """Of a single whole part or an on/off series: `weld`, `pack ×3` or `on 2–5, 9`, and empty for zero."""
+
+
+@dataclass(frozen=True)
+class SharedRow:
+    """One row, or one series of rows. Each list has an entry per step."""
+
+    name: str
+    sense: str
+    is_series: bool
+    limit: list[float]
+    use: list[float]
+    slack: list[float]
+    price: list[float]
+    by_node: dict[str, list[float]]
+    """Of a series: the use of each node that has any, with the smallest taken together if there are many."""
+    named: list[str]
+    """Those of `by_node` that a legend should name."""
+
+
+@dataclass(frozen=True)
+class Summary:
+    amounts: list[Amount]
+    private: list[str]
+    rows: list[SharedRow]
+
+    @property
+    def tasks(self) -> dict[str, list[str]]:
+        """Who does what: per node that can take tasks, those that it has."""
+        found: dict[str, list[str]] = {}
+        for amount in self.amounts:
+            if amount.task is not None:
+                found.setdefault(amount.node, []).extend([amount.task] if amount.task else [])
+        return found
+
+
+def summarise(result: Result) -> Summary:
+    result = without_noise(result)
+    return Summary(list(_amounts(result)), [name for name, own in result.x.items() if own is None], list(_rows(result)))
+
+
+def _amounts(result: Result) -> Iterator[Amount]:
+    for role, members in (("agent", result.x), ("human", result.y)):
+        for node, own in members.items():
+            if own is not None:
+                names, whole = Names(result.parts[node]), set(result.integer.get(node, ()))
+                for part, places in names.groups.items():
+                    values, is_series = own[places].tolist(), part in names.series
+                    is_whole = whole.issuperset(names.all[place] for place in places)
+                    task = (_steps_on if is_series else _counted)(part, values) if is_whole else None
+                    yield Amount(node, role, part, values, is_series, task)
+
+
+def _counted(part: str, values: list[float]) -> str:
+    (count,) = values
+    return {0.0: "", 1.0: part}.get(count, f"{part} ×{count:.{10 if count.is_integer() else 3}g}")
+
+
+def _steps_on(part: str, values: list[float]) -> str | None:
+    if not set(values) <= {0.0, 1.0}:
+        return None
+    runs = [list(steps) for is_on, steps in itertools.groupby(range(len(values)), values.__getitem__) if is_on]
+    return f"{part} " + ", ".join(f"{run[0]}–{run[-1]}" if run[1:] else str(run[0]) for run in runs) if runs else ""
+
+
+def _layers(nodes: list[str], uses: Array) -> dict[str, list[float]]:
+    sizes = np.abs(uses).sum(axis=1)
+    ranked = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+    layers = {nodes[index]: uses[index].tolist() for index in np.sort(ranked[:MOST_LAYERS])}
+    if len(rest := ranked[MOST_LAYERS:]):
+        layers[f"{len(rest)} more"] = uses[rest].sum(axis=0).tolist()
+    return layers
+
+
+def _named(layers: dict[str, list[float]]) -> list[str]:
+    sizes = {node: sum(map(abs, values)) for node, values in layers.items()}
+    least = NOTABLE * sum(sizes.values()) if len(sizes) > MOST_NAMED else 0.0
+    return [node for node, size in sizes.items() if size >= least]
+
+
+def _rows(result: Result) -> Iterator[SharedRow]:
+    names, rows = Names(list(result.rows)), list(result.rows.values())
+    uses, nodes = array(list(result.use.values())).reshape(len(result.use), len(rows)), list(result.use)
+
+    def gathered(name: str, places: list[int], *, is_series: bool) -> SharedRow:
+        limit, use, slack = ([rows[place][key] for place in places] for key in ("limit", "use", "slack"))
+        price = [result.prices[names.all[place]] for place in places]
+        by_node = _layers(nodes, uses[:, places]) if is_series else {}
+        return SharedRow(name, rows[places[0]]["sense"], is_series, limit, use, slack, price, by_node, _named(by_node))
+
+    for name, places in names.groups.items():
+        if len({rows[place]["sense"] for place in places}) == 1:
+            yield gathered(name, places, is_series=name in names.series)
+        else:
+            yield from (gathered(names.all[place], [place], is_series=False) for place in places)

@@ -1,0 +1,103 @@
+"""The capture file: a JSON header with the graph, then one JSON line for each packet or mark."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import BinaryIO
+
+import msgspec
+
+from coalloc.files.text import as_utf8
+from coalloc.views.tap.traffic import Mark, Packet, Wiring
+from coalloc_core.errors import InputError
+
+FORMAT, VERSION = "coalloc-capture", 1
+LONGEST_LINE = 32 * 2**20
+"""Room for the largest packet that the broker passes, in base64."""
+
+
+class _Line(msgspec.Struct, omit_defaults=True):
+    at: float
+    topic: str | None = None
+    payload: bytes | None = None
+    hearing: bool | None = None
+
+
+@contextlib.contextmanager
+def recording(path: Path, wiring: Wiring) -> Iterator[Callable[[Packet | Mark], None]]:
+    try:
+        file = path.open("xb", buffering=0)  # so that a tap that is killed loses nothing
+    except OSError as error:
+        cause = "exists, and is never overwritten" if path.exists() else f"cannot be written ({error.strerror})"
+        raise InputError(cause, remedy="Give --record another path.", file=str(path)) from None
+
+    def write(line: object) -> None:
+        try:
+            file.write(msgspec.json.encode(line) + b"\n")
+        except OSError as error:
+            remedy = "What was recorded until now can be read."
+            raise InputError(f"cannot be written ({error.strerror})", remedy=remedy, file=str(path)) from None
+
+    def record(item: Packet | Mark) -> None:
+        if isinstance(item, Mark):
+            write(_Line(item.at, hearing=item.hearing))
+        else:
+            write(_Line(item.at, item.topic, item.payload))
+
+    with file:
+        write({"format": FORMAT, "version": VERSION, **asdict(wiring)})
+        yield record
+
+
+class Capture:
+    def __init__(self, file: BinaryIO, name: str) -> None:
+        self._file, self._name = file, name
+        self.truncated = False
+        self.wiring = _wiring(file.readline(LONGEST_LINE), name)
+
+    def __iter__(self) -> Iterator[Packet | Mark]:
+        decoder = msgspec.json.Decoder(_Line)
+        for number, text in enumerate(iter(lambda: self._file.readline(LONGEST_LINE), b""), start=2):
+            try:
+                item = _item(decoder.decode(text))
+            except (ValueError, RecursionError):
+                if not text.endswith(b"\n") and len(text) < LONGEST_LINE:
+                    self.truncated = True
+                    return
+                remedy = "Delete this line to read the rest."
+                raise InputError("this record is damaged", remedy=remedy, file=self._name, line=number) from None
+            yield item
+
+
+def _wiring(text: bytes, name: str) -> Wiring:
+    cause, remedy = "is not a capture, or ends within its header", "`coalloc tap --record FILE` writes one."
+    with contextlib.suppress(ValueError, RecursionError):
+        header = msgspec.json.decode(text, type=dict)
+        if header.get("format") == FORMAT:
+            if header.get("version") == VERSION:
+                return msgspec.convert(header, Wiring)
+            cause = f"this capture has version {header.get('version')!r}, and this release reads {VERSION}"
+            remedy = "Read it with the release that wrote it."
+    raise InputError(cause, remedy=remedy, file=name)
+
+
+def _item(line: _Line) -> Packet | Mark:
+    if not 0 <= line.at < 2**33:
+        raise ValueError
+    if line.topic is not None and line.payload is not None:
+        return Packet(line.at, line.topic, line.payload)
+    if line.hearing is not None and line.topic is None and line.payload is None:
+        return Mark(line.at, line.hearing)
+    raise ValueError
+
+
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[Capture]:
+    try:
+        file = path.open("rb")
+    except OSError as error:
+        remedy = "Give a file that `coalloc tap --record` wrote."
+        raise InputError(f"cannot be read ({error.strerror})", remedy=remedy, file=str(path)) from None
+    with file:
+        yield Capture(as_utf8(file), str(path))

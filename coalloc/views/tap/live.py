@@ -1,0 +1,59 @@
+"""Listening to a running team with the viewer's login."""
+
+import asyncio
+import sys
+import time
+
+from coalloc.team.serving.teamfile import TeamFile
+from coalloc.views.tap.inspector import Inspector
+from coalloc.views.tap.traffic import Mark, Packet, Wiring
+from coalloc_broker.transport import BrokerError, Session
+from coalloc_core.errors import InputError
+
+TICK = 0.1
+
+
+def wiring_of(team: TeamFile, *, with_responses: bool) -> Wiring:
+    """Responses take the whole scenario to work out, and so its plugins. Only an audit needs them."""
+    data, responses = team.scenario, []
+    if with_responses:
+        from coalloc.model.scenario.loading import from_data
+
+        scenario = from_data(data)
+        for name, human in scenario.humans.items():
+            responses += [(agent, name, len(scenario.agents[agent].parts)) for agent in human.sources]
+    nodes, edges = [*data["agents"], *(data.get("humans") or {})], [(a, b) for a, b in data["graph"]["edges"]]
+    edges += [(name, peer) for name, peers in team.joined.items() for peer in peers]
+    limits = [limit for row in data["constraints"].values() for key, limit in row.items() if key != "shares"]
+    rows = sum(len(limit) if isinstance(limit, list) else 1 for limit in limits if limit is not None)
+    return Wiring(team.run, rows, [*nodes, *team.joined], edges, responses)
+
+
+async def listen(team: TeamFile, inspector: Inspector, stop: asyncio.Event) -> None:
+    """Until the inspector is done or `stop` is set. Nothing is queued here: the broker drops what a slow tap misses."""
+    has_connected = False
+
+    def take(topic: str, payload: bytes) -> None:
+        inspector.take(Packet(time.time(), topic, payload))
+
+    def connection(error: BrokerError | None) -> None:
+        nonlocal has_connected
+        if has_connected:
+            print(f"{error}; trying again" if error else "connected again", file=sys.stderr)
+        has_connected = True
+        inspector.take(Mark(time.time(), hearing=error is None))
+
+    session = Session(team.viewer, [f"coalloc/{team.run}/link/#"], take, on_change=connection)
+    hearing = asyncio.create_task(session.keep_up(insist=False), name="broker")
+    try:
+        while not (inspector.done or stop.is_set()):
+            if (await asyncio.wait([hearing], timeout=TICK))[0]:
+                hearing.result()
+            if has_connected and not inspector.done:
+                inspector.tick(time.time())
+            sys.stdout.flush()
+    except BrokerError as error:
+        raise InputError(str(error), remedy="Is the team running, and is this its team file?") from None
+    finally:
+        hearing.cancel()
+        await asyncio.gather(hearing, return_exceptions=True)

@@ -1,0 +1,80 @@
+"""A tap's output, as text and as JSON lines. Whatever came off the wire is escaped."""
+
+import json
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from coalloc.views.tap.audit import Finding
+from coalloc.views.tap.traffic import Packet, Wiring
+from coalloc.views.terminal.tables import print_table
+from coalloc_core import frames
+
+FIELDS = (*frames.VALUES, *frames.HEADER)
+_USUAL = ("seq", "round", "lam", "z", "x", "lam_x")
+
+
+def _escaped(text: str) -> str:
+    return text.encode("unicode_escape").decode()
+
+
+def _clock(at: float) -> str:
+    return f"{time.strftime('%H:%M:%S', time.localtime(at))}.{int(at % 1 * 1000):03}"
+
+
+def _number(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{' '.join(f'{entry:.5g}' for entry in value)}]"
+    return f"{value:.6f}" if isinstance(value, float) else str(value)
+
+
+def frame_line(packet: Packet, wiring: Wiring, fields: Sequence[str], *, as_json: bool) -> str | None:
+    """None if `fields` are asked for and the packet carries none of them."""
+    frame, wanted = packet.frame, fields or (frames.Frame.__struct_fields__ if as_json else _USUAL)
+    values = {name: value for name in wanted if (value := getattr(frame, name)) != []} if frame else {}
+    if fields and not values:
+        return None
+    ends = wiring.ends(packet.topic)
+    if as_json:
+        place = {"from": ends[0], "to": ends[1]} if ends else {"topic": packet.topic}
+        return json.dumps({"at": packet.at, **place, "bytes": len(packet.payload), **(values or {"bad": True})})
+    route = f"{_escaped(ends[0]):>10} → {_escaped(ends[1]):<10}" if ends else _escaped(packet.topic)
+    content = "  ".join(f"{name}={_number(value)}" for name, value in values.items())
+    return f"{_clock(packet.at)} {route} {content or f'not a frame ({len(packet.payload)} bytes)'}"
+
+
+def print_stats(summary: dict[str, Any], title: str) -> None:
+    def cell(value: float | None, scale: float, unit: str = "") -> str:
+        return "-" if value is None else f"{value * scale:,.1f}{unit}"
+
+    rows = [
+        (
+            f"{_escaped(link['from'])} → {_escaped(link['to'])}",
+            link["frames"],
+            cell(link["rate"], 1),
+            cell(link["bytes_per_second"], 1e-3),
+            cell(link["latency"], 1e3),
+            cell(link["latency_p95"], 1e3),
+            cell(link["loss"], 100, "%"),
+            cell(link["staleness"], 1e3),
+            cell(link["staleness_max"], 1e3),
+        )
+        for link in summary["links"]
+    ]
+    odd = {key: sum(link[key] for link in summary["links"]) for key in ("duplicates", "bad")}
+    notes = "".join(f", {count:,} {key}" for key, count in {**odd, "off-graph": summary["off_graph"]}.items() if count)
+    print(f"{title} {summary['seconds']:.1f} s (times in ms){notes}")
+    print_table(("link", "frames", "per s", "kB/s", "latency", "p95", "loss", "stale", "max"), rows, text_columns=1)
+
+
+def finding_line(finding: Finding) -> str:
+    return f"{_clock(finding.first_at)} {finding.kind}: {_escaped(finding.topic)}: {finding.cause}"
+
+
+def audit_line(summary: dict[str, Any]) -> str:
+    seen = f"{summary['frames']:,} frames, on {summary['directions_heard']} of {summary['directions']} link directions"
+    if summary["passed"]:
+        return f"audit passed: {seen}, all on graph edges and with permitted fields only"
+    if not summary["frames"]:
+        return "audit failed: no frame was heard, so nothing was checked"
+    return f"audit failed: {summary['violations']:,} violation{'s' * (summary['violations'] > 1)} in {seen}"

@@ -1,0 +1,139 @@
+import http.client
+import json
+import socket
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import numpy as np
+import psutil
+import pytest
+from playwright.sync_api import expect
+
+import coalloc
+from browser import converged, links_in, opened, state_of, url_of
+from coalloc.views.people.limits import with_limit
+from coalloc.views.people.server import CHANGES, STRANGERS
+from coalloc.views.web.hosting import MOST_CONNECTIONS
+from coalloc_agents.statement.names import Names
+from live import COALLOC, cli, free_port, scenario_file, started, up, wait_for
+from problems import small_cell
+
+MARKUP = "<img src=x onerror=alert(1)>"
+
+
+def fetch(link, what="", body=None, **headers):
+    url = urlsplit(link)
+    connection = http.client.HTTPConnection(url.hostname, url.port, timeout=60)
+    text = body if isinstance(body, str | None) else json.dumps(body)
+    connection.request("GET" if body is None else "POST", url.path + what, text, headers)
+    response = connection.getresponse()
+    return response.status, response.read().decode()
+
+
+def test_on_a_phone_a_person_lowers_their_limit_and_the_robots_take_up_the_rest():
+    lowered = json.loads(json.dumps(coalloc.load("shift").data))
+    lowered["humans"]["ana"]["bounds"] = {"max": 5}
+    usual, wanted = coalloc.solve("shift"), coalloc.solve(lowered)
+    assert usual.y["ana"].max() > 5.5
+
+    def planned(best):
+        return lambda state: np.allclose(state["x"]["picker"], best.x["picker"], atol=1e-3)
+
+    def robots(state):
+        return sum(map(sum, state["x"].values()))
+
+    with up("shift") as team:
+        url_of(team)
+        with opened(links_in(team.output())["ana"], 360, 740, phone=True, refusals=1) as page:
+            work, limit = page.locator(".step b"), page.get_by_label("Limit on work")
+            expect(work).to_have_text([f"{amount:.3g}" for amount in usual.y["ana"]])
+            assert page.evaluate("document.documentElement.scrollWidth") <= 360
+            before = converged(team)
+
+            limit.fill("8")
+            page.get_by_role("button", name="Set limit").tap()
+            expect(page.get_by_role("alert")).to_contain_text("above your usual limit of 7")
+            limit.fill("5")
+            page.get_by_role("button", name="Set limit").tap()
+            expect(work).to_have_text([f"{amount:.3g}" for amount in wanted.y["ana"]])
+            after = converged(team, planned(wanted))
+            assert max(after["y"]["ana"]) < 5 + 1e-4 and robots(after) > robots(before) + 2
+            assert min(row["slack"] for row in after["rows"].values()) > -1e-4
+
+            page.get_by_role("button", name="Restore").tap()
+            converged(team, planned(usual))
+            expect(page.get_by_role("button", name="Restore")).to_be_hidden()
+
+
+def test_a_report_feeds_the_learner_and_nothing_else_gets_through():
+    data = small_cell(name=MARKUP)
+    data["humans"]["inspector"] |= {"parts": [MARKUP], "learning": {"observations": "external"}}
+    with up(scenario_file(data), "--page", "press") as team:
+        url_of(team)
+        links = links_in(team.output())
+        link, port = links["inspector"], urlsplit(links["inspector"]).port
+        with opened(link, 360, 740, phone=True) as page:
+            expect(page.locator(".part")).to_have_text(MARKUP)
+            expect(page.locator("#team")).to_have_text(MARKUP)
+            page.get_by_text("Report what you really did").tap()
+            page.locator("#did").get_by_label(MARKUP).fill("2.5")
+            page.get_by_role("button", name="Send report").tap()
+            expect(page.get_by_role("alert")).to_contain_text("learns from this")
+            assert page.locator("img").count() == 0
+        wait_for(lambda: state_of(team)["nodes"]["inspector"]["learning"]["accepted"] == 1)
+
+        bad = [("report", {"did": [MARKUP]}), ("limit", '{"part": "0", "limit": NaN}'), ("limit", "[")]
+        assert [fetch(link, *request)[0] for request in bad] == [400] * 3
+        assert fetch(link, "limit", " " * 100_000)[0] == 413
+        wrong = link[:-2] + ("b/" if link.endswith("a/") else "a/")
+        status, text = fetch(wrong, "limit", {"part": MARKUP, "limit": 1})
+        assert status == 404 and "not one of this team's" in text
+        assert "not one of this team's" in fetch(wrong, Accept="text/html")[1]
+        for other in ("api/state", "static/main.js", "../server.py"):
+            assert fetch(link, other)[0] == fetch(f"http://127.0.0.1:{port}/", other)[0] == 404
+        assert [event["text"] for event in state_of(team)["events"]] == [f"inspector reported {MARKUP} 2.5"]
+
+        # A flood is cut short, and shuts nobody else out.
+        assert any(fetch(link, "limit", "[")[0] == 429 for _ in range(int(20 * CHANGES[1])))
+        assert any(fetch(wrong)[0] == 429 for _ in range(int(40 * STRANGERS[1])))
+        idle = [socket.create_connection(("127.0.0.1", port), timeout=60) for _ in range(MOST_CONNECTIONS + 50)]
+        assert wait_for(lambda: json.loads(fetch(links["press"], "work")[1])["parts"])[0]["work"][0] > 0
+        assert idle[0].recv(1) == b""
+        for connection in idle:
+            connection.close()
+        listening = [c for c in psutil.Process(team.process.pid).net_connections() if c.status == "LISTEN"]
+        assert [connection.laddr.ip for connection in listening] == ["127.0.0.1"] * 2
+        assert "Traceback" not in team.output()
+
+
+def test_a_link_outlasts_the_observer_and_fits_no_other_team():
+    port = free_port()
+
+    def link_of(site, log):
+        with started(*COALLOC, "observe", site, "--no-dashboard", "--people-port", port, log=log):
+            link = wait_for(lambda: links_in(Path(log).read_text()), what=Path(log).read_text)["inspector"]
+            assert fetch(link)[0] == 200
+            return link
+
+    for site in ("one", "other"):
+        cli("deploy", scenario_file(small_cell()), "--out", site, "--broker", f"mqtt://127.0.0.1:{free_port()}")
+    assert link_of("one", "first.log") == link_of("one", "second.log") != link_of("other", "third.log")
+
+
+def test_a_limit_never_rises_above_the_scenarios_at_any_step():
+    names, usual = Names(["work@0", "work@1", "calls"]), [7.0, 4.0, None]
+    bounds = {"min": [1.0, None, None], "max": [2.0, 2.0, 9.0]}
+
+    def limits(part, limit):
+        changed = with_limit(bounds, usual, names, part, limit)
+        assert changed["min"] == bounds["min"]
+        return changed["max"]
+
+    assert limits("work", 6) == [6, 4, 9]
+    assert limits("work@1", 0) == [2, 0, 9]
+    assert limits("work", None) == [7, 4, 9]
+    assert limits("calls", None) == [2, 2, None]
+    refused = [("work@1", 5, "above"), ("work", 0.5, "below"), ("calls", -1, "below"), ("work", "3", "not a number")]
+    for part, limit, cause in [*refused, ("rest", 1, "unknown part"), (["work"], 1, "cannot be a name")]:
+        with pytest.raises(coalloc.InputError, match=cause):
+            limits(part, limit)

@@ -1,0 +1,100 @@
+import csv
+from html import escape
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import coalloc
+from browser import opened
+from coalloc.files.output import csv_text
+from coalloc.team.records.record import open_record
+from coalloc.views.figures import schedules
+from coalloc.views.figures.report import report_files
+from coalloc.views.presentation.summary import summarise
+from families import charging
+from live import cli
+from owners import made_private
+from problems import small_cell
+from ties import tied_units
+
+AWKWARD = "=1+1 <script>alert(1)</script> $\\frac$"
+
+
+def test_a_report_stands_alone_and_keeps_names_as_text():
+    data = small_cell(name=AWKWARD, faults=[{"at": "10ms", "until": "4s", "link": ["arm", "press"], "cut": True}])
+    data["constraints"][AWKWARD] = {"at_most": 100}
+    data["agents"]["press"]["parts"] = [AWKWARD]
+    result = coalloc.simulate(data, out="record")
+    cli("report", "record", "--out", "out")
+    for name in ("convergence", "prices", "allocation"):
+        assert Path(f"out/{name}.png").read_bytes().startswith(b"\x89PNG")
+        assert "<script" not in Path(f"out/{name}.svg").read_text()
+    *_, last = csv.DictReader(Path("out/series.csv").read_text().splitlines())
+    assert float(last["cost"]) == pytest.approx(result.cost)
+    assert float(last["price arm demand"]) == pytest.approx(result.prices["demand"], rel=1e-4)
+    with opened(Path("out/report.html").rename("alone.html").resolve().as_uri()) as page:
+        assert page.locator("h1").inner_text() == AWKWARD
+        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 3
+        assert "arm ↔ press: cut" in page.locator("body").inner_text()
+    assert "never overwritten" in cli("report", "record", "--out", "out", expect=2).stderr
+
+
+def test_the_record_of_a_killed_run_can_be_reported():
+    coalloc.simulate("dispatch", out="record")
+    Path("record/result.json").unlink()
+    series = Path("record/series.jsonl")
+    series.write_bytes(series.read_bytes()[:-20])
+    cli("report", "record")
+    assert "killed" in Path("record/report/report.html").read_text()
+    assert "not a run record" in cli("report", ".", expect=2).stderr
+
+
+def test_csv_holds_no_formula():
+    assert csv_text([["=A1", "@x", "-name", -1.5]]) == "'=A1,'@x,'-name,-1.5\n"
+
+
+def report_of(scenario, **options):
+    result = coalloc.simulate(scenario, out="record", **options)
+    return result, report_files(open_record("record"))
+
+
+def test_a_series_is_drawn_over_its_steps_even_with_private_nodes():
+    data, own = made_private("charging", ["van"])
+    result, files = report_of(data, own=own)
+    assert {"use.svg", "schedules.png"} <= files.keys() and "allocation.png" not in files
+    assert all(f"<!-- {text} -->" in files["use.svg"].decode() for text in ("van", "mini", "limit (at most)", "price"))
+    assert "van" not in files["schedules.svg"].decode() and "<!-- KKT residual" in files["convergence.svg"].decode()
+    *_, last = csv.DictReader(files["series.csv"].decode().splitlines())
+    assert float(last["price mini feeder@5"]) == pytest.approx(result.prices["feeder@5"], rel=1e-4)
+    assert ">nan<" not in files["report.html"].decode()
+
+
+def test_the_stack_adds_up_to_the_use_however_many_nodes_there_are():
+    result = coalloc.solve(charging(0, cars=90, steps=6).data)
+    summary = summarise(result)
+    (feeder,) = summary.rows
+    assert len(feeder.by_node) == 81 and "10 more" in feeder.by_node
+    top = schedules.use([feeder], {}).axes[0].patches[-2].get_data().values
+    assert top == pytest.approx([row["use"] for row in result.rows.values()], abs=1e-6)
+    power = schedules.by_node(summary.amounts, {}).axes[0].images[0].get_array().data
+    assert power == pytest.approx(np.array([x[:6] for x in result.x.values()]), abs=1e-5)
+
+
+def test_the_cost_gap_stands_for_w_where_the_optimum_is_not_unique():
+    _, files = report_of(tied_units())
+    assert "<!-- Cost gap" in files["convergence.svg"].decode()
+    page = files["report.html"].decode()
+    assert "<th>cost gap</th>" in page and "<th>W</th>" not in page and "not unique" in page
+
+
+def test_who_does_what():
+    whole = {"integer": True, "bounds": {"min": 0, "max": 1}, "parts": [AWKWARD, "pack"]}
+    agents = {
+        name: whole | {"cost": {"linear": costs}, "contributes": {"one": [1, 0], "other": [0, 1]}}
+        for name, costs in (("arm", [1, 5]), ("gantry", [4, 2]), ("spare", [9, 9]))
+    }
+    rows = {"one": {"equal": 1}, "other": {"equal": 1}}
+    _, files = report_of({"version": 1, "constraints": rows, "agents": agents, "graph": {"kind": "ring"}})
+    lines = f"<tr><td>arm<td><b>{escape(AWKWARD)}</b>\n<tr><td>gantry<td><b>pack</b>\n<tr><td>spare<td>nothing\n"
+    assert lines in files["report.html"].decode()
