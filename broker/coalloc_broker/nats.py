@@ -13,6 +13,11 @@ from coalloc_broker.files import write_private
 USERS = "users.conf"
 HANDSHAKE = 15
 """Seconds for TLS and a login. NATS allows 2, which a host that starts hundreds of nodes cannot keep to."""
+INTERNAL = "$MQTT.>"
+"""The subjects on which a server keeps every client's sessions, retained messages and QoS 1 messages.
+
+Leaving them out of `allow` is not enough: since 2.11.12 a server opens some or all of them unless they are denied.
+"""
 
 
 @dataclass(frozen=True)
@@ -33,11 +38,9 @@ def _subjects(topics: Iterable[str]) -> list[str]:
 
 
 def _permission(topics: Sequence[str], withheld: Sequence[str] = ()) -> dict[str, list[str]]:
-    # To NATS an empty `allow` allows everything. Nobody is given $MQTT.sub.>, which a subscription at QoS 1 needs:
-    # every client's retained and QoS 1 messages pass there.
-    if not topics:
+    if not topics:  # to NATS an empty `allow` allows everything
         return {"deny": [">"]}
-    return {"allow": _subjects(topics)} | ({"deny": _subjects(withheld)} if withheld else {})
+    return {"allow": _subjects(topics), "deny": [INTERNAL, *_subjects(withheld)]}
 
 
 def write_accounts(folder: Path, accounts: Iterable[Account]) -> None:
@@ -60,7 +63,7 @@ def read_accounts(folder: Path) -> dict[str, Account]:
     """Raises OSError, or ValueError if the file is not as it was written."""
 
     def topics(subjects: list[str]) -> list[str]:
-        return [subject.replace(".", "/").replace(">", "#") for subject in subjects]
+        return [subject.replace(".", "/").replace(">", "#") for subject in subjects if subject != INTERNAL]
 
     def account(user: Any) -> Account:
         publish, read = user["permissions"]["publish"], user["permissions"]["subscribe"]

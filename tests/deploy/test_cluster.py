@@ -14,6 +14,8 @@ from cluster import deployed
 from coalloc.deploy.placement import place
 from coalloc.deploy.servers import make_servers
 from coalloc.team.serving.stationfile import read_station
+from coalloc_broker import nats
+from coalloc_broker.access import Account
 from coalloc_core.brief import Login
 from coalloc_core.errors import InputError
 from live import cli, scenario_file, wait_for
@@ -81,6 +83,15 @@ def test_on_nats_no_login_can_read_or_write_what_is_not_its_own():
         for wrong in (Login(login.url), Login(login.url, login.username, station.password)):
             with client(wrong) as stranger:
                 assert not stranger.accepted
+
+
+def test_every_login_is_denied_the_servers_own_subjects_also_once_the_file_is_written_again():
+    accounts = [Account("node", ["a/b"], ["a/c"]), Account("viewer", [], ["a/d"], withheld=["a/e"])]
+    nats.write_accounts(Path(), accounts)
+    assert list(nats.read_accounts(Path()).values()) == accounts
+    users = json.loads(Path(nats.USERS).read_text().removeprefix("users:"))
+    denied = [rule["deny"] for user in users for rule in user["permissions"].values()]
+    assert denied == [["$MQTT.>"], ["$MQTT.>"], [">"], ["$MQTT.>", "a.e"]]
 
 
 @pytest.mark.parametrize("servers", [2, 3, 5])
