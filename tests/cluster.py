@@ -8,13 +8,30 @@ from pathlib import Path
 import psutil
 
 from coalloc.team.serving.teamfile import read_team
-from coalloc_broker.mosquitto import find_mosquitto
+from coalloc_broker.mosquitto import find_mosquitto, private_listener
 from live import COALLOC, Launched, cli, free_port, listening, started, wait_for
 from support import require
 
 
 def find_nats():
     return shutil.which("nats-server") or shutil.which("nats-server", path="/usr/sbin")
+
+
+@contextlib.contextmanager
+def own_broker(server):
+    """The URL of a user's own Mosquitto or NATS server, which is open to all and otherwise has its default settings."""
+    program = find_nats() if server == "nats" else find_mosquitto()
+    require(program, f"{server} is not installed")
+    port = free_port()
+    if server == "nats":
+        settings = ["server_name: own", "listen: 127.0.0.1:-1", "jetstream {store_dir: own-data}"]
+        settings.append(f"mqtt {{listen: 127.0.0.1:{port}}}")
+    else:
+        settings = [*private_listener(port), "allow_anonymous true"]
+    Path("own.conf").write_text("\n".join(settings) + "\n")
+    with started(program, "-c", "own.conf", log="own.log"):
+        wait_for(lambda: listening(port), what=Path("own.log").read_text)
+        yield f"mqtt://127.0.0.1:{port}"
 
 
 class Deployed(Launched):

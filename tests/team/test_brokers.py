@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from live import cli, free_port, listening, patched, started, wait_for
+from cluster import own_broker
+from live import cli, cli_json, free_port, listening, patched, started, wait_for
 
 
 def install_mosquitto(script):
@@ -49,6 +50,11 @@ def test_a_broker_that_drops_some_of_the_teams_topics_is_named(mosquitto):
         wait_for(lambda: listening(port))
         error = run_impatiently("--broker", f"mqtt://127.0.0.1:{port}")
     assert "drops the messages on" in error and "/telemetry/#" in error and "/link/" not in error
+
+
+def test_a_team_runs_on_a_users_own_nats_server():
+    with own_broker("nats") as url:
+        assert cli_json("run", "dispatch", "--broker", url)["status"] == "converged"
 
 
 @pytest.mark.usefixtures("mosquitto")

@@ -27,6 +27,8 @@ ECHO = 5.0
 """Seconds in which the user's broker must pass on a message. Mosquitto drops what its ACL forbids without a word."""
 MOSQUITTO_START, EMBEDDED_START = 10.0, 60.0
 """Seconds in which a private broker must take a login. The embedded one has Python's imports to do."""
+PROBE = "_probe"
+"""Takes a node's place in the topics that test a broker. No node can have this name, and every broker carries it."""
 
 Warn = Callable[[str], None]
 
@@ -66,8 +68,7 @@ class OwnBroker:
 
     async def start(self, warn: Warn) -> None:
         """Make sure that it carries each kind of topic, before any node depends on that."""
-        topics, name = self._topics, "probe.0"  # which no node can have
-        unheard = {topics.link(name, name), topics.telemetry(name), topics.control(name)}
+        unheard = {self._topics.link(PROBE, PROBE), self._topics.telemetry(PROBE), self._topics.control(PROBE)}
         all_heard = asyncio.Event()
 
         def take(topic: str, _: bytes) -> None:
@@ -90,7 +91,7 @@ class OwnBroker:
                 str(error), remedy=remedy if isinstance(error, Forbidden) else None, field="broker"
             ) from None
         if unheard:
-            kinds = ", ".join(sorted(f"{topic.partition(f'/{name}')[0]}/#" for topic in unheard))
+            kinds = ", ".join(sorted(f"{topic.partition(f'/{PROBE}')[0]}/#" for topic in unheard))
             cause = f"the broker at {self._login.url} takes the login, but drops the messages on {kinds}"
             raise InputError(cause, remedy=remedy, field="broker")
 
