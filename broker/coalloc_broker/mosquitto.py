@@ -70,7 +70,6 @@ def write_configuration(
         f"acl_file {home / 'acl'}",
         "set_tcp_nodelay true",
         "persistence false",
-        "retain_available false",
         "max_packet_size 16777216",
         "log_dest stderr",
         "log_type error",

@@ -21,7 +21,11 @@ def publish_packet(topic: str, payload: bytes) -> bytes:
 
 
 class Splitter:
-    """Cuts a byte stream into packets. Those that are not QoS 0 messages go whole to `on_other`."""
+    """Cuts a byte stream into packets. Those that are not QoS 0 messages go whole to `on_other`.
+
+    A message with the retain flag is dropped. A broker clears that flag when it passes a message on, and sets it only
+    on the stored copy that it replays to each new subscription. That copy would undo whatever was sent after it.
+    """
 
     def __init__(self, on_message: Callable[[str, bytes], None], on_other: Callable[[bytes], None]) -> None:
         self.on_message, self._on_other = on_message, on_other
@@ -48,10 +52,10 @@ class Splitter:
             if more or stop > end:
                 self._pieces, self._missing = [data[start:]], 0 if more else stop - end
                 return True
-            if data[start] & ~_RETAIN == _PUBLISH and size >= 2:
+            if data[start] == _PUBLISH and size >= 2:
                 payload = body + 2 + (data[body] << 8 | data[body + 1])
                 self.on_message(data[body + 2 : payload].decode(errors="replace"), data[payload:stop])
-            else:
+            elif data[start] != _PUBLISH | _RETAIN:
                 self._on_other(data[start:stop])
             start = stop
         return True

@@ -26,3 +26,10 @@ def test_a_stream_gives_the_same_packets_wherever_it_is_cut():
 
 def test_a_stream_that_is_not_mqtt_is_noticed():
     assert not Splitter(print, print).feed(b"\x30\xff\xff\xff\xff\x01")
+
+
+def test_a_replay_of_a_retained_message_goes_nowhere():
+    heard = []
+    replay = b"\x31" + publish_packet("a", b"old")[1:]
+    Splitter(lambda *message: heard.append(message), heard.append).feed(replay + publish_packet("a", b"new"))
+    assert heard == [("a", b"new")]

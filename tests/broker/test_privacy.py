@@ -38,9 +38,7 @@ def test_a_node_can_neither_read_another_link_nor_speak_as_another_node(broker):
                 dying.paho.socket().shutdown(socket.SHUT_RDWR)
         with client(login) as honest:
             honest.publish(f"{root}/link/unit1/unit2", b"own")
-            # Mosquitto hangs up on a retained message, sometimes before paho's call has returned.
-            sent = honest.paho.publish(f"{root}/link/unit1/unit2", b"kept", retain=True)
-            wait_for(lambda: honest.paho.socket() is None or (sent.rc == 0 and sent.is_published()))
+            honest.publish(f"{root}/link/unit1/unit2", b"kept", retain=True)
         wait_for(lambda: any(payload == b"own" for _, payload in list(viewer.messages)))
         assert team.status()["rows"]["demand"]["limit"] == 850
         assert not any(payload == b"forged" for _, payload in viewer.messages)

@@ -93,7 +93,7 @@ class Station:
             self._news.clear()
 
     async def _keep_asking(self) -> None:
-        """The broker retains nothing, and a private node speaks only to a station that has asked."""
+        """No allocation is retained, and a private node speaks only to a station that has asked."""
         while True:
             if clock() - self._heard_at > 1.5 * REPEAT:
                 self._asker.session.publish(self._topics.update(self.node), b"{}")
