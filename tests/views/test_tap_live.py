@@ -4,6 +4,8 @@ import base64
 import contextlib
 import json
 import math
+import shlex
+import shutil
 import signal
 import subprocess
 from pathlib import Path
@@ -11,7 +13,8 @@ from pathlib import Path
 import msgpack
 import pytest
 
-from live import COALLOC, cli, cli_json, up, wait_for
+from live import COALLOC, cli, cli_json, started, up, wait_for
+from support import require
 
 
 @contextlib.contextmanager
@@ -75,3 +78,16 @@ def test_the_tap_outlives_the_broker_and_ends_with_its_reader(mosquitto):
         assert total == cli_json("tap", "--stats", "--read", "capture")
         login = cli_json("tap", "--login")
         assert (login["username"], login["password"]) == ("viewer", team.team.viewer.password)
+
+
+def test_the_commands_printed_for_a_station_work_as_they_are():
+    require(shutil.which("mosquitto_sub"), "Mosquitto's clients are not installed")
+    with up("dispatch", "--no-dashboard") as team:
+        team.until("converged")
+        lines = cli("tap", "--station", "unit1").stdout.splitlines()
+        watch, send = (shlex.split(line) for line in lines if line.startswith("mosquitto_"))
+        heard = Path("heard")
+        with started(*watch, log=heard):
+            wait_for(lambda: '/allocation/unit1 {"node": "unit1"' in heard.read_text())
+            subprocess.run(send, input='{"id": 7}\n', text=True, check=True, timeout=60)
+            wait_for(lambda: '/answer/unit1 {"id": 7, "ok": true}' in heard.read_text())

@@ -134,7 +134,7 @@ def tap(
 
     if login or station:
         found = station_login(find_team(team), station) if station else viewer_login(find_team(team))
-        typer.echo(json.dumps(found) if as_json else describe(found, publishing=bool(station)))
+        typer.echo(json.dumps(found) if as_json else describe(found))
         return
     endless = until is None and count is None and read is None
     request = Request(

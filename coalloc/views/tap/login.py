@@ -43,13 +43,26 @@ def _details(login: Login, topic: str) -> dict[str, Any]:
     return where | {"username": login.username, "password": login.password, "topic": topic, "ca": login.ca}
 
 
-def describe(login: dict[str, Any], *, publishing: bool) -> str:
+def _command(program: str, login: dict[str, Any], *options: str) -> str:
     trust = ["--cafile", "ca.pem"] if login["ca"] else ["--tls-use-os-certs"] if login["tls"] else []
-    program, *options = ("mosquitto_pub", "-l") if publishing else ("mosquitto_sub", "-F", "%t %x")
-    words = [program, "-h", login["host"], "-p", str(login["port"]), *trust]
-    words += ["-u", login["username"], "-P", login["password"] or ""] if login["username"] else []
-    words += ["-t", login["topic"], *options]
+    user = ["-u", login["username"], "-P", login["password"] or ""] if login["username"] else []
+    return shlex.join([program, "-h", login["host"], "-p", str(login["port"]), *trust, *user, *options])
+
+
+def _commands(login: dict[str, Any]) -> list[str]:
+    if "allocation" not in login:
+        return [_command("mosquitto_sub", login, "-t", login["topic"], "-F", "%t %x")]
+    return [
+        "# Watch the allocation and the answers. A private node sends its allocation only after a request, such as {}.",
+        _command("mosquitto_sub", login, "-t", login["allocation"], "-t", login["answer"], "-v"),
+        "# Send each line that you type, which is one JSON object.",
+        _command("mosquitto_pub", login, "-t", login["topic"], "-l"),
+    ]
+
+
+def describe(login: dict[str, Any]) -> str:
+    """The login as a table, and commands for Mosquitto's clients that are ready to paste."""
     shown = {**login, "tls": "yes" if login["tls"] else "no"}
     lines = [f"{key:<10} {value}" for key, value in shown.items() if key != "ca"]
     note = ["# ca.pem is the file that `coalloc deploy` was given as --ca"] if login["ca"] else []
-    return "\n".join([*lines, "", *note, shlex.join(words)])
+    return "\n".join([*lines, "", *note, *_commands(login)])
