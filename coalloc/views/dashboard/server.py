@@ -28,6 +28,13 @@ def _plotly_script() -> Path:
     return Path(spec.origin).parent / "package_data" / "plotly.min.js"
 
 
+def _file(route: str, path: Path) -> web.RouteDef:
+    async def send(_: web.Request) -> web.FileResponse:
+        return web.FileResponse(path)
+
+    return web.get(route, send)
+
+
 def _json(body: bytes) -> web.Response:
     return web.Response(body=body, content_type="application/json")
 
@@ -35,14 +42,7 @@ def _json(body: bytes) -> web.Response:
 class _Routes:
     def __init__(self, service: ObserverService) -> None:
         self._service, self._feed, self.wiretap = service, Feed(service), Wiretap(service)
-        self._plotly = _plotly_script()
         self._team: tuple[int, asyncio.Task[bytes]] | None = None
-
-    async def page(self, _: web.Request) -> web.FileResponse:
-        return web.FileResponse(_STATIC / "index.html")
-
-    async def plotly(self, _: web.Request) -> web.FileResponse:
-        return web.FileResponse(self._plotly)
 
     async def health(self, _: web.Request) -> web.Response:
         return web.Response(text="ok\n")
@@ -96,9 +96,9 @@ async def serve(service: ObserverService, address: Address) -> AsyncIterator[Non
     app = web.Application(middlewares=[guard(address)], client_max_size=REQUEST_BYTES)
     app.add_routes(
         [
-            web.get("/", routes.page),
-            web.get("/plotly.min.js", routes.plotly),
-            web.static("/static", _STATIC),
+            _file("/", _STATIC / "index.html"),
+            _file("/plotly.min.js", _plotly_script()),
+            *(_file(f"/static/{path.name}", path) for path in _STATIC.iterdir()),
             web.get("/healthz", routes.health),
             web.get("/api/team", routes.team),
             web.get("/api/state", routes.state),
