@@ -1,6 +1,7 @@
 # Written by `coalloc compose`. Start it with `docker compose up`; add --build once coalloc itself has changed.
 # If a port is in use, set COALLOC_PORT (the dashboard, 8080), COALLOC_MQTT_PORT (the broker, 1884) or
-# COALLOC_PEOPLE_PORT (people's pages, 8180).
+# COALLOC_PEOPLE_PORT (people's pages, 8180). COALLOC_PEOPLE_HOST opens those pages to other machines, and
+# COALLOC_PEOPLE_URL is what their links then begin with.
 name: coalloc-paper
 
 x-service: &service
@@ -83,11 +84,11 @@ services:
     environment:
       COALLOC_TEAM: /home/coalloc/team.json
       COALLOC_HOST: 0.0.0.0
-      COALLOC_DASHBOARD_URL: http://127.0.0.1:${COALLOC_PORT:-8080}
+      COALLOC_DASHBOARD_URL: ${COALLOC_DASHBOARD_URL:-http://127.0.0.1:${COALLOC_PORT:-8080}}
       COALLOC_PUBLIC_BROKER: mqtt://127.0.0.1:${COALLOC_MQTT_PORT:-1884}
       COALLOC_PEOPLE_HOST: 0.0.0.0
       COALLOC_PEOPLE_PORT: "8180"
-      COALLOC_PEOPLE_URL: http://${COALLOC_PEOPLE_HOST:-127.0.0.1}:${COALLOC_PEOPLE_PORT:-8180}
+      COALLOC_PEOPLE_URL: ${COALLOC_PEOPLE_URL:-http://${COALLOC_PEOPLE_HOST:-127.0.0.1}:${COALLOC_PEOPLE_PORT:-8180}}
     ports: ["127.0.0.1:${COALLOC_PORT:-8080}:8080", "${COALLOC_PEOPLE_HOST:-127.0.0.1}:${COALLOC_PEOPLE_PORT:-8180}:8180"]
     volumes: ["observer:/run/coalloc:ro"]
     healthcheck:

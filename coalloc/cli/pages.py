@@ -62,6 +62,9 @@ class Pages:
 
     @contextlib.asynccontextmanager
     async def served(self, service: "ObserverService") -> AsyncIterator[None]:
+        for address in (self.dashboard, self._people[0] if self._people else None):
+            if address is not None and address.warning:
+                typer.echo(f"warning: {address.warning}", err=True)
         async with contextlib.AsyncExitStack() as stack:
             if self.dashboard is not None:
                 from coalloc.views.dashboard import server as dashboard

@@ -15,7 +15,8 @@ _RESERVED = ("setup", "broker", "observer", "localhost")
 _FILE = """\
 # Written by `coalloc compose`. Start it with `docker compose up`; add --build once coalloc itself has changed.
 # If a port is in use, set COALLOC_PORT (the dashboard, 8080), COALLOC_MQTT_PORT (the broker, 1884) or
-# COALLOC_PEOPLE_PORT (people's pages, 8180).
+# COALLOC_PEOPLE_PORT (people's pages, 8180). COALLOC_PEOPLE_HOST opens those pages to other machines, and
+# COALLOC_PEOPLE_URL is what their links then begin with.
 name: {project}
 
 x-service: &service
@@ -92,7 +93,7 @@ services:
     environment:
       COALLOC_TEAM: /home/coalloc/team.json
       COALLOC_HOST: 0.0.0.0
-      COALLOC_DASHBOARD_URL: http://127.0.0.1:${{COALLOC_PORT:-8080}}
+      COALLOC_DASHBOARD_URL: ${{COALLOC_DASHBOARD_URL:-http://127.0.0.1:${{COALLOC_PORT:-8080}}}}
       COALLOC_PUBLIC_BROKER: mqtt://127.0.0.1:${{COALLOC_MQTT_PORT:-1884}}{tap_plugins}{people}
     ports: ["127.0.0.1:${{COALLOC_PORT:-8080}}:8080"{people_port}]
     volumes: ["observer:/run/coalloc:ro"]
@@ -120,7 +121,7 @@ _PEOPLE_ADDRESS = "${COALLOC_PEOPLE_HOST:-127.0.0.1}:${COALLOC_PEOPLE_PORT:-8180
 _PEOPLE = f"""
       COALLOC_PEOPLE_HOST: 0.0.0.0
       COALLOC_PEOPLE_PORT: "8180"
-      COALLOC_PEOPLE_URL: http://{_PEOPLE_ADDRESS}"""
+      COALLOC_PEOPLE_URL: ${{COALLOC_PEOPLE_URL:-http://{_PEOPLE_ADDRESS}}}"""
 
 _NODE = """\
   {service}:

@@ -37,6 +37,12 @@ def test_images_have_full_names_and_a_second_up_builds_nothing():
     assert all(line.split()[1].startswith("docker.io/") for line in (ROOT / "Dockerfile").open() if line[:5] == "FROM ")
 
 
+def test_the_hosts_public_addresses_reach_the_observer():
+    environment = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]["observer"]["environment"]
+    for variable in ("COALLOC_PEOPLE_URL", "COALLOC_DASHBOARD_URL"):
+        assert environment[variable].startswith(f"${{{variable}:-http://")
+
+
 def test_a_stack_has_the_real_dockerfile_though_a_clone_may_have_no_symlinks():
     assert not [path for package in ROOT.glob("*/coalloc_*") for path in package.rglob("*") if path.is_symlink()]
     assert not [path for path in (ROOT / "coalloc").rglob("*") if path.is_symlink()]

@@ -43,6 +43,7 @@ class Address:
     url: str
     """What a person should open, which behind a published port is not where the socket is bound."""
     names: frozenset[str]
+    warning: str | None = None
 
 
 def host_name(url: str) -> str | None:
@@ -58,11 +59,17 @@ def claim(site: Site, host: str, port: int) -> Address:
     if shown and not (shown.startswith(("http://", "https://")) and host_name(shown)):
         remedy = "Write it as http://host:8080."
         raise InputError(f"{shown!r} is not a web address", remedy=remedy, field=site.url_variable)
+    warning = None
+    # Compose makes the URL from the address that the port is published on, as no container knows its host's name.
+    if (wildcard := host_name(shown)) in _WILDCARDS:
+        shown = shown.replace(wildcard, _WILDCARDS[wildcard], 1)
+        warning = f"no browser can open {wildcard}, so the links begin with {shown}, which works only on this machine; "
+        warning += f"set {site.url_variable} to the address that others reach it by"
     host = host.strip("[]").lower()
     listener = _bind(site, host, port)
     reachable = socket.gethostname() if host in _WILDCARDS and site.for_other_machines else _WILDCARDS.get(host, host)
     url = shown or f"http://{f'[{reachable}]' if ':' in reachable else reachable}:{listener.getsockname()[1]}"
-    return Address(listener, url, _LOOPBACK | {reachable, host_name(url) or reachable})
+    return Address(listener, url, _LOOPBACK | {reachable, host_name(url) or reachable}, warning)
 
 
 def _bind(site: Site, host: str, port: int) -> socket.socket:
