@@ -14,7 +14,7 @@ def test_the_wheel_holds_all_that_the_commands_need():
         wheel.extractall("site")
     tops = {path.name for path in Path("site").iterdir() if not path.name.endswith("dist-info")}
     assert tops == {"coalloc", "coalloc_agents", "coalloc_broker", "coalloc_core", "coalloc_proxy"}
-    for name in ("shipped/paper.yaml", "authoring/starter.yaml", "dashboard/static/main.js", "deploy/Dockerfile"):
+    for name in ("shipped/paper.yaml", "importers/starter.yaml", "views/dashboard/static/main.js", "deploy/Dockerfile"):
         assert Path("site/coalloc", name).read_text().count("\n") > 10
     environment = os.environ | {"PYTHONPATH": str(Path("site").resolve())}
     where = subprocess.check_output([sys.executable, "-c", "import coalloc; print(coalloc.__file__)"], env=environment)
