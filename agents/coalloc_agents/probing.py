@@ -5,6 +5,7 @@ import numpy as np
 from coalloc_core.local import LocalProblem, PrivateRows
 from coalloc_core.models import Array, array
 from coalloc_core.orders import Probe
+from coalloc_core.solvers.program import Outcome, Program
 
 CANCELLED = 1e-7
 """A slope this small beside its own terms is zero. Otherwise noise in the direction sends an open bound to −∞."""
@@ -28,17 +29,9 @@ def least_value(problem: LocalProblem, start: list[float], probe: Probe) -> floa
 
 
 def _least_within(slope: Array, problem: LocalProblem, rows: PrivateRows) -> float | None:
-    import highspy
+    from coalloc_core.solvers.highs import Linear  # a node that is never probed does not pay for HiGHS
 
-    solver = highspy.Highs()  # type: ignore[no-untyped-call]
-    unit = float(np.abs(slope).max())
-    solver.silent()
-    solver.setOptionValue("time_limit", SECONDS)
-    solver.addVars(len(slope), problem.lower, problem.upper)
-    solver.changeColsCost(len(slope), np.arange(len(slope), dtype=np.int32), slope / unit)
-    for terms, lower, upper in zip(*rows, strict=True):
-        used = np.flatnonzero(terms).astype(np.int32)
-        solver.addRow(lower, upper, len(used), used, terms[used])
-    solver.run()
-    solved = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
-    return unit * float(solver.getObjectiveValue()) if solved else None
+    lower = np.append(problem.lower, rows.lower)
+    upper = np.append(problem.upper, rows.upper)
+    answer = Linear(seconds=SECONDS).solve(Program(None, slope / np.abs(slope).max(), rows.matrix, lower, upper))
+    return float(slope @ answer.x) if answer.outcome is Outcome.SOLVED and answer.x is not None else None

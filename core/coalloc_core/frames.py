@@ -8,9 +8,10 @@ import msgspec
 VERSION = 1
 VALUES = ("x", "z", "lam", "lam_x")
 MOST_BEACONS = 8
+MOST_LEVEL = 1000
 
 Count = Annotated[int, msgspec.Meta(ge=0, lt=2**62)]
-Gear = Annotated[int, msgspec.Meta(ge=-1000, le=1000)]
+Level = Annotated[int, msgspec.Meta(ge=-MOST_LEVEL, le=MOST_LEVEL)]
 
 
 class Frame(msgspec.Struct, omit_defaults=True, gc=False):
@@ -30,16 +31,16 @@ class Frame(msgspec.Struct, omit_defaults=True, gc=False):
     z: list[float]
     x: list[float] = []
     lam_x: list[float] = []
-    gear: list[Gear] = []
+    level: list[Level] = msgspec.field(default=[], name="gear")
     beacons: Annotated[list[tuple[Count, Count]], msgspec.Meta(max_length=MOST_BEACONS)] | None = None
-    stirred: Count = 0
+    last_change: Count = msgspec.field(default=0, name="stirred")
 
     @property
     def shape(self) -> tuple[int, int, int, int, int]:
-        return len(self.lam), len(self.z), len(self.x), len(self.lam_x), len(self.gear)
+        return len(self.lam), len(self.z), len(self.x), len(self.lam_x), len(self.level)
 
 
-HEADER = tuple(field for field in Frame.__struct_fields__ if field not in VALUES)
+HEADER = tuple(field for field in Frame.__struct_encode_fields__ if field not in VALUES)
 
 
 class BadFrame(ValueError):

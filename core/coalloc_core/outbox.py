@@ -88,9 +88,9 @@ class Outbox:
         )
         frame.beacons = self._holding.for_frame(link)
         if state.search is not None:
-            frame.stirred = state.search.stirred
+            frame.last_change = state.search.last_change
         if state.per_link is not None:
-            frame.z, frame.gear = state.per_link.flows[link.index], state.per_link.gears[link.index]
+            frame.z, frame.level = state.per_link.flows[link.index], state.per_link.levels[link.index]
             if link.neighbour.parts:
                 frame.x, frame.z, frame.lam_x = x[link.parts], frame.z[: self._rows], frame.z[self._rows :]
         elif link.neighbour.parts and self._is_agent:

@@ -1,7 +1,7 @@
 """Typical magnitudes read off one node's own problem, for when its brief cannot give them.
 
-That is so in a team with private nodes, and for auxiliary entries that an update has added. `admm` adapts its
-impedances, so a first value that is wrong by a factor of 100 costs few rounds.
+That is so in a team with private nodes, and for auxiliary entries that an update has added. `admm` adapts
+each ρ, so a first value that is wrong by a factor of 100 costs few rounds.
 """
 
 from typing import NamedTuple

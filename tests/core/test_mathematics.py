@@ -1,6 +1,4 @@
-"""Theorem 1, every derivative, and the local solver, against independent answers."""
-
-import itertools
+"""Theorem 1 and every derivative, against independent answers."""
 
 import networkx as nx
 import numpy as np
@@ -11,7 +9,6 @@ import coalloc
 from coalloc.model.briefing.briefs import make_briefs
 from coalloc.model.problem.coupled import Problem
 from coalloc_core.brief import Settings
-from coalloc_core.qp import Program, solve_with_choices
 from problems import awkward_team
 
 
@@ -71,31 +68,3 @@ def test_gradients_and_jacobians_match_finite_differences(data):
     np.testing.assert_allclose(whole.jacobian.toarray(), slopes(lambda v: problem.at(v).excess, x), **close)
     force = slopes(lambda v: problem.at(v).gradient + lam @ problem.at(v).jacobian, x)
     np.testing.assert_allclose(problem.hessian(x, lam, convex=False).toarray(), force, **close)
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_the_search_over_choices_matches_trying_every_one(seed):
-    rng = np.random.default_rng(seed)
-    root = rng.normal(size=(6, 6)) * (rng.random(6) < 0.4)[:, None]
-    matrix, lower = rng.normal(size=(2, 6)) * (rng.random((2, 6)) < 0.6), -rng.random(6)
-    sides = ([-np.inf, rng.choice([-np.inf, -0.5])], [0.5, 0.5])
-    program = Program(
-        root @ root.T + 1e-3 * np.eye(6), rng.normal(size=6), matrix, np.r_[lower, sides[0]], np.r_[lower + 1, sides[1]]
-    )
-
-    def cost(d):
-        return d @ program.hessian @ d / 2 + program.gradient @ d
-
-    corners = [lower + bits for bits in itertools.product((0, 1), repeat=6)]
-    allowed = [cost(d) for d in corners if (sides[0] <= matrix @ d).all() and (matrix @ d <= sides[1]).all()]
-    found = solve_with_choices(program, np.ones(6, bool))
-    assert found is None if not allowed else cost(found) == pytest.approx(min(allowed), abs=1e-5)
-
-
-def test_a_search_that_would_take_hours_ends_with_a_sound_answer_or_none():
-    rng = np.random.default_rng(0)
-    weights = rng.uniform(5, 25, (3, 80))
-    room, gain = weights.sum(axis=1) / 2, weights.sum(axis=0) / 40
-    sides = (np.r_[np.zeros(80), [-np.inf] * 3], np.r_[np.ones(80), room])
-    found = solve_with_choices(Program(1e-5 * np.eye(80), -gain, weights, *sides), np.ones(80, bool))
-    assert found is None or (abs(found - found.round()).max() < 1e-6 and (weights @ found <= room + 1e-6).all())

@@ -3,6 +3,7 @@
 import itertools
 import math
 
+import clarabel
 import networkx as nx
 import numpy as np
 import pytest
@@ -10,7 +11,6 @@ import pytest
 import coalloc
 import families
 from coalloc.model.briefing.shape import shape_of
-from coalloc.model.central import program
 from coalloc.model.central.checkup import checkup
 from coalloc.model.central.target import Target
 from coalloc.model.problem.coupled import Problem
@@ -71,7 +71,7 @@ def test_a_solver_that_breaks_down_proves_nothing_and_blames_no_plugin(monkeypat
         def solve(self):
             return self
 
-    monkeypatch.setattr(program.clarabel, "DefaultSolver", Broken)
+    monkeypatch.setattr(clarabel, "DefaultSolver", Broken)
     result = coalloc.solve(families.charging(0, cars=2, steps=6).data)
     assert result.status == "timeout" and "plugin" not in result.reason
 

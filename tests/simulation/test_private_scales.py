@@ -2,7 +2,7 @@
 
 import pytest
 
-from coalloc_core.laws.gears import GEARS_PER_OCTAVE
+from coalloc_core.laws.balancing import LEVELS_PER_OCTAVE
 from owners import made_private
 from problems import distance, oracle, small_cell
 from simulated import simulator
@@ -46,8 +46,8 @@ def test_a_node_whose_costs_are_far_from_the_others(money):
     assert_optimal(team_of(priced_apart(money)).run(5))
 
 
-def test_ends_come_to_one_gear_however_far_apart_they_guessed():
+def test_ends_come_to_one_rho_however_far_apart_they_guessed():
     team = team_of(priced_apart(1e-14))
     team.run(0.3)
-    near, far = (team.runner(name).node.state.per_link.gears for name in ("near", "far"))
-    assert near[1] == pytest.approx(far[0], abs=GEARS_PER_OCTAVE)
+    near, far = (team.runner(name).node.state.per_link.levels for name in ("near", "far"))
+    assert near[1] == pytest.approx(far[0], abs=LEVELS_PER_OCTAVE)

@@ -1,6 +1,7 @@
 """The nodes' own search for whole numbers, held to HiGHS or to trying every choice."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import pytest
 import coalloc
 from coalloc_core.laws import whole
 from families import assignment, gap_case, identical_robots, on_off_charging, on_off_generators
+from owners import made_private
 from simulated import change, simulator
 
 FOUND = ("feasible", "converged")
@@ -89,8 +91,14 @@ def test_a_split_leaves_a_settled_team_on_its_numbers():
 
 
 def test_a_search_that_finds_nothing_gives_up_and_allocates_nothing(monkeypatch):
-    monkeypatch.setattr(whole, "ROUNDS", 100)
+    """The nodes are private, so no central proof can end the search before they give up."""
+    monkeypatch.setattr(whole, "SEARCH", replace(whole.SEARCH, rounds=100))
     even = {"integer": True, "bounds": {"min": 0, "max": 1}, "cost": {"linear": 1}, "contributes": {"odd": 2}}
-    team = simulator(coalloc.build(constraints={"odd": {"equal": 1}}, agents={"a": even, "b": even}))
-    assert team.run(60).status == "infeasible"
+    data = {"version": 1, "constraints": {"odd": {"equal": 1}}, "agents": {"a": even, "b": even}}
+    organiser, own = made_private(data | {"graph": {"kind": "path"}})
+    organiser["agents"] = {name: {"private": True, "integer": True} for name in own}
+    team = simulator(organiser, own=own)
+    result = team.run(60)
+    assert result.status == "degraded" and "no allocation in whole numbers" in result.reason
+    assert [runner.report()["search"] for runner in team.runners] == [{"stage": "exhausted", "attempt": 5}] * 2
     assert {runner.allocation()["serial"] for runner in team.runners} == {0}

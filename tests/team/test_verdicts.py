@@ -1,6 +1,7 @@
 """The verdict from the nodes' own reports: through updates, joins and restarts, and with private nodes."""
 
 import copy
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from coalloc.cli.commands.set import parse_limits
 from coalloc.team.jobs.options import Options, prepare
 from coalloc.team.observer import changes
 from coalloc.team.simulator import Simulator
+from coalloc_core.laws import whole
 from owners import made_private
 from problems import awkward_team, distance, oracle, small_cell
 
@@ -173,14 +175,10 @@ def test_whole_numbers_come_with_a_bound():
 
 
 @pytest.mark.parametrize(("demand", "status"), [(7, "infeasible"), (8, "degraded")])
-def test_a_search_that_finds_nothing_is_infeasible_only_with_a_proof(demand, status):
-    team = simulator(two_machines(demand, 2))
-    team.run(0.02)
-    for runner in team.runners:  # really giving up takes thousands of rounds
-        given_up = {"resting": True, "search": {"stage": "exhausted", "attempt": 3}}
-        team.observer.reports.hear(runner.brief.name, runner.report() | given_up, team.now)
-    verdict = team.observer.tick(team.now)
-    assert (verdict.status, verdict.final) == (status, True) and "whole numbers" in verdict.reason
+def test_a_search_that_finds_nothing_is_infeasible_only_with_a_proof(demand, status, monkeypatch):
+    monkeypatch.setattr(whole, "SEARCH", replace(whole.SEARCH, attempts=0))
+    result = coalloc.simulate(two_machines(demand, 2))
+    assert result.status == status and "whole numbers" in result.reason
 
 
 def test_without_the_whole_problem_whole_numbers_are_feasible_at_best():

@@ -11,7 +11,6 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
-import highspy
 import numpy as np
 from scipy import sparse
 
@@ -21,6 +20,8 @@ from coalloc.model.problem.coupled import Evaluation, Problem
 from coalloc.model.problem.entries import Places, scaled
 from coalloc.model.problem.magnitudes import Magnitudes
 from coalloc_core.models import Array
+from coalloc_core.solvers.highs import Linear
+from coalloc_core.solvers.program import Outcome, Program
 
 
 @dataclass(frozen=True)
@@ -75,10 +76,7 @@ class _Master:
         self._problem, self._need = problem, typical.all_need
         self._unit = np.where(problem.integer, 1.0, typical.size)
         self._money = float(np.median(typical.gradient * typical.size))
-        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-        options = {"output_flag": False, "mip_rel_gap": gap / 2, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-8}
-        for option, value in options.items():
-            self._highs.setOptionValue(option, value)
+        self._gap = gap
         start, size = problem.at(problem.start), len(problem.start)
         slope, self._constant = np.zeros(size), 0.0
         self._squares: list[tuple[Places, Array]] = []
@@ -96,22 +94,20 @@ class _Master:
             if not proxy.affine:
                 self._curved[: start.shared] |= proxy.matrix.any(axis=1)
                 self._curved[problem.sides[name].places if name in problem.sides else []] = True
-        lower, upper = (
-            np.append(problem.lower / self._unit, least),
-            np.append(problem.upper / self._unit, np.full(len(least), np.inf)),
-        )
-        costs = np.append(slope * self._unit / self._money, np.ones(len(least)))
-        self._highs.addCols(len(costs), costs, lower, upper, 0, [], [], [])
-        self._highs.changeObjectiveOffset(self._constant / self._money)
-        for part in np.flatnonzero(problem.integer).tolist():
-            self._highs.changeColIntegrality(part, highspy.HighsVarType.kInteger)
+        self._costs = np.append(slope * self._unit / self._money, np.ones(len(least)))
+        self._whole = np.append(problem.integer, np.zeros(len(least), bool))
+        self._lower = [problem.lower / self._unit, least]
+        self._upper = [problem.upper / self._unit, np.full(len(least), np.inf)]
+        self._rows: list[Any] = []
         self._add_rows(start, ~self._curved, problem.all_equality)
 
     def _add_rows(self, point: Evaluation, rows: Any, equality: Any) -> None:
         matrix = sparse.csr_array(scaled(point.jacobian, 1 / self._need, self._unit)[rows])
+        matrix.resize((matrix.shape[0], len(self._costs)))
         upper = ((point.jacobian @ point.x - point.all_excess) / self._need)[rows]
-        lower = np.where(equality[rows], upper, -np.inf)
-        self._highs.addRows(len(upper), lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+        self._rows.append(matrix)
+        self._lower.append(np.where(equality[rows], upper, -np.inf))
+        self._upper.append(upper)
 
     def add_tangents(self, point: Evaluation) -> None:
         if not np.isfinite(point.cost + point.gradient.sum()):
@@ -123,40 +119,32 @@ class _Master:
         for name in self._others:
             index, local = problem.index[name], problem.members[name]
             tangents.append((index, local.value(x[index]), local.at(x[index]).gradient))
-        for column, (index, value, slope) in enumerate(tangents, start=len(x)):
-            entries = np.append(slope * self._unit[index] / self._money, -1.0)
-            limit = (slope @ x[index] - value) / self._money
-            self._highs.addRow(-np.inf, limit, len(entries), np.append(index, column), entries)
+        if tangents:
+            columns = [np.append(index, column) for column, (index, _, _) in enumerate(tangents, start=len(x))]
+            entries = [np.append(slope * self._unit[index] / self._money, -1.0) for index, _, slope in tangents]
+            layout = (np.concatenate(entries), np.concatenate(columns), np.cumsum([0, *map(len, columns)]))
+            self._rows.append(sparse.csr_array(layout, shape=(len(tangents), len(self._costs))))
+            self._lower.append(np.full(len(tangents), -np.inf))
+            self._upper.append(np.array([slope @ x[index] - value for index, value, slope in tangents]) / self._money)
         if self._curved.any():
             self._add_rows(point, self._curved, np.zeros(len(self._curved), bool))
 
     def solve(self, seconds: float, branches: int) -> tuple[Array | None, float]:
         """The best x that was found, and the program's bound."""
-        highs, status = self._highs, highspy.HighsModelStatus
-        highs.setOptionValue("time_limit", seconds)
-        highs.setOptionValue("mip_max_nodes", branches)
-        _run(highs)
-        if highs.getModelStatus() == status.kInfeasible:
-            return None, np.inf
-        stopped = (status.kOptimal, status.kTimeLimit, status.kSolutionLimit, status.kIterationLimit)
-        info, solution = highs.getInfo(), highs.getSolution()
-        bound = info.mip_dual_bound * self._money if highs.getModelStatus() in stopped else -np.inf
-        if info.primal_solution_status != highspy.kSolutionStatusFeasible:
+        sides = (np.concatenate(self._lower), np.concatenate(self._upper))
+        constant = self._constant / self._money
+        program = Program(None, self._costs, sparse.vstack(self._rows), *sides, self._whole, constant)
+        stop = threading.Event()
+        solver = Linear(seconds=seconds, branches=branches, gap=self._gap / 2, interrupted=stop.is_set)
+        with ThreadPoolExecutor(1) as executor:  # Python sees no Ctrl-C while HiGHS works in the main thread
+            try:
+                answer = executor.submit(solver.solve, program).result()
+            finally:
+                stop.set()
+        bound = np.inf if answer.outcome is Outcome.INFEASIBLE else answer.bound * self._money
+        if answer.x is None:
             return None, bound
-        x = np.array(solution.col_value[: len(self._unit)]) * self._unit
-        return np.clip(x, self._problem.lower, self._problem.upper), bound
-
-
-def _run(highs: Any) -> None:
-    """In a thread, since Python sees no Ctrl-C while HiGHS works in its main one."""
-    stop = threading.Event()
-    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
-    with ThreadPoolExecutor(1) as executor:
-        try:
-            executor.submit(highs.run).result()
-        finally:
-            stop.set()
-    highs.cbMipInterrupt.clear()
+        return np.clip(answer.x[: len(self._unit)] * self._unit, self._problem.lower, self._problem.upper), bound
 
 
 def _roots(matrix: Array) -> Array:

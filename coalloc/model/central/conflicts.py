@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from coalloc.model.central.sqp import Solver
+from coalloc.model.central.sqp import Sqp
 from coalloc.model.problem.coupled import Evaluation, Problem
 from coalloc.model.problem.magnitudes import Magnitudes
-from coalloc_agents.statement.conflict import conflict
+from coalloc_agents.statement.conflict import conflict, irreducible
 from coalloc_agents.statement.values import listed
 from coalloc_core.models import Array, Mask
 
@@ -29,7 +29,7 @@ class _Search:
     """For the x that breaks some suspect rows least: shared rows and humans' limits. Agents' own rows always count."""
 
     def __init__(self, problem: Problem, typical: Magnitudes) -> None:
-        self.solver, self.suspects = Solver(problem, typical), np.ones(len(problem.all_equality), bool)
+        self.solver, self.suspects = Sqp(problem, typical), np.ones(len(problem.all_equality), bool)
         for name in problem.agents.keys() & problem.sides.keys():
             self.suspects[problem.sides[name].places] = False
 
@@ -75,14 +75,13 @@ def _named(search: _Search, within: str) -> str | None:
     pressure = np.abs(lam * search.solver.typical.all_need) * rows
     if search.refutes(pressed := pressure > 1e-6 * pressure.max()):
         rows = pressed
-    for row in np.flatnonzero(rows).tolist() if rows.sum() <= SIFTED else []:
-        rows[row] = False
-        rows[row] = not search.refutes(rows)
-    guilty = np.flatnonzero(rows).tolist()
+    guilty, places = np.flatnonzero(rows).tolist(), np.arange(len(rows))
+    if len(guilty) <= SIFTED:
+        guilty = irreducible(guilty, lambda fewer: search.refutes(np.isin(places, fewer)))
     if len(guilty) > 1:
         return f"the rows {listed([problem.row_name(row) for row in guilty], SIFTED)} cannot be met together {within}"
     if (row := guilty[0]) >= len(problem.limits):
         return f"the row {problem.row_name(row)} cannot be met {within}"
-    closest = problem.use(search.closest(rows)[0].excess)[row]
+    closest = problem.use(search.closest(places == row)[0].excess)[row]
     wanted = f"{problem.scenario.rows[row].sense.replace('_', ' ')} {problem.limits[row]:.8g}"
     return f"the row {problem.row_name(row)} ({wanted}) cannot be met {within}: the closest is {closest:.8g}"

@@ -6,7 +6,6 @@ They are only a proposal. Whatever they are, the KKT residual that they leave is
 from collections.abc import Iterator
 from typing import Any
 
-import daqp
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -14,6 +13,8 @@ from scipy.sparse.csgraph import connected_components
 from coalloc.model.problem.coupled import Evaluation, Problem
 from coalloc.model.problem.entries import Places
 from coalloc_core.models import Array, Mask
+from coalloc_core.solvers.daqp import ActiveSet
+from coalloc_core.solvers.program import Outcome, Program
 
 BATCH = 48
 """Independent groups of entries are solved together up to this size, as each solve has an overhead."""
@@ -40,11 +41,9 @@ def best_multipliers(problem: Problem, point: Evaluation, tight: Mask, force: Ar
     for rows, entries in _batches(matrix):
         block, slope = matrix[rows][:, entries].toarray(), (force * unit)[entries] / money
         upper, lower = np.append(above[entries], most[rows]), np.append(below[entries], least[rows])
-        for tolerance in (1e-12, 1e-9):
-            *_, flag, info = daqp.solve(np.eye(len(entries)), slope, block, upper, lower, primal_tol=tolerance)
-            if flag > 0:
-                multipliers[rows] = info["lam"][len(entries) :]
-                break
+        answer = ActiveSet().solve(Program(np.eye(len(entries)), slope, block, lower, upper))
+        if answer.outcome is Outcome.SOLVED:
+            multipliers[rows] = answer.multipliers[len(entries) :]
     return np.asarray(multipliers * money / norm)
 
 

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from coalloc.model.central.conflicts import MET, smallest_conflict
-from coalloc.model.central.sqp import Solver
+from coalloc.model.central.sqp import Sqp
 from coalloc.model.problem.convexity import doubts
 from coalloc.model.problem.coupled import Evaluation, Problem
 from coalloc.model.problem.magnitudes import Magnitudes
 from coalloc_agents.statement.values import listed
 from coalloc_core.models import Array
+from coalloc_core.solvers.program import Outcome
 
 ACCEPTED = 1e-7
 """The largest KKT residual of a reference that counts as solved."""
@@ -47,14 +48,14 @@ def _starts(problem: Problem, typical: Magnitudes) -> Iterator[Array]:
             yield low + share * (high - low)
 
 
-def _search(solver: Solver, start: Evaluation) -> tuple[Evaluation, Array, Array | None]:
+def _search(solver: Sqp, start: Evaluation) -> tuple[Evaluation, Array, Array | None]:
     """The point and prices that are reached from `start`, and any ray along which the cost falls without end."""
     problem, nothing = solver.problem, np.zeros(len(start.all_excess))
     if problem.is_quadratic:
         step = solver.step(start, problem.hessian(start.x, nothing, convex=True))
-        usable = step.status == "solved" or (step.status == "failed" and np.isfinite(step.move + step.lam.sum()).all())
+        usable = step.outcome in (Outcome.SOLVED, Outcome.FAILED) and np.isfinite(step.move + step.lam.sum()).all()
         point, lam = (solver.moved(start, step.move), step.lam) if usable else (start, nothing)
-        return point, lam, step.move if step.status == "unbounded" else None
+        return point, lam, step.move if step.outcome is Outcome.UNBOUNDED else None
     point, lam = start, nothing
     for penalty in (1e1, 1e3, 1e5, 1e7):
         point, lam, _ = solver.descend(start if solver.is_far(point) else point, nothing + penalty)
@@ -68,7 +69,7 @@ def _search(solver: Solver, start: Evaluation) -> tuple[Evaluation, Array, Array
 @np.errstate(all="ignore")
 def solve_centrally(problem: Problem, typical: Magnitudes, *, explain: bool = True) -> Reference:
     """Whole numbers are relaxed. Without `explain`, no time goes into finding out why there is no optimum."""
-    solver, start = Solver(problem, typical), problem.at(problem.start)
+    solver, start = Sqp(problem, typical), problem.at(problem.start)
     nothing = np.zeros(len(problem.limits))
     point, lam, ray, residual = start, nothing, None, np.inf
     for x in _starts(problem, typical):
@@ -81,7 +82,7 @@ def solve_centrally(problem: Problem, typical: Magnitudes, *, explain: bool = Tr
     width = problem.upper - problem.lower
     if ray is None and not residual < ACCEPTED and problem.is_quadratic and np.isfinite(width).any():
         # The typical sizes were far off, if the problem has a solution at all. The bounds give a second opinion.
-        solver = Solver(problem, typical, np.where(np.isfinite(width) & (width > 0), width, typical.size))
+        solver = Sqp(problem, typical, np.where(np.isfinite(width) & (width > 0), width, typical.size))
         point, lam, residual = solver.refine(*_search(solver, start)[:2], ACCEPTED / 100)
     if residual < ACCEPTED and ray is None:
         return Reference("converged", None, point, lam[: len(nothing)], residual)

@@ -1,16 +1,17 @@
 """The central solver: quadratic programs of the scaled problem, within a trust region where that is not one itself."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from coalloc.model.central.polishing import EXACT, polish
-from coalloc.model.central.program import Program, Step, solve_program
 from coalloc.model.problem.coupled import Evaluation, Problem
 from coalloc.model.problem.entries import scaled
 from coalloc.model.problem.magnitudes import Magnitudes
 from coalloc_core.models import Array
+from coalloc_core.solvers.clarabel import InteriorPoint
+from coalloc_core.solvers.program import Outcome, Program
 
 MOST_STEPS = 300
 SPAN = (1.0, 1e3)
@@ -21,7 +22,13 @@ FAR = 1e10
 """In typical sizes: a point this far out, with its cost still falling, is taken to be on a ray without end."""
 
 
-class Solver:
+class Step(NamedTuple):
+    outcome: Outcome
+    move: Array
+    lam: Array
+
+
+class Sqp:
     """`lam`, `penalty` and `margin` run over all rows: the shared ones, then the private ones."""
 
     def __init__(self, problem: Problem, typical: Magnitudes, size: Array | None = None) -> None:
@@ -63,11 +70,13 @@ class Solver:
             gradient = np.concatenate([gradient, penalty[counted], penalty[counted & equality]])
             lower, upper = np.append(lower, np.zeros(count)), np.append(upper, np.full(count, np.inf))
         unit = radius / np.clip(radius, *SPAN) if radius < np.inf else 1.0
-        rows_counted = (jacobian[counted], excess[counted] / unit, equality[counted])
-        step = solve_program(Program(curvature * unit, gradient, *rows_counted, lower / unit, upper / unit))
+        lower = np.append(lower, np.where(equality, -excess, -np.inf)[counted]) / unit
+        upper = np.append(upper, -excess[counted]) / unit
+        answer = InteriorPoint().solve(Program(curvature * unit, gradient, jacobian[counted], lower, upper))
+        assert answer.x is not None
         lam = np.zeros(rows)
-        lam[counted] = step.lam
-        return Step(step.status, step.move[:parts] * unit * self._size, lam * self._money / self._need)
+        lam[counted] = answer.multipliers[len(gradient) :]
+        return Step(answer.outcome, answer.x[:parts] * unit * self._size, lam * self._money / self._need)
 
     def moved(self, point: Evaluation, move: Array) -> Evaluation:
         return self.problem.at(np.clip(point.x + move, self.lower, self.problem.upper))
@@ -90,7 +99,7 @@ class Solver:
         for _ in range(MOST_STEPS):
             hessian = problem.hessian(point.x, lam, convex=True)
             step = self.step(point, hessian, radius=radius, penalty=penalty, weight=weight, margin=margin)
-            if step.status != "solved":
+            if step.outcome is not Outcome.SOLVED:
                 return point, lam, False
             move, lam, now = step.move, step.lam, merit(point.cost, point.all_excess)
             model_cost = point.cost + float(move @ (point.gradient + hessian @ move / 2))
@@ -123,7 +132,7 @@ class Solver:
             if not enough < best[2] < np.inf:
                 break
             step = self.step(point, self.problem.hessian(point.x, lam, convex=True), radius=radius)
-            if step.status == "solved" and np.isfinite((trial := self.moved(point, step.move)).cost):
+            if step.outcome is Outcome.SOLVED and np.isfinite((trial := self.moved(point, step.move)).cost):
                 point, lam = trial, step.lam
                 best = min(best, polish(self.problem, self.typical, point, lam), key=lambda found: found[2])
         return best

@@ -14,10 +14,10 @@ from coalloc_core.rough import guess_scales
 
 
 class PerLink(NamedTuple):
-    """For each link: z followed by lam_x, their gears, and the link's own residual."""
+    """For each link: z followed by lam_x, the levels of their ρ, and the link's own residual."""
 
     flows: list[list[float]]
-    gears: list[list[int]]
+    levels: list[list[int]]
     errors: list[float]
 
 
@@ -26,7 +26,7 @@ class Search(NamedTuple):
 
     stage: str  # relaxing, searching, refining or exhausted
     attempt: int
-    stirred: int
+    last_change: int
     """The last round in which any node is known to have found the whole numbers wanting. It is sent."""
     lost: bool = False
     """The numbers on which the team had rested no longer do."""
@@ -91,7 +91,7 @@ class Setting:
         self.size, self.gradient, self.stiffness = map(np.array, (scales.size, scales.gradient, scales.stiffness))
         self.step, self.diameter = scales.step, scales.diameter
         self.first_guess = None
-        """Where nobody knows the whole problem, `gamma` is only the unit that both ends of a link count gears in."""
+        """Where nobody knows the whole problem, `gamma` is only the unit that both ends of a link measure ρ in."""
         if scales.rough or len(self.size) != len(self.start):
             guess = guess_scales(problem, self.start, self.quantity)
             self.size, self.gradient, self.stiffness = guess.size, guess.gradient, np.zeros(len(self.start))

@@ -17,9 +17,9 @@ from coalloc_core.models import Array
 class Theirs(NamedTuple):
     """The far ends' values. `live` is 1 on the channels that are in use, and `fresh` on those that have news."""
 
-    potential: Array
+    agreed: Array
     flow: Array
-    gear: Array
+    level: Array
     live: Array
     fresh: Array
     news: float
@@ -30,16 +30,18 @@ class Channels:
     def __init__(self, setting: Setting) -> None:
         rows, links = setting.rows, setting.neighbours
         self.parts = parts = max((link.offset + link.parts for link in links), default=0)
-        self._rows, self.shape = rows, (len(links), rows + parts)
+        self._rows = rows
+        self.shape = (len(links), rows + parts)
         self._pads = [([0.0] * link.offset, [0.0] * (parts - link.offset - link.parts)) for link in links]
         self._silence = [0.0] * (3 * (rows + parts))
         self.columns = [[*range(rows), *range(rows + link.offset, rows + link.offset + link.parts)] for link in links]
-        self.carried, self.impedance = np.zeros(self.shape), np.ones(self.shape)
+        self.carried = np.zeros(self.shape)
+        self.unit_rho = np.ones(self.shape)
         for index, link in enumerate(links):
             self.carried[index, self.columns[index]] = 1.0
-            self.impedance[index, self.columns[index]] = np.concatenate((setting.gamma, 1 / np.array(link.sigma)))
+            self.unit_rho[index, self.columns[index]] = np.concatenate((setting.gamma, 1 / np.array(link.sigma)))
         # Errors are relative to a value's own size, or to these where that is smaller.
-        self._least_potential = 0.1 * np.concatenate((setting.price, setting.size[:parts]))
+        self._least_agreed = 0.1 * np.concatenate((setting.price, setting.size[:parts]))
         self._least_flow = np.tile(np.concatenate((setting.quantity, setting.gradient[:parts])), (len(links), 1))
 
     def read(self, heard: Heard) -> Theirs:
@@ -48,10 +50,10 @@ class Channels:
             if frame is None:
                 lines.append(self._silence)
             elif self.parts:
-                gear = [*frame.gear[:rows], *before, *frame.gear[rows:], *after]
-                lines.append([*frame.lam, *before, *frame.x, *after, *frame.z, *before, *frame.lam_x, *after, *gear])
+                level = [*frame.level[:rows], *before, *frame.level[rows:], *after]
+                lines.append([*frame.lam, *before, *frame.x, *after, *frame.z, *before, *frame.lam_x, *after, *level])
             else:
-                lines.append([*frame.lam, *frame.z, *frame.gear])
+                lines.append([*frame.lam, *frame.z, *frame.level])
         values = np.array(lines, np.float64).reshape(len(lines), 3, self.shape[1]).swapaxes(0, 1).copy()
         live: Array = self.carried
         if heard.degree < len(lines):
@@ -59,10 +61,11 @@ class Channels:
         fresh = live if all(heard.fresh) else live * np.array(heard.fresh)[:, None]
         return Theirs(values[0], values[1], values[2], live, fresh, sum(heard.fresh) / max(len(lines), 1))
 
-    def error(self, p: Array, gap: Array, f: Array, leak: Array) -> Array:
-        """The worse of each channel's two mismatches, in relative terms."""
-        in_potential, in_flow = abs(gap) / (abs(p) + self._least_potential), abs(leak) / (abs(f) + self._least_flow)
-        worse: Array = np.maximum(in_potential, in_flow)
+    def error(self, p: Array, disagreement: Array, f: Array, imbalance: Array) -> Array:
+        """The worse of each channel's two residuals, in relative terms."""
+        dual = abs(disagreement) / (abs(p) + self._least_agreed)
+        primal = abs(imbalance) / (abs(f) + self._least_flow)
+        worse: Array = np.maximum(dual, primal)
         return worse
 
     def spread(self, by_link: Mapping[int, Sequence[float]]) -> Array:

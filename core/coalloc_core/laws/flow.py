@@ -7,31 +7,24 @@ import numpy as np
 from coalloc_core.firm import Firm
 from coalloc_core.heard import Heard
 from coalloc_core.laws.base import Setting, State
+from coalloc_core.laws.tuning import FLOW
 from coalloc_core.local import Point, convexified, majorant
 from coalloc_core.models import Array
-from coalloc_core.qp import Projection
-
-FIRMNESS = 0.3
-"""The share of an agent's allowance for its humans' curvature that their limits may use. More makes x swing."""
-LEAST_STIFFNESS = 0.1
-"""That allowance is at least this, in typical curvatures, or a person who costs little would have slack limits."""
-PRESSURE_STEP = 0.3
-"""How quickly the multipliers on a person's limits follow. It must be slower than x, which hears of them late."""
-LEAST_CURVATURE = 1e-3
-"""Of a part with private rows. A longer step on a linear cost only jumps between corners."""
+from coalloc_core.projection import Projection
 
 
 class _Flow:
     """clip(·) projects onto the bounds and the private rows."""
 
     def __init__(self, setting: Setting) -> None:
-        self.setting, self._typical = setting, setting.gradient / setting.size
+        self.setting = setting
+        self._typical = setting.gradient / setting.size
         self._project, self._project_aside = Projection(setting.size), Projection(setting.size)
         self._rows = None if setting.is_proxy else setting.problem.private_rows(setting.start)
         self._stiffness = setting.stiffness.copy()
         for link in setting.neighbours:
             parts = slice(link.offset, link.offset + link.parts)
-            self._stiffness[parts] = np.maximum(self._stiffness, LEAST_STIFFNESS * self._typical)[parts]
+            self._stiffness[parts] = np.maximum(self._stiffness, FLOW.least_stiffness * self._typical)[parts]
 
     def init(self, x: Array, /) -> State:
         rows = self.setting.rows
@@ -52,19 +45,18 @@ class _Flow:
 
         w = clip(x + m/S)      lam_x⁺ = force + S·(x + m/S − w)      m⁺ = m + θ·S·(x − w)
         """
-        setting, step.lam_x = self.setting, force
+        setting = self.setting
+        step.lam_x = force
         if (rows := setting.problem.private_rows(point.x)) is None:
             return step
         own = np.arange(len(force)) >= len(force) - setting.problem.auxiliary
-        spring = np.where(own, LEAST_CURVATURE * self._typical, FIRMNESS * self._stiffness)
+        spring = np.where(own, FLOW.least_curvature * self._typical, FLOW.firmness * self._stiffness)
         pressure = 0 * force if state.memory is None else state.memory
         w = self._project(point.x + np.where(own, -force, pressure) / spring, spring, rows, heard.lower, heard.upper)
         push = np.where(own, 0.0, spring * (point.x - w))
-        step.x, step.lam_x, step.memory = (
-            np.where(own, w, point.x),
-            force + pressure + push,
-            pressure + PRESSURE_STEP * push,
-        )
+        step.x = np.where(own, w, point.x)
+        step.lam_x = force + pressure + push
+        step.memory = pressure + FLOW.pressure_step * push
         step.residual = max(step.residual, float(np.abs((point.x - w) / setting.size).max()))
         return step
 
@@ -137,8 +129,6 @@ class Saddle(_Flow):
     """
 
     staleness: int | None = 1
-    LOCKSTEP = (0.5, 1.0)
-    STALE = (0.5, 0.5)
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
@@ -149,9 +139,10 @@ class Saddle(_Flow):
 
     def _steps_at(self, degree: int, point: Point) -> _Steps:
         setting, d = self.setting, max(degree, 1)
-        theta, kappa = self.LOCKSTEP if setting.lockstep else self.STALE
+        theta = FLOW.price_step
+        kappa = FLOW.lockstep_z_step if setting.lockstep else FLOW.stale_z_step
         rows = majorant(point.jacobian.T @ (setting.gamma[:, None] * point.jacobian)) / d
-        coupling = rows + self._stiffness + (1e-6 if self._rows is None else LEAST_CURVATURE) * self._typical
+        coupling = rows + self._stiffness + (1e-6 if self._rows is None else FLOW.least_curvature) * self._typical
         steps = _Steps(theta / d * setting.gamma, theta / d, theta * kappa / (setting.gamma * d * d), coupling)
         self._steps[degree] = steps
         return steps

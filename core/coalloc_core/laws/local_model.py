@@ -11,7 +11,8 @@ import numpy as np
 from coalloc_core.laws.base import Setting
 from coalloc_core.local import Point, PrivateRows
 from coalloc_core.models import Array, Mask
-from coalloc_core.qp import Program, Qp
+from coalloc_core.solvers.daqp import ActiveSet
+from coalloc_core.solvers.program import Program
 
 ANCHOR = 1e-4
 """A part whose cost is flatter than this, in typical curvatures, is pulled towards its last value to make it up.
@@ -27,7 +28,7 @@ class Pull(NamedTuple):
     """What the links ask of a node: m and G per row, S and S·w per part."""
 
     price: Array
-    impedance: Array
+    rho: Array
     spring: Array
     spring_force: Array
 
@@ -45,7 +46,9 @@ class LocalModel:
     """The QP's variables are the move from the point, then t. Its rows are the private ones, then those of t."""
 
     def __init__(self, setting: Setting, unanchored: Mask | None = None) -> None:
-        self._setting, self._qp, size = setting, Qp(), setting.size
+        self._setting = setting
+        self._solver = ActiveSet()
+        size = setting.size
         self._money, typical = float(np.median(setting.gradient * size)), setting.gradient / size
         self._least_anchor, self._unit = LEAST_ANCHOR * typical, np.sqrt(np.outer(typical, typical))
         self._wanted = ANCHOR * typical if unanchored is None else ANCHOR * typical * ~unanchored
@@ -86,13 +89,13 @@ class LocalModel:
             self._floor[:parts], self._ceiling[:parts] = lower / setting.size, upper / setting.size
         self._given, count = (hessian, point.jacobian, lower, upper), self._private.start
         self._anchor = np.maximum(self._lacking - pull.spring, self._least_anchor)
-        raw = pull.price + pull.impedance * point.use
+        raw = pull.price + pull.rho * point.use
 
         curvature, slope, here = np.zeros((count, count)), np.zeros(count), np.zeros(len(self._floor))
         curvature[:parts, :parts], here[:parts] = self._scaled, x / setting.size
         slope[:parts] = (point.gradient + pull.spring * x - pull.spring_force) * self._per_force
         if len(self._equal):
-            stiff = self._equal_rows.T * (pull.impedance[self._equal] / self._money)
+            stiff = self._equal_rows.T * (pull.rho[self._equal] / self._money)
             curvature[:parts, :parts] += stiff.dot(self._equal_rows)
             slope[:parts] += (raw[self._equal] / self._money).dot(self._equal_rows)
         diagonal = curvature.reshape(-1)[:: count + 1]
@@ -101,16 +104,16 @@ class LocalModel:
             here[self._private] = rows.matrix.dot(x)
         floor, ceiling = self._floor - here, self._ceiling - here
         if len(self._open):
-            stiffness = pull.impedance[self._open] * self._quantity
+            stiffness = pull.rho[self._open] * self._quantity
             diagonal[parts:] = stiffness * self._quantity / self._money
             ceiling[self._private.stop :] = -raw[self._open] / stiffness
         return Program(curvature, slope, self._matrix, floor, ceiling)
 
     def minimise(self, point: Point, hessian: Array, pull: Pull, lower: Array, upper: Array) -> Step:
-        found, x = self._qp.solve(self.program(point, hessian, pull, lower, upper)), point.x
-        if found is None:
+        found, x = self._solver.solve(self.program(point, hessian, pull, lower, upper)), point.x
+        if found.x is None:
             return Step(x, 0 * x, np.zeros(self._private.stop - self._private.start), np.inf)
-        move, on_bounds = found.move[: len(x)] * self._setting.size, found.multipliers[: len(x)]
+        move, on_bounds = found.x[: len(x)] * self._setting.size, found.multipliers[: len(x)]
         new = np.minimum(np.maximum(x + move + FAR * np.sign(on_bounds), lower), upper)
         drag = max(abs(self._anchor * move / self._setting.gradient).tolist())
         return Step(new, on_bounds / self._per_force, found.multipliers[self._private] * self._money, drag)

@@ -15,7 +15,7 @@ from coalloc_core.laws.base import Setting
 from coalloc_core.laws.local_model import LEAST_ANCHOR, LocalModel, Pull, Step
 from coalloc_core.local import LocalProblem, Point, convexified
 from coalloc_core.models import Array
-from coalloc_core.qp import breach
+from coalloc_core.projection import breach
 
 GAIN = 0.05
 """Newton steps stop once they have cut the error to this share. The next round moves the target anyway."""
@@ -62,7 +62,7 @@ class Subproblem:
         step = self.model.minimise(point, problem.constant_hessian, pull, lower, upper)
         use = point.use + point.jacobian.dot(step.x - x)
         residual = max(step.drag, breach(problem.private_rows(x), step.x, self._setting.size))
-        return Solution(step.x, self._setting.project(pull.price + pull.impedance * use), use, residual)
+        return Solution(step.x, self._setting.project(pull.price + pull.rho * use), use, residual)
 
     def _iterate(self, point: Point, hessian: Array | None, pull: Pull, lower: Array, upper: Array) -> Solution:
         problem, mu, error = self._problem, None, np.inf
@@ -96,7 +96,7 @@ class Subproblem:
         return None
 
     def _prices(self, point: Point, pull: Pull) -> Array:
-        return self._setting.project(pull.price + pull.impedance * point.use)
+        return self._setting.project(pull.price + pull.rho * point.use)
 
     def _error(self, point: Point, step: Step, pull: Pull) -> float:
         """How far `point` is from optimal, given the multipliers that `step` found."""
@@ -111,7 +111,7 @@ class Subproblem:
     def _merit(self, point: Point, step: Step, pull: Pull) -> tuple[float, float]:
         """The objective with a penalty on broken private rows, and how much of it rounding may have changed."""
         lam, cost = self._prices(point, pull), self._problem.value(point.x)
-        shared = 0.5 * float(lam @ (lam / pull.impedance))
+        shared = 0.5 * float(lam @ (lam / pull.rho))
         springs = float(point.x @ (0.5 * pull.spring * point.x - pull.spring_force))
         penalty, bulk = 0.0, abs(cost) + shared + abs(springs) + float(abs(lam @ point.use))
         if (rows := self._problem.private_rows(point.x)) is not None:
@@ -124,13 +124,13 @@ class Subproblem:
 def _closed_form(terms: tuple[float, ...], last: float, pull: Pull, lower: float, upper: float) -> Solution:
     """One part and one row, as in economic dispatch, where a solver's overhead would be most of the step."""
     curvature, slope, a, use, least_price, gradient, size = terms
-    anchor, impedance = LEAST_ANCHOR * gradient / size, pull.impedance.item()
-    price = pull.price.item() + impedance * use
+    anchor, rho = LEAST_ANCHOR * gradient / size, pull.rho.item()
+    price = pull.price.item() + rho * use
     curvature += pull.spring.item() + anchor
     slope -= pull.spring_force.item() + anchor * last
-    x = -(slope + a * price) / (curvature + impedance * a * a)
-    if price + impedance * a * x < least_price:
+    x = -(slope + a * price) / (curvature + rho * a * a)
+    if price + rho * a * x < least_price:
         x = -slope / curvature
     x = min(max(x, lower), upper)
-    values = np.array([x, max(price + impedance * a * x, least_price), use + a * x])
+    values = np.array([x, max(price + rho * a * x, least_price), use + a * x])
     return Solution(values[:1], values[1:2], values[2:], anchor * abs(x - last) / gradient)

@@ -11,7 +11,9 @@ from coalloc_core.laws.local_model import LocalModel, Pull
 from coalloc_core.laws.subproblem import Solution
 from coalloc_core.local import Point
 from coalloc_core.models import Array, Mask
-from coalloc_core.qp import Program, breach, solve_with_choices
+from coalloc_core.projection import breach
+from coalloc_core.solvers.daqp import TwoValued
+from coalloc_core.solvers.program import Program, dense
 
 FLAT = 1e-3
 """The curvature that is left on a straightened part, since the solver needs some. With 1e-5, rounding makes it
@@ -49,22 +51,22 @@ class WholeStep:
             x = np.where(whole, new.round() + 0.0, new)
         use = point.use + point.jacobian @ (x - point.x)
         residual = max(breach(setting.problem.private_rows(x), x, setting.size), np.abs(x - x.round())[whole].max())
-        return Solution(x, setting.project(pull.price + pull.impedance * use), use, residual)
+        return Solution(x, setting.project(pull.price + pull.rho * use), use, residual)
 
     def _between(self, point: Point, pull: Pull, low: Array, high: Array) -> Array | None:
-        raw = pull.price + pull.impedance * (point.use + self._lone @ np.where(self._whole, low - point.x, 0.0))
-        at_low, at_high = map(self._setting.project, (raw, raw + pull.impedance * self._lone.sum(axis=1)))
-        secant = ((at_high**2 - at_low**2) / (2 * pull.impedance)) @ (self._lone != 0)
+        raw = pull.price + pull.rho * (point.use + self._lone @ np.where(self._whole, low - point.x, 0.0))
+        at_low, at_high = map(self._setting.project, (raw, raw + pull.rho * self._lone.sum(axis=1)))
+        secant = ((at_high**2 - at_low**2) / (2 * pull.rho)) @ (self._lone != 0)
         point = point._replace(gradient=point.gradient + secant, jacobian=self._others)
         program = self._reduced.program(point, self._hessian, pull, low, high)
         choices = np.zeros(len(program.gradient), bool)
         choices[: len(low)] = self._whole & (low < high)
-        return solve_with_choices(_straightened(program, choices), choices)
+        return TwoValued().solve(_straightened(program, choices)).x
 
     def _within_window(self, point: Point, pull: Pull, base: Array, lower: Array, upper: Array) -> Array | None:
         """Each part with more than two values is `base` plus a number written in bits."""
         size, general = self._setting.size, np.flatnonzero(self._general)
-        hessian, gradient, matrix, floor, ceiling = self._full.program(point, self._hessian, pull, lower, upper)
+        hessian, gradient, matrix, floor, ceiling, *_ = self._full.program(point, self._hessian, pull, lower, upper)
         count, bits = len(gradient), WINDOW_BITS * len(general)
         sums = np.hstack(
             (
@@ -74,7 +76,7 @@ class WholeStep:
         )
         level = (base - point.x)[general]
         program = Program(
-            np.pad(hessian, (0, bits)),
+            np.pad(dense(hessian), (0, bits)),
             np.pad(gradient, (0, bits)),
             np.vstack((np.pad(matrix, ((0, 0), (0, bits))), sums)),
             np.concatenate((floor[:count], np.zeros(bits), floor[count:], level)),
@@ -82,15 +84,15 @@ class WholeStep:
         )
         choices = np.arange(count + bits) >= count
         choices[: len(size)] = self._whole & ~self._general & (lower < upper)
-        return solve_with_choices(_straightened(program, choices), choices)
+        return TwoValued().solve(_straightened(program, choices)).x
 
 
 def _straightened(program: Program, choices: Mask) -> Program:
     """At either of its two values a and b, d² equals (a + b)·d less a constant."""
-    hessian, gradient = program.hessian, program.gradient.copy()
+    hessian, gradient = dense(program.hessian), program.gradient.copy()
     alone = np.flatnonzero(choices & (np.count_nonzero(hessian, axis=1) <= 1))
     width = program.upper[alone] - program.lower[alone]
     spare = hessian[alone, alone] - FLAT / width**2
     hessian[alone, alone] -= spare
     gradient[alone] += spare * (program.lower[alone] + program.upper[alone]) / 2
-    return program._replace(gradient=gradient)
+    return program._replace(gradient=gradient, whole=choices)

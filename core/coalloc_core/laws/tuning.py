@@ -1,0 +1,99 @@
+"""The tuned constants of each method. Each says what goes wrong with another value."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class AdmmTuning:
+    relaxation: float = 0.7
+    """The α of the update. Nearer to 1 is quicker in lockstep, and swings under loss."""
+    lone_rho: float = 1e3
+    """A node with no link uses this multiple of its first ρ, which makes its step the method of multipliers."""
+    row_octaves: float = 20.0
+    """How far a row's ρ may go from its start. Between nodes that prices cannot move, it would go on for ever."""
+    part_octaves: float = 8.0
+    """How far the ρ of an entry of x may go. Where a bound holds one end still, a wider range stalls the link."""
+    shift: float = 6.0
+    """The most levels by which one fresh frame can shift a ρ."""
+    coupled_shift: float = 3.0
+    """Replaces `shift` where links carry x. The two kinds of ρ answer each other, and swing if they are quicker."""
+    smoothing: float = 0.3
+    """The weight of the newest comparison of the residuals. Without smoothing, ρ would follow every swing."""
+    patience: int = 600
+    """After so many rounds, ρ shifts a quarter as fast. Endless shifts can feed a linear problem's swings."""
+    coupled_patience: int = 150
+    """Replaces `patience` where links carry x."""
+    upset: float = 1e-3
+    """A node that had settled shifts at full speed again once its error exceeds this."""
+    stalled: int = 5
+    """So does one whose error is still that large after this many times its patience, which doubles each time.
+    An outage can use up a node's patience, and leave it with a ρ that suited only the outage."""
+    noise: float = 0.01
+    """Residuals below this share of the tolerance, as on a slack row, say nothing of ρ and do not shift it."""
+
+
+@dataclass(frozen=True)
+class SearchTuning:
+    """Of the search for whole numbers."""
+
+    attempts: int = 5
+    """An attempt that fails is in a cycle, so the next one starts from the relaxation again."""
+    rounds: int = 2000
+    """The length of one attempt."""
+    relaxed_error: float = 2e-2
+    """Relaxing goes on until no node's error is above this. A search moves prices too slowly to find their level."""
+    look_every: int = 30
+    """The rounds between two checks of that error."""
+    most_relaxing: int = 600
+    """After so many rounds the search begins, whatever the error is."""
+    first_octave: float = -1.5
+    """The search starts this far from the usual ρ. A larger increment ends sooner, and further from the optimum."""
+    doubling: int = 150
+    """The rounds after which the search doubles its ρ. A quicker increment has the same effect as a larger one."""
+    surcharge_from: int = 500
+    """The round of an attempt from which nodes add a surcharge for using an inequality row. Without one, a row with a
+    little slack falls to price 0, is overfilled, and cycles."""
+    surcharge: float = 0.008
+    """The share of the row's price that each round adds to the surcharge for good. Each attempt doubles it."""
+    push: float = 0.002
+    """The share for a row that made refining fail, while it stays unmet. A small shortfall hardly moves a price."""
+    jitter: float = 0.3
+    """The noise on a whole part's cost, in increments. Without it, nodes that are alike take and drop the same tasks
+    together for ever. From 0.5 on it would undo choices that conflict with nothing."""
+    unmet: float = 1e-2
+    """A link whose imbalance exceeds this share of a typical quantity shows that some row is not met."""
+    stricter: int = 3
+    """Whenever refining fails, `unmet` is divided by this."""
+    calm: int = 3
+    """The rounds without a change, beyond the graph's diameter, after which the nodes turn to refining."""
+    mixing: int = 10
+    """A search goes on for at least so many rounds, so that the imbalances can show what is still unmet."""
+    refining_price: float = 2.0
+    """Refining has failed once a price is this many times its usual size."""
+    refining_rounds: int = 400
+    """Refining has also failed after so many unsettled rounds."""
+    longer: float = 1.5
+    """Each failure multiplies both of those limits by this, since the numbers may be right and only slow to settle."""
+
+
+@dataclass(frozen=True)
+class FlowTuning:
+    """Of `saddle` and `euler`."""
+
+    price_step: float = 0.5
+    """The θ of `saddle`: the share of the way to its neighbours' mean price that a node goes in one step."""
+    lockstep_z_step: float = 1.0
+    """The κ of `saddle` in lockstep."""
+    stale_z_step: float = 0.5
+    """Its κ where neighbours' values may be a round old, which a longer step would turn into swings."""
+    firmness: float = 0.3
+    """The share of an agent's allowance for its humans' curvature that their limits may use. More makes x swing."""
+    least_stiffness: float = 0.1
+    """That allowance is at least so many typical curvatures, or a person who costs little would have slack limits."""
+    pressure_step: float = 0.3
+    """How quickly the multipliers on a person's limits follow. It must be slower than x, which hears of them late."""
+    least_curvature: float = 1e-3
+    """The least curvature of a part with private rows. A longer step on a linear cost only jumps between corners."""
+
+
+ADMM, SEARCH, FLOW = AdmmTuning(), SearchTuning(), FlowTuning()

@@ -1,0 +1,61 @@
+"""The adapter for Clarabel, a sparse interior-point solver that can prove a program infeasible or unbounded."""
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from coalloc_core.solvers.program import Answer, Matrix, Outcome, Program
+
+HORIZONS = (1e2, 1e4, 1e7, np.inf)
+"""Bounds and limits that are out of all proportion spoil an interior-point method, so they join only if needed."""
+TOLERANCES = (1e-11, 1e-8)
+"""Rounding can keep the first out of reach."""
+BOUND_PLAY, ROW_PLAY = 1e-6, 1e-3
+"""A solution that breaks a bound or a row by more than this has run into one that was left out."""
+_OUTCOMES = {"Solved": Outcome.SOLVED, "PrimalInfeasible": Outcome.INFEASIBLE, "DualInfeasible": Outcome.UNBOUNDED}
+
+
+class InteriorPoint:
+    def solve(self, program: Program, /) -> Answer:
+        count = len(program.gradient)
+        sides = sparse.vstack([sparse.eye_array(count), sparse.csr_array(program.matrix)], format="csr")
+        play = np.where(np.arange(sides.shape[0]) < count, BOUND_PLAY, ROW_PLAY)
+        for horizon in HORIZONS:
+            for tolerance in TOLERANCES:
+                if (answer := _within(program, sides, horizon, tolerance)).outcome is not Outcome.FAILED:
+                    break
+            level = sides @ answer.x
+            met = (np.maximum(level - program.upper, program.lower - level) <= play).all()
+            if answer.outcome is Outcome.INFEASIBLE or (answer.outcome is Outcome.SOLVED and met):
+                break
+        if answer.outcome is Outcome.UNBOUNDED:
+            ray = level[:count]
+            ends = np.where(ray > 0, program.upper[:count], program.lower[:count])
+            if np.isfinite(ends[np.abs(ray) > 1e-3 * np.abs(ray).max()]).any():
+                # The ray ends at a bound that was too far out for the solver to see.
+                return Answer(Outcome.FAILED, 0 * ray, 0 * answer.multipliers)
+        return answer
+
+
+def _within(program: Program, sides: Matrix, horizon: float, tolerance: float) -> Answer:
+    """Solve with only those bounds and limits that lie within the horizon."""
+    count, lower, upper = len(program.gradient), program.lower, program.upper
+    pinned = lower == upper
+    above = ~pinned & (upper < horizon)
+    below = ~pinned & (lower > -horizon)
+    matrix = sparse.csc_matrix(sparse.vstack([sides[pinned], sides[above], -sides[below]]))
+    limits = np.concatenate([upper[pinned], upper[above], -lower[below]])
+    cones = [clarabel.ZeroConeT(int(pinned.sum())), clarabel.NonnegativeConeT(int(above.sum() + below.sum()))]
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
+    hessian = sparse.csc_matrix((count, count) if program.hessian is None else sparse.triu(program.hessian))
+    solution = clarabel.DefaultSolver(hessian, program.gradient, matrix, limits, cones, settings).solve()
+
+    x, multipliers = np.array(solution.x), np.zeros(len(lower))
+    on_pinned, on_upper, on_lower = np.split(np.array(solution.z), np.cumsum([pinned.sum(), above.sum()]))
+    multipliers[pinned] = on_pinned
+    multipliers[above] = on_upper
+    multipliers[below] -= on_lower
+    outcome = _OUTCOMES.get(str(solution.status).removeprefix("Almost"), Outcome.FAILED)
+    return Answer(outcome if np.isfinite(x).all() else Outcome.FAILED, x, multipliers)

@@ -1,0 +1,76 @@
+"""The adapter for HiGHS, which solves linear programs, with or without whole numbers."""
+
+from collections.abc import Callable
+from typing import Any
+
+import highspy
+import numpy as np
+
+from coalloc_core.solvers.program import Answer, Matrix, Outcome, Program
+
+_STATUS = highspy.HighsModelStatus
+_OUTCOMES = {
+    _STATUS.kOptimal: Outcome.SOLVED,
+    _STATUS.kInfeasible: Outcome.INFEASIBLE,
+    _STATUS.kUnbounded: Outcome.UNBOUNDED,
+    **dict.fromkeys((_STATUS.kTimeLimit, _STATUS.kSolutionLimit, _STATUS.kIterationLimit), Outcome.STOPPED),
+}
+WHOLE_FEASIBILITY = 1e-8
+
+
+class Linear:
+    def __init__(
+        self,
+        *,
+        seconds: float = np.inf,
+        branches: int = 2**31 - 1,
+        gap: float = 0.0,
+        interrupted: Callable[[], bool] | None = None,
+    ) -> None:
+        """A search over whole numbers ends at a relative `gap`, after so many `branches`, or once `interrupted`."""
+        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+        self._highs.silent()
+        options = {
+            "time_limit": seconds,
+            "mip_max_nodes": branches,
+            "mip_rel_gap": gap,
+            "mip_abs_gap": 0.0,
+            "mip_feasibility_tolerance": WHOLE_FEASIBILITY,
+        }
+        for option, value in options.items():
+            self._highs.setOptionValue(option, value)
+        if interrupted is not None:
+            self._highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(interrupted()))
+
+    def solve(self, program: Program, /) -> Answer:
+        assert program.hessian is None
+        highs, count = self._highs, len(program.gradient)
+        highs.clearModel()
+        highs.addCols(count, program.gradient, program.lower[:count], program.upper[:count], 0, [], [], [])
+        highs.changeObjectiveOffset(program.constant)
+        highs.addRows(program.matrix.shape[0], program.lower[count:], program.upper[count:], *_by_row(program.matrix))
+        whole = np.flatnonzero([] if program.whole is None else program.whole)
+        for entry in whole.tolist():
+            highs.changeColIntegrality(entry, highspy.HighsVarType.kInteger)
+        highs.run()
+
+        outcome = _OUTCOMES.get(highs.getModelStatus(), Outcome.FAILED)
+        if outcome not in (Outcome.SOLVED, Outcome.STOPPED):
+            return Answer(outcome)
+        info, solution = highs.getInfo(), highs.getSolution()
+        found = info.primal_solution_status == highspy.kSolutionStatusFeasible
+        return Answer(
+            outcome,
+            np.array(solution.col_value) if found else None,
+            -np.array([*solution.col_dual, *solution.row_dual]),
+            info.mip_dual_bound if len(whole) else -np.inf,
+        )
+
+
+def _by_row(matrix: Matrix) -> tuple[int, Any, Any, Any]:
+    """The count of nonzeros, where each row starts among them, their columns and their values."""
+    if not isinstance(matrix, np.ndarray):
+        matrix = matrix.tocsr()
+        return matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+    rows, columns = np.nonzero(matrix)
+    return len(rows), np.searchsorted(rows, np.arange(len(matrix))), columns, matrix[rows, columns]
