@@ -5,6 +5,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
+import coalloc
 from live import cli, cli_json
 from problems import distance
 from support import ROOT
@@ -60,3 +61,9 @@ def test_an_entry_point_needs_no_flag():
     Path("site/pumps.py").write_text(WEAR[2].read_text())
     result = cli_json("run", WEAR[0], env=os.environ | {"PYTHONPATH": str(Path("site").resolve())})
     assert result["cost"] == pytest.approx(cli_json("solve", *WEAR)["cost"], rel=1e-6)
+
+
+def test_a_law_that_takes_humans():
+    law = ("--plugin", EXAMPLES / "primal_dual.py", "--law", "primal-dual")
+    result = cli_json("simulate", "paper", *law, "--tol", "1e-4")
+    assert result["status"] == "converged" and distance(result["x"], coalloc.solve("paper").x) < 1e-3
