@@ -16,7 +16,8 @@ from coalloc.model.scenario import loading, yaml_io
 from coalloc.model.scenario.model import Scenario
 from coalloc.model.scenario.schema import VERSION
 from coalloc.plugins import load_plugins
-from coalloc.sweeps.cases import Axis, make_cases
+from coalloc.sweeps.cases import Axis, Grid
+from coalloc.sweeps.schedules import SchedulesLike
 from coalloc.team.jobs.background import Background
 from coalloc.team.jobs.job import Job
 from coalloc.team.jobs.options import Options
@@ -175,13 +176,14 @@ async def up(
 
 
 def sweep(
-    scenario: ScenarioLike,
+    scenario: ScenarioLike | Sequence[ScenarioLike],
     *,
     law: Axis = None,
     pacing: Axis = None,
     delay: Axis = None,
     jitter: Axis = None,
     loss: Axis = None,
+    faults: SchedulesLike | None = None,
     seeds: int = 5,
     out: PathLike | None = None,
     tol: float = 1e-6,
@@ -194,9 +196,13 @@ def sweep(
     plugins: Plugins = (),
 ) -> list[dict[str, Any]]:
     """Every combination of the values given, with each seed, as the rows of runs.csv. See docs/sweeps.md."""
-    from coalloc.sweeps.sweep import make_study, run_sweep
+    from coalloc.sweeps.sweep import plan_sweep, run_sweep
 
-    loaded, files = load(scenario, plugins=plugins), {name: Path(path) for name, path in (own or {}).items()}
-    cases = make_cases(loaded, law=law, pacing=pacing, delay=delay, jitter=jitter, loss=loss, seeds=seeds)
-    study = make_study(loaded, cases, tol=tol, timeout=timeout, own=files, broker=broker if live else None)
+    given = [scenario] if isinstance(scenario, str) or not isinstance(scenario, Sequence) else scenario
+    loaded = [load(one, plugins=plugins) for one in given]
+    files = {name: Path(path) for name, path in (own or {}).items()}
+    grid = Grid(law, pacing, delay, jitter, loss, seeds)
+    study, cases = plan_sweep(
+        loaded, faults, grid, tol=tol, timeout=timeout, own=files, broker=broker if live else None
+    )
     return run_sweep(study, cases, None if out is None else Path(out), workers=workers, cluster=cluster)

@@ -1,7 +1,6 @@
 """What a Compose file tells its setup service: the scenario, the settings and the plugins' source."""
 
 import json
-import sys
 import tokenize
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -12,7 +11,7 @@ import msgspec
 
 from coalloc import plugins
 from coalloc.model.scenario.model import Scenario
-from coalloc.team.launch.plugged import models_used
+from coalloc.team.launch.plugged import imported_from, models_used
 from coalloc_core.errors import InputError
 
 PIECE = 100_000
@@ -61,16 +60,7 @@ def gather_plugins(scenario: Scenario, law: str) -> tuple[list[str], dict[str, s
             raise InputError(f"{origin!r} is a module, not a file", remedy=remedy, field="--plugin")
         number = folders.setdefault(path.parent, len(folders))
         loaded.append(f"{number}/{path.name}")
-        for source in (path, *_imported_from(path.parent)):
+        for source in (path, *imported_from(path.parent).values()):
             with tokenize.open(source) as file:
                 files[f"{number}/{source.relative_to(path.parent).as_posix()}"] = file.read()
     return loaded, files
-
-
-def _imported_from(folder: Path) -> list[Path]:
-    found = []
-    for name, module in sorted(sys.modules.items()):
-        stem, file = folder.joinpath(*name.split(".")), getattr(module, "__dict__", {}).get("__file__")
-        if file in (f"{stem}.py", str(stem / "__init__.py")) and name.partition(".")[0] != "coalloc":
-            found.append(Path(file))
-    return found

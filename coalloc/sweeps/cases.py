@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -20,7 +20,21 @@ Axis = str | float | Iterable[str | float] | None
 
 
 @dataclass(frozen=True)
+class Grid:
+    """The values to combine, as the user gave them."""
+
+    law: Axis
+    pacing: Axis
+    delay: Axis
+    jitter: Axis
+    loss: Axis
+    seeds: int
+
+
+@dataclass(frozen=True)
 class Case:
+    scenario: str
+    faults: str | None  # the name of a fault schedule
     law: str
     pacing: str
     delay: float  # seconds
@@ -55,20 +69,40 @@ def _fraction(value: Any, name: str) -> float:
     return number + 0.0
 
 
-def make_cases(
-    scenario: Scenario, *, law: Axis, pacing: Axis, delay: Axis, jitter: Axis, loss: Axis, seeds: int
-) -> list[Case]:
+def by_name(scenarios: Sequence[Scenario]) -> dict[str, Scenario]:
+    """One that is given twice counts once. Those that share a name are told apart by size, and then by a number."""
+    if not scenarios:
+        raise InputError("none is given", remedy="Give one scenario or more.", field="scenario")
+    named: dict[str, Scenario] = {}
+    for scenario in scenarios:
+        if any(scenario.data == other.data for other in named.values()):
+            continue
+        sizes = {len(other.nodes) for other in scenarios if other.name == scenario.name}
+        stem = f"{scenario.name} ({len(scenario.nodes)} nodes)" if len(sizes) > 1 else scenario.name
+        names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
+        named[next(name for name in names if name not in named)] = scenario
+    return named
+
+
+def make_cases(scenarios: Mapping[str, Scenario], schedules: Sequence[str], grid: Grid) -> list[Case]:
+    seeds = grid.seeds
     if isinstance(seeds, bool) or not isinstance(seeds, int) or seeds < 1:
         raise InputError(f"{seeds!r} is not a count", remedy="Give a whole number from 1 up.", field="seeds")
-    axes: list[list[Any]] = [
-        _axis(law, "law", scenario.law, lambda word, _: str(word)),
-        _axis(pacing, "pacing", scenario.pacing, lambda word, _: str(word)),
-        _axis(delay, "delay", 0.0, _duration),
-        _axis(jitter, "jitter", 0.0, _duration),
-        _axis(loss, "loss", 0.0, _fraction),
+    # None stands for each scenario's own law or pacing.
+    axes: list[Sequence[Any]] = [
+        list(scenarios),
+        schedules or [None],
+        _axis(grid.law, "law", None, lambda word, _: str(word)),
+        _axis(grid.pacing, "pacing", None, lambda word, _: str(word)),
+        _axis(grid.delay, "delay", 0.0, _duration),
+        _axis(grid.jitter, "jitter", 0.0, _duration),
+        _axis(grid.loss, "loss", 0.0, _fraction),
     ]
     if (runs := seeds * math.prod(map(len, axes))) > MOST_RUNS:
         cause = f"this sweep has {runs:,} runs, and the most is {MOST_RUNS:,}"
         raise InputError(cause, remedy="Give fewer values or seeds, or make it several sweeps.")
-    axes.append(list(range(seeds)))
-    return [Case(*combination) for combination in itertools.product(*axes)]
+    return [
+        Case(name, faults, law or scenarios[name].law, pacing or scenarios[name].pacing, delay, jitter, loss, seed)
+        for name, faults, law, pacing, delay, jitter, loss in itertools.product(*axes)
+        for seed in range(seeds)
+    ]

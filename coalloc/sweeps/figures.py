@@ -1,6 +1,9 @@
-"""A sweep's curves: time, frames and success against each fault that it varies."""
+"""A sweep's figures: time, recovery, frames and success against each condition that it varies."""
 
+import textwrap
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -8,93 +11,153 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from coalloc.sweeps.study import Row
-from coalloc.sweeps.summary import grouped, outcomes, shown, spread, succeeded, varying
-from coalloc.views.figures.canvas import GREY, panels, render, styled
+from coalloc.sweeps.summary import grouped, has_recovery, outcomes, shown, spread, succeeded, varying
+from coalloc.views.figures.canvas import GREY, RED, panels, render, styled
 
-FAULTS = {"delay": ("delay, ms", 1000), "jitter": ("jitter, ms", 1000), "loss": ("loss, %", 100)}
+AMOUNTS = {"delay": ("delay, ms", 1000), "jitter": ("jitter, ms", 1000), "loss": ("loss, %", 100)}
+"""The conditions that are numbers, each with its label and the factor to that unit."""
+CONDITIONS = ("scenario", "faults", *AMOUNTS)
 LINES_A_PAGE = 4
 WIDE = 100
 """Values that span more than this ratio get a logarithmic axis, on which the quick runs can still be told apart."""
 
 
-def _draw_measure(panel: Any, places: Sequence[float], groups: Sequence[list[Row]], measure: str, colour: str) -> None:
-    middle, least, most = np.array([spread(group, measure) or (np.nan,) * 3 for group in groups]).T
-    panel.errorbar(places, middle, (middle - least, most - middle), color=colour, marker="o", markersize=4, capsize=2)
-    for place, group in zip(places, groups, strict=True):
-        stopped = [row[measure] for row in group if not succeeded(row) and row[measure] is not None]
-        panel.plot([place] * len(stopped), stopped, "x", color=colour, markersize=6)
+@dataclass(frozen=True)
+class _Scale:
+    """The y axis of one measure. Above all its values lies a band for the runs that never succeeded."""
+
+    least: float
+    most: float
+    has_failures: bool
+
+    @classmethod
+    def of(cls, rows: Sequence[Row], measure: str) -> "_Scale":
+        values = [row[measure] for row in rows if succeeded(row) and row[measure] is not None]
+        return cls(min(values, default=0), max(values, default=0) or 1, not all(map(succeeded, rows)))
+
+    @property
+    def is_log(self) -> bool:
+        return 0 < WIDE * self.least < self.most
+
+    def height(self, share: float) -> float:
+        """The value at this share of the way from the foot of the axis to the largest value."""
+        return float(self.least * (self.most / self.least) ** share if self.is_log else self.most * share)
+
+    @property
+    def never(self) -> float:
+        return self.height(1.19)
+
+    def apply(self, panel: Any) -> None:
+        foot = self.height(-0.06) if self.is_log else 0
+        top = self.height(1.08)
+        panel.set(yscale="log" if self.is_log else "linear", ylim=(foot, top))
+        ticks = {at: f"{at:,.0f}" if at >= 100 else f"{at:g}" for at in panel.get_yticks() if foot <= at <= top}
+        if self.has_failures:
+            panel.axhspan(top, self.height(1.3), color=RED, alpha=0.08, linewidth=0)
+            ticks[self.never] = "never"
+            top = self.height(1.3)
+        panel.minorticks_off()
+        panel.set_yticks(list(ticks), list(ticks.values()))
+        panel.set_ylim(foot, top)
 
 
-def _draw_line(line: Sequence[Any], rows: Sequence[Row], fault: str | None, kinds: Sequence[str]) -> None:
-    """Without a `fault`, each law has a place of its own."""
-    curves = grouped(rows, kinds)
-    scale = FAULTS[fault][1] if fault else 0
-    ticks = sorted({scale * row[fault] for row in rows}) if fault else list(range(len(curves)))
-    for number, curve in enumerate(curves.values()):
-        points = dict(sorted(grouped(curve, [fault] if fault else []).items()))
-        aside = 0.012 * (ticks[-1] - ticks[0]) * (number - (len(curves) - 1) / 2)  # or one curve would hide another
-        places, groups = [scale * key[0] + aside if fault else number for key in points], list(points.values())
-        for panel, measure in zip(line, ("seconds", "frames"), strict=False):
-            _draw_measure(panel, places, groups, measure, f"C{number}")
-        shares = [100 * np.mean([succeeded(row) for row in group]) for group in groups]
-        line[2].plot(places, shares, color=f"C{number}", marker="o", markersize=4)
-    for panel in line:
-        if fault is None:
-            panel.set_xticks(ticks, ["\n".join(key) for key in curves])
-            panel.set_xlim(-0.5, len(ticks) - 0.5)
-        elif len(ticks) <= 6:
-            panel.set_xticks(ticks)
+def _draw_measure(panel: Any, points: dict[float, list[Row]], measure: str, scale: _Scale, **style: Any) -> None:
+    spreads = np.array([spread(group, measure) or (np.nan,) * 3 for group in points.values()])
+    middle, least, most = np.minimum(spreads, scale.never).T
+    places = np.array(list(points))
+    panel.vlines(places, least, most, color=style["color"], linewidth=1.2)
+    panel.plot(places, middle, markevery=list(spreads[:, 0] != inf), clip_on=False, **style)
+    failed = places[spreads[:, 2] == inf]
+    panel.plot(failed, [scale.never] * len(failed), "x", color=style["color"], markersize=7, markeredgewidth=1.6)
 
 
-def _scale(column: Sequence[Any], values: Sequence[float]) -> None:
-    for panel in column:
-        if values and max(values) > WIDE * min(values):
-            panel.set(yscale="log", ylim=(min(values) / 1.5, max(values) * 1.5))
-            panel.yaxis.set_minor_formatter(lambda *_: "")
-        else:
-            panel.set_ylim(0, 1.08 * max(values, default=1))
-        panel.yaxis.set_major_formatter(lambda value, _: f"{value:,.0f}" if value >= 100 else f"{value:g}")
+def _places(rows: Sequence[Row], condition: str) -> dict[Any, float]:
+    """Where each value of the condition lies on the x axis. Names keep the order in which they were given."""
+    values = dict.fromkeys(row[condition] for row in rows)
+    if condition in AMOUNTS:
+        return {value: AMOUNTS[condition][1] * value for value in sorted(values)}
+    return {value: place for place, value in enumerate(values)}
 
 
-def _page(lines: dict[str, list[Row]], fault: str | None, name: str, *, live: bool) -> Figure:
+def _draw_line(
+    line: Sequence[Any], curves: Sequence[list[Row]], places: dict[Any, float], along: str, scales: dict[str, _Scale]
+) -> None:
+    """One line of panels, with a curve for each law."""
+    # Each curve is set aside a little, or one would hide another.
+    apart = 0.012 * np.ptp(list(places.values())) if along in AMOUNTS else 0.5 / len(curves)
+    if along == "law" and len(curves) == len(places):
+        apart = 0
+    for number, curve in enumerate(curves):
+        if not curve:
+            continue
+        aside = apart * (number - (len(curves) - 1) / 2)
+        points = dict(sorted((places[value] + aside, group) for (value,), group in grouped(curve, [along]).items()))
+        style = {"color": f"C{number}", "marker": "o", "markersize": 5, "linestyle": "-" if along in AMOUNTS else ""}
+        for panel, (measure, scale) in zip(line, scales.items(), strict=False):
+            _draw_measure(panel, points, measure, scale, **style)
+        line[-1].plot(list(points), [100 * np.mean(list(map(succeeded, group))) for group in points.values()], **style)
+    for panel, scale in zip(line, scales.values(), strict=False):
+        scale.apply(panel)
+    line[-1].set_ylim(-5, 105)
+
+
+def _label_x(panel: Any, places: dict[Any, float], along: str) -> None:
+    if along in AMOUNTS:
+        panel.set_xlabel(AMOUNTS[along][0])
+        if len(places) <= 6:
+            panel.set_xticks(list(places.values()))
+        return
+    labels = [name if len(name) <= 24 else f"{name[:23]}…" for name in places]
+    crowded = len(labels) * max(map(len, labels)) > 36
+    panel.set_xticks(list(places.values()), labels, **({"rotation": 30, "ha": "right"} if crowded else {}))
+    panel.set_xlim(-0.5, len(places) - 0.5)
+
+
+def _page(lines: dict[str, list[Row]], along: str, *, live: bool) -> Figure:
     rows = [row for group in lines.values() for row in group]
-    kinds = ["law", *varying(rows, ["pacing"])]
-    figure, axes = panels(len(lines), 3, (10, 1.3 + 2.3 * len(lines)), sharex=True)
-    for index, (label, group) in enumerate(lines.items()):
-        _draw_line(axes[3 * index : 3 * index + 3], group, fault, kinds)
-        axes[3 * index].set_ylabel(label)
-        axes[3 * index + 2].set_ylim(-5, 105)
-    for column, measure in enumerate(("seconds", "frames")):
-        _scale(axes[column::3], [row[measure] for row in rows if row[measure]])
+    titles = {"seconds": "Seconds" if live else "Simulated seconds"}
+    titles |= {"recovery": "Seconds from heal to rest"} if has_recovery(rows) else {}
+    titles |= {"frames": "Frames"}
+    scales = {measure: _Scale.of(rows, measure) for measure in titles}
     good = "feasible or converged" if any(row["status"] == "feasible" for row in rows) else "converged"
-    for panel, title in zip(
-        axes, ("Seconds" if live else "Simulated seconds", "Frames", f"Runs {good}, %"), strict=False
-    ):
+    columns = len(titles) + 1
+    kinds = ["law", *varying(rows, ["pacing"])]
+    laws = list(grouped(rows, kinds))
+    places = _places(rows, along)
+
+    figure, axes = panels(len(lines), columns, (4 + 2 * columns, 1.3 + 2.3 * len(lines)), sharex=True)
+    for index, (label, group) in enumerate(lines.items()):
+        curves = grouped(group, kinds)
+        line = axes[columns * index : columns * (index + 1)]
+        _draw_line(line, [curves.get(law, []) for law in laws], places, along, scales)
+        line[0].set_ylabel(textwrap.fill(label, 32))
+    for panel, title in zip(axes, (*titles.values(), f"Runs {good}, %"), strict=False):
         panel.set_title(title)
-    for panel in axes[-3:]:
-        panel.set_xlabel(FAULTS[fault][0] if fault else "")
-    keys = [
-        Line2D([], [], color=f"C{n}", marker="o", label=" ".join(key)) for n, key in enumerate(grouped(rows, kinds))
-    ]
+    for panel in axes[-columns:]:
+        _label_x(panel, places, along)
+
+    keys = [Line2D([], [], color=f"C{n}", marker="o", label=" ".join(law)) for n, law in enumerate(laws)]
     keys.append(Line2D([], [], ls="", label="dots are medians; bars span the least to the most"))
     if not all(map(succeeded, rows)):
-        keys.append(Line2D([], [], color=GREY, marker="x", ls="", label="a run that ended otherwise"))
+        keys.append(Line2D([], [], color=GREY, marker="x", ls="", label="runs that never succeeded"))
     figure.legend(handles=keys, loc="outside lower center", ncols=min(len(keys), 5))
-    figure.suptitle(f"{name[:60]}: {outcomes(rows)}", x=0.01, ha="left")
+    names = ", ".join(name for (name,) in grouped(rows, ["scenario"]))
+    figure.suptitle(f"{names[:60]}: {outcomes(rows)}", x=0.01, ha="left")
     return figure
 
 
-def draw(rows: Sequence[Row], name: str, *, live: bool) -> Iterator[tuple[str, bytes]]:
-    """File names and contents. Each figure has a line of panels for each combination of the other faults."""
-    faults: Sequence[str | None] = varying(rows, list(FAULTS))
-    for fault in faults or [None]:
-        others = [other for other in FAULTS if other != fault and any(row[other] for row in rows)]
+def draw(rows: Sequence[Row], *, live: bool) -> Iterator[tuple[str, bytes]]:
+    """File names and contents. Each figure has a line of panels for each combination of the other conditions."""
+    varied = varying(rows, CONDITIONS)
+    # The title names a single scenario, and a fault that is 0 throughout needs no mention.
+    in_force = [key for key in CONDITIONS if key in varied or (key != "scenario" and rows[0][key])]
+    for along in varied or ["law"]:
+        others = [key for key in in_force if key != along]
         lines = [
             (", ".join(f"{axis} {shown(axis, value)}" for axis, value in zip(others, key, strict=True)), group)
             for key, group in grouped(rows, others).items()
         ]
         for page, start in enumerate(range(0, len(lines), LINES_A_PAGE), start=1):
             with styled():
-                figure = _page(dict(lines[start : start + LINES_A_PAGE]), fault, name, live=live)
-                content = render(figure, "png")
-            yield f"by-{fault or 'law'}{f'-{page}' if page > 1 else ''}.png", content
+                content = render(_page(dict(lines[start : start + LINES_A_PAGE]), along, live=live), "png")
+            yield f"by-{along}{f'-{page}' if page > 1 else ''}.png", content

@@ -1,85 +1,103 @@
 """What the runs of a sweep have in common, and one run."""
 
 import asyncio
-import hashlib
 import json
-import tempfile
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
-from functools import cached_property
-from pathlib import Path
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from coalloc.model.result import plain
+from coalloc.model.result import Result, plain
 from coalloc.model.scenario.loading import from_data
 from coalloc.model.scenario.model import Scenario
-from coalloc.plugins import load_plugins
 from coalloc.sweeps.cases import Case
+from coalloc.sweeps.schedules import Schedules
+from coalloc.sweeps.user_files import UserFiles, digest
 from coalloc.team.jobs.job import Job
 from coalloc.team.jobs.options import Options
+from coalloc.team.records.history import History
 
 Row = dict[str, Any]
 
 MEASURES = {"rounds": int, "seconds": float, "frames": int, "cost": float, "violation": float}
+SUCCESSES = ("converged", "feasible")
 
 
 @dataclass(frozen=True)
 class Study:
-    data: dict[str, Any]
-    plugins: Mapping[str, bytes | None]
-    """Per file its content, for a machine that lacks it; None for a module."""
-    own: Mapping[str, Path]
+    scenarios: Mapping[str, dict[str, Any]]
+    schedules: Schedules
+    files: UserFiles
     tol: float
     timeout: float | None
     broker: str | None
     """None to simulate."""
+    _built: dict[tuple[str, str | None], Scenario] = field(default_factory=dict, compare=False)
 
     def identity(self) -> dict[str, Any]:
         """What must be the same for two runs to belong in one table."""
 
-        def digest(content: bytes) -> str:
-            return hashlib.sha256(content).hexdigest()[:16]
+        def digests(named: Mapping[str, Any]) -> dict[str, str]:
+            return {name: digest(json.dumps(data, sort_keys=True).encode()) for name, data in named.items()}
 
         return {
-            "scenario": digest(json.dumps(self.data, sort_keys=True).encode()),
-            "plugins": sorted(digest(source or origin.encode()) for origin, source in self.plugins.items()),
-            "own": {name: str(path) for name, path in self.own.items()},
+            "scenarios": digests(self.scenarios),
+            "faults": digests(self.schedules),
+            "plugins": sorted(digest(source or origin.encode()) for origin, source in self.files.plugins.items()),
+            "own": {name: str(path) for name, path in self.files.own.items()},
             "tol": self.tol,
             "timeout": plain(self.timeout),
             "live": self.broker is not None,
         }
 
-    def options(self, case: Case) -> Options:
-        delay, jitter = (f"{seconds!r}s" if seconds else None for seconds in (case.delay, case.jitter))
-        faults: dict[str, Any] = {"delay": delay, "jitter": jitter, "loss": case.loss or None}
+    def options(self, case: Case, scenario: Scenario) -> Options:
         return Options(
-            law=case.law, pacing=case.pacing, seed=case.seed, tol=self.tol, timeout=self.timeout, own=self.own, **faults
+            law=case.law,
+            pacing=case.pacing,
+            seed=case.seed,
+            tol=self.tol,
+            timeout=self.timeout,
+            own={name: path for name, path in self.files.own.items() if name in scenario.private},
+            delay=f"{case.delay!r}s" if case.delay else None,
+            jitter=f"{case.jitter!r}s" if case.jitter else None,
+            loss=case.loss or None,
         )
 
-    @cached_property
-    def scenario(self) -> Scenario:
-        for origin, source in self.plugins.items():
-            if source is not None and not Path(origin).exists():
-                origin = str(Path(tempfile.mkdtemp(prefix="plugin-"), Path(origin).name))
-                Path(origin).write_bytes(source)
-            load_plugins([origin])
-        return from_data(self.data)
+    def _scenario(self, case: Case) -> Scenario:
+        """With the case's fault schedule after the scenario's own faults."""
+        key = (case.scenario, case.faults)
+        if key not in self._built:
+            data = self.scenarios[case.scenario]
+            if case.faults is not None:
+                data = data | {"faults": [*(data.get("faults") or []), *self.schedules[case.faults]]}
+            self._built[key] = from_data(data)
+        return self._built[key]
 
     def run(self, case: Case) -> Row:
-        job = Job(self.scenario, self.options(case), None, live=self.broker is not None)
+        """In a worker that has loaded `files`."""
+        scenario = self._scenario(case)
+        job = Job(scenario, self.options(case, scenario), None, live=self.broker is not None)
         if self.broker is None:
             result = job.simulate()
         else:
             from coalloc.team.launch.launcher import LaunchOptions
             from coalloc_broker import eventloop
 
-            result = eventloop.run(job.run(LaunchOptions(broker=self.broker, own=self.own), asyncio.Event()))
-        return _row(case, result.status, result.reason, {key: plain(getattr(result, key)) for key in MEASURES})
+            own = {name: self.files.own[name] for name in scenario.private}
+            result = eventloop.run(job.run(LaunchOptions(broker=self.broker, own=own), asyncio.Event()))
+        measured = {key: plain(getattr(result, key)) for key in MEASURES}
+        return _row(case, result.status, result.reason, measured, _recovery(result, job.observer.history))
 
 
-def _row(case: Case, status: str, reason: str | None, measured: Mapping[str, Any]) -> Row:
-    return {**asdict(case), "status": status, **measured, "reason": " ".join((reason or "").split()) or None}
+def _recovery(result: Result, history: History) -> float | None:
+    """The seconds from the last heal to rest. None if nothing healed, or the team never came to rest."""
+    heals: list[float] = [event["t"] for event in history.events if event["kind"] == "heal"]
+    return max(result.seconds - heals[-1], 0.0) if heals and result.status in SUCCESSES else None
+
+
+def _row(case: Case, status: str, reason: str | None, measured: Mapping[str, Any], recovery: float | None) -> Row:
+    one_line = " ".join((reason or "").split()) or None
+    return {**asdict(case), "status": status, **measured, "reason": one_line, "recovery": recovery}
 
 
 def crashed(case: Case, cause: str) -> Row:
-    return _row(case, "crashed", cause, dict.fromkeys(MEASURES))
+    return _row(case, "crashed", cause, dict.fromkeys(MEASURES), None)

@@ -2,16 +2,23 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from math import inf
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 
-from coalloc.sweeps.study import Row
+from coalloc.sweeps.study import SUCCESSES, Row
 
-AXES = ("law", "pacing", "delay", "jitter", "loss")
+AXES = ("scenario", "faults", "law", "pacing", "delay", "jitter", "loss")
+
+
+class Spread(NamedTuple):
+    median: float
+    least: float
+    most: float
 
 
 def succeeded(row: Row) -> bool:
-    return row["status"] in ("converged", "feasible")
+    return row["status"] in SUCCESSES
 
 
 def grouped(rows: Iterable[Row], axes: Sequence[str]) -> dict[tuple[Any, ...], list[Row]]:
@@ -21,14 +28,21 @@ def grouped(rows: Iterable[Row], axes: Sequence[str]) -> dict[tuple[Any, ...], l
     return groups
 
 
-def varying(rows: Sequence[Row], axes: Sequence[str]) -> list[str]:
+def varying(rows: Sequence[Row], axes: Iterable[str]) -> list[str]:
     return [axis for axis in axes if len({row[axis] for row in rows}) > 1]
 
 
-def spread(rows: Iterable[Row], measure: str) -> tuple[float, float, float] | None:
-    """The median, the least and the most, of the runs that succeeded."""
-    found = [row[measure] for row in rows if succeeded(row)]
-    return (median(found), min(found), max(found)) if found else None
+def has_recovery(rows: Iterable[Row]) -> bool:
+    return any(row["recovery"] is not None for row in rows)
+
+
+def spread(rows: Iterable[Row], measure: str) -> Spread | None:
+    """A run that did not succeed counts as endless. What it had spent when it stopped would make it look cheap.
+
+    None if the measure does not apply, as recovery does not where nothing heals.
+    """
+    found = [row[measure] if succeeded(row) else inf for row in rows]
+    return None if None in found else Spread(median(found), min(found), max(found))
 
 
 def shown(axis: str, value: Any) -> str:
@@ -39,15 +53,18 @@ def outcomes(rows: Iterable[Row]) -> str:
     return ", ".join(f"{count:,} {status}" for status, count in Counter(row["status"] for row in rows).most_common())
 
 
+def _cell(found: Spread | None) -> str:
+    if found is None:
+        return "-"
+    middle, least, most = ("never" if n == inf else f"{n:,.0f}" if n >= 100 else f"{n:.3g}" for n in found)
+    return middle if least == most else f"{middle} ({least}-{most})"
+
+
 def summary_table(rows: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
-    """Headings and lines, of which all but the last three columns are text."""
-
-    def figure(group: list[Row], measure: str) -> str:
-        numbers = [f"{n:,.0f}" if n >= 100 else f"{n:.3g}" for n in spread(group, measure) or ()]
-        return "{} ({}-{})".format(*numbers) if numbers else "-"
-
-    axes, measures = ["law", *varying(rows, AXES[1:])], ("rounds", "seconds", "frames")
+    """Headings and lines. The columns up to `runs` are text, and the rest numbers."""
+    axes = [axis for axis in AXES if axis == "law" or varying(rows, [axis])]
+    measures = ["rounds", "seconds", "frames", *(["recovery"] if has_recovery(rows) else [])]
     return [*axes, "runs", *measures], [
-        [*map(shown, axes, key), outcomes(group), *(figure(group, measure) for measure in measures)]
+        [*map(shown, axes, key), outcomes(group), *(_cell(spread(group, measure)) for measure in measures)]
         for key, group in grouped(rows, axes).items()
     ]

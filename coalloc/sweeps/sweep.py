@@ -3,16 +3,17 @@
 import contextlib
 import os
 import tempfile
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
-from coalloc import plugins
 from coalloc.files.output import new_folder
 from coalloc.model.scenario.model import Scenario
-from coalloc.sweeps.cases import Case
+from coalloc.sweeps.cases import Case, Grid, by_name, make_cases
 from coalloc.sweeps.cluster import connected, run_on_cluster
+from coalloc.sweeps.schedules import SchedulesLike, read_schedules
 from coalloc.sweeps.study import Row, Study
 from coalloc.sweeps.table import Table
+from coalloc.sweeps.user_files import UserFiles
 from coalloc.sweeps.workers import run_locally, usable_cores
 from coalloc.team.jobs.options import prepare, require_owners, settings_for
 from coalloc.team.launch.brokers import PRIVATE, OwnBroker
@@ -22,28 +23,33 @@ from coalloc_core.errors import IN_NODE, InputError
 MOST_WORKERS = 512
 
 
-def make_study(
-    scenario: Scenario,
-    cases: Iterable[Case],
+def plan_sweep(
+    scenarios: Sequence[Scenario],
+    faults: SchedulesLike | None,
+    grid: Grid,
     *,
     tol: float,
     timeout: float | None,
     own: Mapping[str, Path],
     broker: str | None,
-) -> Study:
-    """Raises InputError for whatever would be wrong with every run of some law or pacing."""
+) -> tuple[Study, list[Case]]:
+    """Raises InputError for whatever would be wrong with every run of some scenario, schedule, law or pacing."""
+    named = by_name(scenarios)
+    schedules = {} if faults is None else read_schedules(faults, named)
+    cases = make_cases(named, list(schedules), grid)
     if broker not in (None, *PRIVATE):
         OwnBroker(str(broker), None, "")
-    require_owners(scenario, own)
-    kinds = {(case.law, case.pacing): case for case in cases}
-    origins = plugins.origins(models_used(scenario, (law for law, _ in kinds)))
-    sources = {origin: Path(origin).read_bytes() if Path(origin).is_absolute() else None for origin in origins}
-    study = Study(scenario.data, sources, {name: path.absolute() for name, path in own.items()}, tol, timeout, broker)
-    for case in kinds.values():
-        settings_for(scenario, study.options(case))
-    for case in {case.law: case for case in kinds.values()}.values():
-        prepare(scenario, study.options(case), live=broker is not None)
-    return study
+    private = {name for scenario in named.values() for name in scenario.private}
+    for scenario in named.values():  # the file of another scenario's private node is no mistake
+        require_owners(scenario, [name for name in own if name in scenario.private or name not in private])
+    laws = {case.law for case in cases}
+    files = UserFiles.gather({model for scenario in named.values() for model in models_used(scenario, laws)}, own)
+    study = Study({name: scenario.data for name, scenario in named.items()}, schedules, files, tol, timeout, broker)
+    for case in {(case.law, case.pacing): case for case in cases}.values():
+        settings_for(named[case.scenario], study.options(case, named[case.scenario]))
+    for case in {(case.scenario, case.law): case for case in cases}.values():
+        prepare(named[case.scenario], study.options(case, named[case.scenario]), live=broker is not None)
+    return study, cases
 
 
 def run_sweep(
@@ -90,5 +96,5 @@ def _write_figures(rows: list[Row], study: Study, out: Path) -> None:
     with new_folder(out, reuse=True):
         for stale in out.glob("by-*.png"):
             stale.unlink()
-        for name, content in draw(rows, study.data["name"], live=study.broker is not None):
+        for name, content in draw(rows, live=study.broker is not None):
             (out / name).write_bytes(content)

@@ -13,7 +13,9 @@ from coalloc.sweeps.cases import Case
 from coalloc.sweeps.study import MEASURES, Row
 from coalloc_core.errors import InputError
 
-VERSION = 1
+VERSION = 2
+_NAMED = {"scenarios": "scenario", "faults": "fault schedule"}
+"""The keys of sweep.json that map names to digests. A later sweep may add names to them."""
 
 
 def _text(cell: str) -> str:
@@ -30,7 +32,12 @@ _COLUMNS: dict[str, Callable[[str], Any]] = {
     "status": _text,
     **MEASURES,
     "reason": _text,
+    "scenario": _text,
+    "faults": _text,
+    "recovery": float,
 }
+_FIRST_COLUMNS = list(_COLUMNS)[: list(_COLUMNS).index("scenario")]
+"""Those of version 1, which had one scenario and no fault schedules."""
 
 
 def case_of(row: Row) -> Case:
@@ -40,35 +47,52 @@ def case_of(row: Row) -> Case:
 class Table:
     def __init__(self, folder: Path, identity: dict[str, Any]) -> None:
         """Reads what is there, and writes nothing yet."""
-        self.folder, self.path, self._about = folder, folder / "runs.csv", folder / "sweep.json"
+        self.folder = folder
+        self.path = folder / "runs.csv"
+        self._about = folder / "sweep.json"
         self._header = {"format": "coalloc-sweep", "version": VERSION, **identity}
         self.rows: dict[Case, Row] = {}
         if self._about.exists():
-            self._check_identity()
+            self._take_header()
             self._read()
 
-    def _check_identity(self) -> None:
+    def _take_header(self) -> None:
+        """Add the stored names to this sweep's. Raises InputError unless the two sweeps belong in one table."""
         remedy = "Name another folder with --out."
         try:
-            stored = json.loads(self._about.read_bytes())
-            changed = [key for key, value in self._header.items() if stored.get(key) != value]
-        except (OSError, ValueError, AttributeError):
+            stored = self._upgraded(json.loads(self._about.read_bytes()))
+            changed = [key for key, value in self._header.items() if key not in _NAMED and stored.get(key) != value]
+            if not changed and not stored["scenarios"].keys() & self._header["scenarios"].keys():
+                changed.append("scenario")
+            for key, noun in _NAMED.items() if not changed else ():
+                ours = self._header[key]
+                changed += [f"{noun} {name!r}" for name, known in stored[key].items() if ours.get(name, known) != known]
+                self._header[key] = stored[key] | ours
+        except (OSError, ValueError, AttributeError, KeyError):
             raise InputError("cannot be read as a sweep's", remedy=remedy, file=str(self._about)) from None
         if changed:
             raise InputError(f"holds a sweep that differs in {changed[0]}", remedy=remedy, file=str(self.folder))
+
+    def _upgraded(self, stored: dict[str, Any]) -> dict[str, Any]:
+        """Version 1 kept the digest of its one scenario, and not its name."""
+        if stored.get("version") != 1:
+            return stored
+        same = {name: known for name, known in self._header["scenarios"].items() if known == stored["scenario"]}
+        return stored | {"version": VERSION, "scenarios": same, "faults": {}}
 
     def _read(self) -> None:
         lines = csv.reader(io.StringIO())
         try:
             text = self.path.read_text(encoding="utf-8-sig") if self.path.exists() else ""
-            lines = csv.reader(
-                io.StringIO(text[: text.rfind("\n") + 1])
-            )  # a sweep that was killed may leave half a line
-            if next(lines, list(_COLUMNS)) != list(_COLUMNS):
+            # A sweep that was killed may leave half a line.
+            lines = csv.reader(io.StringIO(text[: text.rfind("\n") + 1]))
+            columns = next(lines, list(_COLUMNS))
+            if columns not in (list(_COLUMNS), _FIRST_COLUMNS):
                 raise ValueError("these are not its columns")
+            absent = dict.fromkeys(_COLUMNS) | {"scenario": next(iter(self._header["scenarios"]))}
             for line in filter(None, lines):
-                cells = zip(_COLUMNS.items(), line, strict=True)
-                row = {key: read(cell) if cell else None for (key, read), cell in cells}
+                cells = zip(columns, line, strict=True)
+                row = absent | {key: _COLUMNS[key](cell) if cell else None for key, cell in cells}
                 self.rows[case_of(row)] = row
         except (OSError, ValueError, csv.Error) as error:
             cause, remedy = f"is not as the sweep wrote it ({error})", "Remove that line, or name another folder."

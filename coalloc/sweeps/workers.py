@@ -17,7 +17,7 @@ from typing import IO, Any, cast
 from coalloc.sweeps.cases import Case
 from coalloc.sweeps.study import Row, Study, crashed
 from coalloc.team.launch.processes import Child
-from coalloc_core.errors import IN_NODE
+from coalloc_core.errors import IN_NODE, InputError
 
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -34,17 +34,17 @@ class _Worker:
             [sys.executable, "-P", "-m", "coalloc.sweeps.workers"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=_ONE_THREAD | dict(os.environ) | ({"PYTHONPATH": path} if study.plugins else {}),
+            env=_ONE_THREAD | dict(os.environ) | ({"PYTHONPATH": path} if study.files.plugins else {}),
             process_group=0 if os.name == "posix" else None,  # Ctrl-C stops the sweep, and is not a run's result
         )
         self._input, self._output = cast(IO[bytes], self.process.stdin), cast(IO[bytes], self.process.stdout)
 
-    def run(self, case: Case) -> Row:
+    def run(self, case: Case) -> Row | InputError:
         try:
             self._input.write(b"".join(map(pickle.dumps, (*self._unsent, case))))
             self._input.flush()
             self._unsent = []
-            return cast(Row, pickle.load(self._output))
+            return cast(Row | InputError, pickle.load(self._output))
         except (OSError, EOFError, pickle.UnpicklingError):
             return crashed(case, f"its process ended ({Child(self.process, None).last_words()})")
 
@@ -65,15 +65,21 @@ class Workers:
         self._busy: set[_Worker] = set()
 
     def run(self, case: Case) -> Row:
+        """Raises InputError if the worker's files are not the sweep's, which would spoil every row."""
         with self._lock:
             if self._closed:
                 raise CancelledError
             self._busy.add(worker := self._idle.pop() if self._idle else _Worker(self._study))
-        row = worker.run(case)
+        answer = worker.run(case)
         with self._lock:
             self._busy.remove(worker)
-            worker.close() if self._closed or row["status"] == "crashed" else self._idle.append(worker)
-        return row
+            if self._closed or isinstance(answer, InputError) or answer["status"] == "crashed":
+                worker.close()
+            else:
+                self._idle.append(worker)
+        if isinstance(answer, InputError):
+            raise answer
+        return answer
 
     def close(self) -> None:
         with self._lock:
@@ -91,6 +97,13 @@ def run_locally(study: Study, cases: Sequence[Case], count: int) -> Generator[Ro
             yield future.result()
 
 
+def _row_of(study: Study, case: Case) -> Row:
+    try:
+        return study.run(case)
+    except Exception as error:
+        return crashed(case, f"{type(error).__name__}: {error}")
+
+
 def _serve() -> None:
     os.environ[IN_NODE] = "1"
     gc.freeze()
@@ -98,12 +111,16 @@ def _serve() -> None:
     os.dup2(2, 1)  # a plugin may print
     with contextlib.suppress(EOFError, BrokenPipeError):
         study = pickle.load(sys.stdin.buffer)
-        while case := pickle.load(sys.stdin.buffer):
-            try:
-                row = study.run(case)
-            except Exception as error:
-                row = crashed(case, f"{type(error).__name__}: {error}")
-            answers.write(pickle.dumps(row))
+        case = pickle.load(sys.stdin.buffer)
+        try:
+            study.files.load()
+            while True:
+                row = _row_of(study, case)
+                study.files.verify()  # after the run, since a plugin may import a module only when it needs it
+                answers.write(pickle.dumps(row))
+                case = pickle.load(sys.stdin.buffer)
+        except InputError as error:
+            answers.write(pickle.dumps(error))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,5 @@
 import csv
+import json
 import signal
 import socket
 import subprocess
@@ -8,9 +9,14 @@ import pytest
 
 import coalloc
 from cluster import dask_cluster
-from coalloc.sweeps import cluster
+from coalloc.importers.random_teams import random_team
+from coalloc.sweeps import cluster, figures
+from coalloc.sweeps.cases import by_name
 from coalloc.sweeps.figures import draw
+from coalloc.sweeps.summary import summary_table
 from live import COALLOC, cli, cli_json, wait_for
+from owners import made_private
+from problems import small_cell
 
 GRID = {"law": ["admm", "saddle"], "delay": ["0ms", "2ms"], "loss": [0, 0.2], "seeds": 2, "timeout": 0.25}
 
@@ -122,6 +128,10 @@ def test_live_runs_are_real_processes():
         ({"workers": 0}, "cannot be 0"),
         ({"live": True, "broker": "mosquito"}, "Use auto"),
         ({"tol": 5}, "out of range"),
+        ({"faults": {}}, "not a map from names"),
+        ({"faults": {"split": {"cut": True}}}, "split: is not a list"),
+        ({"faults": {"split": [{"partition": ["unit9"]}]}}, r"split\[0\].partition: unknown node 'unit9'"),
+        ({"faults": "absent.yaml"}, "absent.yaml"),
     ],
 )
 def test_bad_input_is_refused_before_anything_is_written(options, cause):
@@ -141,5 +151,57 @@ def test_a_folder_that_holds_something_else_is_left_alone(swept):
 
 
 def test_many_combinations_take_several_pages(swept):
-    rows = [swept[1][0] | {"delay": delay, "loss": loss / 10} for delay in (0, 1) for loss in range(5)]
-    assert [name for name, _ in draw(rows, "$many$", live=False)] == ["by-delay.png", "by-delay-2.png", "by-loss.png"]
+    rows = [
+        swept[1][0] | {"scenario": "$many$", "delay": delay, "loss": loss / 10} for delay in (0, 1) for loss in range(5)
+    ]
+    assert [name for name, _ in draw(rows, live=False)] == ["by-delay.png", "by-delay-2.png", "by-loss.png"]
+
+
+def test_a_run_that_stalled_is_drawn_and_counted_above_every_other(swept, monkeypatch):
+    done = next(row for row in swept[1] if row["status"] == "converged") | {"law": "sound", "frames": 500}
+    stalled = done | {"law": "stalls", "status": "timeout", "frames": 20}
+    rows = [done, stalled, stalled, done | {"law": "stalls", "frames": 100}]
+    headings, lines = summary_table(rows)
+    assert [line[headings.index("frames")] for line in lines] == ["500", "never (100-never)"]
+
+    monkeypatch.setattr(figures, "render", lambda figure, _: figure)
+    ((_, figure),) = draw(rows, live=False)
+    (panel,) = [panel for panel in figure.axes if panel.get_title("left") == "Frames"]
+    heights = [height for line in panel.lines if line.get_color() == "C1" for height in line.get_ydata()]
+    never = panel.get_yticks()[-1]
+    assert heights == [never, never] and never > 500 and panel.get_yticklabels()[-1].get_text() == "never"
+
+
+def test_scenarios_and_fault_schedules_are_combined_with_the_time_to_recover():
+    cut = [{"at": "10ms", "until": "4s", "partition": ["arm"]}]
+    Path("faults.json").write_text(json.dumps({"none": [], "=cut": cut}))
+    Path("cell.json").write_text(json.dumps(small_cell(name="cell")))
+    words = ["--law", "admm", "--faults", "faults.json", "--seeds", 1, "--workers", 1, "--out", "out"]
+    assert "recovery" in cli("sweep", "cell.json", *words).stdout
+    rows = cli_json("sweep", "paper", "cell.json", *words)["runs"]
+    assert [(row["scenario"], row["faults"]) for row in rows] == [
+        (scenario, faults) for scenario in ("paper", "cell") for faults in ("none", "=cut")
+    ]
+    alone = coalloc.simulate(small_cell(faults=cut), law="admm")
+    assert rows[2]["recovery"] is None and 0 < rows[3]["recovery"] == pytest.approx(alone.seconds - 4)
+    assert [line["faults"] for line in table("out")] == ["none", "'=cut"] * 2
+    assert sorted(path.name for path in Path("out").glob("*.png")) == ["by-faults.png", "by-scenario.png"]
+
+    with pytest.raises(coalloc.InputError, match="differs in fault schedule 'none'"):
+        coalloc.sweep("paper", faults={"none": cut}, out="out")
+    with pytest.raises(coalloc.InputError, match="differs in scenario 'cell'"):
+        coalloc.sweep(["paper", small_cell(name="cell", faults=cut)], out="out")
+    with pytest.raises(coalloc.InputError, match=r"faults.json:1: .*unknown node 'arm', in the scenario 'dispatch'"):
+        coalloc.sweep(["paper", "dispatch"], faults="faults.json")
+
+
+def test_scenarios_of_one_name_are_told_apart_and_each_gets_its_own_private_files():
+    private, own = made_private("dispatch", ["unit1"])
+    Path("unit1.json").write_text(json.dumps(own["unit1"]))
+    rows = coalloc.sweep(["dispatch", private, "dispatch"], own={"unit1": "unit1.json"}, seeds=1, workers=1)
+    assert [(row["scenario"], row["status"]) for row in rows] == [
+        ("dispatch", "converged"),
+        ("dispatch-2", "converged"),
+    ]
+    teams = [coalloc.load(random_team(agents=count, humans=0, graph="ring", seed=0)) for count in (3, 4)]
+    assert list(by_name(teams)) == ["random-0 (3 nodes)", "random-0 (4 nodes)"]

@@ -44,13 +44,18 @@ def _progress() -> Iterator[Callable[[list[dict[str, Any]], int], None]]:
 
 
 def sweep(
-    scenario: o.ScenarioName,
+    scenarios: Annotated[
+        list[str], typer.Argument(metavar="SCENARIO...", help="Paths, or the names of shipped scenarios.")
+    ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="For runs.csv and the figures. A sweep there goes on.")],
     law: Annotated[str | None, typer.Option(metavar="admm,saddle", show_default="the scenario's")] = None,
     pacing: Annotated[str | None, typer.Option(metavar="async,sync", show_default="the scenario's")] = None,
     delay: Annotated[str | None, typer.Option(metavar="0ms,10ms", help="Delays of each frame.")] = None,
     jitter: Annotated[str | None, typer.Option(metavar="0ms,5ms", help="Variations of the delay.")] = None,
     loss: Annotated[str | None, typer.Option(metavar="0,0.2", help="Fractions of frames to lose.")] = None,
+    faults: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Fault schedules: a map from names to lists of faults.")
+    ] = None,
     seeds: Annotated[int, typer.Option(help="Runs of each combination, with the seeds 0, 1 and so on.")] = 5,
     tol: o.Tol = 1e-6,
     timeout: o.Timeout = None,
@@ -64,15 +69,17 @@ def sweep(
     own: Own = None,
     plugins: o.Plugins = None,
 ) -> None:
-    """Run every combination of laws, pacings and faults, and write a table and figures."""
+    """Run every combination of scenarios, laws, pacings and faults, and write a table and figures."""
     from coalloc.cli.signals import Terminations
-    from coalloc.sweeps.cases import make_cases
+    from coalloc.sweeps.cases import Grid
     from coalloc.sweeps.summary import summary_table
-    from coalloc.sweeps.sweep import make_study, run_sweep
+    from coalloc.sweeps.sweep import plan_sweep, run_sweep
 
-    loaded = o.load_scenario(scenario, plugins)
-    cases = make_cases(loaded, law=law, pacing=pacing, delay=delay, jitter=jitter, loss=loss, seeds=seeds)
-    study = make_study(loaded, cases, tol=tol, timeout=timeout, own=parse_own(own), broker=broker if live else None)
+    loaded = [o.load_scenario(scenario, plugins) for scenario in scenarios]
+    grid = Grid(law, pacing, delay, jitter, loss, seeds)
+    study, cases = plan_sweep(
+        loaded, faults, grid, tol=tol, timeout=timeout, own=parse_own(own), broker=broker if live else None
+    )
     terminations = Terminations()
     try:
         terminations.allow()
@@ -85,8 +92,8 @@ def sweep(
         print(json.dumps({"version": 1, "runs": rows}, allow_nan=False))
         return
     headings, lines = summary_table(rows)
-    print_table(headings, lines, text_columns=len(headings) - 3)
-    typer.echo("Medians of the runs that succeeded, with the least and the most in brackets.")
+    print_table(headings, lines, text_columns=headings.index("runs") + 1)
+    typer.echo("Medians, with the least and the most in brackets. A run that did not succeed counts as never.")
     for reason in list(dict.fromkeys(row["reason"] for row in rows if row["status"] == "crashed"))[:3]:
         typer.echo(f"crashed: {reason}")
     typer.echo(f"Wrote {', '.join(str(path) for path in (out / 'runs.csv', *sorted(out.glob('by-*.png'))))}.")
