@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from datetime import datetime, time, timedelta
 from functools import cached_property
 from pathlib import Path
 
@@ -17,6 +18,7 @@ FILE_BYTES = 64 * 2**20
 MOST_CELLS = 5_000_000
 _DELIMITERS = ",;\t|"
 _NO_DELIMITER = "\x1f"
+_DAY_ZERO = datetime(1899, 12, 31)
 
 Line = tuple[int, list[str]]
 """A row's line in the file, and its cells."""
@@ -43,12 +45,13 @@ class Grid:
             raise InputError(str(error), remedy=remedy, file=self.file, line=line, field=field) from None
 
 
-def read_grid(path: Path, sheet: str | None = None) -> Grid:
+def read_grid(path: Path, sheet: str | None = None, *, option: str = "--sheet", besides: str | None = None) -> Grid:
+    """`option` is the one that names the sheet. The sheet `besides` is known to hold something else."""
     data, file = read_bytes(path, limit=FILE_BYTES), str(path)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("is an old or protected Excel file", remedy="Save it as .xlsx or CSV.", file=file)
     if data.startswith(b"PK\x03\x04"):
-        return Grid(file, _sheet_lines(data, file, sheet), point_by_default=True)
+        return Grid(file, _chosen_sheet(_sheets(data, file), file, sheet, option, besides), point_by_default=True)
     text = as_western(decode(data, file), file)
     delimiter = _delimiter(text)
     try:
@@ -93,24 +96,30 @@ def _has_one_column(text: str) -> bool:
     return set(lines[start - 1]).isdisjoint(_DELIMITERS) if start else any("," not in line for line in lines)
 
 
-def _sheet_lines(data: bytes, file: str, sheet: str | None) -> list[Line]:
+def _sheets(data: bytes, file: str) -> dict[str, list[Line]]:
     import openpyxl
 
     try:
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        sheets = {page.title: _page_lines(page.iter_rows(values_only=True), file) for page in book.worksheets}
+        return {page.title: _page_lines(page.iter_rows(values_only=True), file) for page in book.worksheets}
     except InputError:
         raise
     except Exception:  # openpyxl raises whatever its zip and XML readers do
         raise InputError(
             "is not an Excel workbook, or is damaged", remedy="Save it as .xlsx or CSV.", file=file
         ) from None
+
+
+def _chosen_sheet(
+    sheets: dict[str, list[Line]], file: str, sheet: str | None, option: str, besides: str | None
+) -> list[Line]:
     if sheet is not None and sheet in sheets:
         return sheets[sheet]
-    filled = [name for name, lines in sheets.items() if any(any(map(looks_numeric, cells)) for _, cells in lines)]
+    filled = [name for name, lines in sheets.items() if any(any(map(_is_figure, cells)) for _, cells in lines)]
+    filled = [name for name in filled if name != besides] or filled
     if sheet is not None or len(filled) > 1:
         cause = "has several sheets with numbers" if sheet is None else f"has no sheet {sheet!r}"
-        raise InputError(cause, remedy=f"Choose with --sheet: {', '.join(filled)}.", file=file)
+        raise InputError(cause, remedy=f"Choose with {option}: {', '.join(filled)}.", file=file)
     return sheets[filled[0]] if filled else []
 
 
@@ -120,9 +129,27 @@ def _page_lines(rows: Iterable[Sequence[object]], file: str) -> list[Line]:
         count += len(row) + 1
         if count > MOST_CELLS:
             raise InputError(f"has more than {MOST_CELLS:,} cells", remedy="Make it smaller.", file=file)
-        # A stored number gets an exponent, so that no locale can give it a second meaning.
-        cells = [f"{cell!r}e0" if type(cell) is float and "e" not in repr(cell) else cell for cell in row]
-        texts = ["" if cell is None else " ".join(as_it_looks(str(cell)).split()) for cell in cells]
+        texts = ["" if cell is None else _cell_text(cell) for cell in row]
         if any(texts):
             lines.append((number, texts))
     return lines
+
+
+def _cell_text(cell: object) -> str:
+    if type(cell) is float and "e" not in repr(cell):
+        return f"{cell!r}e0"  # with an exponent, no locale can give a stored number a second meaning
+    if isinstance(cell, time):
+        cell = datetime.combine(_DAY_ZERO, cell)
+    if isinstance(cell, datetime) and cell.year <= 1900:  # a time of 24 hours or more is stored as an early date
+        cell = cell - _DAY_ZERO
+    # Times that were filled in by adding drift by a few milliseconds, which a spreadsheet does not show.
+    if isinstance(cell, timedelta):
+        minutes, seconds = divmod(round(abs(cell.total_seconds())), 60)
+        return f"{'-' * (cell < timedelta())}{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    if isinstance(cell, datetime):
+        cell = (cell + timedelta(seconds=0.5)).replace(microsecond=0)
+    return " ".join(as_it_looks(str(cell)).split())
+
+
+def _is_figure(cell: str) -> bool:
+    return looks_numeric(cell) or re.fullmatch(r"\d+:\d\d.*|[\d.,]+ ?[A-Za-z]{1,3}", cell) is not None

@@ -13,8 +13,7 @@ from coalloc.files.text import UNDECODED, code_page_error
 from coalloc_core.errors import InputError
 from coalloc_core.models import Array, array
 
-TOTAL = re.compile(r"(?i)(grand |sub-?)?(totals?|sum|summe|gesamt)\W*")
-_UNIT = re.compile(r"(?i)[(\[].*[)\]]|.*([$€£%]|[kMG]W|BTU).*|p\.?u\.?|h|min|hours|minutes|-|")
+_UNIT = re.compile(r"(?i)[(\[].*[)\]]|.*([$€£%]|[kMG]W|BTU).*|p\.?u\.?|Wh?|h|min|hours|minutes|-|")
 _DATA = re.compile(r"(?i)n/?a|nan|null|none|#n/a|#\S+[!?]|\d+[-:/.]\d.*")
 """Cells that are not numbers, and yet not headings: a missing value, a spreadsheet's error, a date or a time."""
 
@@ -68,6 +67,10 @@ class Table:
         if UNDECODED.search(self.headings[column]):
             raise code_page_error(self.headings[column], file=self.file, line=self.header_line)
         return self.headings[column]
+
+    def title(self, column: int) -> str:
+        """For use in a message."""
+        return UNDECODED.sub("?", self.headings[column]) or f"column {column + 1}"
 
     def texts(self, column: int) -> list[str]:
         for line, cells in self.rows:
@@ -126,10 +129,19 @@ def _filled(cells: list[str]) -> int:
     return sum(map(bool, cells))
 
 
+def is_data(cell: str) -> bool:
+    return looks_numeric(cell) or _DATA.fullmatch(cell) is not None
+
+
 def is_note(cells: list[str]) -> bool:
     return (
         cells[0].startswith("#") and not _DATA.fullmatch(cells[0].split()[0]) and not any(map(looks_numeric, cells[1:]))
     )
+
+
+def is_sentence(cells: list[str]) -> bool:
+    """A lone cell such as `Source: survey`, as may stand below a table."""
+    return _filled(cells) == 1 and re.search(r"\D:|(\S+ ){4}|^\*", "".join(cells)) is not None
 
 
 def are_units(cells: list[str]) -> bool:
@@ -138,7 +150,7 @@ def are_units(cells: list[str]) -> bool:
 
 def _header(lines: list[Line]) -> Line | None:
     """A title has fewer cells than the headings, and data has numbers."""
-    worded = [line for line in lines[:30] if not any(looks_numeric(cell) or _DATA.fullmatch(cell) for cell in line[1])]
+    worded = [line for line in lines[:30] if not any(map(is_data, line[1]))]
     worded = [line for line in worded if not are_units(line[1]) or line is lines[0]]
     header = max(worded, key=lambda line: _filled(line[1]), default=None)
     for above, line in pairwise(lines[:30]):
@@ -146,10 +158,11 @@ def _header(lines: list[Line]) -> Line | None:
             header = line  # the row above names groups of columns
     if header is not None and 2 * _filled(header[1]) >= _filled(lines[-1][1]):
         return header
-    # Some headings are numbers, such as those of regions. The others are words above numbers.
+    # Some headings are numbers, such as those of regions. The others are words above data, or an index's blank.
     for line, (_, below) in pairwise(lines[:30]):
         pairs = zip(line[1], below, strict=False)
-        above_numbers = any(cell and not looks_numeric(cell) and looks_numeric(under) for cell, under in pairs)
-        if above_numbers and _filled(line[1]) >= _filled(below) - 1:
+        above_data = any(cell and not is_data(cell) and is_data(under) for cell, under in pairs)
+        is_indexed = not line[1][0] and is_data(below[0])
+        if (above_data or is_indexed) and _filled(line[1]) >= _filled(below) - 1:
             return line
     return header

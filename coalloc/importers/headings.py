@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-MEGAWATTS = {"kW": 1e-3, "MW": 1.0, "GW": 1e3}
+from coalloc.importers.measures import MEGAWATTS
 
 _POWER = {name.lower() + end: name for name in MEGAWATTS for end in ("", "e", "el", "h", "hr", "2", "h2", "2h")}
 _MINUTES = {"s": 1 / 60, "sec": 1 / 60, "min": 1.0, "mins": 1.0, "minute": 1.0, "minutes": 1.0}
@@ -30,7 +30,7 @@ class Heading:
 
     @property
     def of_energy(self) -> bool:
-        return any(re.fullmatch(r"[kmg]wh.?", word) for word in self.unit)
+        return any(re.fullmatch(r"[kmgt]?wh.?", word) for word in self.unit)
 
     @property
     def minutes(self) -> float | None:
@@ -49,6 +49,7 @@ class Heading:
 
 def heading(text: str) -> Heading:
     plain = re.sub(r"\bp\.u\b\.?", "pu", re.sub(r"\^2|²", "2", text.casefold()))
+    plain = re.sub(r"\bw/(?=o\b| )", "with", plain)  # not watts
     name, *bracket = re.split(r"[(\[]", re.sub(r"(?<=/)\s*(\d+) ", r"\1", plain), maxsplit=1)
     words, inside = (re.findall(r"[^\W_]+|[$€£%/]", part) for part in (name, "".join(bracket)))
     if not words:

@@ -2,7 +2,7 @@ import itertools
 import json
 
 import pytest
-from imports import scenario
+from imports import scenario, workers
 
 import coalloc
 from live import cli, cli_json
@@ -13,18 +13,6 @@ DOWN = "task,arm,Ann\nweld,4,\nglue,2.5,3\npack,3,6\nsign off,,1\ncapacity,7,8\n
 ACROSS = "worker,weld,glue,pack,sign off,capacity\narm,4,2.5,3,,7\nAnn,,3,6,1,8\n"
 PAIRS = "task,worker,hours,capacity\nweld,arm,4,7\nglue,arm,2.5,\npack,arm,3,\n"
 PAIRS += "glue,Ann,3,8\npack,Ann,6,8\nsign off,Ann,1,8\n"
-
-
-def workers(text):
-    """By worker: the costs, and the terms and the limit of each private row."""
-    agents = scenario(text, "tasks.csv")[0]["agents"]
-    return {
-        name: (
-            agent["cost"]["linear"],
-            *((row["terms"], row["at_most"]) for row in agent.get("constraints", {}).values()),
-        )
-        for name, agent in agents.items()
-    }
 
 
 @pytest.mark.parametrize(

@@ -212,7 +212,7 @@ def test_a_demand_by_step_in_its_usual_layouts(name, text):
         ("demand\n#DIV/0!\n60\n70\n", r":2: demand: '#DIV/0!' is not a number"),
         ("50,,70\n", r":1: demand: is empty"),
         ("hour,demand\n1,50\n2,\n", r":3: demand: is empty"),
-        ("hour,demand\n1,50\n2,60\nTotal,110\n", r":4: .*a total"),
+        ("demand\n50\n60\n70\n180\n", r":5: .*could be the total.*--steps 3"),
         ("time,demand\n01:00,50\n02:00,60\n04:00,70\n", r":4: time: .*120 minutes after the last, not 60"),
         ("demand\n50\n300\n", "a demand of 300 at step 1"),
         ("demand\n" + "50\n" * 8784, "8,784 steps.*--steps"),

@@ -3,7 +3,7 @@
 import json
 import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -25,13 +25,37 @@ def new(
     ] = None,
     column: Annotated[
         list[str] | None,
-        typer.Option(metavar="ROLE=HEADING", help="What a column holds, as in c1=Price; repeatable."),
+        typer.Option(
+            "--column",
+            "--row",
+            metavar="ROLE=HEADING",
+            help="What a column or row holds, as in c1=Price, capacity=Shift or ignore=Average; repeatable.",
+        ),
     ] = None,
     steps: Annotated[int | None, typer.Option(min=1, help="Keep only the demand's first steps.")] = None,
     minutes: Annotated[
         float | None, typer.Option(min=1e-3, help="The length of a step.", show_default="by the demand's times, or 60")
     ] = None,
     sheet: Sheet = None,
+    demand_sheet: Annotated[str | None, typer.Option(help="The sheet of the demand's workbook.")] = None,
+    demand_unit: Annotated[
+        str | None, typer.Option(help="Of the demand's file, such as kW or MWh.", show_default="as the file says")
+    ] = None,
+    availability: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="The most that units such as wind can give at each step; repeatable."),
+    ] = None,
+    availability_sheet: Annotated[str | None, typer.Option(help="The sheet of the availability's workbook.")] = None,
+    goal: Annotated[str | None, typer.Option(metavar="least|most", help="For the sum of a task table's cells.")] = None,
+    cannot: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="CELL", help="What marks a task that a worker cannot do, such as -1, or none; repeatable."
+        ),
+    ] = None,
+    day_hours: Annotated[
+        float | None, typer.Option(min=1e-3, max=24, help="The hours in a day, where a task table has both.")
+    ] = None,
     random: Annotated[bool, typer.Option("--random", help="A random feasible team.")] = False,
     agents: Annotated[int | None, typer.Option(help="Of a random team.", show_default="5")] = None,
     humans: Annotated[int | None, typer.Option(help="Of a random team.", show_default="2")] = None,
@@ -53,17 +77,31 @@ def new(
     random = random or bool(sizes) or (graph is not None and table is None)
     if random + schema + (table is not None) > 1:
         raise InputError("these options ask for different things", remedy="Use one of --from, --random and --schema.")
-    if table is None and (demand or sheet or column or steps or minutes):
-        raise InputError(
-            "--demand, --column, --steps, --minutes and --sheet need a file", remedy="Name it with --from."
-        )
+    reading: dict[str, Any] = {
+        "demand": demand,
+        "columns": column,
+        "steps": steps,
+        "minutes": minutes,
+        "sheet": sheet,
+        "demand_sheet": demand_sheet,
+        "demand_unit": demand_unit,
+        "availability": availability,
+        "availability_sheet": availability_sheet,
+        "goal": goal,
+        "cannot": cannot,
+        "day_hours": day_hours,
+    }
+    reading = {name: value for name, value in reading.items() if value is not None}
+    if table is None and reading:
+        given = next(iter(reading)).replace("_", "-").replace("columns", "column")
+        raise InputError(f"options such as --{given} need a file", remedy="Name it with --from.")
     if file is not None:
         require_absent(file)
     account: list[str] = []
     if schema:
         text = json.dumps(json_schema(), indent=1) + "\n"
     elif table is not None:
-        data, account = imported(Request(table, demand, column or (), steps, minutes, sheet, graph))
+        data, account = imported(Request(table, graph=graph, **reading))
         text = yaml_io.dump(data)
     elif random:
         data = random_teams.random_team(graph=graph or "random", **sizes)

@@ -1,58 +1,123 @@
-"""The words that tables of tasks use for their rows and columns."""
+"""The words that tables of tasks use for their rows and columns. A label means what its words mean together."""
 
 import re
+from functools import lru_cache
 
-from coalloc.importers.headings import heading
+from coalloc.importers.measures import TIME_UNITS, currency, time_unit
+from coalloc.importers.summaries import AVERAGE, EXTREME, TOTAL
 
 TASK = "(task|job|activit(y|ie)|operation|order|chore|work ?item|project)s?"
 WORKER = "(worker|agent|robot|person|people|human|machine|employee|operator|staff|resource|member|technician|who)s?"
-TIME = r"(times?|hours?|hrs|minutes|mins|durations?|seconds|days|(?<=[(\[])(h|min|s)(?=[)\]]))"
-
-KINDS = {"time": rf"{TIME}|use|usage|effort", "profit": "(profit|score|reward|benefit)s?", "cost": "(cost|price)s?"}
-"""What the number of a task and a worker can be."""
-SIZE = rf"(task|job|est|estimated)?({TIME}|size|weight|load|workload|effort|length)(needed|required)?"
-COPIES = "(workers?|people)?(count|quantity|qty|needed|required|demand|copies)"
-REMARK = (
-    "no|nr|id|(task|job|worker)id|index|priority|deadline|due(date)?|notes?|comments?|remarks?|description|type|kind"
-    "|role|location|average|mean|best"
-)
 CANNOT = ("", "-", "--", "–", "—", "x", "na", "n/a", "nan", "no", "none", "inf", "∞", "cannot", "can't")
 
-_OF_WORKER = {
-    "most_tasks": rf"(max|most|limit|capacity|cap).*{TASK}(per\w+)?|{TASK}(max.*|limit|capacity|cap)|slots",
-    "rate": rf"(hourly)?(rate|wage|pay)(per)?{TIME}?|costs?(per)?{TIME}",
-    "capacity": rf"(worker|total|max|maximum|{TIME})?(capacity|capacities|cap|limit|budget|availab(le|ility))"
-    rf"(in)?{TIME}?|(max|maximum|shift)({TIME}|load|length)?|{TIME}max",
+_VOCABULARY = {
+    "task": TASK,
+    "worker": WORKER,
+    "time": "times?|durations?|hours?|hrs|minutes|mins|seconds|days|weeks|use|usage|effort",
+    "cost": "(cost|price)s?",
+    "burden": "(distance|penalt(y|ie)|loss|losse|error|defect|delay|emission|risk)s?|km|miles|energy|[km]?wh",
+    "profit": "(profit|score|reward|benefit|revenue|income|earning|margin|gain)s?|utility",
+    "unclear": "(preference|rating|saving|sale)s?|saved|quality|efficiency|productivity|throughput|output|yield"
+    "|suitability|satisfaction|performance|points|higher|maximi[sz]e",
+    "limit": "max|maximum|most|limits?|cap|capacit(y|ies)|budget|avail(able|ability)?|slots|shift",
+    "rate": "rates?|wages?|pay",
+    "size": "size|weight|load|workload|length",
+    "copies": "count|quantity|qty|needed|required|demand|copies",
+    "total": TOTAL,
+    "average": f"{AVERAGE}|best|std|dev|stdev|stddev",
+    "extreme": EXTREME,
+    "attribute": "no|nr|number|id|index|priority|deadline|due|date|notes?|comments?|remarks?|description|type"
+    "|kind|role|location|skills?|level|difficulty|complexity|experience|seniority|age|years?|speed",
+    "filler": "of|in|the|for|each|all|grand|sub|name|est|estimated|hourly|daily|weekly|working|values?",
 }
+_PER = re.compile(r"(\bper\b|/)\W*(\w+)")
+_BRACKET = re.compile(r"\s*[(\[](.*?)([)\]]|$)")
+_SHORT_UNIT = re.compile(r"(?<=\S)[ _](h|hr|min|s|sec)$")
+"""Only in small letters, since a capital may be an initial."""
 
 
-def mentions(pattern: str, text: str) -> re.Match[str] | None:
-    return re.search(rf"(?<![a-z])({pattern})(?![a-z])", text.casefold())
+@lru_cache(maxsize=4096)
+def words(label: str) -> tuple[str, ...]:
+    """What each word outside brackets means, or `other`. `per week` and the like are passed over."""
+    text = _SHORT_UNIT.sub(" time", _BRACKET.sub(" ", label).strip() or label.strip("()[]"))
+    text = _PER.sub(" ", re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", text).casefold())
+    found = [meaning for word in re.findall(r"[^\W\d]+|\d+", text) for meaning in _meanings(word)]
+    return ("attribute",) if label == "#" else tuple(meaning for meaning in found if meaning != "filler")
 
 
-def says(pattern: str, label: str) -> bool:
-    """Whether the whole label is this, with or without its unit."""
-    return any(re.fullmatch(pattern, key) for key in (re.sub(r"[\W_]", "", label.casefold()), heading(label).key))
+def _meanings(word: str) -> list[str]:
+    """Of a word, or of two that are run together, as in `maxhours`."""
+
+    def meaning(part: str) -> str:
+        return next((name for name, pattern in _VOCABULARY.items() if re.fullmatch(pattern, part)), "other")
+
+    if meaning(word) == "other":
+        for cut in range(3, min(len(word) - 1, 13)):
+            if meaning(word[:cut]) in ("limit", "task", "worker", "time") and meaning(word[cut:]) != "other":
+                return [meaning(word[:cut]), meaning(word[cut:])]
+    return [meaning(word)]
 
 
-def is_remark(label: str) -> bool:
-    return label == "#" or says(REMARK, label)
+def without_brackets(label: str) -> str:
+    return _BRACKET.sub("", label).strip()
+
+
+def names(noun: str, label: str) -> bool:
+    """Whether this heads the names of the tasks, or of the workers."""
+    return re.fullmatch(rf"({noun})(name|id)?", re.sub(r"[\W_]", "", without_brackets(label).casefold())) is not None
 
 
 def figure_of(label: str) -> str | None:
     """For a row or column that says something of each worker. `Max` may be one of them, and is not counted here."""
-    if label.casefold() == "max":
+    said, plain = set(words(label)) - {"worker"}, without_brackets(label).casefold()
+    if plain == "max":
         return None
-    return next((figure for figure, pattern in _OF_WORKER.items() if says(pattern, label)), None)
+    if "limit" in said and ("task" in said or plain == "slots") and "time" not in said:
+        return (
+            "max_tasks"
+            if said <= {"limit", "task", "total", "copies", "attribute"} or words(label)[0] == "limit"
+            else None
+        )
+    if "limit" in said and said <= {"limit", "time", "total", "size", "cost"}:
+        return "capacity"
+    is_cost_of_time = (
+        "cost" in said and (_PER.search(label) or "time" in said or "hourly" in plain) and time_unit(label)
+    )
+    return "rate" if ("rate" in said or is_cost_of_time) and said <= {"rate", "cost", "time"} else None
 
 
-def kind_in(text: str) -> str | None:
-    return next((kind for kind, pattern in KINDS.items() if mentions(pattern, text)), None)
+def kinds_in(text: str) -> set[str]:
+    """What a title or a heading says that the cells are: any of time, cost, burden, profit and unclear."""
+    said = set(words(re.sub(r"[()\[\]]", " ", text))) & {"time", "cost", "burden", "profit", "unclear"}
+    return said | ({"time"} if unit_of_name(text) in TIME_UNITS else set())
+
+
+def unit_in(text: str) -> str | None:
+    """Of a text that describes numbers. The `week` of `Week 12` or `per week` is no unit."""
+    for plain in (*(found[1] for found in _BRACKET.finditer(text)), text):
+        plain = re.sub(r"(?i)\b(day|week|month|daily)\b|\d\W*\w+|(^|\s)[A-Z]\b", " ", _PER.sub(" ", plain))
+        if unit := time_unit(plain):
+            return unit
+    return unit_of_name(text) or currency(text)
+
+
+def unit_of_name(label: str) -> str | None:
+    """Only brackets with nothing else in them count, as in `Ann (h)`: a task may be called `24 hours test`."""
+    return next(filter(None, (bare_unit(found[1]) for found in _BRACKET.finditer(label))), None)
+
+
+def bare_unit(text: str) -> str | None:
+    text = text.strip("()[]. ").removeprefix("in ")
+    if text in ("D", "S"):  # these are more often initials
+        return None
+    unit = next((unit for unit, pattern in TIME_UNITS.items() if re.fullmatch(pattern, text.casefold())), None)
+    return unit or (currency(text) if re.fullmatch(r"\D{1,5}", text) else None)
 
 
 def name_and_kind(label: str) -> tuple[str, str]:
     """Of a label such as `Ann cost`. The kind is empty if it names none."""
-    for kind, pattern in KINDS.items():
-        if words := mentions(pattern, label):
-            return re.sub(r"[(\[].*", "", label[: words.start()] + label[words.end() :]).strip(" _:.-"), kind
-    return label, ""
+    plain = _SHORT_UNIT.sub(" time", label)
+    for kind in ("time", "profit", "cost"):
+        if found := re.search(rf"(?i)(?<![a-z])({_VOCABULARY[kind]})(?![a-z])", plain):
+            return without_brackets(plain[: found.start()] + plain[found.end() :]).strip(" _:.-"), kind
+    return (without_brackets(label), "time") if unit_of_name(label) in TIME_UNITS else (label, "")

@@ -1,32 +1,58 @@
 """What a table of tasks says, whatever its layout."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from coalloc.files.grids import Grid
 from coalloc.files.text import UNDECODED, code_page_error
-from coalloc.importers.tasks.labels import CANNOT
+from coalloc.importers.choices import Choices
+from coalloc.importers.measures import currency, duration, number_and_unit
+from coalloc.importers.tasks.labels import CANNOT, bare_unit
 from coalloc_core.errors import InputError
 
-Pairs = dict[tuple[str, str], float]
-"""By worker and task."""
+KINDS = ("time", "cost", "profit")
+FIGURES = ("capacity", "max_tasks", "rate")
+ROLES = ("task", "worker", *FIGURES, "size", *KINDS, "ignore")
+CLOCK = "h:mm"
+"""The unit of a cell such as 1:30, whose value is in minutes."""
+
+Pair = tuple[str, str]
+"""A worker and a task."""
+
+
+class Cell(NamedTuple):
+    line: int
+    text: str
+
+
+class Entry(NamedTuple):
+    value: float
+    unit: str | None
+    line: int
+    label: str
 
 
 @dataclass
 class Sheet:
     grid: Grid
+    choices: Choices
+    goal: str | None
+    cannot: Sequence[str]
+    day_hours: float | None
+    """These four are the user's options."""
     layout: str = ""
     tasks: dict[str, int] = field(default_factory=dict)
     workers: dict[str, int] = field(default_factory=dict)
     """Each with the line that first names it."""
-    cells: dict[str, Pairs] = field(default_factory=dict)
-    """By kind: cost, time, profit, or unsaid."""
-    figures: dict[str, dict[str, float]] = field(default_factory=dict)
-    """The capacity, most_tasks and rate by worker, and the size by task."""
+    cells: dict[str, dict[Pair, Entry]] = field(default_factory=dict)
+    """By kind: one of KINDS, or `unsaid`."""
+    figures: dict[str, dict[str, Entry]] = field(default_factory=dict)
+    """Each of FIGURES by worker, and the size by task."""
     labels: dict[str, str] = field(default_factory=dict)
     """What the table calls each of those kinds and figures."""
     ignored: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     def error(self, cause: str, remedy: str, line: int | None = None, field: str | None = None) -> InputError:
         return InputError(cause, remedy=remedy, file=self.grid.file, line=line, field=field)
@@ -43,17 +69,34 @@ class Sheet:
 
     def label(self, meaning: str, label: str, line: int) -> None:
         if self.labels.setdefault(meaning, label) != label:
-            raise self.error(f"{self.labels[meaning]!r} and {label!r} say the same thing", "Remove one.", line)
+            remedy = 'Leave one out with --column "ignore=HEADING".'
+            raise self.error(f"{self.labels[meaning]!r} and {label!r} say the same thing", remedy, line)
 
-    def put_figure(self, figure: str, owner: str, text: str, line: int, label: str) -> None:
-        self.label(figure, label, line)
-        self._put(self.figures.setdefault(figure, {}), owner, text, line, label)
+    def put_figure(self, figure: str, owner: str, cell: Cell, label: str, unit: str | None) -> None:
+        self.label(figure, label, cell.line)
+        self._put(self.figures.setdefault(figure, {}), owner, self.entry(cell, label, unit))
 
-    def put_cell(self, kind: str, worker: str, task: str, text: str, line: int, label: str) -> None:
-        self._put(self.cells.setdefault(kind, {}), (worker, task), text, line, label)
+    def put_cell(self, kind: str, pair: Pair, cell: Cell, label: str, unit: str | None) -> None:
+        entry = None if cell.text in self.cannot else self.entry(cell, label, unit)
+        is_marked = entry is not None and f"{entry.value:.15g}" in self.cannot
+        self._put(self.cells.setdefault(kind, {}), pair, None if is_marked else entry)
 
-    def _put(self, into: dict[Any, float], key: object, text: str, line: int, label: str) -> None:
-        if text.casefold() not in CANNOT:
-            value = self.grid.number(text, line=line, field=label)
-            if into.setdefault(key, value) != value:
-                raise self.error(f"is {value:g} here, and {into[key]:g} above", "Give one.", line, label)
+    def entry(self, cell: Cell, label: str, unit: str | None) -> Entry | None:
+        """`unit` holds for a cell that has none of its own."""
+        line, text = cell
+        if text.casefold() in CANNOT:
+            return None
+        if (minutes := duration(text)) is not None:
+            if unit in ("minutes", "seconds") and text.count(":") == 1:
+                raise self.error(f"{text!r} could be h:mm or m:ss", "Write it as h:mm:ss, or as a number.", line, label)
+            return Entry(minutes / (60 if unit == "m:ss" and text.count(":") == 1 else 1), CLOCK, line, label)
+        unit = "minutes" if unit == "m:ss" else unit
+        number, suffix = number_and_unit(text)
+        own = bare_unit(suffix)
+        value = self.grid.number(number if own else text, line=line, field=label)
+        return Entry(value, own or currency(text) or ("%" if suffix == "%" else unit), line, label)
+
+    def _put(self, into: dict[Any, Entry], key: object, entry: Entry | None) -> None:
+        if entry is not None and into.setdefault(key, entry)[:2] != entry[:2]:
+            cause = f"is {entry.value:g} here, and {into[key].value:g} above"
+            raise self.error(cause, "Give one.", entry.line, entry.label)

@@ -148,7 +148,7 @@ def _suits(role: str, given: Heading) -> bool:
             return not given.of_energy and given.per_unit == (role == "pmax_pu")
         case "c1":
             hourly_sum = given.key in ("cost", "price") and given.minutes is not None and given.power is None
-            built = given.key in ("cost", "price") and given.power == "kW" and not given.of_energy
+            built = given.key in ("cost", "price") and given.power in ("W", "kW") and not given.of_energy
             return not (yearly or hourly_sum or built or "mmbtu" in given.unit)
         case "c0":
             return not yearly and given.power is None

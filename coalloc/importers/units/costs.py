@@ -1,6 +1,6 @@
 """Units' costs from a table that gives them in pieces: fuel and upkeep, or the segments of a curve."""
 
-from coalloc.importers.headings import MEGAWATTS
+from coalloc.importers.measures import MEGAWATTS
 from coalloc.importers.units.figures import PYPSA, RTS, Figures
 from coalloc.importers.units.fleet import Point
 from coalloc_core.errors import InputError

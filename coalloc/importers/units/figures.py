@@ -5,7 +5,8 @@ import re
 
 import numpy as np
 
-from coalloc.importers.headings import MEGAWATTS, Heading
+from coalloc.importers.headings import Heading
+from coalloc.importers.measures import MEGAWATTS
 from coalloc.importers.units.columns import Columns
 from coalloc_core.models import Array
 

@@ -35,6 +35,9 @@ class Unit:
     """What one of p adds to the supply."""
     may_stop: bool = False
     """Its file means its minimum to hold only while it is switched on."""
+    capacity: float | None = None
+    """What a fraction of availability is a fraction of, if that is not pmax."""
+    follows_weather: bool = False
 
     def with_curve(self, points: Sequence[Point]) -> Self:
         """With a cost through these points, in its simplest form. Raises ValueError with the cause."""
@@ -82,6 +85,8 @@ class Fleet:
     demand: list[float] | None = None
     power: str | None = "MW"
     """The unit of the outputs, if the file has one."""
+    availability_unit: str | None = None
+    """What the format's series of availability are in, if it is a known one."""
 
 
 def _slope(left: Point, right: Point) -> float:

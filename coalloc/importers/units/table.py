@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from coalloc.files.numbers import looks_numeric
-from coalloc.files.tables import TOTAL, Table
+from coalloc.files.tables import Table
+from coalloc.importers.summaries import is_total_or_average
 from coalloc.importers.units.columns import find_columns
 from coalloc.importers.units.costs import cost_curves, marginal_cost
 from coalloc.importers.units.figures import GENX, PYPSA, RTS, Figures
@@ -21,12 +22,14 @@ from coalloc_core.errors import InputError
 from coalloc_core.models import Array
 
 _LEFT_OUT = {
-    PYPSA: "the network, capacity expansion, commitment, energy totals, and the time series of its other files",
-    RTS: "the network, commitment, outages, and the hourly output of wind, sun and water, which get their full PMax",
-    GENX: "zones, investment, commitment, reserves, and the hourly availability of its other files",
+    PYPSA: "the network, capacity expansion, commitment, and energy totals",
+    RTS: "the network, commitment, and outages",
+    GENX: "zones, investment, commitment, and reserves",
 }
 _STORES = {RTS: "unittype", GENX: "stor|flex"}
 """The columns that mark a store, which would otherwise give energy that it never took."""
+_AVAILABILITY_UNITS = {PYPSA: "pu", RTS: "MW", GENX: "pu"}
+_WEATHER = re.compile(r"(?i)(?<![a-z])((on|off)?(shore)?wind|solar|(rt)?pv|csp|hydro|ror)(?![a-z])")
 
 
 def read_units(table: Table, chosen: Mapping[str, str], *, minutes: float | None = None) -> Fleet:
@@ -42,6 +45,8 @@ def read_units(table: Table, chosen: Mapping[str, str], *, minutes: float | None
     columns = {
         "pmin": figures.output("pmin", 0.0, capacity),
         "pmax": figures.output("pmax_pu", 1.0, capacity) if "pmax_pu" in figures.roles else capacity,
+        "capacity": capacity,
+        "follows_weather": _follow_weather(figures, over_time=minutes is not None),
         "c2": figures.coefficient("c2", 2),
         "c1": marginal_cost(figures, has_curves=bool(curves)),
         "c0": figures.numbers("c0", 0.0),
@@ -59,7 +64,15 @@ def read_units(table: Table, chosen: Mapping[str, str], *, minutes: float | None
     units = _repeated(figures, units)
     if not units:
         raise InputError("no unit is in service", remedy="Give a count above 0.", file=table.file)
-    return Fleet(table.file, units, _account(figures, over_time=minutes is not None), power=figures.stated_power)
+    account = _account(figures, over_time=minutes is not None)
+    availability_unit = _AVAILABILITY_UNITS.get(figures.format or "")
+    return Fleet(table.file, units, account, power=figures.stated_power, availability_unit=availability_unit)
+
+
+def _follow_weather(figures: Figures, *, over_time: bool) -> Array:
+    """By any cell of a unit's row. For one step, a plain table is taken to give what is available then."""
+    named = [any(map(_WEATHER.search, cells)) for _, cells in figures.table.rows]
+    return np.array(named if over_time or figures.format else [False] * len(named))
 
 
 def _account(figures: Figures, *, over_time: bool) -> list[str]:
@@ -81,8 +94,8 @@ def _account(figures: Figures, *, over_time: bool) -> list[str]:
 def _refuse_totals(figures: Figures) -> None:
     for row, (_, cells) in enumerate(figures.table.rows):
         for column, cell in enumerate(cells):
-            if TOTAL.fullmatch(cell) and (column == figures.roles.get("name") or not any(cells[:column])):
-                raise figures.table.error(row, column, "this row is a total, not a unit", "Remove it.")
+            if is_total_or_average(cell) and (column == figures.roles.get("name") or not any(cells[:column])):
+                raise figures.table.error(row, column, "this row is a total or an average, not a unit", "Remove it.")
 
 
 def _keep_running_units(figures: Figures) -> None:
@@ -141,7 +154,8 @@ def _of_format(figures: Figures) -> dict[str, Array]:
             figures.read_as[column] = "whether it may stop"
             may_stop = ~np.array(in_service(figures.table, column, yes=False, by_default=True))
         varying = sorted(path.name for path in Path(figures.table.file).parent.glob("generators-*.csv"))
-        figures.notes += [f"Not read, though they vary these figures over time: {', '.join(varying)}."] * bool(varying)
+        note = f"These vary the units over time, and only one given as --availability is read: {', '.join(varying)}."
+        figures.notes += [note] * bool(varying)
     return {"may_stop": may_stop, "sign": figures.numbers("sign", 1.0)}
 
 

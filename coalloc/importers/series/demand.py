@@ -1,0 +1,107 @@
+"""A demand at each step, from a table or a bare list of numbers."""
+
+import re
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from coalloc.files.grids import Grid, read_grid
+from coalloc.files.tables import Table, read_table
+from coalloc.importers.choices import option
+from coalloc.importers.headings import heading
+from coalloc.importers.measures import MEGAWATTS
+from coalloc.importers.series.amounts import Column
+from coalloc.importers.series.layout import DEMAND
+from coalloc.importers.series.reading import Wishes, read_series
+from coalloc.importers.series.spacing import Steps
+from coalloc.importers.summaries import is_total_or_average, sums_up
+from coalloc.importers.team import counted
+from coalloc_agents.statement.values import listed
+from coalloc_core.errors import InputError
+from coalloc_core.models import Array
+
+
+@dataclass(frozen=True)
+class Demand:
+    values: list[float]
+    account: list[str] = field(default_factory=list)
+    steps: Steps = field(default_factory=lambda: Steps([], []))
+    power: str | None = None
+
+
+def read_demand(grid: Grid, wishes: Wishes) -> Demand:
+    """The sum of the columns that the user names, or else of those that plainly hold the demand."""
+    path, chosen = Path(grid.file), wishes.choices.labels("demand")
+    of_pypsa = path.name.lower().startswith("loads-p_set")
+    wishes.choices.require_present(grid, ("ignore", "zone"))
+    series = read_series(grid, wishes, partial(_demand_columns, chosen, of_pypsa), indexed=of_pypsa)
+    columns, account, steps = series.columns, series.account, series.steps
+    units = list(dict.fromkeys(column.unit for column in columns if column.unit))
+    if "pu" in units:
+        remedy = "Give it in kW, MW or MWh. If it is in one of those, say which with --demand-unit."
+        raise InputError("the demand is a percentage or per unit, of no known size", remedy=remedy, file=grid.file)
+    if (units[1:] or units == ["W"]) and not all(column.unit for column in columns):  # a lone W may be the west
+        remedy = "Give each its unit, or give one for all with --demand-unit."
+        raise InputError("the columns to add up have unlike units", remedy=remedy, file=grid.file)
+    scales = [MEGAWATTS[column.unit] / MEGAWATTS[units[0]] if column.unit else 1.0 for column in columns]
+    loads = np.array([scale * column.values for scale, column in zip(scales, columns, strict=True)])
+    if of_pypsa and not chosen:
+        steps, fixed = _beside_pypsas_series(path, steps, wishes, columns)
+        columns, loads = columns + fixed, np.array([*loads, *(column.values for column in fixed)])
+    elif len(columns) > 2 and not chosen:
+        _refuse_total(columns, loads, grid.file)
+    names = [repr(column.name) for column in columns]
+    named = " + ".join(names[:12]) + f" + {len(names) - 12} more" * (len(names) > 12)
+    values = [float(f"{value:.14g}") for value in loads.sum(axis=0)]
+    account.insert(0, f"The demand is {named} of {grid.file}: {counted(len(values), 'step')}.")
+    return Demand(values, account, steps, next(iter(units), None))
+
+
+def _demand_columns(chosen: list[str], of_pypsa: bool, table: Table, amounts: list[int]) -> list[int]:
+    if chosen:
+        return [table.column(name) for name in chosen]
+    keys = [heading(text).key for text in table.headings]
+    parts = [at for at in amounts if not is_total_or_average(table.headings[at])]
+    # PyPSA has a column for each load, RTS-GMLC for each region, and GenX for each zone.
+    if parts and (of_pypsa or ("period" in keys and all(keys[at].isdigit() for at in parts))):
+        return parts
+    for name in DEMAND:
+        if keys.count(name) == 1:
+            return [keys.index(name)]
+    if zones := [at for at in amounts if re.fullmatch(r"(demand|load)mwz\d+", keys[at])]:
+        return zones
+    loads = [at for at in amounts if re.search("demand|load", keys[at])]
+    if len(loads or amounts) == 1:
+        return loads or amounts
+    present = listed([text for text in table.headings if text], 30)
+    remedy = f"Name it with --column demand=HEADING, or several to add them up. The columns are: {present}."
+    remedy = remedy if present else "Head it `demand`, and write decimals with a point."
+    raise InputError("no one column is plainly the demand", remedy=remedy, file=table.file, line=table.header_line)
+
+
+def _refuse_total(columns: list[Column], loads: Array, file: str) -> None:
+    largest = int(np.argmax(loads.sum(axis=1)))
+    others = np.delete(loads, largest, axis=0)
+    if others.any(axis=1).sum() > 1 and sums_up(loads[largest], others, [np.sum]):
+        name = columns[largest].name
+        remedy = f"If it is, give {option('ignore', name)}. If not, name what to add up with --column demand=HEADING."
+        raise InputError(f"{name!r} could be the total of the other loads", remedy=remedy, file=file)
+
+
+def _beside_pypsas_series(
+    path: Path, steps: Steps, wishes: Wishes, varying: list[Column]
+) -> tuple[Steps, list[Column]]:
+    """PyPSA keeps the times in snapshots.csv, and the loads that do not vary in loads.csv."""
+    snapshots, loads, count = path.with_name("snapshots.csv"), path.with_name("loads.csv"), len(steps.rows)
+    if steps.kind == "count" and not wishes.minutes and snapshots.is_file():
+        timed = read_series(read_grid(snapshots), Wishes(steps=count), lambda table, amounts: [], indexed=True)
+        steps = replace(steps, minutes=timed.steps.minutes)
+    table = read_table(loads) if loads.is_file() else None
+    if table is None or (column := table.find("p_set")) is None:
+        return steps, []
+    taken = {*(one.name for one in varying), *wishes.choices.labels("ignore")}
+    sizes = zip(table.texts(0), table.numbers(column, empty=0.0), strict=True)
+    fixed = [(name, size) for name, size in sizes if size and name not in taken]
+    return steps, [Column(f"{name} (fixed, in loads.csv)", np.full(count, size), None) for name, size in fixed]

@@ -1,0 +1,117 @@
+"""Which rows of a series are steps, and which of them are parts of the same step."""
+
+import re
+
+import numpy as np
+
+from coalloc.files.tables import Table, is_data, is_sentence
+from coalloc.importers.choices import Choices, option
+from coalloc.importers.headings import heading
+from coalloc.importers.measures import number_and_unit
+from coalloc.importers.series.layout import is_amount
+from coalloc.importers.series.spacing import IN_ORDER
+from coalloc.importers.series.timing import Times
+from coalloc.importers.summaries import ANY_STATISTIC, SUM_OR_MEAN, hints_at_summary, is_total_or_average, sums_up
+from coalloc_agents.statement.values import listed
+from coalloc_core.models import Array
+
+_PLACE = re.compile(r"(load)?(zone|region|area|bus|node|country|site|feeder|unit|generator|plant)(name|id|code)?")
+"""Rows that differ only in such a column are parts of one step. Under another heading they may be alternatives."""
+
+
+def timed_rows(table: Table, times: Times, amounts: list[int]) -> list[int]:
+    """A row without a time is left out if it is plainly a note or a summary, and else refused."""
+    labels = _labels(table)
+    rows = [row for row, place in enumerate(times.places) if place is not None and "total" not in labels[row]]
+    others = sorted(set(range(len(labels))) - set(rows))
+    of_steps = _numbers(table, rows if others else [], amounts)
+    for row in others:
+        line, cells = table.rows[row]
+        own = _numbers(table, [row], amounts)[0]
+        is_note = np.isnan(own).all() and not any(map(is_data, cells))
+        is_outside = not rows or not rows[0] < row < rows[-1]
+        is_labelled = any(map(is_total_or_average, labels[row])) or (
+            is_outside and any(map(hints_at_summary, labels[row]))
+        )
+        # A mean with no label may as well be a step whose time was forgotten.
+        statistics = SUM_OR_MEAN if labels[row] and is_outside else [np.sum]
+        if not (is_note or is_labelled or (len(rows) > 1 and sums_up(own, of_steps, statistics))):
+            time = cells[times.column]
+            cause = f"{time!r} is no time" if time else "the time is missing"
+            remedy = f"Correct it, or leave it out with {option('ignore', time or f'line {line}', row=True)}."
+            raise table.error(row, times.column, f"{cause}, so this row may be no step", remedy)
+    return rows
+
+
+def untimed_rows(table: Table, amounts: list[int], *, counted: bool) -> list[int]:
+    """Without times, a summary has to be labelled as one. `counted` says that the user gives the number of steps."""
+    labels = _labels(table)
+    numbers = _numbers(table, list(range(len(labels))), amounts)
+    plain = [row for row, its in enumerate(labels) if not any(map(hints_at_summary, its))]
+
+    def is_step(row: int) -> bool:
+        if np.isnan(numbers[row]).all() and is_sentence(table.rows[row][1]):
+            return False
+        if not any(map(hints_at_summary, labels[row])):
+            return True
+        is_labelled = any(map(is_total_or_average, labels[row]))
+        return not (is_labelled or sums_up(numbers[row], numbers[plain], ANY_STATISTIC, rounded=True))
+
+    rows = list(filter(is_step, range(len(labels))))
+    if (
+        len(rows) > 3
+        and not counted
+        and numbers[rows[-1]].any()
+        and sums_up(numbers[rows[-1]], numbers[rows[:-1]], [np.sum])
+    ):
+        remedy = f"If it is, give --steps {len(rows) - 1}. If it is a step, give --steps {len(rows)}."
+        raise table.error(rows[-1], amounts[0], "this row could be the total of those above", remedy)
+    return rows
+
+
+def _labels(table: Table) -> list[set[str]]:
+    """The words of each row, without those that every row has."""
+    words = [{cell.casefold() for cell in cells if cell and not is_data(cell)} for _, cells in table.rows]
+    common = words[0].intersection(*words)
+    return [its - common for its in words]
+
+
+def _numbers(table: Table, rows: list[int], columns: list[int]) -> Array:
+    cells = [(table.rows[row][0], table.rows[row][1][at]) for row in rows for at in columns]
+    numbers = [
+        table.grid.number(number_and_unit(cell)[0], line=line, field=None) if is_amount(cell) else np.nan
+        for line, cell in cells
+    ]
+    return np.reshape(numbers, (len(rows), len(columns)))
+
+
+def zones(
+    table: Table, times: Times | None, rows: list[int], taken: set[int], choices: Choices
+) -> tuple[int | None, dict[str, list[int]]]:
+    """The column that tells apart the rows of one step, if there is one, and the rows under each of its labels."""
+    chosen = [at for at, text in enumerate(table.headings) if choices.role(text) == "zone"]
+    if times is None or len({times.places[row] for row in rows}) == len(rows):
+        return None, {"": rows}
+    for at in chosen or sorted(set(range(len(table.headings))) - taken, key=lambda at: not is_place(table, at)):
+        groups: dict[str, list[int]] = {}
+        for row in rows:
+            groups.setdefault(table.rows[row][1][at], []).append(row)
+        places = {name: [times.places[row] for row in its] for name, its in groups.items()}
+        first, *others = places
+        unlike = next((name for name in others if places[name] != places[first]), None)
+        if not others or "day" in heading(table.headings[at]).key:
+            continue
+        if chosen or is_place(table, at):
+            if unlike is not None:
+                cause = f"{unlike!r} and {first!r} are not given for the same steps"
+                raise table.error(groups[unlike][0], at, cause, "Give a row for each of them at each step.")
+            return at, groups
+        if unlike is None:
+            added, dropped = option("zone", table.headings[at]), option("ignore", others[0], row=True)
+            remedy = f"Add them up with {added}, leave one out with {dropped}, or {IN_ORDER}."
+            raise table.error(groups[others[0]][0], at, f"each step repeats, for {listed(list(groups))}", remedy)
+    return None, {"": rows}
+
+
+def is_place(table: Table, column: int) -> bool:
+    return _PLACE.fullmatch(heading(table.headings[column]).key) is not None

@@ -1,0 +1,78 @@
+"""The order of a series' rows and the length of its step, which must be even."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from coalloc.files.tables import Table
+from coalloc.files.times import DAY
+from coalloc.importers.series.timing import Times
+
+IN_ORDER = "give --column time= and --minutes to take the rows as they come"
+_JITTER = 0.02
+"""How far a gap may be from the step, as a part of it. Loggers stamp late, and spreadsheets round their dates."""
+_AN_HOUR = (1, 60, 3600)
+"""What bare numbers rise by in an hour: as a count, in minutes, and in seconds."""
+
+
+@dataclass(frozen=True)
+class Steps:
+    rows: list[int]
+    """The table's rows that are kept, the earliest first."""
+    places: list[float]
+    kind: str | None = None
+    """As in Times."""
+    minutes: float | None = None
+    notes: tuple[str, ...] = ()
+
+
+def even_steps(table: Table, times: Times, rows: list[int], *, most: int | None, minutes: float | None) -> Steps:
+    """Only the `most` first steps have to be even. `minutes` is the length that the user gives."""
+    places = [times.places[row] or 0.0 for row in rows]
+    notes = []
+    if times.kind != "dated" and min(places) < 0:
+        raise table.error(
+            rows[int(np.argmin(places))], times.column, "this time is negative", f"Correct it, or {IN_ORDER}."
+        )
+    newest_first = all(later < earlier for earlier, later in pairwise(places))
+    if places[1:] and newest_first and (times.kind != "clock" or places[0] - places[1] < DAY / 2):
+        rows, places = rows[::-1], places[::-1]
+        notes.append("Its rows run from the latest to the earliest, and are turned round.")
+    rows, places = rows[:most], _unwrapped(places[:most], times.kind)
+    gaps = np.diff(places)
+    step = _round(float(np.sort(gaps[gaps > 0])[((gaps > 0).sum() - 1) // 2])) if (gaps > 0).any() else 0.0
+    for at in np.flatnonzero((np.abs(gaps - step) > _JITTER * step) | (gaps <= 0)):
+        gap, row = gaps[at], rows[at + 1]
+        # A table may hold typical days, or only the working hours of each.
+        starts_a_day = places[at + 1] % DAY == places[0] % DAY and gap > DAY / 2
+        if times.kind == "dated" and step < DAY / 2 and starts_a_day:
+            notes.append(f"A later day starts on line {table.rows[row][0]}, and follows as if there were no gap.")
+            continue
+        unit = "" if times.kind == "count" else " minutes"
+        cause = f"this time is {gap:g}{unit} after the last, not {step:g}" if gap > 0 else "this time is out of order"
+        cause = "this step repeats an earlier one" if places[at + 1] in places[: at + 1] else cause
+        remedy = f"Give even steps in order, with their UTC offsets if the clocks change; or {IN_ORDER}."
+        raise table.error(row, times.column, cause, remedy)
+    if times.kind == "count" and step and step not in _AN_HOUR and minutes is None:
+        cause = f"these times rise by {step:g}, in no unit"
+        raise table.error(rows[1], times.column, cause, "Give the length of a step with --minutes.")
+    return Steps(rows, places, times.kind, step if step and times.kind != "count" else None, tuple(notes[:2]))
+
+
+def _unwrapped(places: list[float], kind: str) -> list[float]:
+    """A clock starts again at midnight and a count after a day's periods. Some tables end a date with 00:00."""
+    cycle = max(places) - min(places) + 1 if kind == "count" else DAY
+    unwrapped, passed = places[:1], 0.0
+    for earlier, later in pairwise(places):
+        if kind == "dated":
+            passed = DAY * (later % DAY == 0 and DAY / 2 <= earlier - later < DAY)
+        elif earlier - later >= cycle / 2 and (kind == "clock" or cycle in (24, 48, 96, 288)):
+            passed += cycle * -((later - earlier) // cycle)
+        unwrapped.append(later + passed)
+    return unwrapped
+
+
+def _round(step: float) -> float:
+    """To the whole number that it is within jitter of, and else to a sixtieth."""
+    return round(step) if abs(step - round(step)) <= _JITTER / 2 * step else round(step * 60) / 60 or step
