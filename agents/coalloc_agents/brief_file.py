@@ -12,7 +12,7 @@ from coalloc_core.models import array, open_ended
 
 def brief_data(brief: Brief) -> dict[str, Any]:
     """In version 1 wherever a node that reads only that version would run it correctly."""
-    if brief.whole or brief.scales.rough or brief.private or "steps" in (brief.response or {}):
+    if brief.whole or brief.penalty or brief.scales.rough or brief.private or "steps" in (brief.response or {}):
         return brief.to_data()
     statement = statement_of(brief)
     if not _fits_version_1(statement):

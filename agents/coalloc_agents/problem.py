@@ -9,7 +9,8 @@ from coalloc_core.models import Array, Quadratic, array
 class AgentProblem(LocalProblem):
     def __init__(self, statement: Statement, signs: Array) -> None:
         """`signs` turn the shared rows into "≤ 0" or "= 0"."""
-        self.statement, self.cost = statement, statement.cost.build()
+        self.statement = statement
+        self.cost = statement.cost_function()
         self.matrix, self.committed = signs[:, None] * statement.contributes, signs * statement.committed
         self.lower, self.upper = statement.lower, statement.upper
         self.auxiliary = statement.entries - statement.visible

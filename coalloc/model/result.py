@@ -40,6 +40,10 @@ class Result:
     """Per node that has any, the names of its whole parts."""
     use: dict[str, list[float]] = field(default_factory=dict)
     """Per node, its use of each row, in the order of `rows`."""
+    shortfall: dict[str, float] = field(default_factory=dict)
+    """By how much each row with a `penalty` is missed. A private row is named NODE.ROW."""
+    tol: float = math.nan
+    """The tolerance that the status refers to."""
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints. A number that is not finite becomes None."""

@@ -5,7 +5,9 @@ from typing import Any, Self
 
 import msgspec
 
-VERSION = 2
+VERSION = 3
+WITHOUT_PENALTIES = 2
+"""The version of a brief that has no penalty, which older nodes can run too."""
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,8 @@ class Brief:
     report_interval: float = 0.05
     whole: bool = False  # some node of the team has whole numbers
     private: bool = False  # the statement comes from the owner's file
+    penalty: list[float | None] = field(default_factory=list)
+    """Per row: the cost of each unit by which it is missed, or None if it must hold. Empty if all rows must."""
 
     @property
     def cost(self) -> dict[str, Any]:
@@ -82,14 +86,16 @@ class Brief:
         return {**stated, "model": stated.get("model") or "quadratic"}
 
     def to_data(self) -> dict[str, Any]:
-        return {"format": "coalloc-brief", "version": VERSION, **asdict(self)}
+        own_rows = [*(self.statement.get("constraints") or {}).values(), self.statement.get("fatigue") or {}]
+        has_penalties = self.penalty or any("penalty" in row for row in own_rows)
+        return {"format": "coalloc-brief", "version": VERSION if has_penalties else WITHOUT_PENALTIES, **asdict(self)}
 
     @classmethod
     def from_data(cls, data: Any) -> Self:
         if not isinstance(data, dict) or data.get("format") != "coalloc-brief":
             raise ValueError("this is not a brief")
-        if data.get("version") not in (1, VERSION):
-            raise ValueError(f"this brief has version {data.get('version')!r}, and this release reads 1 and {VERSION}")
+        if data.get("version") not in range(1, VERSION + 1):
+            raise ValueError(f"this brief has version {data.get('version')!r}, and this release reads 1 to {VERSION}")
         try:
             return msgspec.convert(data if "statement" in data else data | _stated(data), cls)
         except (msgspec.ValidationError, KeyError, TypeError, IndexError) as error:

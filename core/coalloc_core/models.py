@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+Places = NDArray[np.intp]
 Spec = Mapping[str, Any]
 """A model as plain JSON data: `model` names it, and the other keys are its parameters."""
 

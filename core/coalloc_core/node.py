@@ -52,7 +52,7 @@ class Node:
         self.links = self._wiring.links
         self._holding = Holding(brief.name, self.links)
         self._bind(brief, problem, now)
-        self._eras = Eras(self._setting.price)
+        self._eras = Eras(self._setting.usual_price)
         self.state = self._fresh_state(array(brief.start))
         if firm := self._rests.to_go_on_from(brief.start, self.state.lam):
             self._resume(firm)
@@ -190,7 +190,9 @@ class Node:
                 self._eras.end()
 
     def _is_bounded(self, state: State) -> bool:
-        typical = np.concatenate((self._setting.size, (1e15 if self.brief.scales.rough else 100) * self._setting.price))
+        typical = np.concatenate(
+            (self._setting.size, (1e15 if self.brief.scales.rough else 100) * self._setting.usual_price)
+        )
         return bool((np.abs(np.concatenate((state.x, state.lam))) < BOUNDLESS * typical).all())
 
     def transmit(self, now: float) -> list[tuple[int, bytes]]:

@@ -16,11 +16,14 @@ class ProxyProblem(LocalProblem):
 
     def __init__(self, statement: Statement, signs: Array, response: Response, inputs: int) -> None:
         """`signs` turn the shared rows into "≤ 0" or "= 0". `inputs` counts the parts that the human responds to."""
-        self.statement, self.cost, self.response, self.inputs = statement, statement.cost.build(), response, inputs
+        self.statement = statement
+        self.cost = statement.cost_function()
+        self.response = response
+        self.inputs = inputs
         self.matrix, self.committed = signs[:, None] * statement.contributes, signs * statement.committed
         self.auxiliary = statement.entries - statement.visible
         self.upper = np.full(inputs + self.auxiliary, np.inf)
-        self.lower = -self.upper
+        self.lower = np.append(np.full(inputs, -np.inf), statement.lower[statement.visible :])
         self.affine = bool(getattr(response, "affine", False))
         if self.affine:
             origin = np.zeros(len(self.upper))
@@ -32,9 +35,9 @@ class ProxyProblem(LocalProblem):
     def workload(self, x: Array) -> Array:
         return array(self.response.value(x[: self.inputs]))
 
-    def completed(self, x: Array) -> Array:
-        """All entries, given the agents' parts: each piecewise cost's entry is that cost."""
-        return np.append(x[: self.inputs], self.statement.completed(self.workload(x))[self.statement.visible :])
+    def completed(self, x: Array, tol: float) -> Array:
+        """All entries, given the agents' parts."""
+        return np.append(x[: self.inputs], self.statement.completed(self.workload(x), tol)[self.statement.visible :])
 
     def lifted(self, x: Array) -> tuple[Array, Array]:
         """v and ∂v/∂x."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from coalloc_agents.statement import values
 from coalloc_agents.statement.compiler import Statement, statement_of
-from coalloc_agents.statement.conflict import conflict
+from coalloc_agents.statement.conflict import LOOSEN, conflict
 from coalloc_agents.statement.names import read_parts
 from coalloc_agents.statement.source import Source
 from coalloc_agents.statement.start import start_point
@@ -29,7 +29,7 @@ def updated(brief: Brief, update: Any, source: Source | None = None) -> Brief:
     data = {key: value for key, value in (brief.statement | update).items() if value is not None}
     brief, statement = _restated(brief, data, source)
     if cause := conflict(statement):
-        raise source.error((), cause, "Loosen those rows or the bounds.")
+        raise source.error((), cause, LOOSEN)
     return brief
 
 
@@ -68,5 +68,5 @@ def _restated(brief: Brief, data: dict[str, Any], source: Source) -> tuple[Brief
         if statement.cost.plugin:
             require_known("cost", statement.cost.plugin["model"], source, ("cost", "model"))
         inputs = sum(agent.parts for agent in brief.neighbours)
-        start = np.append(brief.start[:inputs], np.zeros(len(statement.cost.curves)))
+        start = np.append(brief.start[:inputs], np.zeros(statement.entries - statement.visible))
     return replace(brief, statement=statement.data, start=start.tolist()), statement

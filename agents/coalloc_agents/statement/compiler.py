@@ -11,11 +11,12 @@ from coalloc_agents.statement import rows, values
 from coalloc_agents.statement.costs import CostTerms, read_cost
 from coalloc_agents.statement.names import Names, read_parts, require_size
 from coalloc_agents.statement.rows import Rows
+from coalloc_agents.statement.slacks import Slacks, missed_by
 from coalloc_agents.statement.source import Path, Source
 from coalloc_agents.statement.terms import TermReader
 from coalloc_core.brief import Brief
 from coalloc_core.local import PrivateRows
-from coalloc_core.models import Array, Mask, array
+from coalloc_core.models import Array, Mask, Quadratic, Sum, array
 
 _COMMON_KEYS = ("parts", "before", "bounds", "cost", "contributes", "constraints")
 AGENT_KEYS = (*_COMMON_KEYS, "integer", "auxiliary")
@@ -26,7 +27,7 @@ NEARLY_WHOLE = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Statement:
-    """Arrays run over its entries: the visible parts, the auxiliary parts, and one entry for each piecewise cost."""
+    """Arrays run over its entries: the visible parts, the auxiliary ones, one for each piecewise cost, and slacks."""
 
     data: dict[str, Any]  # as it was written, but with `parts` and as strict JSON
     names: Names  # of the visible and the auxiliary parts
@@ -38,6 +39,7 @@ class Statement:
     committed: Array  # what `before` adds to the shared rows
     own_rows: list[Rows]
     integer: Mask
+    slacks: Slacks  # of the own rows that have a penalty
 
     @cached_property
     def parts(self) -> list[str]:
@@ -46,6 +48,31 @@ class Statement:
     @property
     def entries(self) -> int:
         return len(self.lower)
+
+    @cached_property
+    def entry_names(self) -> list[str]:
+        """A name for each entry, which it keeps when other costs and rows come and go."""
+        curves = [f"(cost) {self.names.all[curve.part]}" for curve in self.cost.curves]
+        sides = zip(self.slacks.row.tolist(), self.slacks.sign.tolist(), strict=True)
+        slacks = [f"({'over' if sign > 0 else 'under'}) {self.stated_rows.steps[row]}" for row, sign in sides]
+        return [*self.names.all, *curves, *slacks]
+
+    @property
+    def slack_entries(self) -> slice:
+        return slice(self.entries - len(self.slacks.row), self.entries)
+
+    @cached_property
+    def stated_rows(self) -> Rows:
+        """`own_rows` as one block."""
+        return rows.joined(self.own_rows, len(self.names))
+
+    @property
+    def hard_rows(self) -> list[Rows]:
+        return [block for block in self.own_rows if block.is_hard]
+
+    def cost_function(self) -> Quadratic | Sum:
+        """Of all entries."""
+        return self.cost.build(self.slacks.penalty)
 
     @property
     def whole_parts(self) -> list[str]:
@@ -65,12 +92,26 @@ class Statement:
             matrix[span, :parts] = block.matrix
         for entry, (span, curve) in enumerate(zip(spans[len(self.own_rows) :], curves, strict=True), start=parts):
             matrix[span, curve.part], matrix[span, entry] = curve.slopes, -1.0
+        matrix[self.slacks.row, np.arange(self.entries)[self.slack_entries]] = -self.slacks.sign
         return PrivateRows(matrix, np.concatenate(lower), np.concatenate(upper))
 
-    def completed(self, parts: Array) -> Array:
-        """All entries, given the parts: each piecewise cost's entry is that cost."""
+    def _missed(self, parts: Array, tol: float) -> Array:
+        own = self.stated_rows
+        parts = parts[: len(self.names)]
+        return missed_by(own.matrix @ parts, own.lower, own.upper, tol * (abs(own.matrix) @ np.abs(parts)))
+
+    def shortfall(self, parts: Array, tol: float) -> dict[str, float]:
+        """By how much each row with a penalty is missed. One that holds to the relative `tol` is not."""
+        if not len(self.slacks.row):
+            return {}
+        missed = np.abs(self._missed(parts, tol)).tolist()
+        return {self.stated_rows.steps[row]: missed[row] for row in self.slacks.row.tolist()}
+
+    def completed(self, parts: Array, tol: float = 0.0) -> Array:
+        """All entries, given the parts: each piecewise cost's entry is that cost, and each slack is a shortfall."""
+        slacks = self.slacks.needed(self._missed(parts, tol)) if len(self.slacks.row) else np.zeros(0)
         costs = [(curve.slopes * parts[curve.part] + curve.intercepts).max() for curve in self.cost.curves]
-        return np.concatenate([parts[: len(self.names)], array(costs)])
+        return np.concatenate([parts[: len(self.names)], array(costs), slacks])
 
 
 def compile_statement(
@@ -102,11 +143,15 @@ def compile_statement(
     own = [block for block in own if block.steps]
     rows.require_few(sum(len(one.steps) for one in own) + sum(len(one.slopes) for one in cost.curves), source, path)
 
-    if extra := len(cost.curves):
-        lower, upper = np.append(lower, [-np.inf] * extra), np.append(upper, [np.inf] * extra)
-        matrix, integer = np.pad(matrix, ((0, 0), (0, extra))), np.pad(integer, (0, extra))
+    stated = rows.joined(own, len(names))
+    slacks = Slacks.of(stated.penalty, stated.lower, stated.upper)
+    if extra := len(cost.curves) + len(slacks.row):
+        lower = np.concatenate([lower, np.full(len(cost.curves), -np.inf), np.zeros(len(slacks.row))])
+        upper = np.append(upper, np.full(extra, np.inf))
+        matrix = np.pad(matrix, ((0, 0), (0, extra)))
+        integer = np.pad(integer, (0, extra))
     given = given | {key: _without_infinities(given[key]) for key in ("bounds", "constraints") if key in given}
-    return Statement(given, names, visible, lower, upper, cost, matrix, committed, own, integer)
+    return Statement(given, names, visible, lower, upper, cost, matrix, committed, own, integer, slacks)
 
 
 def statement_of(brief: Brief, source: Source | None = None) -> Statement:

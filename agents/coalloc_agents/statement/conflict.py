@@ -15,8 +15,14 @@ SIFTED = 200
 """The most rows that are dropped one by one, a solve each, to find the few that conflict."""
 POSITIVE = 1e-9
 """A part that its rows keep below this has no log."""
+LOOSEN = "Loosen those rows or the bounds, or give a row a `penalty`."
 
 Suspect = TypeVar("Suspect")
+
+
+def with_remedy(reason: str) -> str:
+    """The reason of an `infeasible` result."""
+    return f"{reason}; give a row a `penalty` to get the best plan that misses it"
 
 
 def irreducible(suspects: Sequence[Suspect], in_conflict: Callable[[list[Suspect]], bool]) -> list[Suspect]:
@@ -36,8 +42,8 @@ def _solver() -> Solver:
 
 
 def _own_program(statement: Statement) -> Program:
-    """The node's bounds, whole numbers and own rows, with no cost."""
-    blocks, parts = statement.own_rows, len(statement.names)
+    """The node's bounds, whole numbers and hard rows, with no cost."""
+    blocks, parts = statement.hard_rows, len(statement.names)
     matrix = np.vstack([block.matrix for block in blocks])
     scale = np.abs(matrix).max(axis=1)
     scale[scale == 0] = 1.0
@@ -48,7 +54,7 @@ def _own_program(statement: Statement) -> Program:
 
 def conflict(statement: Statement) -> str | None:
     """Name the node's own rows that cannot hold, if there are any."""
-    if not statement.own_rows:
+    if not statement.hard_rows:
         return None
     program, solver, parts = _own_program(statement), _solver(), len(statement.names)
     if solver.solve(program).outcome is not Outcome.INFEASIBLE:
@@ -63,9 +69,9 @@ def conflict(statement: Statement) -> str | None:
 
         return irreducible(list(groups), in_conflict) if len(groups) <= SIFTED else list(groups)
 
-    steps = [step for block in statement.own_rows for step in block.steps]
-    ends = np.cumsum([0, *(len(block.steps) for block in statement.own_rows)]).tolist()
-    blocks = {block.name: range(*ends[index : index + 2]) for index, block in enumerate(statement.own_rows)}
+    steps = [step for block in statement.hard_rows for step in block.steps]
+    ends = np.cumsum([0, *(len(block.steps) for block in statement.hard_rows)]).tolist()
+    blocks = {block.name: range(*ends[index : index + 2]) for index, block in enumerate(statement.hard_rows)}
     guilty = sifted(blocks)
     if len(guilty) == 1 and len(blocks[guilty[0]]) <= SIFTED:
         guilty = sifted({steps[row]: [row] for row in blocks[guilty[0]]})
@@ -77,7 +83,7 @@ def conflict(statement: Statement) -> str | None:
 def never_positive(statement: Statement) -> str | None:
     """A part with a log cost that the node's own rows keep from being positive, if there is one."""
     logged = np.flatnonzero(statement.cost.log)
-    if not (statement.own_rows and logged.size):
+    if not (statement.hard_rows and logged.size):
         return None
     # One more entry is at most each of those parts, and is maximised.
     own, parts = _own_program(statement), len(statement.names)

@@ -40,13 +40,14 @@ class CostTerms:
         """Once each curve has an entry of its own."""
         return self.plugin is None and not self.log.any()
 
-    def build(self) -> Quadratic | Sum:
-        """Over the parts, followed by one entry for each curve, which stands for that curve's cost."""
-        parts, entries = len(self.linear), len(self.linear) + len(self.curves)
-        matrix = np.zeros((entries, entries))
+    def build(self, penalties: Array) -> Quadratic | Sum:
+        """Over the parts, one entry for each curve, which stands for that curve's cost, and slacks at `penalties`."""
+        parts = len(self.linear)
+        linear = np.concatenate([self.linear, np.ones(len(self.curves)), penalties])
+        matrix = np.zeros((len(linear), len(linear)))
         if self.quadratic.any():
             matrix[:parts, :parts] = np.diag(self.quadratic) if self.quadratic.ndim == 1 else self.quadratic
-        quadratic = Quadratic(matrix, np.concatenate([self.linear, np.ones(len(self.curves))]), self.constant)
+        quadratic = Quadratic(matrix, linear, self.constant)
         if self.is_quadratic:
             return quadratic
         return Sum(quadratic, self.log, registry.build_cost(self.plugin) if self.plugin else None)

@@ -19,6 +19,11 @@ def steps_of(series: str, length: int) -> list[str]:
     return [f"{series}@{step}" for step in range(length)]
 
 
+def split_step(name: str) -> tuple[str, int | None]:
+    """The series and the step that a name stands for, or the name itself and None."""
+    return (match[1], int(match[2])) if (match := _STEP.fullmatch(name)) else (name, None)
+
+
 class Names:
     def __init__(self, names: Sequence[str], noun: str = "part") -> None:
         self.all, self.noun = list(names), noun

@@ -1,11 +1,13 @@
 """A node's rows: what it contributes to the shared ones, its private ones, and a person's limits and fatigue."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from coalloc_agents.statement import limits, values
 from coalloc_agents.statement.names import Names, steps_of
+from coalloc_agents.statement.slacks import read_penalty
 from coalloc_agents.statement.source import Path, Source
 from coalloc_agents.statement.terms import TermReader
 from coalloc_core.models import Array
@@ -21,6 +23,12 @@ class Rows(NamedTuple):
     matrix: Array
     lower: Array
     upper: Array
+    penalty: Array
+    """The cost of each unit by which a step is missed. It is infinite for a row that must hold."""
+
+    @property
+    def is_hard(self) -> bool:
+        return bool(np.isinf(self.penalty).all())
 
 
 def contributions(data: Any, rows: Names, reader: TermReader, source: Source, path: Path) -> tuple[Array, Array]:
@@ -56,6 +64,13 @@ def private_rows(data: Any, reader: TermReader, source: Source, path: Path) -> l
     return found
 
 
+def joined(blocks: Sequence[Rows], parts: int) -> Rows:
+    """All of these rows as one block."""
+    nothing = Rows("", [], np.zeros((0, parts)), np.zeros(0), np.zeros(0), np.zeros(0))
+    _, steps, *arrays = zip(nothing, *blocks, strict=True)
+    return Rows("", [step for names in steps for step in names], *map(np.concatenate, arrays))
+
+
 def require_few(count: int, source: Source, path: Path) -> None:
     if count > limits.PRIVATE_ROWS:
         cause = f"more than {limits.PRIVATE_ROWS:,} private rows, with every step and piecewise segment counted"
@@ -63,7 +78,7 @@ def require_few(count: int, source: Source, path: Path) -> None:
 
 
 def _private_row(name: str, data: Any, reader: TermReader, source: Source, path: Path) -> Rows:
-    row = values.section(data, ("terms", *SENSES), source, path)
+    row = values.section(data, ("terms", *SENSES, "penalty"), source, path)
     senses = [sense for sense in SENSES if row.get(sense) is not None]
     if not row.keys() & SENSES or ("equal" in senses and len(senses) > 1):
         cause = f"has both {senses[0]} and equal" if senses else "has no limit"
@@ -88,14 +103,17 @@ def _private_row(name: str, data: Any, reader: TermReader, source: Source, path:
     idle = np.where(terms.matrix.any(axis=1), np.isinf(lower) & np.isinf(upper), (lower <= 0) & (upper >= 0))
     kept = terms.kept & ~idle
     names = [name] if steps is None else steps_of(name, steps)
-    return Rows(name, [names[step] for step in np.flatnonzero(kept)], terms.matrix[kept], lower[kept], upper[kept])
+    penalty = read_penalty(row.get("penalty"), steps or 1, source, (*path, "penalty"))
+    names = [names[step] for step in np.flatnonzero(kept)]
+    return Rows(name, names, terms.matrix[kept], lower[kept], upper[kept], penalty[kept])
 
 
 def bound_rows(parts: Names, lower: Array, upper: Array) -> Rows:
     """A proxy chooses x and not y, so a person's bounds are rows to it."""
     limited = np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))
     steps = [f"bounds of {parts.all[part]}" for part in limited]
-    return Rows("bounds", steps, np.eye(len(parts))[limited], lower[limited], upper[limited])
+    hard = np.full(len(limited), np.inf)
+    return Rows("bounds", steps, np.eye(len(parts))[limited], lower[limited], upper[limited], hard)
 
 
 def common_length(parts: Names, source: Source, path: Path) -> int | None:
@@ -110,7 +128,7 @@ def common_length(parts: Names, source: Source, path: Path) -> int | None:
 
 def fatigue_rows(data: Any, parts: Names, source: Source, path: Path) -> Rows:
     """F(t) = (1 − recovery)·F(t−1) + gain·(work at t) ≤ limit, with F written out in terms of the work."""
-    given = values.section(data, ("gain", "recovery", "limit", "before"), source, path)
+    given = values.section(data, ("gain", "recovery", "limit", "before", "penalty"), source, path)
     steps = common_length(parts, source, path)
     if steps is None:
         raise source.error(path, "needs work over time", "Make the parts series, such as `parts: {work: 8}`.")
@@ -127,4 +145,5 @@ def fatigue_rows(data: Any, parts: Names, source: Source, path: Path) -> Rows:
     for places in parts.series.values():
         matrix[:, places] = np.tril(kept ** np.abs(time[:, None] - time)) * gain[places]
     upper = limit - before * kept ** (time + 1.0)
-    return Rows("fatigue", steps_of("fatigue", steps), matrix, np.full(steps, -np.inf), upper)
+    penalty = read_penalty(given.get("penalty"), steps, source, (*path, "penalty"))
+    return Rows("fatigue", steps_of("fatigue", steps), matrix, np.full(steps, -np.inf), upper, penalty)

@@ -21,7 +21,7 @@ def start_point(statement: Statement, matrix: Array, share: Array, equality: Arr
     base = np.clip(0.0, lower, upper)
     if terms.is_quadratic:
         return statement.completed(base)
-    cost, matrix = terms.build(), matrix[:, :parts]
+    cost, matrix = statement.cost_function(), matrix[:, :parts]
     room = np.where(upper > base, upper, lower) - base
     room = np.where((terms.log > 0) | (terms.plugin is not None), room, 0.0)
     reach, needed = _reach(statement, matrix, share, equality, np.sign(room))

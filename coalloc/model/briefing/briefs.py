@@ -32,6 +32,7 @@ def make_briefs(scenario: Scenario, settings: Settings, run: str) -> list[Brief]
     problem, private = Problem(scenario, responses=guesses), set(scenario.private)
     scales = rough_scales(problem) if private else fitted_scales(problem)
     share, signs, equality = shares(scenario, problem.offset), scenario.signs.tolist(), problem.equality.tolist()
+    penalty = open_ended(problem.penalty) if problem.soft.any() else []
     coupled: dict[tuple[str, str], Neighbour] = {}
     for name, human in scenario.humans.items():
         first = 0
@@ -68,6 +69,7 @@ def make_briefs(scenario: Scenario, settings: Settings, run: str) -> list[Brief]
             report_interval=report_interval(len(scenario.nodes)),
             whole=scenario.whole,
             private=name in private,
+            penalty=penalty,
         )
 
     return [brief(member) for member in scenario.members.values()]

@@ -11,6 +11,7 @@ import numpy as np
 from coalloc.files.text import read_text
 from coalloc.model.scenario import limits, yaml_io
 from coalloc_agents.statement.changes import own_conflict, owned
+from coalloc_agents.statement.conflict import LOOSEN
 from coalloc_agents.statement.source import Source
 from coalloc_core.brief import Brief
 from coalloc_core.errors import InputError
@@ -40,7 +41,7 @@ def with_own(brief: Brief, own: StatementLike | None) -> Brief:
     keys, source = statement_from(own)
     brief = owned(brief, keys, source)
     if cause := own_conflict(brief):
-        raise source.error((), cause, "Loosen those rows or the bounds.")
+        raise source.error((), cause, LOOSEN)
     return brief
 
 

@@ -17,9 +17,9 @@ from scipy import sparse
 from coalloc.model.central.optimality import flaw
 from coalloc.model.central.reference import Reference, solve_centrally
 from coalloc.model.problem.coupled import Evaluation, Problem
-from coalloc.model.problem.entries import Places, scaled
+from coalloc.model.problem.entries import scaled
 from coalloc.model.problem.magnitudes import Magnitudes
-from coalloc_core.models import Array
+from coalloc_core.models import Array, Places
 from coalloc_core.solvers.highs import Linear
 from coalloc_core.solvers.program import Outcome, Program
 
@@ -78,7 +78,9 @@ class _Master:
         self._money = float(np.median(typical.gradient * typical.size))
         self._gap = gap
         start, size = problem.at(problem.start), len(problem.start)
-        slope, self._constant = np.zeros(size), 0.0
+        slope = np.zeros(size)
+        slope[problem.shared_slack_entries] = problem.shared_slacks.penalty
+        self._constant = 0.0
         self._squares: list[tuple[Places, Array]] = []
         """Costs (direction·x)², of which each quadratic one is a sum. Tangents to each are far tighter than to that."""
         self._others = [name for name, local in problem.members.items() if local.constant_hessian is None]

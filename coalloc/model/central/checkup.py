@@ -12,6 +12,7 @@ from coalloc.model.problem.convexity import doubts
 from coalloc.model.problem.coupled import Problem
 from coalloc.model.problem.magnitudes import estimate
 from coalloc.model.scenario.model import Scenario
+from coalloc_agents.statement.conflict import with_remedy
 from coalloc_agents.statement.values import listed
 from coalloc_core.errors import InputError
 from coalloc_core.models import Array, array, differences
@@ -91,7 +92,7 @@ def checkup(scenario: Scenario) -> Checkup:
 
 def _solvability(problem: Problem) -> dict[str, Any]:
     if problem.scenario.private:
-        reason = own_conflicts(problem)
+        reason = with_remedy(own) if (own := own_conflicts(problem)) else None
         return {"feasible": False if reason else None, "bounded": None, "slater": None, "reason": reason}
     target = Target(problem)
     undecided = target.whole and target.search(seconds=SEARCH_SECONDS, gap=1.0) is None

@@ -11,8 +11,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from coalloc.model.problem.coupled import Evaluation, Problem
-from coalloc.model.problem.entries import Places
-from coalloc_core.models import Array, Mask
+from coalloc_core.models import Array, Mask, Places
 from coalloc_core.solvers.daqp import ActiveSet
 from coalloc_core.solvers.program import Outcome, Program
 

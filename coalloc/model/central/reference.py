@@ -10,6 +10,7 @@ from coalloc.model.central.sqp import Sqp
 from coalloc.model.problem.convexity import doubts
 from coalloc.model.problem.coupled import Evaluation, Problem
 from coalloc.model.problem.magnitudes import Magnitudes
+from coalloc_agents.statement.conflict import with_remedy
 from coalloc_agents.statement.values import listed
 from coalloc_core.models import Array
 from coalloc_core.solvers.program import Outcome
@@ -87,7 +88,7 @@ def solve_centrally(problem: Problem, typical: Magnitudes, *, explain: bool = Tr
     if residual < ACCEPTED and ray is None:
         return Reference("converged", None, point, lam[: len(nothing)], residual)
     if explain and (conflict := smallest_conflict(problem, typical)) is not None:
-        return Reference("infeasible", conflict, start, nothing)
+        return Reference("infeasible", with_remedy(conflict), start, nothing)
     if ray is not None:
         return Reference("diverged", _unbounded(problem, ray / typical.size), start, nothing)
     plugged = any(local.statement.cost.plugin for local in problem.members.values())

@@ -15,6 +15,7 @@ from coalloc.model.problem.coupled import Evaluation, Problem
 from coalloc.model.problem.magnitudes import estimate
 from coalloc.model.result import Result
 from coalloc.model.scenario.model import Scenario
+from coalloc_agents.statement.conflict import with_remedy
 from coalloc_agents.statement.values import listed
 from coalloc_core.errors import InputError
 from coalloc_core.models import Array, Mask
@@ -39,7 +40,7 @@ class Target:
         if self.reference.status == "converged" and not self.doubts:
             self.bound = self.reference.point.cost - self.reference.margin
         elif self.whole and self.reference.status == "diverged" and (own := own_conflicts(problem)):
-            self.reference = replace(self.reference, status="infeasible", reason=own)
+            self.reference = replace(self.reference, status="infeasible", reason=with_remedy(own))
 
     def search(self, **effort: Any) -> Reference | None:
         """The best whole allocation that this `Effort` finds. It may raise the bound, or prove that none exists."""
@@ -50,7 +51,7 @@ class Target:
         found = search(self.problem, self.typical, self.reference, Effort(**effort), convex=not self.doubts)
         if found.bound == np.inf:
             reason = own_conflicts(self.problem) or "the rows can be met in fractions, but not in whole numbers"
-            self.reference = replace(self.reference, status="infeasible", reason=reason)
+            self.reference = replace(self.reference, status="infeasible", reason=with_remedy(reason))
         else:
             self.bound = max(self.bound, found.bound)
         return found.best
@@ -112,17 +113,9 @@ class Target:
 
     @np.errstate(all="ignore")
     def result(self, status: str, reason: str | None, point: Evaluation, lam: Array, **counts: Any) -> Result:
-        problem, scenario = self.problem, self.problem.scenario
-        rows = {
-            row.name: {"sense": row.sense, "limit": limit, "use": use, "slack": -excess}
-            for row, limit, use, excess in zip(
-                scenario.rows,
-                problem.limits.tolist(),
-                problem.use(point.excess).tolist(),
-                point.excess.tolist(),
-                strict=True,
-            )
-        }
+        problem = self.problem
+        rows = problem.row_table(point.excess)
+        workloads = problem.workloads(point.x)
         if self.whole and np.isfinite(self.bound) and not self.reference.impossible:
             counts |= {"bound": self.bound, "gap": None if self.flaw(point) else self.gap(point.cost)}
         return Result(
@@ -131,7 +124,7 @@ class Target:
             convex=not self.doubts,
             cost=point.cost,
             x={**problem.split(point.x)},
-            y=problem.workloads(point.x),
+            y=workloads,
             prices=dict(zip(rows, lam.tolist(), strict=True)),
             violation=float(problem.violations(point.all_excess).max()),
             kkt_residual=self.residual(point, lam),
@@ -140,6 +133,8 @@ class Target:
             parts={name: local.statement.parts for name, local in problem.members.items()},
             integer={name: whole for name, local in problem.agents.items() if (whole := local.statement.whole_parts)},
             use=problem.uses(point.x),
+            shortfall=problem.shortfall(point.x, workloads, point.excess, point.use_bulk),
+            tol=problem.tol,
             **counts,
         )
 
@@ -158,7 +153,7 @@ def solve(scenario: Scenario, *, tol: float = 1e-6, timeout: float | None = None
         cause = f"there is no central solve of a team with private nodes ({listed(scenario.private)})"
         raise InputError(cause, remedy="Run the team, with --own NAME=FILE for each private node.")
     began = time.perf_counter()
-    target, timeout = Target(Problem(scenario)), timeout or SOLVE_SECONDS
+    target, timeout = Target(Problem(scenario, tol=tol)), timeout or SOLVE_SECONDS
     best = target.search(seconds=timeout, gap=tol / 10) if target.whole else None
     seconds, relaxed = time.perf_counter() - began, target.reference
     if not target.whole or relaxed.impossible:

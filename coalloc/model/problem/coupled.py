@@ -1,6 +1,7 @@
 """The whole problem: minimise the sum of the costs, with every row in the form "≤ 0" or "= 0".
 
-The whole x holds every node's entries, the auxiliary ones too. The shared rows come first, then the private ones.
+The whole x holds every node's entries, the auxiliary ones too, and then the slacks of the shared rows that have a
+penalty. The shared rows come first, then the private ones.
 """
 
 import copy
@@ -10,13 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coalloc.model.problem.entries import Places, gathered
+from coalloc.model.problem.entries import Entries, gathered
 from coalloc.model.scenario.model import Scenario
 from coalloc.model.scenario.starting import starts
 from coalloc_agents.problem import AgentProblem
+from coalloc_agents.statement.slacks import Slacks, missed_by
 from coalloc_agents.statement.source import Source
 from coalloc_core.local import PrivateRows, convexified
-from coalloc_core.models import Array, Mask, Spec, array
+from coalloc_core.models import Array, Mask, Places, Spec, array
 from coalloc_proxy.problem import ProxyProblem, build_response
 
 
@@ -29,11 +31,11 @@ class Evaluation:
     all_excess: Array  # per row, shared or private: the use less the limit, so above 0 is a violation
     all_bulk: Array  # the sum of the magnitudes of the terms in that
     jacobian: Any  # of `all_excess`; sparse
-    shared: int
+    excess: Array  # of the shared rows, before any slack makes up for it
 
     @property
-    def excess(self) -> Array:
-        return self.all_excess[: self.shared]
+    def shared(self) -> int:
+        return len(self.excess)
 
     @property
     def use_bulk(self) -> Array:
@@ -61,12 +63,22 @@ class Problem:
         limits: Mapping[str, float] | None = None,
         retired: Collection[str] = (),
         responses: Mapping[str, Spec] | None = None,
+        tol: float = 1e-6,
     ) -> None:
-        """A retired node costs and contributes nothing. `responses` stand in for those of the humans they name."""
-        self.scenario, self.retired = scenario, frozenset(retired)
+        """A retired node costs and contributes nothing. `responses` stand in for those of the humans they name.
+
+        A row that holds to the relative `tol` pays no penalty, since a dear one would turn rounding into a cost.
+        """
+        self.scenario = scenario
+        self.retired = frozenset(retired)
+        self.tol = tol
         self.limits = array([(limits or {}).get(row.name, row.limit) for row in scenario.rows])
         self.offset = -scenario.signs * self.limits
         self.equality = np.array([row.sense == "equal" for row in scenario.rows])
+        self.penalty = array([np.inf if row.penalty is None else row.penalty for row in scenario.rows])
+        self.soft = np.isfinite(self.penalty)
+        self._least_excess = np.where(self.equality, 0.0, -np.inf)
+        self.shared_slacks = Slacks.of(self.penalty, self._least_excess, np.zeros(len(self.limits)))
         self.index: dict[str, Places] = {}
         """Per node: the entries of the whole x that its local problem depends on."""
         self.agents: dict[str, AgentProblem] = {}
@@ -89,19 +101,26 @@ class Problem:
                 self.agents[name] = AgentProblem(agent.statement, scenario.signs)
         for name, human in scenario.humans.items():
             seen = np.concatenate([self.index[agent][: len(scenario.agents[agent].parts)] for agent in human.sources])
-            self.index[name] = np.append(seen, np.arange(size, size := size + len(human.statement.cost.curves)))
+            hidden = human.statement.entries - human.statement.visible
+            self.index[name] = np.append(seen, np.arange(size, size := size + hidden))
             if name not in self.retired:
                 response = build_response(responses.get(name, human.response))
                 self.humans[name] = ProxyProblem(human.statement, scenario.signs, response, len(seen))
+        self.shared_slack_entries = np.arange(size, size := size + len(self.shared_slacks.row))
         self.lower, self.upper = np.zeros(size), np.zeros(size)
+        self.upper[self.shared_slack_entries] = np.inf
+        self.is_slack = np.zeros(size, bool)
+        self.is_slack[self.shared_slack_entries] = True
         self.visible, self.integer = np.zeros(size, bool), np.zeros(size, bool)
         for name, local in self.agents.items():
             index, stated = self.index[name], local.statement
             self.lower[index], self.upper[index], self.integer[index] = stated.lower, stated.upper, stated.integer
             self.visible[index[: stated.visible]] = True
+            self.is_slack[index[stated.slack_entries]] = True
         for name, proxy in self.humans.items():
             auxiliary = self.index[name][proxy.inputs :]
-            self.lower[auxiliary], self.upper[auxiliary] = -np.inf, np.inf
+            self.lower[auxiliary], self.upper[auxiliary] = proxy.lower[proxy.inputs :], np.inf
+            self.is_slack[auxiliary[len(proxy.statement.cost.curves) :]] = True
 
     def _place_private_rows(self) -> None:
         self.sides: dict[str, Sides] = {}
@@ -121,6 +140,8 @@ class Problem:
         self._linear, self._constant, self._offset = np.zeros(size), 0.0, np.zeros(rows)
         self._shared = np.arange(len(self.limits))
         self._offset[self._shared] = self.offset
+        slacks = self.shared_slacks
+        self._linear[self.shared_slack_entries] = slacks.penalty
         slopes, bends = [], []
         for name, local in self.members.items():
             if name in self._curved:
@@ -136,6 +157,7 @@ class Problem:
                 self._constant += local.value(origin.x)
                 bends.append((index, index, local.constant_hessian))
         self._matrix, self._hessian = gathered(slopes, (rows, size)), gathered(bends, (size, size))
+        self._matrix += Entries(slacks.row, self.shared_slack_entries, -slacks.sign, (rows, size)).matrix()
         self._matrix_bulk, self._hessian_bulk = abs(self._matrix), abs(self._hessian)
 
     def at(self, x: Array) -> Evaluation:
@@ -162,7 +184,9 @@ class Problem:
                     slopes.append((places, index, matrix))
         bulk = np.maximum(bulk, np.abs(self._offset))
         jacobian = self._matrix + gathered(slopes, self._matrix.shape) if slopes else self._matrix
-        return Evaluation(x, cost, gradient, gradient_bulk, excess, bulk, jacobian, len(shared))
+        slacks = self.shared_slacks
+        made_up = np.bincount(slacks.row, slacks.sign * x[self.shared_slack_entries], len(shared))
+        return Evaluation(x, cost, gradient, gradient_bulk, excess, bulk, jacobian, excess[shared] + made_up)
 
     def hessian(self, x: Array, lam: Array, *, convex: bool) -> Any:
         """Of the Lagrangian, as a sparse matrix; with `convex`, each node's piece is made positive semidefinite.
@@ -187,18 +211,43 @@ class Problem:
         return held
 
     def assemble(self, stated: Mapping[str, Sequence[float] | Array | None]) -> Array:
-        """The whole x from agents' own. What they leave out is as at the start, and piecewise costs are exact."""
+        """The whole x from agents' own. What they leave out is as at the start, and the hidden entries follow."""
         x = self.start.copy()
         for name, local in self.agents.items():
             index = self.index[name]
             if (own := stated.get(name)) is not None:
                 x[index[: len(own)]] = own[: len(index)]
-            if local.statement.cost.curves:
-                x[index] = local.statement.completed(x[index])
+            if len(index) > len(local.statement.names):
+                x[index] = local.statement.completed(x[index], self.tol)
         for name, proxy in self.humans.items():
             if proxy.auxiliary:
-                x[self.index[name]] = proxy.completed(x[self.index[name]])
+                x[self.index[name]] = proxy.completed(x[self.index[name]], self.tol)
+        if self.soft.any():
+            x[self.shared_slack_entries] = 0.0
+            point = self.at(x)
+            x[self.shared_slack_entries] = self.shared_slacks.needed(self._missed(point.excess, point.use_bulk))
         return x
+
+    def _missed(self, excess: Array, bulk: Array) -> Array:
+        return missed_by(excess, self._least_excess, np.zeros(len(excess)), self.tol * bulk)
+
+    def shortfall(self, x: Array, workloads: Mapping[str, Array], excess: Array, bulk: Array) -> dict[str, float]:
+        """By how much each row with a penalty is missed. `excess` and `bulk` are those of the shared rows."""
+        missed = np.abs(self._missed(excess, bulk))
+        found = {self.scenario.rows[row].name: float(missed[row]) for row in np.flatnonzero(self.soft)}
+        for name, local in self.members.items():
+            parts = workloads[name] if name in workloads else x[self.index[name]]
+            found |= {f"{name}.{row}": amount for row, amount in local.statement.shortfall(parts, self.tol).items()}
+        return found
+
+    def row_table(self, excess: Array) -> dict[str, dict[str, Any]]:
+        """The shared rows as a result has them."""
+        figures = zip(self.limits.tolist(), self.use(excess).tolist(), (-excess).tolist(), strict=True)
+        return {
+            row.name: {"sense": row.sense, "limit": limit, "use": use, "slack": slack}
+            | ({} if row.penalty is None else {"penalty": row.penalty})
+            for row, (limit, use, slack) in zip(self.scenario.rows, figures, strict=True)
+        }
 
     def split(self, x: Array) -> dict[str, Array]:
         """Each agent's visible parts."""
@@ -221,6 +270,10 @@ class Problem:
     def violations(self, excess: Array) -> Array:
         """Of the shared rows, or of all."""
         return np.where(self.all_equality[: len(excess)], np.abs(excess), np.maximum(excess, 0.0))
+
+    def hard_violations(self, excess: Array) -> Array:
+        """Of the shared rows. To miss one that has a penalty is a cost, and no violation."""
+        return np.where(self.soft, 0.0, self.violations(excess))
 
     def row_name(self, row: int) -> str:
         """Quoted, and for a private row with its node."""

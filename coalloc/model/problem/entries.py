@@ -4,12 +4,9 @@ from collections.abc import Iterable
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from coalloc_core.models import Array, array
-
-Places = NDArray[np.intp]
+from coalloc_core.models import Array, Places, array
 
 
 class Entries:
@@ -24,6 +21,9 @@ class Entries:
         """Of a CSR matrix with no stored zeros."""
         row = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
         return cls(row, matrix.indices, matrix.data, matrix.shape)
+
+    def matrix(self) -> Any:
+        return sparse.csr_array((self.value, (self.row, self.column)), shape=self.shape)
 
     def row_sums(self, terms: Any) -> Array:
         return array(np.bincount(self.row, terms, self.shape[0]))

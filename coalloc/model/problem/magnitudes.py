@@ -3,12 +3,12 @@
 Every formula scales with the units of money, of each row and of each part, so a restated problem behaves the same.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from coalloc.model.problem.coupled import Problem
-from coalloc.model.problem.entries import Entries
+from coalloc.model.problem.coupled import Evaluation, Problem
+from coalloc.model.problem.entries import Entries, scaled
 from coalloc.model.problem.ties import Ties
 from coalloc_core.models import Array
 
@@ -43,7 +43,22 @@ def evened(problem: Problem, quantity: Array) -> Array:
 
 @np.errstate(divide="ignore", invalid="ignore")
 def estimate(problem: Problem) -> Magnitudes:
-    start, width = problem.at(problem.start), problem.upper - problem.lower
+    """Rows are sized as if they were hard, so that a dear penalty which is never paid spoils nothing."""
+    slack = problem.is_slack
+    start = problem.at(np.where(slack, 0.0, problem.start))
+    if not slack.any():
+        return _estimate(problem, start)
+    hard_rows = scaled(start.jacobian, np.ones(len(start.all_excess)), 1.0 - slack).copy()
+    hard_rows.eliminate_zeros()
+    hard = _estimate(problem, replace(start, gradient=np.where(slack, 0.0, start.gradient), jacobian=hard_rows))
+    rows = Entries.of(start.jacobian)
+    size = np.where(slack, rows.column_most(hard.all_need[rows.row]), hard.size)
+    free_of_charge = _typical((hard.gradient * hard.size)[~slack]) / size
+    return replace(hard, size=size, gradient=np.where(slack, _positive(start.gradient, free_of_charge), hard.gradient))
+
+
+def _estimate(problem: Problem, start: Evaluation) -> Magnitudes:
+    width = problem.upper - problem.lower
     own_curvature = np.maximum(problem.hessian(start.x, 0 * problem.limits, convex=True).diagonal(), 0.0)
     rows = Entries.of(start.jacobian[: start.shared])
     weight, row, part = rows.weight, rows.row, rows.column

@@ -18,9 +18,11 @@ from coalloc.model.scenario.values import safe_name
 from coalloc_agents.statement import values
 from coalloc_agents.statement.names import Names, steps_of
 from coalloc_agents.statement.rows import SENSES
+from coalloc_agents.statement.slacks import read_penalty
 from coalloc_agents.statement.source import Source
 from coalloc_agents.statement.trial import require_known
 from coalloc_core.errors import InputError, suggest
+from coalloc_core.models import open_ended
 
 
 def shipped() -> dict[str, Path]:
@@ -125,7 +127,9 @@ def _steps(name: str, data: RowData, nodes: Collection[str], source: Source) -> 
         raise source.error((*path, sense), "is empty", "Give one limit, or one for each step.")
     names = steps_of(name, len(given)) if isinstance(given, list) else [name]
     amounts = values.vector(given, len(names), source, (*path, sense)).tolist()
-    return [Row(step, sense, limit, shares) for step, limit in zip(names, amounts, strict=True)]
+    penalties = open_ended(read_penalty(data.penalty, len(names), source, (*path, "penalty")))
+    steps = zip(names, amounts, penalties, strict=True)
+    return [Row(step, sense, limit, shares, penalty) for step, limit, penalty in steps]
 
 
 def _require_links(scenario: Scenario, parsed: ScenarioData, source: Source) -> None:

@@ -11,6 +11,7 @@ from coalloc.model.scenario.model import Agent, Member
 from coalloc_agents.statement.compiler import Statement, compile_statement
 from coalloc_agents.statement.costs import read_cost
 from coalloc_agents.statement.names import Names
+from coalloc_agents.statement.slacks import Slacks
 from coalloc_agents.statement.source import Source
 
 
@@ -53,9 +54,12 @@ def build_agent(name: str, data: Any, rows: Names, source: Source, *, columns: i
 
 
 def _unstated(rows: Names) -> Statement:
-    names, nothing = Names([]), np.zeros(0)
-    cost, matrix = read_cost(None, names, Source(), ()), np.zeros((len(rows), 0))
-    return Statement({}, names, 0, nothing, nothing, cost, matrix, np.zeros(len(rows)), [], np.zeros(0, bool))
+    names = Names([])
+    nothing = np.zeros(0)
+    cost = read_cost(None, names, Source(), ())
+    matrix = np.zeros((len(rows), 0))
+    slacks = Slacks.of(nothing, nothing, nothing)
+    return Statement({}, names, 0, nothing, nothing, cost, matrix, np.zeros(len(rows)), [], np.zeros(0, bool), slacks)
 
 
 def weighted_columns(humans: Mapping[str, Any]) -> dict[str, int]:

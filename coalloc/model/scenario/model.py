@@ -19,6 +19,7 @@ class Row:
     sense: str  # at_most, at_least or equal
     limit: float
     shares: dict[str, float] | None = None  # weights by node; equal where absent
+    penalty: float | None = None  # the cost of each unit by which the row is missed, if it may be
 
     @property
     def sign(self) -> float:

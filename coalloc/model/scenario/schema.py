@@ -51,6 +51,7 @@ Text = Annotated[
     BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value),
     WithJsonSchema({"type": ["string", "number"]}),
 ]
+_PENALTY = "The row may be missed, at this cost for each unit."
 
 
 class Section(BaseModel):
@@ -64,6 +65,7 @@ class RowData(Section):
     at_least: Steps = None
     equal: Steps = None
     shares: dict[str, Number] | None = Field(default=None, description="Weights that split the limit among the nodes.")
+    penalty: Steps = Field(default=None, description=_PENALTY)
 
 
 class CostData(Section):
@@ -90,6 +92,7 @@ class PrivateRowData(Section):
     at_most: OpenSteps = None
     at_least: OpenSteps = None
     equal: Steps = None
+    penalty: Steps = Field(default=None, description=_PENALTY)
 
 
 class MemberData(Section):
@@ -147,6 +150,7 @@ class FatigueData(Section):
     recovery: Number
     limit: Steps
     before: Number = Field(default=None, description="F before the first step; 0 by default.")
+    penalty: Steps = Field(default=None, description=_PENALTY)
 
 
 class HumanData(MemberData):

@@ -36,7 +36,9 @@ def starts(scenario: Scenario, source: Source) -> dict[str, Array]:
 @np.errstate(all="ignore")
 def _steer(scenario: Scenario, human: Human, found: dict[str, Array]) -> Array:
     """Move the human's agents, if need be, until y is high enough for the cost. Returns that y."""
-    stated, response, cost = human.statement, build_response(human.response), human.statement.cost.build()
+    stated = human.statement
+    response = build_response(human.response)
+    cost = stated.cost_function()
     agents = [scenario.agents[name] for name in human.sources]
     origin = np.concatenate([found[agent.name][: len(agent.parts)] for agent in agents])
     lower, upper = scenario.bounds_of(human.sources)

@@ -26,7 +26,7 @@ def take_aim(
     scenario: Scenario, plan: Plan, learned: Mapping[str, Spec], simulated: Collection[str], *, known: bool
 ) -> Aim:
     def problem_with(responses: Mapping[str, Spec]) -> Problem:
-        return Problem(scenario, limits=plan.limits, retired=plan.absent, responses=responses)
+        return Problem(scenario, limits=plan.limits, retired=plan.absent, responses=responses, tol=plan.settings.tol)
 
     # Of a human who is observed from outside, the learned model is the best that anyone knows.
     external = {name: model for name, model in learned.items() if name not in simulated}

@@ -46,11 +46,13 @@ def balance(reports: Reports, problem: Problem, now: float) -> Balance:
     quantity += LEAST_QUANTITY * len(said) * typical_quantity
     price = np.abs(lam) + LEAST_PRICE * typical_price
 
-    feasibility = float((problem.violations(excess) / quantity).max())
+    feasibility = float((problem.hard_violations(excess) / quantity).max())
     agreement = (np.abs(prices - lam) / price).max()
     # A price must vanish wherever its row has slack, and is never negative on an inequality.
-    idle = np.where(lam < 0, -lam / price, np.minimum(lam / price, np.abs(excess) / quantity))
-    complementarity = np.where(problem.equality, 0.0, idle).max()
+    idle = np.where(lam < 0, -lam / price, np.minimum(lam / price, -excess / quantity))
+    # A row with a penalty is missed only where its price has reached that penalty.
+    missed = np.minimum(np.abs(problem.penalty - np.sign(excess) * lam) / price, problem.violations(excess) / quantity)
+    complementarity = np.max([np.where(problem.equality, 0.0, idle), np.where(problem.soft, missed, 0.0)])
     worst = np.max([feasibility, agreement, complementarity, np.max([report.residual for report in said])])
     return Balance(
         uses, excess, lam, typical_price, feasibility, float(np.nan_to_num(worst, nan=np.inf, posinf=np.inf))

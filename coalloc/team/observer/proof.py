@@ -1,7 +1,8 @@
 """Proving that the rows cannot hold, where nobody knows the whole problem.
 
-The prices of such a team run away along some direction d, with d ≥ 0 on inequalities. Each agent reports the least
-value that d·use takes on its own set. If those add up to more than d·limits, no allocation meets the rows (Farkas).
+The prices of such a team run away along some direction d, with d ≥ 0 on inequalities and 0 on rows that have a penalty.
+Each agent reports the least value that d·use takes on its own set. If those add up to more than d·limits, no allocation
+meets the rows (Farkas).
 """
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from coalloc.model.problem.coupled import Problem
 from coalloc.team.observer.balance import Balance
 from coalloc.team.observer.reports import Reports
+from coalloc_agents.statement.conflict import with_remedy
 from coalloc_agents.statement.values import listed
 from coalloc_core.models import Array, array
 from coalloc_core.orders import Probe
@@ -64,7 +66,7 @@ class Prover:
 
     def _ask(self, climb: Array, price: Array) -> bool:
         problem = self._problem
-        climb = np.where(problem.equality, climb, np.maximum(climb, 0.0))
+        climb = np.where(problem.equality, climb, np.maximum(climb, 0.0)) * ~problem.soft
         speed = np.abs(climb) / price
         if not speed.any():
             return False
@@ -94,7 +96,5 @@ class Prover:
             claim = (
                 f"the row {rows[0]} cannot hold" if len(rows) == 1 else f"the rows {listed(rows)} cannot hold together"
             )
-            self.reason, self._lives = (
-                f"{claim}, whatever each node does within its own limits",
-                self._lives_of(reports),
-            )
+            self.reason = with_remedy(f"{claim}, whatever each node does within its own limits")
+            self._lives = self._lives_of(reports)

@@ -22,11 +22,9 @@ def team_result(aim: Aim, reports: Reports, now: float, status: str, reason: str
     if aim.target is not None:
         return aim.target.result(status, reason, problem.at(x), reports.prices(problem, now), **counts)
     seen = balance(reports, problem, now)
-    per_row = zip(problem.limits.tolist(), problem.use(seen.excess).tolist(), (-seen.excess).tolist(), strict=True)
-    rows = {
-        row.name: {"sense": row.sense, "limit": limit, "use": use, "slack": slack}
-        for row, (limit, use, slack) in zip(scenario.rows, per_row, strict=True)
-    }
+    rows = problem.row_table(seen.excess)
+    workloads = {name: array(reports.latest[name].y or y) for name, y in problem.workloads(x).items()}
+    bulk = np.maximum(np.abs(seen.uses).sum(axis=0), np.abs(problem.offset))
     whole = {name: local.statement.whole_parts for name, local in problem.agents.items()}
     return Result(
         status,
@@ -34,14 +32,16 @@ def team_result(aim: Aim, reports: Reports, now: float, status: str, reason: str
         convex=False,
         cost=nan,
         x={name: None if scenario.agents[name].private else own for name, own in problem.split(x).items()},
-        y={name: array(reports.latest[name].y or y) for name, y in problem.workloads(x).items()},
+        y=workloads,
         prices=dict(zip(rows, seen.lam.tolist(), strict=True)),
-        violation=float(problem.violations(seen.excess).max()),
+        violation=float(problem.hard_violations(seen.excess).max()),
         kkt_residual=nan if seen.residual is None else seen.residual,
         rows=rows,
         parts={name: scenario.members[name].parts for name in problem.members},
         integer={name: parts for name, parts in whole.items() if parts},
         use=dict(zip(problem.members, (scenario.signs * seen.uses + 0.0).tolist(), strict=True)),
+        shortfall=problem.shortfall(x, workloads, seen.excess, bulk),
+        tol=problem.tol,
         **counts,
     )
 
@@ -63,7 +63,7 @@ class Sampler:
             "t": elapsed,
             "rounds": seen.reports.rounds,
             "w": target and target.w(seen.point.x),
-            "violation": seen.aim.problem.violations(sums.excess).max(),
+            "violation": seen.aim.problem.hard_violations(sums.excess).max(),
             "kkt": target and target.residual(seen.point, sums.lam) if sums.residual is None else sums.residual,
             "cost": target and seen.point.cost,
             "best": target and (target.bound if target.whole else target.reference.point.cost),

@@ -73,6 +73,8 @@ def _tables(summary: Summary) -> list[str]:
         chips = {node: "".join(f"<b>{escape(task)}</b>" for task in tasks) for node, tasks in who.items()}
         lines = "".join(f"<tr><td>{escape(node)}<td>{tasks or 'nothing'}\n" for node, tasks in chips.items())
         sections += ["<h2>Who does what</h2>", f'<table class="tasks">\n{lines}</table>']
+    if missed := [(row.name, row.where, row.total) for row in summary.shortfalls]:
+        sections += ["<h2>Shortfall</h2>", _table(("missed", "", "shortfall"), missed)]
     headings = ("limit", "use", "slack", "price")
     if singles := [row for row in summary.rows if not row.is_series]:
         rows = [

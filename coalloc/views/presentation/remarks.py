@@ -3,6 +3,8 @@
 import math
 
 from coalloc.model.result import Result
+from coalloc.views.presentation.summary import shortfalls
+from coalloc_agents.statement.values import listed
 
 APART = 1e-3
 """A converged x further than this from the central one, as a share of its length, is another optimum."""
@@ -40,6 +42,8 @@ def remarks(result: Result) -> list[str]:
     if result.status not in ("converged", "feasible"):
         return []
     found = []
+    if missed := [f"{row.name} by {row.total:.4g}" for row in shortfalls(result)]:
+        found.append(f"This plan misses {listed(missed, 4)}, and its cost includes the penalty for that.")
     if any(own is None for own in result.x.values()):
         found.append("Private nodes keep their x and cost to themselves, so the verdict rests on the nodes' reports.")
     elif not result.convex and result.status == "converged":

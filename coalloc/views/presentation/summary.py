@@ -8,7 +8,7 @@ import numpy as np
 
 from coalloc.model.result import Result
 from coalloc.views.presentation.noise import without_noise
-from coalloc_agents.statement.names import Names
+from coalloc_agents.statement.names import Names, split_step
 from coalloc_core.models import Array, array
 
 MOST_LAYERS = 80
@@ -48,10 +48,21 @@ class SharedRow:
 
 
 @dataclass(frozen=True)
+class Shortfall:
+    """A row with a penalty, or a series of them, that is missed."""
+
+    name: str
+    total: float
+    where: str
+    """Of a series: the steps that are missed, as `steps 2–5, 9`."""
+
+
+@dataclass(frozen=True)
 class Summary:
     amounts: list[Amount]
     private: list[str]
     rows: list[SharedRow]
+    shortfalls: list[Shortfall]
 
     @property
     def tasks(self) -> dict[str, list[str]]:
@@ -65,7 +76,28 @@ class Summary:
 
 def summarise(result: Result) -> Summary:
     result = without_noise(result)
-    return Summary(list(_amounts(result)), [name for name, own in result.x.items() if own is None], list(_rows(result)))
+    private = [name for name, own in result.x.items() if own is None]
+    return Summary(list(_amounts(result)), private, list(_rows(result)), shortfalls(result))
+
+
+def shortfalls(result: Result) -> list[Shortfall]:
+    missed: dict[str, dict[int | None, float]] = {}
+    for name, amount in result.shortfall.items():
+        if amount:
+            series, step = split_step(name)
+            missed.setdefault(series, {})[step] = amount
+    found = []
+    for name, amounts in missed.items():
+        steps = [step for step in amounts if step is not None]
+        where = f"step{'s' * (len(steps) > 1)} {_runs(steps)}" if steps else ""
+        found.append(Shortfall(name, sum(amounts.values()), where))
+    return found
+
+
+def _runs(steps: list[int]) -> str:
+    """Rising steps, as `2–5, 9`."""
+    runs = [[step for _, step in run] for _, run in itertools.groupby(enumerate(steps), lambda at: at[1] - at[0])]
+    return ", ".join(f"{run[0]}–{run[-1]}" if run[1:] else str(run[0]) for run in runs)
 
 
 def _amounts(result: Result) -> Iterator[Amount]:
@@ -88,8 +120,8 @@ def _counted(part: str, values: list[float]) -> str:
 def _steps_on(part: str, values: list[float]) -> str | None:
     if not set(values) <= {0.0, 1.0}:
         return None
-    runs = [list(steps) for is_on, steps in itertools.groupby(range(len(values)), values.__getitem__) if is_on]
-    return f"{part} " + ", ".join(f"{run[0]}–{run[-1]}" if run[1:] else str(run[0]) for run in runs) if runs else ""
+    steps = [step for step, is_on in enumerate(values) if is_on]
+    return f"{part} {_runs(steps)}" if steps else ""
 
 
 def _layers(nodes: list[str], uses: Array) -> dict[str, list[float]]:

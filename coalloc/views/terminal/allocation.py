@@ -69,6 +69,9 @@ def _print_rows(rows: Sequence[SharedRow]) -> None:
 def print_summary(summary: Summary) -> None:
     _print_amounts(summary)
     _print_rows(summary.rows)
+    if summary.shortfalls:
+        lines = [(row.name, row.where, row.total) for row in summary.shortfalls]
+        print_table(("missed", "", "shortfall"), lines, text_columns=2)
 
 
 def print_values(headings: tuple[str, str], values: Mapping[str, float]) -> None:

@@ -43,6 +43,8 @@ class Admm:
         own = unit if guess is None else np.concatenate((guess.gamma, 1 / guess.sigma[: self.channels.parts]))
         self.balancer = Balancer(unit, own, setting.rows)
         self._each_link = np.ones(len(setting.neighbours))
+        penalties = np.pad(np.nan_to_num(setting.most_price, posinf=0.0), (0, self.channels.parts))
+        self._ceiling = penalties if penalties.any() else None
         self._no_z = np.zeros(setting.rows)
         self._untied = np.zeros(len(setting.size) - self.channels.parts)
 
@@ -57,7 +59,9 @@ class Admm:
         disagreement = theirs.agreed - p
         imbalance = theirs.flow + f
         error = theirs.live * self.channels.error(p, disagreement, f, imbalance)
-        rhos = fixed or self.balancer.shift(rhos, theirs, disagreement, imbalance, error, heard.tol)
+        # Ends that agree exactly are held by a clip, unless they climb side by side towards a penalty.
+        free = disagreement if self._ceiling is None else abs(disagreement) + ((p != 0) & (abs(p) < self._ceiling))
+        rhos = fixed or self.balancer.shift(rhos, theirs, disagreement, imbalance, error, heard.tol, free)
         rho = rhos.rho
         weight = theirs.live / rho
 

@@ -49,13 +49,13 @@ class Balancer:
         return Rhos(level, self._unit * np.exp2(level / LEVELS_PER_OCTAVE), 0 * level)
 
     def shift(
-        self, rhos: Rhos, theirs: Theirs, disagreement: Array, imbalance: Array, error: Array, tol: float
+        self, rhos: Rhos, theirs: Theirs, disagreement: Array, imbalance: Array, error: Array, tol: float, free: Array
     ) -> Rhos:
-        """Only channels that have news shift."""
+        """Only channels that have news shift, and only where `free` is not 0."""
         worst = error.item(error.argmax()) if error.size else 0.0
         upset = worst > ADMM.upset and (rhos.settled or rhos.age > ADMM.stalled * self._patience * 2**rhos.stalls)
         age = 0.0 if upset else rhos.age + theirs.news
-        telling = theirs.fresh * np.logical_and(error > ADMM.noise * tol, disagreement)
+        telling = theirs.fresh * np.logical_and(error > ADMM.noise * tol, free)
         # This is (d² − (ρ·i)²)/(d² + (ρ·i)²) for disagreement d and imbalance i, in a form that cannot overflow.
         balance = np.cos(2.0 * np.arctan2(rhos.rho * imbalance, disagreement))
         trend = rhos.trend - ADMM.smoothing * telling * (balance + rhos.trend)

@@ -9,7 +9,7 @@ from coalloc_core.brief import Brief
 from coalloc_core.firm import Firm
 from coalloc_core.heard import Heard
 from coalloc_core.local import LocalProblem
-from coalloc_core.models import Array
+from coalloc_core.models import Array, array
 from coalloc_core.rough import guess_scales
 
 
@@ -85,7 +85,10 @@ class Setting:
         self.whole, self.start, self.seed = brief.whole, np.array(brief.start), f"{seed} {brief.name}"
         self.is_proxy = brief.role == "proxy"
         self.rows = len(brief.equality)
-        self.least_price = np.where(brief.equality, -np.inf, 0.0)
+        self.equality = np.array(brief.equality, bool)
+        self.most_price = np.array([np.inf if one is None else one for one in brief.penalty or [None] * self.rows])
+        """A row's penalty is a ceiling on its price: at that price, the team would as soon miss the row."""
+        self.least_price = np.where(self.equality, -self.most_price, 0.0)
         scales = brief.scales
         self.gamma, self.price, self.quantity = map(np.array, (scales.gamma, scales.price, scales.quantity))
         self.size, self.gradient, self.stiffness = map(np.array, (scales.size, scales.gradient, scales.stiffness))
@@ -99,5 +102,15 @@ class Setting:
                 self.first_guess, self.price = guess, guess.price
 
     def project(self, lam: Array) -> Array:
-        """Π: no negative price on an inequality row."""
-        return np.maximum(lam, self.least_price)
+        """Π: no negative price on an inequality row, and none beyond a row's penalty."""
+        return np.minimum(np.maximum(lam, self.least_price), self.most_price)
+
+    @property
+    def usual_price(self) -> Array:
+        """Per row: a price that is no sign of trouble. One that climbs to a penalty will stop there."""
+        return array(np.maximum(self.price, np.where(np.isfinite(self.most_price), self.most_price, 0.0)))
+
+    def row_costs(self, raw: Array, rho: Array) -> Array:
+        """What each row adds to `admm`'s local objective, whose slope in the use is Π(raw), for raw = m + ρ·use."""
+        lam = self.project(raw)
+        return array(lam * (raw - lam / 2) / rho)

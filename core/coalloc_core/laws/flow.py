@@ -76,7 +76,9 @@ class _Flow:
         residual = float((np.abs(spread) / price_scale).max())
         if residual > 10 * heard.tol:
             return residual
-        unmet = np.maximum(excess, (setting.least_price - state.lam) / setting.gamma)
+        unmet = np.clip(
+            excess, (setting.least_price - state.lam) / setting.gamma, (setting.most_price - state.lam) / setting.gamma
+        )
         errors = [np.abs(unmet) / (np.abs(point.use) + setting.quantity)]
         errors.append(np.abs(spread) / (setting.gamma * (np.abs(point.use) + setting.quantity)))
         if not setting.is_proxy:

@@ -2,6 +2,7 @@
 
 An equality row adds (m + G·u)²/(2G) to the objective. An inequality row gets a variable t of its own, which costs
 G·t²/2 and must be at least u + m/G. So the Hessian stays diagonal wherever the cost's and the equalities' are.
+A row with a penalty gets a t too, and for each of its limits a slack s ≥ 0 that costs the penalty, and adds to t.
 """
 
 from typing import NamedTuple
@@ -43,7 +44,7 @@ class Step(NamedTuple):
 
 
 class LocalModel:
-    """The QP's variables are the move from the point, then t. Its rows are the private ones, then those of t."""
+    """The QP's variables are the move from the point, t and s. Its rows are the private ones, then those of t."""
 
     def __init__(self, setting: Setting, unanchored: Mask | None = None) -> None:
         self._setting = setting
@@ -53,7 +54,8 @@ class LocalModel:
         self._least_anchor, self._unit = LEAST_ANCHOR * typical, np.sqrt(np.outer(typical, typical))
         self._wanted = ANCHOR * typical if unanchored is None else ANCHOR * typical * ~unanchored
         self._per_force, self._per_stiffness = size / self._money, np.outer(size, size) / self._money
-        self._equality = np.isinf(setting.least_price)
+        self._soft = np.isfinite(setting.most_price)
+        self._equality = setting.equality & ~self._soft
         self._given: tuple[Array | None, ...] = (None,) * 4
 
     def _take_rows(self, jacobian: Array, rows: PrivateRows | None) -> None:
@@ -61,11 +63,19 @@ class LocalModel:
         self._equal, self._open = (touched & self._equality).nonzero()[0], (touched & ~self._equality).nonzero()[0]
         self._equal_rows, open_rows = jacobian[self._equal] * size, jacobian[self._open] * size
         self._quantity, parts, extra = abs(open_rows).sum(axis=1), len(size), len(self._open)
-        self._private = slice(parts + extra, parts + extra + (0 if rows is None else len(rows.matrix)))
-        self._matrix = np.zeros((self._private.stop - parts, parts + extra))
+        self._pinned = self._setting.equality[self._open]
+        self._slack_row, side = np.nonzero(np.stack([self._soft[self._open], self._pinned], axis=1))
+        self._slack_sign = 1.0 - 2.0 * side
+        count = parts + extra + len(side)
+        self._private = slice(count, count + (0 if rows is None else len(rows.matrix)))
+        self._matrix = np.zeros((self._private.stop - count + extra, count))
         self._floor, self._ceiling = np.full((2, self._private.stop + extra), [[-np.inf], [np.inf]])
         first = len(self._matrix) - extra
-        self._matrix[first:, :parts], self._matrix[first:, parts:] = open_rows / self._quantity[:, None], -np.eye(extra)
+        self._matrix[first:, :parts] = open_rows / self._quantity[:, None]
+        self._matrix[first:, parts : parts + extra] = -np.eye(extra)
+        self._slacks = np.arange(parts + extra, count)
+        self._matrix[first + self._slack_row, self._slacks] = -self._slack_sign
+        self._floor[self._slacks] = 0.0
         if rows is not None:
             self._matrix[:first, :parts] = rows.matrix * size
             self._floor[self._private], self._ceiling[self._private] = rows.lower, rows.upper
@@ -105,8 +115,15 @@ class LocalModel:
         floor, ceiling = self._floor - here, self._ceiling - here
         if len(self._open):
             stiffness = pull.rho[self._open] * self._quantity
-            diagonal[parts:] = stiffness * self._quantity / self._money
+            diagonal[parts : parts + len(stiffness)] = stiffness * self._quantity / self._money
             ceiling[self._private.stop :] = -raw[self._open] / stiffness
+        if len(self._slacks):
+            floor[self._private.stop :] = np.where(self._pinned, ceiling[self._private.stop :], -np.inf)
+            row, per_force = self._open[self._slack_row], self._quantity[self._slack_row] / self._money
+            penalty = setting.most_price[row]
+            self._last_slack = np.maximum(self._slack_sign * raw[row] - penalty, 0.0) / stiffness[self._slack_row]
+            diagonal[self._slacks] = ANCHOR * setting.usual_price[row] * per_force
+            slope[self._slacks] = penalty * per_force - diagonal[self._slacks] * self._last_slack
         return Program(curvature, slope, self._matrix, floor, ceiling)
 
     def minimise(self, point: Point, hessian: Array, pull: Pull, lower: Array, upper: Array) -> Step:
@@ -116,4 +133,6 @@ class LocalModel:
         move, on_bounds = found.x[: len(x)] * self._setting.size, found.multipliers[: len(x)]
         new = np.minimum(np.maximum(x + move + FAR * np.sign(on_bounds), lower), upper)
         drag = max(abs(self._anchor * move / self._setting.gradient).tolist())
+        if len(self._slacks):
+            drag = max(drag, ANCHOR * float(abs(found.x[self._slacks] - self._last_slack).max()))
         return Step(new, on_bounds / self._per_force, found.multipliers[self._private] * self._money, drag)

@@ -1,6 +1,6 @@
 """The local minimisation inside an `admm` step.
 
-    minimise  cost(x) + Σ_rows λ(x)²/(2G) + Σ_parts (S/2)·(x − w)²,   λ(x) = Π(m + G·u(x))
+    minimise  cost(x) + Σ_rows ∫λ du + Σ_parts (S/2)·(x − w)²,   λ = Π(m + G·u(x))
     within the bounds and the private rows
 
 A quadratic problem takes one solve of its `LocalModel`. Any other takes a few, on a Hessian that is kept while it
@@ -46,8 +46,8 @@ class Subproblem:
         hessian, zero = self._problem.constant_hessian, np.zeros(1)
         if hessian is not None and len(setting.size) == setting.rows == 1 and not self._problem.private_rows(zero):
             point = self._problem.at(zero)
-            terms = (hessian, point.gradient, point.jacobian, point.use, setting.least_price, setting.gradient)
-            self._scalar = tuple(term.item() for term in (*terms, setting.size))
+            terms = (hessian, point.gradient, point.jacobian, point.use, setting.least_price, setting.most_price)
+            self._scalar = tuple(term.item() for term in (*terms, setting.gradient, setting.size))
 
     def solve(self, x: Array, hint: Hint | None, pull: Pull, lower: Array, upper: Array) -> Solution:
         if self._scalar is not None:
@@ -111,7 +111,7 @@ class Subproblem:
     def _merit(self, point: Point, step: Step, pull: Pull) -> tuple[float, float]:
         """The objective with a penalty on broken private rows, and how much of it rounding may have changed."""
         lam, cost = self._prices(point, pull), self._problem.value(point.x)
-        shared = 0.5 * float(lam @ (lam / pull.rho))
+        shared = float(self._setting.row_costs(pull.price + pull.rho * point.use, pull.rho).sum())
         springs = float(point.x @ (0.5 * pull.spring * point.x - pull.spring_force))
         penalty, bulk = 0.0, abs(cost) + shared + abs(springs) + float(abs(lam @ point.use))
         if (rows := self._problem.private_rows(point.x)) is not None:
@@ -123,14 +123,14 @@ class Subproblem:
 
 def _closed_form(terms: tuple[float, ...], last: float, pull: Pull, lower: float, upper: float) -> Solution:
     """One part and one row, as in economic dispatch, where a solver's overhead would be most of the step."""
-    curvature, slope, a, use, least_price, gradient, size = terms
+    curvature, slope, a, use, least_price, most_price, gradient, size = terms
     anchor, rho = LEAST_ANCHOR * gradient / size, pull.rho.item()
     price = pull.price.item() + rho * use
     curvature += pull.spring.item() + anchor
     slope -= pull.spring_force.item() + anchor * last
     x = -(slope + a * price) / (curvature + rho * a * a)
-    if price + rho * a * x < least_price:
-        x = -slope / curvature
+    if not least_price <= (raw := price + rho * a * x) <= most_price:
+        x = -(slope + a * min(max(raw, least_price), most_price)) / curvature
     x = min(max(x, lower), upper)
-    values = np.array([x, max(price + rho * a * x, least_price), use + a * x])
+    values = np.array([x, min(max(price + rho * a * x, least_price), most_price), use + a * x])
     return Solution(values[:1], values[1:2], values[2:], anchor * abs(x - last) / gradient)

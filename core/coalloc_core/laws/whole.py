@@ -58,7 +58,7 @@ class WholeAdmm:
         self._whole = np.zeros(len(setting.start), bool) if integer is None else integer
         self._step = WholeStep(setting) if self._whole.any() else None
         self._first = self._admm.init(setting.start)
-        self._inequality = np.isfinite(setting.least_price)
+        self._inequality = ~setting.equality
         touched = setting.problem.at(setting.start).jacobian != 0
         self._rigid = touched.any(axis=1) & ~touched[:, ~self._whole].any(axis=1)
         self._noise = np.random.default_rng(zlib.crc32(setting.seed.encode())).uniform(

@@ -55,8 +55,9 @@ class WholeStep:
 
     def _between(self, point: Point, pull: Pull, low: Array, high: Array) -> Array | None:
         raw = pull.price + pull.rho * (point.use + self._lone @ np.where(self._whole, low - point.x, 0.0))
-        at_low, at_high = map(self._setting.project, (raw, raw + pull.rho * self._lone.sum(axis=1)))
-        secant = ((at_high**2 - at_low**2) / (2 * pull.rho)) @ (self._lone != 0)
+        at_low = self._setting.row_costs(raw, pull.rho)
+        at_high = self._setting.row_costs(raw + pull.rho * self._lone.sum(axis=1), pull.rho)
+        secant = (at_high - at_low) @ (self._lone != 0)
         point = point._replace(gradient=point.gradient + secant, jacobian=self._others)
         program = self._reduced.program(point, self._hessian, pull, low, high)
         choices = np.zeros(len(program.gradient), bool)
