@@ -42,7 +42,7 @@ def breaches(packet: Packet, wiring: Wiring) -> Iterator[tuple[str, str]]:
         yield "malformed", f"the map is not a frame of version {frames.VERSION} with finite numbers"
     elif parts is not None:
         rows = wiring.rows
-        for name, most in (("lam", rows), ("z", rows), ("x", parts), ("lam_x", parts), ("gear", rows + parts)):
+        for name, most in (("lam", rows), ("z", rows), ("x", parts), ("lam_x", parts), ("level", rows + parts)):
             size = len(getattr(frame, name))
             if size and not most:
                 yield "private-field", f"{name} is on a link where no human responds to an agent"
