@@ -103,7 +103,8 @@ class Setting:
 
     def project(self, lam: Array) -> Array:
         """Π: no negative price on an inequality row, and none beyond a row's penalty."""
-        return np.minimum(np.maximum(lam, self.least_price), self.most_price)
+        clipped: Array = np.minimum(np.maximum(lam, self.least_price), self.most_price)
+        return clipped
 
     @property
     def usual_price(self) -> Array:
