@@ -126,3 +126,42 @@ def test_an_impossible_model_is_infeasible_and_sets_no_value():
     assert result.status == "infeasible" and "b: its own row 'constraint1'" in result.reason
     with pytest.raises(coalloc.InputError, match="infeasible"):
         split.unpack(result)
+
+
+@pytest.mark.parametrize("sense", [cp.Minimize, lambda cost: cp.Maximize(-cost)])
+def test_unpack_gives_shared_constraints_cvxpys_duals_and_leaves_nothing_stale(sense):
+    a, b, demand = cp.Variable((2, 3)), cp.Variable((2, 3)), cp.Parameter(value=3.0)
+    shared = [cp.sum(a + b) == demand, -a[0, 0] - b[1, 1] == -1, a + 2 * b <= np.arange(6).reshape(2, 3)]
+    shared += [a[1, 0] + b[0, 1] >= 4, cp.NonNeg(a[0, 2] - b[0, 2] - 5)]
+    private = cp.sum(b) <= 50
+    problem = cp.Problem(sense(cp.sum_squares(a - 1) + 2 * cp.sum_squares(b)), [*shared, private])
+    demand.value = 12.0
+    best, duals = problem.solve(solver="CLARABEL"), [rule.dual_value for rule in shared]
+    split = coalloc.from_cvxpy(problem, {"a": [a], "b": [b]})
+    demand.value = 3.0
+    problem.solve(solver="CLARABEL")
+
+    assert split.unpack(coalloc.solve(split.scenario)) == problem.value == pytest.approx(best)
+    assert problem.status == "optimal" and private.dual_value is None
+    for rule, dual in zip(shared, duals, strict=True):
+        assert np.abs(dual).max() > 0.1
+        np.testing.assert_allclose(rule.dual_value, dual, atol=1e-5)
+
+
+@pytest.mark.parametrize(("rows", "where"), [(3, [(0, 1), (1, 2)]), (2, [(0, 1), (1, 2)]), (3, ((0, 1), (1, 2)))])
+def test_unpack_rounds_no_continuous_entry(rows, where):
+    amounts, costs = cp.Variable((rows, 3), integer=where), np.array([[1, 8, 9], [4, 8, 9], [9, 9, 9]])[:rows]
+    rules = [cp.sum(amounts) >= 4.3, amounts >= 0, amounts <= 2.6]
+    problem = cp.Problem(cp.Minimize(cp.sum(cp.multiply(costs, amounts))), rules)
+    split = coalloc.from_cvxpy(problem, {f"a{row}": [amounts[row]] for row in range(rows)})
+    assert split.unpack(coalloc.solve(split.scenario)) == pytest.approx(2.6 + 4 * 1.7)
+
+
+def test_unpack_warns_of_an_unfinished_result_and_leaves_its_fractions():
+    ship, is_open = cp.Variable(nonneg=True), cp.Variable(boolean=True)
+    problem = cp.Problem(cp.Minimize(20 * is_open + ship), [ship <= 100 * is_open, ship >= 6])
+    split = coalloc.from_cvxpy(problem, {"shop": [ship], "depot": [is_open]})
+    result = coalloc.simulate(split.scenario, timeout=0.02)
+    with pytest.warns(UserWarning, match="timeout"):
+        assert split.unpack(result) == pytest.approx(result.cost)
+    assert problem.status == "user_limit" and 0 < is_open.value < 1

@@ -5,7 +5,7 @@ is set equal to a number of its own, a tag. The row with that tag shows the entr
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy
 import numpy as np
@@ -25,6 +25,13 @@ SUPPORTED = (
 )
 
 
+class Trace(NamedTuple):
+    """In a constraint's shape: each entry's row, and the sign that turns that row's multiplier into its dual."""
+
+    rows: NDArray[np.intp]
+    signs: Array
+
+
 @dataclass(frozen=True)
 class Matrices:
     """Minimise xᵀ·quadratic·x + linear·x + constant, with rows·x ≤ limits, or = where `equality`."""
@@ -40,6 +47,7 @@ class Matrices:
     upper: Array
     integer: Mask
     columns: dict[int, NDArray[np.intp]]  # per variable's id, in its shape: each entry's column, or −1 if always 0
+    traces: dict[int, Trace]  # per constraint's id
 
 
 def matrices_of(problem: Any) -> Matrices:
@@ -72,7 +80,12 @@ def matrices_of(problem: Any) -> Matrices:
         found[start:end].reshape(one.shape, order="F") for one, start, end in zip(traced, ends, ends[1:], strict=False)
     ]
     rows, limits, equality = rows[~is_tag], limits[~is_tag], equality[~is_tag]
-    names = _row_names(problem.constraints, places[len(variables) :], rows)
+    by_column = sparse.csc_array(rows)
+    firsts = {
+        one.id: by_column.indptr[at] for one, at in zip(problem.constraints, places[len(variables) :], strict=True)
+    }
+    traces = {key: Trace(by_column.indices[first], np.sign(by_column.data[first])) for key, first in firsts.items()}
+    names = _row_names(problem.constraints, traces, rows.shape[0])
 
     kept = np.ones(rows.shape[1], bool)
     kept[found[ends[len(variables)] :]] = False
@@ -90,7 +103,9 @@ def matrices_of(problem: Any) -> Matrices:
     quadratic = sparse.csr_array(data["P"])[kept][:, kept] / 2
     quadratic.eliminate_zeros()
     cost = (quadratic, data["q"][kept], float(inverse[-1][cp.settings.OFFSET]))
-    return Matrices(*cost, sparse.csr_array(rows[:, kept]), limits, equality, names, lower, upper, integer, columns)
+    return Matrices(
+        *cost, sparse.csr_array(rows[:, kept]), limits, equality, names, lower, upper, integer, columns, traces
+    )
 
 
 def _check(problem: Any) -> None:
@@ -150,16 +165,17 @@ def _marked(columns: NDArray[np.intp], where: Any) -> NDArray[np.intp]:
     return np.asarray(chosen[chosen >= 0])
 
 
-def _row_names(constraints: list[Any], markers: list[NDArray[np.intp]], rows: Any) -> list[str | None]:
+def _row_names(constraints: list[Any], traces: dict[int, Trace], count: int) -> list[str | None]:
     """A constraint's label, or else its place in the list. One with several entries makes a series."""
-    names: list[str | None] = [None] * rows.shape[0]
-    by_column, taken = sparse.csc_array(rows), set()
-    for index, (constraint, columns) in enumerate(zip(constraints, markers, strict=True)):
+    names: list[str | None] = [None] * count
+    taken = set()
+    for index, constraint in enumerate(constraints):
         label = plain_name(getattr(constraint, "label", None) or "")
         label = label if label and label not in taken else f"{label or 'constraint'}{index}"
         taken.add(label)
-        for step, column in enumerate(columns.ravel()):
-            names[by_column.indices[by_column.indptr[column]]] = f"{label}@{step}" if columns.size > 1 else label
+        rows = np.ravel(traces[constraint.id].rows)
+        for step, row in enumerate(rows):
+            names[row] = f"{label}@{step}" if len(rows) > 1 else label
     return names
 
 

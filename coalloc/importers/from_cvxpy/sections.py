@@ -20,8 +20,8 @@ Sections = dict[str, dict[str, Any]]
 
 def sections(
     matrices: Matrices, stated: Mapping[str, Mapping[int, str]], owner: NDArray[np.intp]
-) -> tuple[Sections, Sections]:
-    """`constraints` and `agents`."""
+) -> tuple[Sections, Sections, dict[str, float]]:
+    """`constraints`, `agents`, and per shared row the sign that turns its price into its multiplier in `matrices`."""
     matrices, owner = _with_separate_costs(matrices, owner)
     names = {column: name for parts in stated.values() for column, name in parts.items()}
     columns = [list(parts) for parts in stated.values()]
@@ -31,13 +31,14 @@ def sections(
             columns[owner[column]].append(column)
     agents: list[dict[str, Any]] = [{"parts": [names[column] for column in own]} for own in columns]
     lower, upper, shared, rows = matrices.lower.copy(), matrices.upper.copy(), {}, matrices.rows
+    signs = {}
     for row, (limit, equal) in enumerate(zip(matrices.limits.tolist(), matrices.equality, strict=True)):
         span = slice(rows.indptr[row], rows.indptr[row + 1])
         within, amounts, name = rows.indices[span], rows.data[span], matrices.row_names[row] or f"link {row}"
         sense = "equal" if equal else "at_most"
         if (limit == np.inf and not equal) or (not len(within) and (limit == 0 if equal else limit >= 0)):
             continue
-        if len(within) and (amounts < 0).all():
+        if negated := bool(len(within) and (amounts < 0).all()):
             amounts, limit, sense = -amounts, 0.0 - limit, "equal" if equal else "at_least"
         if len(within) == 1 and _tightened(lower, upper, within[0], sense, limit / amounts[0]):
             continue
@@ -51,6 +52,7 @@ def sections(
                 agents[number].setdefault("contributes", {})[name] = own
         if len(terms) != 1:
             shared[name] = {sense: limit}
+            signs[name] = -1.0 if equal and not negated else 1.0
     for agent, own_columns, parts in zip(agents, columns, stated.values(), strict=True):
         agent["bounds"] = {"min": open_ended(lower[own_columns]), "max": open_ended(upper[own_columns])}
         agent["cost"] = _cost(matrices, own_columns, names)
@@ -60,7 +62,7 @@ def sections(
             agent["integer"] = whole
     agents[0]["cost"]["constant"] = matrices.constant
     # A scenario needs a shared row, also where nothing joins the owners.
-    return shared or {"none": {"at_most": 1.0}}, dict(zip(stated, agents, strict=True))
+    return shared or {"none": {"at_most": 1.0}}, dict(zip(stated, agents, strict=True)), signs
 
 
 def _tightened(lower: Any, upper: Any, column: int, sense: str, limit: float) -> bool:

@@ -5,8 +5,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from coalloc.model.result import Result
 from coalloc.model.scenario.model import Scenario
 from coalloc_core.errors import InputError
@@ -23,19 +21,13 @@ class Split:
     _problem: Any = field(repr=False)
     _matrices: "Matrices" = field(repr=False)
     _parts: dict[str, dict[int, str]] = field(repr=False)
+    _signs: dict[str, float] = field(repr=False)
 
     def unpack(self, result: Result) -> float:
-        """Set the `value` of each of the problem's variables, and return that of its objective."""
-        if result.status in ("infeasible", "diverged"):
-            raise InputError(f"the result is {result.status}, and has no values: {result.reason}")
-        x = np.zeros(len(self._matrices.linear) + 1)  # the last entry serves the column −1
-        for owner, parts in self._parts.items():
-            if (own := result.x.get(owner)) is None or result.parts.get(owner) != list(parts.values()):
-                raise InputError(f"the result lacks the parts of {owner}", remedy="Pass a result of this `scenario`.")
-            x[list(parts)] = own
-        for variable in self._problem.variables():
-            variable.value = variable.project(x[self._matrices.columns[variable.id]])
-        return float(self._problem.objective.value)
+        """Set the variables' values, the shared constraints' duals and the problem's status, and return its value."""
+        from coalloc.importers.from_cvxpy.unpacking import unpack
+
+        return unpack(self._problem, self._matrices, self._parts, self._signs, result)
 
 
 def split_problem(problem: Any, owners: Mapping[Any, Any], build: Callable[..., Scenario]) -> Split:
@@ -48,5 +40,5 @@ def split_problem(problem: Any, owners: Mapping[Any, Any], build: Callable[..., 
 
     matrices = matrices_of(problem)
     parts = stated_parts(problem, owners, matrices)
-    constraints, agents = sections(matrices, parts, all_owners(parts, matrices))
-    return Split(build(constraints=constraints, agents=agents), problem, matrices, parts)
+    constraints, agents, signs = sections(matrices, parts, all_owners(parts, matrices))
+    return Split(build(constraints=constraints, agents=agents), problem, matrices, parts, signs)

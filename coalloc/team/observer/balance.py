@@ -25,6 +25,8 @@ class Balance:
     feasibility: float | None
     residual: float | None
     """The worst relative error in any condition. Both are None while some node does not report its use."""
+    row_errors: Array | None = None
+    """Per row: the worst relative error in its limit and its price."""
 
 
 def balance(reports: Reports, problem: Problem, now: float) -> Balance:
@@ -46,14 +48,13 @@ def balance(reports: Reports, problem: Problem, now: float) -> Balance:
     quantity += LEAST_QUANTITY * len(said) * typical_quantity
     price = np.abs(lam) + LEAST_PRICE * typical_price
 
-    feasibility = float((problem.hard_violations(excess) / quantity).max())
-    agreement = (np.abs(prices - lam) / price).max()
+    broken = problem.hard_violations(excess) / quantity
+    agreement = (np.abs(prices - lam) / price).max(axis=0)
     # A price must vanish wherever its row has slack, and is never negative on an inequality.
     idle = np.where(lam < 0, -lam / price, np.minimum(lam / price, -excess / quantity))
     # A row with a penalty is missed only where its price has reached that penalty.
     missed = np.minimum(np.abs(problem.penalty - np.sign(excess) * lam) / price, problem.violations(excess) / quantity)
-    complementarity = np.max([np.where(problem.equality, 0.0, idle), np.where(problem.soft, missed, 0.0)])
-    worst = np.max([feasibility, agreement, complementarity, np.max([report.residual for report in said])])
-    return Balance(
-        uses, excess, lam, typical_price, feasibility, float(np.nan_to_num(worst, nan=np.inf, posinf=np.inf))
-    )
+    conditions = [broken, agreement, np.where(problem.equality, 0.0, idle), np.where(problem.soft, missed, 0.0)]
+    row_errors = np.nan_to_num(np.max(conditions, axis=0), nan=np.inf, posinf=np.inf)
+    worst = np.nan_to_num(np.max([row_errors.max(), *(report.residual for report in said)]), nan=np.inf, posinf=np.inf)
+    return Balance(uses, excess, lam, typical_price, float(broken.max()), float(worst), row_errors)

@@ -19,6 +19,7 @@ from coalloc.team.observer.copies import Copies
 from coalloc.team.observer.health import examine
 from coalloc.team.observer.learners import Learners
 from coalloc.team.observer.plan import Plan
+from coalloc.team.observer.progress import progress
 from coalloc.team.observer.proof import Prover
 from coalloc.team.observer.reports import Reports
 from coalloc.team.observer.results import Sampler, team_result
@@ -236,16 +237,11 @@ class Observer:
             return replace(result, status=ended, reason="the run was stopped before it had finished")
         if verdict.status not in ("running", *SOLVED):
             return result
-        cause = "with faults still to come"
+        cause = "with faults still to come; raise --timeout"
         if verdict.status == "running":
-            cause = (
-                f"and {pending}"
-                if (pending := self._pending())
-                else f"with a KKT residual of {result.kkt_residual:.1e}"
-            )
-        return replace(
-            result, status=ended, reason=f"the time ran out after {self.elapsed(now):.4g} s, {cause}; raise --timeout"
-        )
+            pending, tol = self._pending(), self.plan.settings.tol
+            cause = f"and {pending}; raise --timeout" if pending else progress(self.history, self.evidence, tol)
+        return replace(result, status=ended, reason=f"the time ran out after {self.elapsed(now):.4g} s, {cause}")
 
     def last_result(self, now: float) -> Result:
         """Of a team that stayed up until it was stopped."""
