@@ -1,20 +1,29 @@
-"""Random teams under random faults and changes, in the simulator. Replay one with `python tests/campaign.py SEED`."""
+"""Random teams under random faults and changes, in the simulator. Replay one with `python tests/campaign.py SEED`.
 
+An aimed trial, which `SEED aimed` replays, has fewer faults at random times and more that strike during a handover.
+"""
+
+import contextlib
 import copy
 import sys
 import warnings
 from dataclasses import dataclass
 
+import cvxpy
+import networkx as nx
 import numpy as np
 
 import coalloc
 from coalloc.model.problem.coupled import Problem
 from families import assignment, charging, limited_team
 from owners import made_private
-from problems import awkward_team, distance, oracle
+from problems import awkward_team, distance, members, oracle, small_cell
+from promises import Stations
 from simulated import change, simulator
 
-KINDS = {"plain": 0.4, "changing": 0.25, "limited": 0.2, "charging": 0.1, "whole": 0.05}
+KINDS = {"plain": 0.35, "changing": 0.2, "limited": 0.15, "charging": 0.15, "dispatch": 0.1, "whole": 0.05}
+AIMED_KINDS = {"dispatch": 0.5, "feeder": 0.35, "cell": 0.1, "whole": 0.05}
+"""Teams that are quick to solve, so that most of a trial's events fall into handovers."""
 
 
 @dataclass
@@ -25,19 +34,23 @@ class Trial:
     status: str
     reason: str | None
     error: float
-    """In times what is allowed."""
+    """As a multiple of what is allowed."""
+    breach: str | None
+    """The first promise to the stations that was broken."""
 
     @property
     def failure(self):
+        if self.breach:
+            return f"seed {self.seed} ({self.kind}): {self.breach}"
         claimed = self.status in ("converged", "feasible")
-        if claimed and not self.error <= 1:
+        if (claimed or self.status == "degraded") and not self.error <= 1:
             return f"seed {self.seed} ({self.kind}) said {self.status}, {self.error:.3g} times further off than allowed"
         if self.heals and not claimed:
             return f"seed {self.seed} ({self.kind}) healed, but ended {self.status}: {self.reason}"
         return None
 
 
-def random_faults(rng, data, heals):
+def random_faults(rng, data, heals, most):
     edges, nodes = data["graph"]["edges"], [*data["agents"], *data.get("humans", {})]
     effects = [
         lambda: {"delay": f"{rng.uniform(0, 20):.1f}ms", "jitter": f"{rng.uniform(0, 10):.1f}ms"},
@@ -49,7 +62,7 @@ def random_faults(rng, data, heals):
         lambda: {"cut": True},
     ]
     faults = []
-    for _ in range(rng.integers(1, 5)):
+    for _ in range(rng.integers(most > 1, most + 1)):
         kind = rng.random()
         if kind < 0.6:
             fault = {"link": [str(name) for name in rng.permutation(edges[rng.integers(len(edges))])]}
@@ -70,7 +83,7 @@ def random_faults(rng, data, heals):
     return faults
 
 
-def random_changes(rng, data, kind):
+def random_changes(rng, data, kind, stations, spared):
     """(time, what to do to the team) pairs. `data` becomes the problem that they leave, which stays feasible."""
     agents, changes = list(data["agents"]), []
     for node in rng.choice([*agents, *data.get("humans", {})], rng.integers(0, 3)).tolist():
@@ -81,6 +94,7 @@ def random_changes(rng, data, kind):
             key: (rng.uniform(0.3, 3) * np.array(terms)).tolist() for key, terms in data["agents"][name]["cost"].items()
         }
         data["agents"][name]["cost"] = cost
+        spared |= {name, row, "late"}
         changes.append(lambda team: team.update(name, {"cost": cost}))
         if rng.random() < 0.6:
             data["agents"]["late"] = late = {
@@ -90,12 +104,123 @@ def random_changes(rng, data, kind):
             }
             links = [str(peer) for peer in rng.choice(agents, rng.integers(1, 3), replace=False)]
             data["graph"]["edges"] += [["late", peer] for peer in links]
-            changes.append(lambda team: team.join("late", late, links))
+            changes.append(lambda team: stations.join("late", late, links))
         ((sense, limit),) = data["constraints"][row].items()
         if sense != "equal" and rng.random() < 0.5:
             data["constraints"][row] = {sense: (eased := limit + (0.5 if sense == "at_most" else -0.5))}
-            changes.append(lambda team: change(team, "set", limits={row: eased}))
+            changes.append(lambda team: stations.set(limits={row: eased}))
     return sorted(((rng.uniform(0, 7), act) for act in changes), key=lambda pair: pair[0])
+
+
+def dispatch(seed):
+    rng = np.random.default_rng(seed)
+    agents = {
+        f"unit{index}": {
+            "cost": {"quadratic": [rng.uniform(0.05, 0.5)], "linear": [rng.uniform(0, 3)]},
+            "bounds": {"min": float(rng.choice([0, 2])), "max": rng.uniform(12, 30)},
+            "contributes": {"demand": [1]},
+        }
+        for index in range(rng.integers(3, 8))
+    }
+    data = {"version": 1, "constraints": {"demand": {"equal": 8.0 * len(agents)}}, "agents": agents}
+    return coalloc.load(data | {"graph": {"kind": str(rng.choice(["ring", "star", "path", "complete"]))}}).data
+
+
+def feeder(seed):
+    """Cars that would each take more than there is, in two hours."""
+    rng = np.random.default_rng(seed)
+    agents = {
+        f"car{index}": {
+            "cost": {"quadratic": rng.uniform(0.2, 1, 2).tolist(), "linear": (-rng.uniform(2, 9, 2)).tolist()},
+            "bounds": {"min": 0, "max": rng.uniform(3, 11)},
+            "contributes": {"early": [1, 0], "late": [0, 1]},
+        }
+        for index in range(rng.integers(3, 6))
+    }
+    rows = {row: {"at_most": rng.uniform(1, 4) * len(agents)} for row in ("early", "late")}
+    return coalloc.load({"version": 1, "constraints": rows, "agents": agents, "graph": {"kind": "ring"}}).data
+
+
+def cell(seed):
+    hours = np.random.default_rng(seed).uniform(15.7, 17)
+    return small_cell(constraints={"hours": {"at_most": hours}, "demand": {"at_least": 12}})
+
+
+def random_blow(rng, team, stations, spared):
+    """Do something to the team that moves budget or gets in its way, and give what undoes that.
+
+    The `spared` nodes have updates or will get some, which a lost state file or an undone update would take with it.
+    """
+    scenario, kind = team.observer.scenario, rng.integers(10)
+    node = str(rng.choice([name for name in scenario.nodes if name not in team.observer.plan.awaited]))
+    if kind == 0:
+        row = scenario.rows[rng.integers(len(scenario.rows))]
+        if row.name not in spared:
+            stations.set(limits={row.name: row.limit * rng.uniform(0.2, 1.5)})
+            return lambda: stations.set(limits={row.name: row.limit})
+    elif kind == 1 and len(scenario.agents.keys() - team.observer.plan.absent - {node}) > 0:
+        stations.set(retire=[node])
+        return lambda: stations.set(rejoin=[node])
+    elif kind == 2 and node not in spared | team.killed and (amounts := stations.told.get(node)) is not None:
+        stated, bounds = team.runner(node).brief.statement.get("bounds"), team.runner(node).allocation().get("bounds")
+        lowered = (
+            [
+                max(amount / 2, -1e9 if least is None else least)
+                for amount, least in zip(amounts, bounds["min"], strict=True)
+            ]
+            if bounds
+            else None
+        )
+        spared.add(node)
+        with contextlib.suppress(coalloc.InputError):  # its own rows may forbid that
+            team.update(node, {"bounds": {"min": bounds and bounds["min"], "max": lowered}})
+            return lambda: (team.killed and team.restart(node), team.update(node, {"bounds": stated}))
+    elif kind == 3:
+        change(team, "restart")
+    elif kind == 4:
+        # A neighbour remembers what a node has lost, so only one state file is lost in a trial.
+        lose = node not in spared and "a state file" not in spared and rng.random() < 0.5
+        spared |= {"a state file"} if lose else set()
+        team.restart(node, lose_state=lose)
+    elif kind == 5:
+        team.kill(node)
+        return lambda: team.restart(node)
+    elif kind == 6:
+        stations.observer_is_down = True
+        return lambda: setattr(stations, "observer_is_down", False)
+    else:
+        peer = str(rng.choice(scenario.neighbours[node]))
+        fault = [{"link": [node, peer], "cut": True}, {"partition": [node]}, {"node": node, "crash": True}][kind % 3]
+        id = change(team, "fault.add", fault=fault)["id"]
+        return lambda: change(team, "fault.remove", fault=id)
+    return lambda: None
+
+
+def play(rng, team, stations, events, spared, *, aimed):
+    """Carry out the (time, action) events. Each station's news may draw a blow, in the middle of its handover."""
+    blows, events = rng.integers(2, 7) if aimed else rng.integers(0, 3), list(events)
+    events += [(rng.uniform(0, 0.3 if aimed else 3), None) for _ in range(rng.integers(0, 2))]
+    stations.interrupts = lambda: blows > 0 and rng.random() < 0.25
+    while events or (blows and not team.observer.verdict.final and team.now < 10):
+        events.sort(key=lambda event: event[0])
+        if not stations.observer_is_down:
+            team.tick()
+            stations.tick()
+        for _ in range(4):  # so the observer lags behind the nodes, as a live one does
+            team.advance(events[0][0] if events else np.inf)
+            if stations.take_interrupt():
+                blows -= 1
+                events.insert(0, (team.now, None))
+                break
+        if events and events[0][0] <= team.now:
+            if (act := events.pop(0)[1]) is not None:
+                act(team)
+            else:
+                undo = random_blow(rng, team, stations, spared)
+                events.append(
+                    (team.now + float(rng.choice([0.002, 0.01, 0.05, 0.2, 4.0])), lambda _, undo=undo: undo())
+                )
+    stations.interrupts = lambda: False
 
 
 def continuous_error(x, cost, data):
@@ -113,36 +238,87 @@ def whole_error(result, least):
     return 0.0 if sound and optimal and result.bound <= least + slack else np.inf
 
 
-def trial(seed):
+def trial(seed, *, aimed=False, guard=True):
     rng = np.random.default_rng([seed, 1])
-    kind = str(rng.choice(list(KINDS), p=list(KINDS.values())))
-    law = "saddle" if kind == "plain" and rng.random() < 0.15 else "admm"
+    kinds = AIMED_KINDS if aimed else KINDS
+    kind = str(rng.choice(list(kinds), p=list(kinds.values())))
+    law = "saddle" if kind in ("plain", "cell") and rng.random() < 0.15 else "admm"
     pacing, heals = "sync" if rng.random() < 0.25 else "async", rng.random() < 0.7
     case = {
         "limited": lambda: limited_team(seed),
         "charging": lambda: charging(seed, cars=3, steps=4),
         "whole": lambda: assignment(seed, size=3, integer=True),
     }.get(kind, lambda: None)()
-    data = case.data if case else awkward_team(seed, linear=law == "admm", spread=1.0 if law == "admm" else 0.3)
+    makers = {"dispatch": dispatch, "feeder": feeder, "cell": cell}
+    data = case.data if case else kind in makers and makers[kind](seed)
+    data = data or awkward_team(seed, linear=law == "admm", spread=1.0 if law == "admm" else 0.3)
     scenario, own = coalloc.load(data), {}
-    faults, start = random_faults(rng, scenario.data, heals), copy.deepcopy(data)
+    faults, start = random_faults(rng, scenario.data, heals, 1 if aimed else 4), copy.deepcopy(data)
+    for row in start["constraints"].values():
+        row["guard"] = guard
+    confirming = {name for name in data["agents"] if rng.random() < 0.1}
+    start["agents"] = {name: agent | {"confirm": name in confirming} for name, agent in start["agents"].items()}
     if kind != "whole" and law == "admm" and rng.random() < 0.25:
         start, own = made_private(start, [name for name in data["agents"] if rng.random() < 0.7] or None)
     team = simulator(start | {"faults": faults}, own=own, law=law, pacing=pacing, seed=seed)
-    for when, act in random_changes(rng, data, kind):
-        while team.now < when:
-            team.tick()
-            team.advance(when)
-        act(team)
-    result = team.run(team.observer.default_timeout() if heals else 30)
-    error = np.inf
-    if result.status in ("converged", "feasible"):
-        # What the stations are told is held to the answer, since a private node's x reaches nobody else.
-        x = {name: team.runner(name).allocation().get("x") for name in data["agents"]}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # CVXPY calls 1e-9 inaccurate when 1e-11 was asked for
+    stations, spared = Stations(team, scenario, confirming), set()
+    play(rng, team, stations, random_changes(rng, data, kind, stations, spared), spared, aimed=aimed)
+    result = team.run(team.now + (team.observer.default_timeout() if heals else 30), stations.tick)
+    error, healed = np.inf, all("until" in fault for fault in faults)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # CVXPY calls 1e-9 inaccurate when 1e-11 was asked for
+        if result.status in ("converged", "feasible"):
+            stations.require_current()
+            # What the stations are told is held to the answer, since a private node's x reaches nobody else.
+            x = {name: stations.told.get(name) for name in data["agents"]}
             error = _error(kind, case, data, x, result, private=bool(own))
-    return Trial(seed, kind, all("until" in fault for fault in faults), result.status, result.reason, error)
+        elif result.status == "degraded":
+            error = degraded_error(team, data, is_plain=case is None)
+    return Trial(seed, kind, healed, result.status, result.reason, error, stations.breach)
+
+
+def degraded_error(team, data, *, is_plain):
+    """Each island that has come to rest must meet the budget that it holds, and do the best that it can with that."""
+    scenario, reports = coalloc.load(data), {runner.brief.name: runner.report() for runner in team.runners}
+    graph = nx.Graph()
+    graph.add_nodes_from(name for name, report in reports.items() if report["phase"] not in ("crashed", "paused"))
+    live = {
+        (name, peer) for name in graph for peer, link in reports[name].get("links", {}).items() if link[0] == "live"
+    }
+    graph.add_edges_from(edge for edge in live if edge[::-1] in live)
+    if len(graph) == len(reports) and len(graph.edges) == len(scenario.edges):
+        return np.inf  # nothing is wrong with this team
+    errors, equality = [0.0], np.array([row.sense == "equal" for row in scenario.rows])
+    for island in nx.connected_components(graph):
+        if any(reports[name]["phase"] != "resting" for name in island):
+            continue
+        use, budget = (np.array([reports[name][key] for name in island]) for key in ("use", "budget"))
+        excess = use.sum(axis=0) + budget.sum(axis=0)
+        size = np.abs(use).sum(axis=0) + np.abs(budget).sum(axis=0) + 1
+        errors.append((np.where(equality, abs(excess), excess) / size).max() / 2e-5)
+        watched = [(name, agent) for name, human in scenario.humans.items() for agent in human.sources]
+        if is_plain and all(graph.has_edge(*pair) for pair in watched if island & set(pair)):
+            errors.append(_island_error(team, data, island, -scenario.signs * budget.sum(axis=0)))
+    return max(errors)
+
+
+def _island_error(team, data, island, limits):
+    alone = {
+        key: {name: one for name, one in data.get(key, {}).items() if name in island} for key in ("agents", "humans")
+    }
+    alone["constraints"] = {
+        row: {next(iter(stated)): limit}
+        for (row, stated), limit in zip(data["constraints"].items(), limits, strict=True)
+        if any(row in member["contributes"] for member in members(alone).values())
+    }
+    try:
+        least = oracle(alone)[1]
+    except (AssertionError, cvxpy.SolverError):
+        return 0.0  # a budget that the island meets only to the tolerance, as the caller has checked
+    nodes = [team.runner(name).node for name in island]
+    cost = sum(node.configuration.problem.value(node.state.x) for node in nodes)
+    priced = float(np.abs(nodes[0].state.lam) @ (np.abs(limits) + 1))
+    return (cost - least) / (1e-5 * (abs(least) + priced + 1))
 
 
 def _error(kind, case, data, x, result, *, private):
@@ -158,5 +334,5 @@ def _error(kind, case, data, x, result, *, private):
 
 
 if __name__ == "__main__":
-    replayed = trial(int(sys.argv[1]))
+    replayed = trial(int(sys.argv[1]), aimed="aimed" in sys.argv)
     print(replayed.kind, replayed.status, replayed.reason or "", replayed.failure or "(as promised)")

@@ -7,7 +7,10 @@ from coalloc.team.simulator import Simulator
 
 
 def simulator(data, own=None, **options):
-    return Simulator(*prepare(coalloc.load(data), Options(**options), live=False), own)
+    """It runs as a team that stays up does, until the stations have their plans."""
+    observer, briefs = prepare(coalloc.load(data), Options(**options), live=False)
+    observer.await_stations()
+    return Simulator(observer, briefs, own)
 
 
 def change(team, op, **request):

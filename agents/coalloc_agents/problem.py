@@ -6,7 +6,17 @@ from coalloc_core.local import LocalProblem, Point, PrivateRows
 from coalloc_core.models import Array, Quadratic, array
 
 
-class AgentProblem(LocalProblem):
+class StatedProblem(LocalProblem):
+    """A local problem that was compiled from a node's statement."""
+
+    statement: Statement
+
+    def entry_names(self, brief: Brief) -> list[str]:
+        """A name for each entry of x, which no update changes."""
+        return self.statement.entry_names
+
+
+class AgentProblem(StatedProblem):
     def __init__(self, statement: Statement, signs: Array) -> None:
         """`signs` turn the shared rows into "≤ 0" or "= 0"."""
         self.statement = statement

@@ -12,22 +12,24 @@ import msgspec
 import structlog
 
 from coalloc_agents.clock import clock
-from coalloc_agents.memory import Memory, StateFile
 from coalloc_agents.role import Role
 from coalloc_agents.runner import NodeRunner
 from coalloc_agents.station import REPEAT
+from coalloc_agents.store import StateFile, Store
 from coalloc_broker import eventloop
 from coalloc_broker.topics import Topics
 from coalloc_broker.transport import BrokerError, Session
 from coalloc_core.brief import Brief
+from coalloc_core.configuration import Configuration
 from coalloc_core.laws import BUILT_IN
 from coalloc_core.laws.base import State
 from coalloc_core.node import Node
+from coalloc_core.phases import STILL, Phase
 
 STARTING_REPORT, IDLE_REPORT = 0.2, 1.0
 """Seconds between the reports of a node that waits for orders, and of one at rest."""
-SILENCING = ("crash", "pause")
-"""The halts that stand in for a stopped process, and so answer no station."""
+SILENT = (Phase.CRASHED, Phase.PAUSED)
+"""The states that stand in for a stopped process, and so answer no station."""
 SLOW_STEP = 0.1
 """Steps that have taken this much CPU time go to a thread, so that heartbeats go on. By the clock, every step on a
 crowded machine would, and each hand-over would then wait its turn behind all the other nodes."""
@@ -36,9 +38,9 @@ SMALL = 20
 
 
 class NodeProcess:
-    def __init__(self, brief: Brief, role: Role, memory: Memory) -> None:
+    def __init__(self, brief: Brief, role: Role, store: Store) -> None:
         assert brief.login is not None
-        self._runner = NodeRunner(brief, role, memory, clock())
+        self._runner = NodeRunner(brief, role, store, clock())
         self._log = structlog.get_logger().bind(node=brief.name)
         self._topics = topics = Topics(brief.run)
         self._inbound = {topics.link(peer.name, brief.name): peer.name for peer in brief.neighbours}
@@ -53,11 +55,12 @@ class NodeProcess:
         self._timer: asyncio.Handle | None = None
         self._timer_at = inf
         self._threaded = self._computing = False
-        self._timed: Brief | None = None  # the problem whose steps `_threaded` is about
+        self._timed: Configuration | None = None  # the configuration whose steps `_threaded` is about
         self._reported_at = -inf
         self._reported: tuple[object, ...] | None = None
         self._link_states: dict[str, str] = {}
         self._trouble: str | None = None
+        self._logged_phase = Phase.STARTING
 
     async def run(self) -> None:
         for number in (signal.SIGTERM, signal.SIGINT):
@@ -78,6 +81,7 @@ class NodeProcess:
         if error is None:
             self._log.info("connected")
             self._reported = None
+            self._runner.station.resend()  # the last one may have been lost, and no grant may overtake it
             self._work()
         else:
             self._log.warning("trying the broker again", cause=str(error))
@@ -99,10 +103,10 @@ class NodeProcess:
             self._link_joiners()
         elif topic != self._update:
             runner.role.observe(payload)
-        elif runner.orders.halt not in SILENCING:
+        elif runner.phase not in SILENT:
             answer = runner.station.take(payload, clock())
             # The answer goes last, so that whoever has it finds no observer or station still on the old problem.
-            self._report(clock())
+            self._send(clock())
             if answer is not None:
                 self._session.publish(self._topics.answer(runner.brief.name), answer)
 
@@ -111,26 +115,41 @@ class NodeProcess:
             runner, now = self._runner, clock()
             if self._computing:
                 if runner.node is not None:
-                    runner.node.expire_links(now)
-            elif (node := runner.running(now)) is not None and node.plan(now):
+                    runner.node.links.expire(now)
+            elif (node := runner.running(now)) is not None and node.prepare(now):
                 now = self._step(node, now)
-            outgoing = []
-            for delay, peer, payload in runner.transmit(now):
-                if delay:
-                    self._loop.call_later(delay, self._session.publish, self._outbound[peer], payload)
-                else:
-                    outgoing.append((self._outbound[peer], payload))
-            if outgoing:
-                self._session.publish_all(outgoing)
-            wake_at = min(runner.wake_at, self._report(now))
+            wake_at = self._send(now)
             self._wake(max(wake_at, now + 0.01) if self._computing else wake_at, now)
         except Exception as error:
             self._end(error)
 
+    def _send(self, now: float) -> float:
+        """Send the station, the observer and the neighbours what is due, in that order. Gives when more will be."""
+        runner, outgoing = self._runner, []
+        frames = runner.transmit(now)
+        headline = runner.headline
+        if runner.phase not in SILENT and (allocation := runner.station.news(headline, runner.allocation, now)):
+            outgoing.append((self._topics.allocation(runner.brief.name), allocation))
+        if headline != self._reported or now >= self._reported_at + self._report_interval():
+            outgoing.append((self._topics.telemetry(runner.brief.name), msgspec.msgpack.encode(runner.report())))
+            self._reported = headline
+            self._reported_at = now
+            self._log_changes()
+        for delay, peer, payload in frames:
+            if delay:
+                self._loop.call_later(delay, self._session.publish, self._outbound[peer], payload)
+            else:
+                outgoing.append((self._outbound[peer], payload))
+        if outgoing:
+            self._session.publish_all(outgoing)
+        return min(runner.wake_at, self._reported_at + self._report_interval(), now + REPEAT)
+
     def _step(self, node: Node, began: float) -> float:
-        if (brief := node.brief) is not self._timed:
-            self._timed, self._threaded = brief, brief.whole or len(brief.start) + len(brief.rows) > SMALL
-        if self._threaded or _runs_plugins(node):
+        configuration = node.configuration
+        if self._timed is None or not configuration.binds_like(self._timed):
+            self._timed = configuration
+            self._threaded = configuration.whole or len(configuration.entries) + len(configuration.rows) > SMALL
+        if self._threaded or _runs_plugins(self._runner.brief, configuration.settings.law):
             self._computing = True
             # A daemon, because a step that never returns must not keep the process from stopping.
             threading.Thread(target=self._compute, args=(node,), daemon=True).start()
@@ -149,7 +168,8 @@ class NodeProcess:
                 self._loop.call_soon_threadsafe(self._computed, node, state, slow)
 
     def _computed(self, node: Node, state: State, slow: bool) -> None:
-        self._computing, self._threaded = False, slow
+        self._computing = False
+        self._threaded = slow
         try:
             node.commit(state, clock())
         except Exception as error:
@@ -169,37 +189,29 @@ class NodeProcess:
             )
 
     def _woken(self) -> None:
-        self._timer, self._timer_at = None, inf
+        self._timer = None
+        self._timer_at = inf
         self._work()
 
-    def _report(self, now: float) -> float:
-        """Send the observer and the station what is due, and say when something next is."""
-        runner, node, kept = self._runner, self._runner.node, self._runner.memory.kept
-        obeyed = node is not None and node.orders is runner.orders
-        standing = (runner.orders.revision, obeyed, runner.resting, runner.current, node is not None and node.diverged)
-        headline = (*standing, kept.updated, id(kept.firm), runner.role.headline)
-        idle = (runner.resting and not runner.role.headline[1]) or runner.orders.halt
-        interval = STARTING_REPORT if node is None else IDLE_REPORT if idle else runner.brief.report_interval
-        if headline != self._reported or now >= self._reported_at + interval:
-            self._session.publish(self._topics.telemetry(runner.brief.name), msgspec.msgpack.encode(runner.report()))
-            self._log_changes(settled=runner.resting and headline != self._reported)
-            self._reported, self._reported_at = headline, now
-        if runner.orders.halt in SILENCING:
-            return self._reported_at + interval
-        if (allocation := runner.station.news(headline, runner.allocation, now)) is not None:
-            self._session.publish(self._topics.allocation(runner.brief.name), allocation)
-        return min(self._reported_at + interval, now + REPEAT)
+    def _report_interval(self) -> float:
+        runner = self._runner
+        if runner.node is None:
+            return IDLE_REPORT if runner.orders.halt else STARTING_REPORT
+        idle = (runner.phase in STILL and not runner.role.headline[1]) or runner.orders.halt
+        return IDLE_REPORT if idle else runner.brief.report_interval
 
-    def _log_changes(self, *, settled: bool) -> None:
+    def _log_changes(self) -> None:
         runner, node = self._runner, self._runner.node
-        if runner.memory.trouble not in (None, self._trouble):
-            self._log.warning(runner.memory.trouble)
-        self._trouble = runner.memory.trouble
-        for link in node.links if node else ():
+        if runner.store.trouble not in (None, self._trouble):
+            self._log.warning(runner.store.trouble)
+        self._trouble = runner.store.trouble
+        for link in node.links.all if node else ():
             if link.state != self._link_states.get(link.name, "pending"):
                 self._link_states[link.name] = link.state
                 self._log.info(f"link {link.state}", neighbour=link.name)
-        if node is not None and settled:  # a log can end up in the organiser's run record
+        settled = runner.phase in STILL and self._logged_phase not in STILL
+        self._logged_phase = runner.phase
+        if settled:  # a log can end up in the organiser's run record
             shown = {key: value for key, value in runner.report().items() if key in ("steps", "x", "lam")}
             self._log.info("settled", **shown)
 
@@ -210,11 +222,10 @@ def _timed_step(node: Node) -> tuple[State, bool]:
     return node.compute(), time.thread_time() - began > SLOW_STEP
 
 
-def _runs_plugins(node: Node) -> bool:
+def _runs_plugins(brief: Brief, law: str) -> bool:
     """A plugin's step may take any time on any round, so it never runs on the loop."""
-    brief = node.brief
     plugged = brief.cost["model"] != "quadratic" or "parameters" in (brief.response or {})
-    return plugged or node.orders.settings.law not in BUILT_IN
+    return plugged or law not in BUILT_IN
 
 
 def run_node(brief: Brief, role: Role, state: Path) -> None:

@@ -3,25 +3,40 @@
 from math import inf
 from typing import Any
 
-from coalloc_agents.problem import agent_problem
+from coalloc_agents.problem import StatedProblem, agent_problem
+from coalloc_agents.statement.changes import agent_start
+from coalloc_agents.statement.compiler import Statement
+from coalloc_agents.statement.source import Source
 from coalloc_core.brief import Brief
 from coalloc_core.errors import InputError
-from coalloc_core.firm import Firm
 from coalloc_core.local import LocalProblem
+from coalloc_core.models import Array
+from coalloc_core.snapshot import Snapshot
 
 
 class Role:
+    key = "x"
+    """The name of the amounts in an allocation."""
     due_at = inf
     """When `improve` has work to do."""
     headline: tuple[int, bool] = (0, False)
     """The revision of a learned model, and whether it is still moving."""
 
-    def problem(self, brief: Brief) -> LocalProblem:
+    def problem(self, brief: Brief) -> StatedProblem:
         return agent_problem(brief)
 
-    def amounts(self, problem: LocalProblem, x: list[float]) -> dict[str, list[float]]:
-        """What the station is to act on, under the name that it has there."""
-        return {"x": x[: len(problem.lower) - problem.auxiliary]}
+    def find_start(self, brief: Brief, statement: Statement, source: Source) -> Array:
+        """An x at which the statement's cost is defined. Raises InputError if there is none."""
+        return agent_start(brief, statement, source)
+
+    def amounts(self, problem: LocalProblem, x: Array) -> Array:
+        """The amount of each of the statement's parts at this x."""
+        assert isinstance(problem, StatedProblem)
+        return x[: len(problem.statement.names)]
+
+    def play(self, problem: LocalProblem, x: Array, play: Array) -> Array:
+        """How far the amounts can move when each entry of x moves by `play`."""
+        return self.amounts(problem, play)
 
     def disclosed(self, brief: Brief, problem: LocalProblem, x: list[float]) -> dict[str, list[float]]:
         """What the observer is told of this x."""
@@ -30,8 +45,8 @@ class Role:
     def observe(self, payload: bytes) -> None:
         """Take an observation with its own x."""
 
-    def observe_at(self, firm: Firm | None, y: Any) -> None:
-        """Take an observation of what was done under the firm allocation. Raises InputError."""
+    def observe_at(self, rest: Snapshot | None, y: Any) -> None:
+        """Take an observation of what was done under the plan of this rest. Raises InputError."""
         raise InputError("this node does not learn", remedy="Only a human with a `learning` section takes these.")
 
     def improve(self, now: float) -> bool:

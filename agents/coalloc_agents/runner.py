@@ -1,51 +1,79 @@
-"""What surrounds a node in a process and in the simulator alike: its orders, updates, restarts and fault layer."""
+"""What surrounds a node in a process and in the simulator alike: its configuration, station, restarts and faults."""
 
 import json
-from dataclasses import replace
 from math import inf
 from typing import Any
 
 import numpy as np
 
-from coalloc_agents.memory import Memory
+from coalloc_agents.configuring import configure, first_orders, with_update
 from coalloc_agents.probing import least_value
 from coalloc_agents.role import Role
-from coalloc_agents.statement.compiler import statement_of
 from coalloc_agents.station import Message, StationPort
-from coalloc_agents.updates import with_update
+from coalloc_agents.store import Store
 from coalloc_broker.faults import Shaper
-from coalloc_core.brief import Brief, Neighbour
+from coalloc_core.brief import Brief
 from coalloc_core.errors import InputError
-from coalloc_core.models import open_ended
+from coalloc_core.handover import Handover, Plan, Standing, Told
+from coalloc_core.ledger import Ledger, SavedLedger
+from coalloc_core.models import array, open_ended
 from coalloc_core.node import Node
 from coalloc_core.orders import Orders
+from coalloc_core.phases import HALTED, STILL, Phase
+from coalloc_core.snapshot import Snapshot
+
+AT_THE_CEILING = 0.999
+"""A row whose price is this near to its penalty is being missed. Nodes' prices agree only to the tolerance."""
+UNSETTLED = {
+    Phase.STARTING: "this node is starting",
+    Phase.CONNECTING: "this node is connecting to its neighbours",
+    Phase.RUNAWAY: "the nodes that this one can reach find no plan within their budget",
+    Phase.ISOLATED: "this node is cut off from all its neighbours",
+    Phase.EXHAUSTED: "the team has found no plan in whole numbers",
+    Phase.DIVERGED: "the team's search for a plan has diverged",
+}
+"""Why a station has no current plan, for the states in which the team is not simply working one out."""
 
 
 class NodeRunner:
-    def __init__(self, brief: Brief, role: Role, memory: Memory, now: float) -> None:
-        self.role, self.memory, kept = role, memory, memory.kept
-        self.orders = kept.orders or Orders.initial(brief)
-        self._stated = with_update(brief, kept.changes, role, self.orders.settings.law) if kept.changes else brief
-        self.node: Node | None = None
+    def __init__(self, brief: Brief, role: Role, store: Store, now: float) -> None:
+        kept = store.kept
+        self.role = role
+        self.store = store
+        self.orders = kept.orders or first_orders(brief)
+        self.brief = with_update(brief, kept.changes, role, kept.orders) if kept.changes else brief
+        self.problem = role.problem(self.brief)
+        self.configuration = configure(self.brief, self.problem, kept.orders)
+        if kept.firm is not None:
+            store.keep(**kept.firm.upgraded(self.configuration, role))
+        self.ledger = Ledger(self.configuration, store.kept.ledger, lost=store.was_damaged)
+        self.handover = Handover(self.configuration, self.ledger, store.kept.told, self._save)
         self.station = StationPort(self._carry_out, private=brief.private)
-        self._start_at = now + (0.0 if kept.orders else brief.patience)
-        self._start = int(now * 1e6)
-        self._shapers: dict[str, Shaper] = {}
-        self._links: dict[str, int] = {}
-        self._least: float | None = None
+        if kept.has_station:
+            self.station.expect_a_listener(now)
+        self.node: Node | None = None
         self.frames = self.bytes = self.bad_orders = 0
-        self._rebrief()
+        self._start_at = now + (0.0 if kept.orders else brief.patience)
+        self._incarnation = int(now * 1e6)
+        self._obeyed = self.orders
+        self._offered: Snapshot | None = None
+        self._shapers: dict[str, Shaper] = {}
+        self._least: float | None = None
 
-    def _rebrief(self) -> None:
-        """Put the statement and the orders together. The node gets the outcome at its next turn, between steps."""
-        stated, orders = self._stated, self.orders
-        self.brief = replace(
-            stated,
-            neighbours=[*stated.neighbours, *map(Neighbour, orders.joined)],
-            scales=replace(stated.scales, diameter=orders.diameter or stated.scales.diameter),
-            whole=stated.whole or orders.whole,
-        )
-        self._problem = self.role.problem(self.brief)
+    @property
+    def phase(self) -> Phase:
+        """A change that the node has yet to be given, because a step is under way, ends its rest already."""
+        if self.orders.halt:
+            return HALTED[self.orders.halt]
+        if self.node is None:
+            return Phase.STARTING
+        outdated = self.node.configuration.version != self.configuration.version
+        return Phase.SOLVING if outdated and self.node.phase in STILL else self.node.phase
+
+    def _reconfigure(self) -> None:
+        """The station's side takes the new configuration at once, and the node at its next turn, between steps."""
+        self.configuration = configure(self.brief, self.problem, self.store.kept.orders, self.configuration)
+        self.handover.reconfigure(self.configuration)
 
     def take_orders(self, payload: bytes, now: float) -> None:
         try:
@@ -57,82 +85,112 @@ class NodeRunner:
         except (ValueError, TypeError, AttributeError):
             self.bad_orders += 1
             return
-        before, self.orders, self._start_at = self.orders, orders, now
-        lost_links = orders.joined[: len(before.joined)] != before.joined
-        if orders.epoch != before.epoch or orders.halt in ("crash", "retire") or lost_links:
+        if orders.epoch != self.orders.epoch or orders.halt in ("crash", "retire"):
             self.node = None
         if orders.halt == "crash":
             self.role.forget()
-        grown = (orders.joined, orders.diameter, orders.whole) != (before.joined, before.diameter, before.whole)
-        if grown or orders.halt == "crash":
-            self._rebrief()
-        # A life that begins with no observer needs its share and links, but must not be stuck with a passing fault.
-        halt = "retire" if orders.halt == "retire" else None
-        lasting = replace(orders, revision=0, halt=halt, faults={}, asked=False, probe=None)
-        if lasting != self.memory.kept.orders:
-            self.memory.keep(orders=lasting)
+            self.problem = self.role.problem(self.brief)
+        self.orders = orders
+        self._start_at = now
+        if (lasting := orders.lasting()) != self.store.kept.orders or orders.halt == "crash":
+            self.store.keep(orders=lasting)
+            self._reconfigure()
 
     def _carry_out(self, request: Message, now: float) -> None:
+        if self.brief.private and not self.store.kept.has_station:
+            self.store.keep(has_station=True)
         if request.keys() == {"observed"}:
-            self.role.observe_at(self.memory.kept.firm, request["observed"])
-        else:
+            self.role.observe_at(self.store.kept.snapshot, request["observed"])
+        elif request.keys() == {"acted"}:
+            self.handover.acted(request["acted"])
+        elif request:
             self.update(request, now)
 
     def update(self, keys: Message, now: float) -> None:
         """Replace these keys of the statement. Raises InputError, and then nothing has changed."""
-        kept = self.memory.kept
-        stated = with_update(self._stated, keys, self.role, self.orders.settings.law)
-        if not self.memory.keep(
-            changes=kept.changes | keys, updated=max(int(now * 1e6), kept.updated + 1), or_nothing=True
-        ):
+        kept = self.store.kept
+        brief = with_update(self.brief, keys, self.role, kept.orders)
+        updated = max(int(now * 1e6), kept.updated + 1)
+        if not self.store.keep(changes=kept.changes | keys, updated=updated, or_nothing=True):
             remedy = "Start the node with --state in a folder that it can write to."
-            raise InputError(f"the node would lose this update on a restart: {self.memory.trouble}", remedy=remedy)
-        self._stated = stated
-        self._rebrief()
+            raise InputError(f"the node would lose this update on a restart: {self.store.trouble}", remedy=remedy)
+        self.brief = brief
+        self.problem = self.role.problem(brief)
+        self._reconfigure()
 
     def receive(self, sender: str, payload: bytes, now: float) -> None:
-        if self.node is not None and not self.orders.halt and sender in self._links:
-            self.node.receive(self._links[sender], payload, now)
+        if self.node is not None and not self.orders.halt:
+            self.node.receive(sender, payload, now)
 
     def running(self, now: float) -> Node | None:
-        """The node, brought up to date with its orders and its problem, unless it must wait."""
-        node, orders = self.node, self.orders
-        if orders.halt or now < self._start_at:
+        """The node, brought up to date with its configuration, unless it must wait."""
+        if self.orders.halt or now < self._start_at:
             return None
         if now >= self.role.due_at and self.role.improve(now):
-            self._rebrief()
-        if node is not None and node.brief is self.brief and node.orders is orders:
+            self.problem = self.role.problem(self.brief)
+            self._reconfigure()
+        node, configuration = self.node, self.configuration
+        if node is not None and node.configuration is configuration and self._obeyed is self.orders:
             return node
         if node is None:
-            self._start, firm = max(self._start + 1, int(now * 1e6)), self.memory.kept.firm
-            node = self.node = Node(self.brief, self._problem, orders, start=self._start, now=now, firm=firm)
-        elif node.brief is not self.brief:
-            node.rebrief(self.brief, self._problem, now)
-        node.obey(orders, now)
-        self._links = {link.name: link.index for link in node.links}
+            self._incarnation = max(self._incarnation + 1, int(now * 1e6))
+            snapshot = self.store.kept.snapshot
+            node = Node(configuration, self.ledger, incarnation=self._incarnation, now=now, snapshot=snapshot)
+        elif node.configuration is not configuration:
+            node.reconfigure(configuration, now)
+        self.node = node
+        self._obeyed = self.orders
         # Powers of ten are enough for the verdict, and say little of a private cost.
-        self._typical = (10 ** np.ceil(np.log10(np.vstack((node.typical_price, self.brief.scales.quantity))))).tolist()
-        probed = orders.probe is not None and self.brief.role == "agent"
-        self._least = least_value(self._problem, self.brief.start, orders.probe) if probed and orders.probe else None
+        self._typical = (10 ** np.ceil(np.log10(np.vstack((node.setting.price, node.setting.quantity))))).tolist()
+        probe = None if configuration.is_proxy else self.orders.probe
+        self._least = None if probe is None else least_value(self.problem, self.brief.start, probe)
         return node
 
     def transmit(self, now: float) -> list[tuple[float, str, bytes]]:
-        """Delay, receiver and payload of each frame that the fault layer lets through."""
+        """Delay, receiver and payload of each frame that the fault layer lets through.
+
+        The allocation may have changed too. It must reach the broker first, since these frames can grant what it frees.
+        """
         node = self.node
-        if node is None or self.orders.halt:
+        if self.orders.halt in ("crash", "pause"):
             return []
+        if node is not None:
+            node.review()
+        self._hand_over(node, now)
         outgoing = []
-        for index, payload in node.transmit(now):
-            peer = node.links[index].name
+        for peer, payload in node.transmit(now) if node else ():
             self.frames += 1
             self.bytes += len(payload)
             if peer in self.orders.faults:
                 outgoing += [(delay, peer, payload) for delay in self._shapers[peer].delays(now, len(payload))]
             else:
                 outgoing.append((0.0, peer, payload))
-        if node.firm is not self.memory.kept.firm:
-            self.memory.keep(firm=node.firm)
         return outgoing
+
+    def _hand_over(self, node: Node | None, now: float) -> None:
+        configuration, phase = self.configuration, self.phase
+        rest = node.plan if node is not None and node.configuration.version == configuration.version else None
+        if rest is not self._offered:
+            self._offered = rest
+            self.handover.offer(None if node is None or rest is None else self._plan_of(node, rest))
+            if rest is not None:
+                self.store.keep(snapshot=rest)
+        at_rest = phase in STILL and rest is not None
+        self.handover.advance(
+            [] if node is None else node.links.live_names(),
+            now,
+            guarded=configuration.stake is not None and not (node is not None and node.unguarded),
+            unsettled=None if at_rest else UNSETTLED.get(phase, "the team is working out a new plan"),
+        )
+
+    def _plan_of(self, node: Node, rest: Snapshot) -> Plan:
+        x, parts = array(rest.x), self.configuration.parts
+        amounts = self.role.amounts(self.problem, x).clip(parts.lower, parts.upper)
+        play = self.role.play(self.problem, x, self.configuration.tol * node.setting.size)
+        return Plan(amounts, play, waived=np.abs(rest.lam) >= AT_THE_CEILING * self.configuration.penalty)
+
+    def _save(self, ledger: SavedLedger | None, told: Told | None) -> bool:
+        return self.store.keep(ledger=ledger, told=told) or not self.store.is_behind
 
     @property
     def wake_at(self) -> float:
@@ -141,48 +199,62 @@ class NodeRunner:
         return self._start_at if self.node is None else min(self.node.wake_at, self.role.due_at)
 
     @property
-    def resting(self) -> bool:
-        """On its latest problem: an update that the node has yet to be given ends its rest already."""
-        return self.node is not None and self.node.resting and self.node.brief is self.brief
+    def headline(self) -> tuple[object, ...]:
+        """Differs whenever the allocation does, or the observer should have a report at once."""
+        handover, kept = self.handover, self.store.kept
+        station = (
+            id(self.orders),
+            id(handover.told),
+            handover.standing,
+            handover.reason,
+            id(kept.snapshot),
+            kept.updated,
+        )
+        return self._revision, self.phase in STILL, self.phase is Phase.DIVERGED, self.role.headline, *station
 
     @property
-    def current(self) -> bool:
-        return self.node is not None and self.resting and self.node.current
+    def _revision(self) -> int:
+        """Of the latest orders that have taken effect."""
+        return (self.orders if self.node is None or self.orders.halt else self._obeyed).revision
 
     def allocation(self) -> Message:
-        """See docs/stations.md. Before the first rest, `serial` is 0 and nothing is allocated."""
-        brief, firm = self.brief, self.memory.kept.firm
-        if firm is None:
-            return {"node": brief.name, "serial": 0, "current": False}
-        stated = statement_of(brief)
+        """See docs/stations.md. Before the first plan, `serial` is 0 and nothing is allocated."""
+        handover, brief, rest = self.handover, self.brief, self.store.kept.snapshot
+        standing = {
+            "current": handover.standing is Standing.CURRENT,
+            "state": handover.standing.value,
+            "reason": handover.reason,
+        }
+        if handover.told is None:
+            return {"node": brief.name, "serial": 0, **standing}
+        stated = self.problem.statement
         bounds = {"min": open_ended(stated.lower[: stated.visible]), "max": open_ended(stated.upper[: stated.visible])}
         return {
             "node": brief.name,
-            "serial": firm.serial,
+            "serial": handover.told.serial,
             "parts": stated.parts,
-            **self.role.amounts(self._problem, firm.x),
-            "prices": dict(zip(brief.rows, firm.lam, strict=True)),
-            "current": self.current,
-            "retired": self.orders.halt == "retire",
+            self.role.key: handover.told.amounts[: stated.visible],
+            "prices": dict(zip(rest.rows, rest.lam, strict=True)) if rest else dict.fromkeys(brief.rows, 0.0),
+            **standing,
+            "retired": self.configuration.retired,
             "bounds": bounds,
             "learns": brief.learning is not None,
         }
 
     def report(self) -> dict[str, Any]:
         """See docs/wire-format.md."""
-        node, orders, kept = self.node, self.orders, self.memory.kept
-        report: Message = {"v": 1, "revision": orders.revision, "frames": self.frames, "bytes": self.bytes}
-        report |= {"updated": kept.updated, "trouble": self.memory.trouble, **self.role.report()}
-        if orders.asked and not self.brief.private:
+        node, kept, phase, stake = self.node, self.store.kept, self.phase, self.orders.stake
+        report: Message = {"v": 1, "revision": self._revision, "frames": self.frames, "bytes": self.bytes}
+        report |= {"phase": phase.value, "station": self.handover.report() | {"serial": stake.serial if stake else 0}}
+        report |= {"updated": kept.updated, "trouble": self.store.trouble, **self.role.report()}
+        if self.orders.asked and not self.brief.private:
             report["changes"] = json.dumps(kept.changes)
         if node is None:
             return report
-        if not orders.halt:
-            report["revision"] = node.orders.revision
         state = node.report()
-        state |= self.role.disclosed(self.brief, self._problem, state.pop("x"))
-        if self.brief.private and not self.resting:  # on its way it touches bounds that its answer would never show
+        state |= self.role.disclosed(self.brief, node.configuration.problem, state.pop("x"))
+        if self.brief.private and phase not in STILL:  # on its way it touches bounds that its answer would never show
             state["use"] = [float(f"{amount:.3g}") if node.steps else 0.0 for amount in state["use"]]
         if self.bad_orders:
             state["rejected"]["orders"] = self.bad_orders
-        return report | state | {"resting": self.resting, "typical": self._typical, "least": self._least}
+        return report | state | {"resting": phase in STILL, "typical": self._typical, "least": self._least}

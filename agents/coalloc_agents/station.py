@@ -28,10 +28,20 @@ class StationPort:
         """`carry_out` raises InputError to refuse a request."""
         self._carry_out = carry_out
         self._wanted_until = -inf if private else inf
-        self._allowance, self._counted_at, self._warned_at = BURST, -inf, -inf
+        self._allowance = BURST
+        self._counted_at = self._warned_at = -inf
         self._answered: dict[bytes, tuple[float, bytes]] = {}
         self._sent: object = None
-        self._payload, self._sent_at = b"", -inf
+        self._payload = b""
+        self._sent_at = -inf
+
+    def expect_a_listener(self, now: float) -> None:
+        """Send the allocation at the next chance, and for a private node go on doing so for a while."""
+        self._wanted_until = max(self._wanted_until, now + LEASE)
+        self.resend()
+
+    def resend(self) -> None:
+        self._sent_at = -inf
 
     def take(self, payload: bytes, now: float) -> bytes | None:
         """The answer to a message from the station, if it gets one."""
@@ -44,7 +54,7 @@ class StationPort:
             remedy = f"Send at most {RATE:g} a second, and again any that got no answer."
             return _answer(None, InputError("too many requests, so some were not read", remedy=remedy))
         self._allowance -= 1 + min(len(payload), MOST_BYTES) / HEAVY
-        self._wanted_until, self._sent_at = max(self._wanted_until, now + LEASE), -inf
+        self.expect_a_listener(now)
         # A station resends until it is answered, and a late copy must not undo a later update.
         self._answered = {key: entry for key, entry in self._answered.items() if now < entry[0] + REPEATS_END}
         ticket, digest = None, hashlib.blake2s(payload).digest()
@@ -53,9 +63,8 @@ class StationPort:
         try:
             request = _read(payload)
             ticket = request.pop("id", None)
-            if request:
-                self._carry_out(request, now)
-            elif ticket is None:
+            self._carry_out(request, now)
+            if not request and ticket is None:
                 return None
             answer = _answer(ticket)
         except InputError as error:

@@ -6,6 +6,7 @@ from typing import Any
 import typer
 
 from coalloc.views.terminal.tables import print_table
+from coalloc_agents.statement.values import listed
 
 
 def ask(team: str | None, request: dict[str, Any]) -> dict[str, Any]:
@@ -27,6 +28,8 @@ def show_change(reply: dict[str, Any], *, as_json: bool) -> None:
         late, absent = ", ".join(reply["unconfirmed"]), ", ".join(reply["absent"])
         outcome = f"not yet confirmed by {late}" if late else "confirmed by the nodes"
         typer.echo(f"{reply['done']} ({outcome}{f'; absent, and told on return: {absent}' if absent else ''})")
+        if drawn := [f"{most:.4g} of {row}" for row, most in reply.get("may_draw", {}).items() if most > 0]:
+            typer.echo(f"{', '.join(reply['away'])} could not be reached, and may still draw {listed(drawn, 12)}")
         if reply.get("next"):
             typer.echo(reply["next"])
     if reply.get("warning"):

@@ -16,8 +16,8 @@ from coalloc.model.result import Result
 from coalloc.team.observer import changes
 from coalloc.team.observer.joining import joiner_brief
 from coalloc.team.observer.observer import Observer
-from coalloc_agents.memory import Memory
 from coalloc_agents.runner import NodeRunner
+from coalloc_agents.store import Store
 from coalloc_core.brief import Brief
 from coalloc_proxy.role import role_of
 
@@ -37,8 +37,14 @@ class Simulator:
         self, observer: Observer, briefs: Sequence[Brief], own: Mapping[str, StatementLike] | None = None
     ) -> None:
         """`own` has the statement of each private node, which the observer never sees."""
-        self.observer, self.now = observer, 0.0
+        self.observer = observer
+        self.now = 0.0
         self.runners: list[NodeRunner] = []
+        self.on_turn: Callable[[NodeRunner], bool | None] | None = None
+        """Is called after every turn of a node, by when its station has heard of any change.
+
+        If it gives True, `advance` ends at that instant.
+        """
         self.on_frame: Callable[[str, str, bytes], None] | None = None
         self._chance = random.Random(observer.plan.settings.seed)
         self._briefs: list[Brief] = []
@@ -49,7 +55,8 @@ class Simulator:
         self._order = itertools.count()
         self._turn_at: list[float] = []
         self._busy_until: list[float] = []
-        self._stirred_at = 0.0
+        self._changed_at = 0.0
+        self.killed: set[str] = set()
         for brief in briefs:
             self._add(with_own(brief, (own or {}).get(brief.name)))
         observer.start(0.0)
@@ -57,7 +64,7 @@ class Simulator:
     def _add(self, brief: Brief) -> None:
         self._number[brief.name] = len(self.runners)
         self._briefs.append(brief)
-        self.runners.append(NodeRunner(brief, role_of(brief), Memory(), self.now))
+        self.runners.append(NodeRunner(brief, role_of(brief), Store(), self.now))
         self._inboxes.append([])
         self._turn_at.append(inf)
         self._busy_until.append(0.0)
@@ -68,7 +75,12 @@ class Simulator:
     def update(self, name: str, keys: dict[str, Any]) -> None:
         """What the node's station would do. Raises InputError."""
         self.runner(name).update(keys, self.now)
-        self._stir(self._number[name])
+        self._wake(self._number[name])
+
+    def acted(self, name: str, serial: int) -> None:
+        """What the node's station would do. Raises InputError."""
+        self.runner(name).handover.acted(serial)
+        self._give_turn(self._number[name], self.now)
 
     def join(self, name: str, statement: dict[str, Any], links: list[str], own: StatementLike | None = None) -> None:
         """Raises InputError."""
@@ -78,16 +90,22 @@ class Simulator:
         changes.apply(self.observer, request, self.now)
         self._add(replace(brief, patience=first.patience, grace=first.grace))
 
-    def restart(self, name: str) -> None:
+    def kill(self, name: str) -> None:
+        """As when the node's process ends, and nobody is told: it is silent until `restart`."""
+        self.killed.add(name)
+
+    def restart(self, name: str, *, lose_state: bool = False) -> None:
         """As when the node's process is killed and started again: it keeps only what its state file holds."""
         index = self._number[name]
         brief = self._briefs[index]
-        self.runners[index] = NodeRunner(brief, role_of(brief), self.runners[index].memory, self.now)
-        self._stir(index)
+        self.killed.discard(name)
+        store = Store() if lose_state else self.runners[index].store
+        self.runners[index] = NodeRunner(brief, role_of(brief), store, self.now)
+        self._wake(index)
 
-    def _stir(self, index: int) -> None:
+    def _wake(self, index: int) -> None:
         self._give_turn(index, self.now)
-        self._stirred_at = self.now
+        self._changed_at = self.now
 
     def run(self, timeout: float, on_tick: Callable[[], None] = lambda: None) -> Result:
         # Steps make no cycles, and in a large team the collector's passes over live state take a third of the time.
@@ -109,14 +127,15 @@ class Simulator:
     def tick(self) -> None:
         """Reports and orders travel at once."""
         observer = self.observer
-        for runner in self.runners:
+        alive = [(index, runner) for index, runner in enumerate(self.runners) if runner.brief.name not in self.killed]
+        for _, runner in alive:
             observer.reports.hear(runner.brief.name, runner.report(), self.now)
         observer.tick(self.now)
-        for index, runner in enumerate(self.runners):
+        for index, runner in alive:
             orders = observer.orders[runner.brief.name]
             if orders.revision != runner.orders.revision:
                 runner.take_orders(orders.encode(), self.now)
-                self._stir(index)
+                self._wake(index)
         for name, observation in observer.observations(self.now):
             if not self.runner(name).orders.halt:
                 self.runner(name).role.observe(observation)
@@ -125,13 +144,15 @@ class Simulator:
     @np.errstate(all="ignore")
     def advance(self, limit: float = inf) -> None:
         """Run the nodes up to the next tick. Ticks are dense just after a change, when there is most to see."""
-        pause = min(max(TICK_SPACING * (self.now - self._stirred_at), 0.001, TICK_PER_NODE * len(self.runners)), 0.25)
+        pause = min(max(TICK_SPACING * (self.now - self._changed_at), 0.001, TICK_PER_NODE * len(self.runners)), 0.25)
         until = max(min(self.now + pause, self.observer.schedule.next_change, limit), self.now)
         turns = self._turns
         while turns and turns[0][0] <= until:
             now, index = heapq.heappop(turns)
             if now == self._turn_at[index]:
                 self._work(index, now)
+                if self.on_turn is not None and self.on_turn(self.runners[index]):
+                    until = now
         self.now = until
 
     def _give_turn(self, index: int, when: float) -> None:
@@ -143,11 +164,14 @@ class Simulator:
     def _work(self, index: int, now: float) -> None:
         runner, inbox = self.runners[index], self._inboxes[index]
         self._turn_at[index] = inf
+        if self.killed and runner.brief.name in self.killed:
+            inbox.clear()
+            return
         while inbox and inbox[0][0] <= now:
             _, _, sender, payload = heapq.heappop(inbox)
             runner.receive(sender, payload, now)
         node = runner.running(now)
-        if node is not None and node.plan(now):
+        if node is not None and node.prepare(now):
             node.commit(node.compute(), now)
             self._busy_until[index] = now + self._chance.uniform(*STEP_TIME)
         for delay, receiver, payload in runner.transmit(now):

@@ -34,6 +34,7 @@ class Scales:
     diameter: int
     rough: bool = False
     """Nobody knows the whole problem, so the node reads all but `quantity` and `diameter` off its own."""
+    nodes: int = 0  # in the team
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,9 @@ class Brief:
     private: bool = False  # the statement comes from the owner's file
     penalty: list[float | None] = field(default_factory=list)
     """Per row: the cost of each unit by which it is missed, or None if it must hold. Empty if all rows must."""
+    guarded: list[bool] = field(default_factory=list)  # per row: stations wait for its budget
+    confirm: bool = False  # budget is released only once the station has acted on the lower amounts
+    never_positive: list[str] = field(default_factory=list)  # a human's parts that their agents cannot make positive
 
     @property
     def cost(self) -> dict[str, Any]:
@@ -97,15 +101,6 @@ class Brief:
         if data.get("version") not in range(1, VERSION + 1):
             raise ValueError(f"this brief has version {data.get('version')!r}, and this release reads 1 to {VERSION}")
         try:
-            return msgspec.convert(data if "statement" in data else data | _stated(data), cls)
-        except (msgspec.ValidationError, KeyError, TypeError, IndexError) as error:
+            return msgspec.convert(data, cls)
+        except msgspec.ValidationError as error:
             raise ValueError(f"this brief is incomplete or damaged: {error}") from None
-
-
-def _stated(data: dict[str, Any]) -> dict[str, Any]:
-    """The statement of a brief that gives arrays in its place. Its rows and parts have only numbers for names."""
-    rows, parts = ([str(index) for index in range(len(one))] for one in (data["matrix"], data["matrix"][0]))
-    statement = {"parts": parts, "cost": data["cost"], "contributes": dict(zip(rows, data["matrix"], strict=True))}
-    if data["role"] == "agent":
-        statement["bounds"] = {"min": data["lower"], "max": data["upper"]}
-    return {"rows": rows, "signs": [1.0] * len(rows), "statement": statement}

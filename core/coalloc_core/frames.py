@@ -1,4 +1,7 @@
-"""The frame: one msgpack map with a header and the values x, z, lam and lam_x. See docs/wire-format.md."""
+"""The frame: one msgpack map with a header and the values x, z, lam and lam_x. See docs/wire-format.md.
+
+Where a field's name on the wire is not the field's own word for it, it is translated here.
+"""
 
 from math import isfinite
 from typing import Annotated
@@ -6,41 +9,69 @@ from typing import Annotated
 import msgspec
 
 VERSION = 1
-VALUES = ("x", "z", "lam", "lam_x")
-MOST_BEACONS = 8
+VALUES = ("x", "z", "lam", "lam_x", "grants")
 MOST_LEVEL = 1000
+MOST_RELAYED = 4
+"""The accounts of dead links that one frame can pass on."""
 
 Count = Annotated[int, msgspec.Meta(ge=0, lt=2**62)]
 Level = Annotated[int, msgspec.Meta(ge=-MOST_LEVEL, le=MOST_LEVEL)]
+Name = Annotated[str, msgspec.Meta(max_length=200)]
+
+
+class Totals(msgspec.Struct, frozen=True, omit_defaults=True):
+    """One end's account of a link, per row. The totals only ever grow, and an empty list stands for zeros."""
+
+    granted: list[float] = []
+    heard: list[float] = []
+    """The largest total of grants that this end has heard from the other."""
+    knows: bool = False
+    """This end has heard the other with a ledger in use. It tells a node that lost its state file from a new one."""
+
+
+class Grants(Totals, frozen=True, omit_defaults=True):
+    """The budget that has crossed a link, which is the paper's z. Frames carry it until it is acknowledged."""
+
+    pull: list[Count] = []
+    """Per row: above 0 if a node that is short of budget lies this way, and the higher the nearer it is."""
+    open: bool = False
+    """The sender's ledger is in use."""
+    relayed: Annotated[list[tuple[Name, Name, Totals]], msgspec.Meta(max_length=MOST_RELAYED)] = []
+    """Accounts of dead links on their way round: whose each is, the link's other end, and its totals."""
 
 
 class Frame(msgspec.Struct, omit_defaults=True, gc=False):
     v: int
-    start: Count
+    incarnation: Count = msgspec.field(name="start")
     epoch: Count
-    era: Count
+    resets: Count = msgspec.field(name="era")
     round: Count
     hops: Count
-    strain: Count
+    alarm: Count = msgspec.field(name="strain")
     t: float
     seq: Count
     ack: Count
-    held: float
+    ack_delay: float = msgspec.field(name="held")
     missed: Count
     lam: list[float]
     z: list[float]
     x: list[float] = []
     lam_x: list[float] = []
     level: list[Level] = msgspec.field(default=[], name="gear")
-    beacons: Annotated[list[tuple[Count, Count]], msgspec.Meta(max_length=MOST_BEACONS)] | None = None
     last_change: Count = msgspec.field(default=0, name="stirred")
+    beacons: Annotated[list[tuple[Count, Count]], msgspec.Meta(max_length=8)] | None = None  # only older nodes send it
+    rebases: Count = 0
+    unguarded: Count | None = None
+    grants: Grants | None = None
 
     @property
     def shape(self) -> tuple[int, int, int, int, int]:
         return len(self.lam), len(self.z), len(self.x), len(self.lam_x), len(self.level)
 
 
-HEADER = tuple(field for field in Frame.__struct_encode_fields__ if field not in VALUES)
+ON_THE_WIRE = dict(zip(Frame.__struct_encode_fields__, Frame.__struct_fields__, strict=True))
+"""From each key of a frame to the field that holds it."""
+HEADER = tuple(field for field in ON_THE_WIRE if field not in VALUES)
 
 
 class BadFrame(ValueError):
@@ -60,7 +91,7 @@ _decode = msgspec.msgpack.Decoder(Frame).decode
 
 
 def size_limit(rows: int, parts: int) -> int:
-    return 1024 + 24 * (rows + parts)
+    return 1024 + 24 * (rows + parts) + (1 + MOST_RELAYED) * (256 + 24 * rows)
 
 
 def decode(payload: bytes, limit: int) -> Frame:
@@ -72,9 +103,22 @@ def decode(payload: bytes, limit: int) -> Frame:
         raise BadFrame("malformed" if _version_of(payload) == VERSION else "wrong-version") from None
     if frame.v != VERSION:
         raise BadFrame("wrong-version")
-    if not isfinite(sum(frame.lam + frame.z + frame.x + frame.lam_x, frame.t + frame.held)):
+    if not isfinite(sum(frame.lam + frame.z + frame.x + frame.lam_x, frame.t + frame.ack_delay)):
         raise BadFrame("non-finite")
+    if (grants := frame.grants) is not None:
+        rows = len(frame.lam)
+        if len(grants.pull) not in (0, rows):
+            raise BadFrame("malformed")
+        for totals in (grants, *(relayed for _, _, relayed in grants.relayed)):
+            check_totals(totals, rows)
     return frame
+
+
+def check_totals(totals: Totals, rows: int) -> None:
+    if len(totals.granted) not in (0, rows) or len(totals.heard) not in (0, rows):
+        raise BadFrame("malformed")
+    if not isfinite(sum(totals.granted + totals.heard)):
+        raise BadFrame("non-finite")
 
 
 def _version_of(payload: bytes) -> int:

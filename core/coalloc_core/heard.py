@@ -1,10 +1,8 @@
 """What a step is given besides the node's own state."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from coalloc_core.brief import Neighbour
+from coalloc_core.configuration import Configuration
 from coalloc_core.frames import Frame
 from coalloc_core.models import Array
 
@@ -12,22 +10,42 @@ from coalloc_core.models import Array
 class Heard:
     """The neighbours' latest values, and whatever else can change between steps. A law only reads it."""
 
-    def __init__(self, neighbours: Sequence[Neighbour], share: Array, lower: Array, upper: Array) -> None:
-        self._neighbours = neighbours
-        self.frames: list[Frame | None] = [None] * len(neighbours)
-        """Per link; None where it is not live."""
-        self.fresh = [True] * len(neighbours)
-        """Per link: whether no earlier step has used its frame."""
+    def __init__(self, configuration: Configuration) -> None:
+        self._neighbours = list(configuration.links.values())
+        self.frames: list[Frame | None] = [None] * len(self._neighbours)
+        """Has each live link's frame, and None for the other links."""
+        self.fresh = [True] * len(self._neighbours)
+        """Says for each link whether its frame is one that no earlier step has used."""
         self.degree = 0
         """The count of live links."""
         self.round = 0
         self.held: dict[int, list[float]] = {}
-        """By link: the flows that a link which is down had at the last rest. `share` includes them."""
-        self.share = share
-        self.lower, self.upper = lower, upper
-        """The bounds in force: they close on any entry of x that must be held."""
+        """The z and lam_x that each link which is down leaves behind. `share` includes the z."""
+        self.share = configuration.share
+        self.lower, self.upper = configuration.problem.lower, configuration.problem.upper
+        """The bounds in force close on any entry of x that must be held."""
         self.tol = 0.0
         """The residual below which this node counts as settled."""
+
+    def rewire(self, share: Array, held: dict[int, list[float]], lower: Array, upper: Array, *, degree: int) -> bool:
+        """Whether the next step faces another problem than the last."""
+        for flows in held.values():
+            share = share + flows[: len(share)]
+        changed = not (np.array_equal(share, self.share) and np.array_equal(lower, self.lower))
+        self.share = share
+        self.held = held
+        self.lower, self.upper = lower, upper
+        self.frames = [None] * len(self._neighbours)
+        self.degree = degree
+        return changed
+
+    def begin(self, round: int, tol: float) -> None:
+        self.round = round
+        self.tol = tol
+
+    def take(self, link: int, frame: Frame, *, fresh: bool = True) -> None:
+        self.frames[link] = frame
+        self.fresh[link] = fresh
 
     @property
     def lam(self) -> Array:

@@ -10,10 +10,13 @@ from coalloc_core.models import Array
 
 HEARTBEAT = 0.5
 SILENCE = 2.8
-"""Seconds without a frame, beyond the round trip, after which a link is dead. A sudden 2 s delay fits in it."""
+"""A link is dead after so many seconds without a frame, beyond the round trip. A sudden 2 s delay fits in them."""
 PROBE = 0.05
+"""The seconds between frames on a link whose acknowledgements have stopped."""
+LOSSY = 10.0
+"""For so many seconds after a loss, a link resends within a round trip."""
 WINDOW = 2
-"""Unacknowledged frames after which new values wait for an acknowledgement or the resend timer."""
+"""With so many frames unacknowledged, new values wait for an acknowledgement or for the resend timer."""
 
 
 class LinkState(StrEnum):
@@ -24,108 +27,177 @@ class LinkState(StrEnum):
 
 
 class Link:
-    def __init__(self, index: int, neighbour: Neighbour, now: float, grace: float, jitter: float) -> None:
-        self.index, self.neighbour, self.name = index, neighbour, neighbour.name
-        self.parts = slice(neighbour.offset, neighbour.offset + neighbour.parts)
+    def __init__(self, neighbour: Neighbour, now: float, grace: float, jitter: float) -> None:
+        """`jitter` is a fixed factor near 1, which keeps a team's timers from firing together."""
+        self.name = neighbour.name
+        self.attach(0, neighbour)
         self.state = LinkState.PENDING
         self.expires_at = now + grace
-        self._born_at = now
-        self._jitter = jitter  # a fixed factor near 1 keeps a team's timers from firing together
         self.round_trip = 0.0
         self.lossy_until = -inf
+        self._born_at = now
+        self._jitter = jitter
         # Sending
         self.seq = self.acked = self._news_seq = 0
-        self.has_news = True
         self.resend_at = now
-        self._progress_at = now
-        self._unacked: deque[tuple[int, float, Array]] = deque(maxlen=256)
         self.acked_x: Array | None = None
         """The last x that the neighbour is known to have."""
-        self.beacons: dict[int, int] = {}
-        """Those that are still to be passed on, each with its stamp."""
+        self._has_news = True
+        self._grants_seq = inf
+        """The first frame that carried the grants as they are now."""
+        self._progress_at = now
+        self._unacked: deque[tuple[int, float, Array]] = deque(maxlen=256)
         # Receiving
+        self.peer_incarnation = self.peer_hops = self.peer_alarm = 0
+        self.peer_unguarded: int | None = 0
+        self.received = self.missed = 0
         self._hearing = False
         self._heard_at = -inf
-        self._peer_start = self._peer_seq = self._peer_missed = 0
-        self.received = self.missed = self.unanswered = 0
-        self.peer_hops = self.peer_strain = 0
+        self._peer_seq = self._peer_missed = self._unanswered = 0
         self.forget_values()
 
-    @property
-    def is_down(self) -> bool:
-        return self.state is LinkState.DEAD or self.state is LinkState.PENDING
+    def attach(self, index: int, neighbour: Neighbour) -> None:
+        """Take this place among the node's links."""
+        self.index = index
+        self.neighbour = neighbour
+        self.parts = slice(neighbour.offset, neighbour.offset + neighbour.parts)
 
     def report(self) -> list[str | float]:
         return [self.state.value, self.seq, self.received, self.missed, self.round_trip]
 
-    def forget_values(self) -> None:
-        self.newest: Frame | None = None
-        self._previous: Frame | None = None
-        self.peer_round = self.used_round = self.seen_round = -1
+    def expire(self) -> None:
+        self.state = LinkState.DEAD
+        self.expires_at = inf
+        self._hearing = False
 
-    def frame_of(self, round: int) -> Frame | None:
-        if self.peer_round == round:
-            return self.newest
-        return self._previous if self._previous and self._previous.round == round else None
+    def retire(self) -> None:
+        self.expire()
+        self.state = LinkState.RETIRED
+
+    def reopen(self, now: float) -> None:
+        """Wait for a neighbour that returns or arrives, as at the start."""
+        self.state = LinkState.PENDING
+        self.expires_at = now + SILENCE
+        self.resend_at = now
 
     def hear(self, frame: Frame, now: float) -> bool:
-        """Take in a frame's header. False means that it comes from an earlier life of the neighbour."""
-        if frame.start != self._peer_start or not self._hearing:
-            if frame.start < self._peer_start and self._hearing:
+        """Take in a frame's header. False means that it comes from an earlier incarnation of the neighbour."""
+        if frame.incarnation != self.peer_incarnation or not self._hearing:
+            if frame.incarnation < self.peer_incarnation and self._hearing:
                 return False
-            self._peer_start, self._peer_seq, self._peer_missed = frame.start, frame.seq - 1, frame.missed
-            self._hearing = self.has_news = True
-            self.resend_at = now
-            if self.state is LinkState.PENDING:  # the handshake's second leg can take as long as its first
-                self.expires_at = max(self.expires_at, now + SILENCE)
-            self.forget_values()
+            self._meet(frame, now)
         if frame.seq <= self._peer_seq:
             return True
         if frame.seq > self._peer_seq + 1 or frame.missed > self._peer_missed:
             self.missed += frame.seq - self._peer_seq - 1
-            self.lossy_until = now + 10.0
-        self._peer_seq, self._peer_missed, self._heard_at = frame.seq, frame.missed, now
-        self.peer_hops, self.peer_strain = frame.hops, frame.strain
+            self.lossy_until = now + LOSSY
+        self._peer_seq = frame.seq
+        self._peer_missed = frame.missed
+        self._heard_at = now
+        self.peer_hops = frame.hops
+        self.peer_alarm = frame.alarm
+        self.peer_unguarded = frame.unguarded
         self.received += 1
-        self.unanswered += 1
+        self._unanswered += 1
         if 0 < frame.ack <= self.seq:
             if frame.ack > self.acked:
                 self._acknowledge(frame, now)
             if self.state is not LinkState.LIVE:
-                self.state, self.has_news, self.resend_at = LinkState.LIVE, True, now
+                self.state = LinkState.LIVE
+                self._has_news = True
+                self.resend_at = now
         elif self.state is LinkState.LIVE:
             self.state = LinkState.DEAD
         if self.state is not LinkState.PENDING:
             self.expires_at = now + SILENCE + self.round_trip
         return True
 
-    def keep(self, frame: Frame) -> None:
-        """Keep the values of the two latest rounds: in lockstep a neighbour can be one round ahead."""
-        if frame.round > self.peer_round:
-            self._previous, self.newest, self.peer_round = self.newest, frame, frame.round
-        elif frame.round == self.peer_round - 1:
-            self._previous = frame
+    def _meet(self, frame: Frame, now: float) -> None:
+        self.peer_incarnation = frame.incarnation
+        self._peer_seq = frame.seq - 1
+        self._peer_missed = frame.missed
+        self._hearing = True
+        self.resend_at = now
+        if self.state is LinkState.PENDING:  # the handshake's second leg can take as long as its first
+            self.expires_at = max(self.expires_at, now + SILENCE)
+        self.forget_values()
+        self.offer_grants()
 
     def _acknowledge(self, frame: Frame, now: float) -> None:
-        self.acked, self._progress_at = frame.ack, now
+        self.acked = frame.ack
+        self._progress_at = now
         while self._unacked and self._unacked[0][0] <= frame.ack:
             seq, sent_at, self.acked_x = self._unacked.popleft()
             if seq == frame.ack:
-                sample = now - sent_at - abs(frame.held)
+                sample = now - sent_at - abs(frame.ack_delay)
                 if sample > 0:
                     self.round_trip += (sample - self.round_trip) * (0.2 if self.round_trip else 1.0)
 
-    def expire(self) -> None:
-        self.state, self._hearing, self.expires_at = LinkState.DEAD, False, inf
-        self.beacons.clear()
+    def is_latest(self, frame: Frame) -> bool:
+        """Whether no frame that was sent after this one has been heard."""
+        return frame.seq == self._peer_seq
+
+    def forget_values(self) -> None:
+        self.newest: Frame | None = None
+        self._previous: Frame | None = None
+        self.peer_round = self.seen_round = self.used_round = -1
+
+    def keep(self, frame: Frame) -> None:
+        """Keep the values of the two latest rounds: in lockstep a neighbour can be one round ahead."""
+        if frame.round > self.peer_round:
+            self._previous = self.newest
+            self.newest = frame
+            self.peer_round = frame.round
+        elif frame.round == self.peer_round - 1:
+            self._previous = frame
+
+    def frame_of(self, round: int) -> Frame | None:
+        if self.peer_round == round:
+            return self.newest
+        return self._previous if self._previous and self._previous.round == round else None
+
+    def see(self, round: int) -> None:
+        """A step is about to be computed from the neighbour's values of this round."""
+        self.seen_round = round
+
+    def use(self) -> None:
+        """That step has been taken."""
+        self.used_round = self.seen_round
+
+    def offer_values(self) -> None:
+        self._has_news = True
+
+    def offer_grants(self) -> None:
+        self._has_news = True
+        self._grants_seq = inf
+
+    def probe(self) -> None:
+        """Send a frame at once, even if the link is dead."""
+        self.resend_at = -inf
+
+    @property
+    def owes_grants(self) -> bool:
+        """Whether the neighbour may still lack the latest grants. One that keeps no ledger is owed none."""
+        return self.acked < self._grants_seq and self.state is LinkState.LIVE and self.peer_unguarded is not None
+
+    def wants_to_send(self, *, windowed: bool, resting: bool) -> bool:
+        """Whether a frame should go before the resend timer asks for one."""
+        if self.state is not LinkState.LIVE:
+            return False
+        if self._has_news and (not windowed or self.seq - self.acked < WINDOW):
+            return True
+        return (self._unanswered >= WINDOW and (windowed or resting)) or (self._grants_seq == inf and self.owes_grants)
 
     def stamp(self, x: Array, now: float) -> tuple[int, int, float]:
-        """Count a frame as sent, and give its `seq`, `ack` and `held`."""
+        """Count a frame as sent, and give its `seq`, `ack` and `ack_delay`."""
         self.seq += 1
         self._unacked.append((self.seq, now, x))
-        if self.has_news:
-            self._news_seq, self.has_news = self.seq, False
-        self.unanswered = 0
+        if self._has_news:
+            self._news_seq = self.seq
+            self._has_news = False
+        if self._grants_seq == inf and self.owes_grants:
+            self._grants_seq = self.seq
+        self._unanswered = 0
         # An acknowledgement of 0 says "I do not hear you", which takes a one-way failure out at both ends.
         return (self.seq, self._peer_seq, now - self._heard_at) if self._hearing else (self.seq, 0, 0.0)
 

@@ -1,172 +1,206 @@
 """A node as a state machine: frames and the time go in, frames come out.
 
-A driver calls `receive` for each frame that has arrived; then `plan` and, if a step is due, `compute` and `commit`;
-then `transmit`. It repeats all but `receive` by `wake_at`. Only `compute` can be slow, and it may run in a thread.
+A driver calls `receive` for each frame that has arrived; then `prepare` and, if a step is due, `compute` and `commit`;
+then `review` and `transmit`. It repeats all but `receive` by `wake_at`. Only `compute` can be slow, and it may run in
+a thread.
 
-`Wiring` knows which links work, `Holding` keeps the budgets of those that do not, `Eras` drops runaway prices, the
-pacer says when to step and `Settling` when to stop, `Rests` keeps the firm allocation, and `Outbox` writes the frames.
+`Links` knows which links work, the pacer says when to step and `Settling` when to stop, `PriceWatch` notices runaway
+prices, and `Outbox` writes the frames. The `Ledger` outlives the node, which only carries its grants.
 """
 
 from collections import Counter
+from dataclasses import replace
 from math import inf
 from typing import Any
 
+import msgspec
 import numpy as np
-from msgspec.structs import replace
 
-from coalloc_core import frames
-from coalloc_core.brief import Brief
-from coalloc_core.eras import STRAINED_PACE, Eras
-from coalloc_core.firm import Firm
+from coalloc_core import frames, legacy
+from coalloc_core.configuration import Configuration
 from coalloc_core.heard import Heard
-from coalloc_core.holding import Holding
 from coalloc_core.laws import build_law, margin_of
-from coalloc_core.laws.base import Resumable, Setting, State
-from coalloc_core.link import LinkState
-from coalloc_core.local import LocalProblem
+from coalloc_core.laws.base import Resumable, Setting, Stage, State
+from coalloc_core.ledger import Ledger
+from coalloc_core.link import Link, LinkState
+from coalloc_core.links import Links
 from coalloc_core.models import Array, array
-from coalloc_core.orders import Orders
 from coalloc_core.outbox import Outbox
 from coalloc_core.pacing import Bounded, Free, Settling
-from coalloc_core.resting import Rests
-from coalloc_core.wiring import Wiring
+from coalloc_core.phases import STILL, Phase, next_phase
+from coalloc_core.runaway import RUNAWAY, PriceWatch
+from coalloc_core.snapshot import Snapshot, migrate
 
 BOUNDLESS = 1e13
-"""In typical sizes: a state beyond this has diverged."""
+"""A state of more than so many typical sizes has diverged."""
 
 
 class Node:
     def __init__(
-        self, brief: Brief, problem: LocalProblem, orders: Orders, *, start: int, now: float, firm: Firm | None = None
+        self,
+        configuration: Configuration,
+        ledger: Ledger,
+        *,
+        incarnation: int,
+        now: float,
+        snapshot: Snapshot | None = None,
     ) -> None:
-        """`start` must be larger than that of any earlier life of the node. `firm` is what the last life left."""
-        self.start, self.epoch, self.orders = start, orders.epoch, orders
-        self._rests = Rests(firm, orders.epoch, orders.settings.law)
-        self.round = self.steps = 0
-        self.diverged = False
-        self.resting = False
-        """The whole of this node's part of the team has settled, as far as it can tell."""
+        """`incarnation` must be larger than that of any earlier process of the node, which left the `snapshot`."""
+        self.incarnation = incarnation
+        self.phase = Phase.CONNECTING
+        self.round = self.steps = self.unguarded = 0
         self.rejected: Counter[str] = Counter()
+        self.links = Links()
+        self.settling = Settling()
+        self.snapshot: Snapshot | None = None
+        """The state at the last rest of this epoch."""
+        self.plan: Snapshot | None = None
+        """The same, but only if that rest was on the present version of the configuration."""
+        self._ledger = ledger
+        self._late_changes = ledger.late_changes
         self._stepped_at = -inf
-        self._wiring, self.settling = Wiring(), Settling()
-        self.links = self._wiring.links
-        self._holding = Holding(brief.name, self.links)
-        self._bind(brief, problem, now)
-        self._eras = Eras(self._setting.usual_price)
-        self.state = self._fresh_state(array(brief.start))
-        if firm := self._rests.to_go_on_from(brief.start, self.state.lam):
-            self._resume(firm)
-        staleness = 0 if self._setting.lockstep else self._law.staleness
+        self._forgiven: Array | float = 0.0
+        """By how much the plan missed the budget at the last rebase, where that was within the tolerance."""
+        self._generation = self._newest_generation = (0, 0)
+        """Counts the team's resets, and its rebases since the last one. Values of other generations are not used."""
+        self._bind(configuration)
+        self._watch = PriceWatch(self.setting.usual_price)
+        staleness = 0 if self.setting.lockstep else self._law.staleness
         self._pacer = Free(self.settling) if staleness is None else Bounded(self.settling, staleness)
-        self._outbox = Outbox(brief, start, self.epoch, self._holding, lockstep=self._setting.lockstep)
-        self._outbox.publish(self.state, 0, self.links)
-        self.obey(orders, now)
+        self._outbox = Outbox(configuration, ledger, incarnation, lockstep=staleness == 0)
+        self._adopt(configuration, now)
+        if snapshot and (snapshot.epoch, snapshot.law) == (configuration.epoch, configuration.settings.law):
+            self.snapshot = migrate(snapshot, configuration)
+        if self.snapshot and isinstance(self._law, Resumable):
+            self._generation = self._newest_generation = (self.snapshot.resets, self.snapshot.rebases)
+            self._go_on_from(self.snapshot)
+            self._watch.rested_at(self.state.lam)
+        else:
+            self._replace_state(self._law.init(configuration.start))
 
-    def _bind(self, brief: Brief, problem: LocalProblem, now: float) -> None:
-        settings = self.orders.settings
-        self.brief, self._setting = (
-            brief,
-            Setting(brief, problem, lockstep=settings.pacing == "sync", seed=settings.seed),
-        )
-        self._law = build_law(settings.law, self._setting)
-        self._heard = Heard(brief.neighbours, array(self.orders.share), problem.lower, problem.upper)
-        self._size_limit = frames.size_limit(len(brief.equality), len(brief.start))
-        self._wiring.extend(brief, now)
+    def _bind(self, configuration: Configuration) -> None:
+        self.configuration = configuration
+        self.setting = Setting(configuration)
+        self._law = build_law(self.setting)
+        self._heard = Heard(configuration)
+        self._size_limit = frames.size_limit(len(configuration.rows), len(configuration.entries))
 
-    def _fresh_state(self, x: Array) -> State:
-        return self._with_use(self._law.init(x))
+    def _adopt(self, configuration: Configuration, now: float) -> None:
+        self.configuration = configuration
+        self.wake_at = now
+        self.links.match(configuration, now)
+        settings = configuration.settings
+        self.settling.aim(settings.tol, margin_of(settings.law), configuration.scales.diameter)
+
+    def reconfigure(self, configuration: Configuration, now: float) -> None:
+        """Go on from the present state with another configuration of the same epoch."""
+        old, before = self.configuration, self._take_snapshot()
+        rebound = not configuration.binds_like(old)
+        if rebound:
+            self._bind(configuration)
+        self._adopt(configuration, now)
+        if rebound:
+            self.snapshot = self.snapshot and migrate(self.snapshot, configuration)
+            names = (configuration.entries, configuration.rows, list(configuration.links))
+            if names != (old.entries, old.rows, list(old.links)) or not self._has_a_cost(self.state.x):
+                self._go_on_from(migrate(before, configuration))
+        if (configuration.version, configuration.settings.tol) != (old.version, old.settings.tol):
+            self._forgiven = 0.0
+        if configuration.version != old.version:
+            self.plan = None
+            self.settling.disturb()
+            # Another choice of whole numbers may now be better, or the last problem may have been infeasible.
+            if configuration.whole or (rebound and self._watch.suspects(self.state.lam)):
+                self._call_reset()
+
+    def _has_a_cost(self, x: Array) -> bool:
+        problem = self.configuration.problem
+        return problem.constant_hessian is not None or bool(np.isfinite(problem.value(x)))
+
+    def _go_on_from(self, snapshot: Snapshot) -> None:
+        if not self._has_a_cost(array(snapshot.x)):  # as when an update puts a log cost on a part that is at 0
+            snapshot = msgspec.structs.replace(snapshot, x=self.configuration.start.tolist())
+        law = self._law
+        self._replace_state(law.resume(snapshot) if isinstance(law, Resumable) else law.init(array(snapshot.x)))
+
+    def _replace_state(self, state: State) -> None:
+        self.state = self._with_use(state)
+        self._outbox.publish(self.state, self.round, self.links.all, follows=False)
 
     def _with_use(self, state: State) -> State:
-        state.use = self._setting.problem.at(state.x).use
-        return state
+        return replace(state, use=self.configuration.problem.at(state.x).use)
 
-    def _resume(self, firm: Firm) -> None:
-        if isinstance(self._law, Resumable):
-            self.state, self._holding.flows = self._with_use(self._law.resume(firm)), dict(firm.flows)
-            self._eras.era = self._eras.newest = firm.era
-            self._eras.rested_at(self.state.lam)
+    def _take_snapshot(self) -> Snapshot:
+        state, configuration = self.state, self.configuration
+        flows, levels, _ = state.per_link or ([], [], [])
+        return Snapshot(
+            configuration.rows,
+            configuration.entries,
+            state.x.tolist(),
+            state.lam.tolist(),
+            state.z.tolist(),
+            [] if state.lam_x is None else state.lam_x.tolist(),
+            dict(zip(configuration.links, flows, strict=False)),
+            {name: list(own) for name, own in zip(configuration.links, levels, strict=False)},
+            configuration.epoch,
+            configuration.settings.law,
+            *self._generation,
+            self.snapshot.rested_with if self.snapshot else {},
+        )
 
-    def rebrief(self, brief: Brief, problem: LocalProblem, now: float) -> None:
-        """Go on from the current state with another local problem, or with more neighbours at the end of the list."""
-        before = self._rests.snapshot(self.state, self.links, self._eras.era)
-        shape = (len(self.state.x), len(self.links))
-        shown = len(self.state.x) - self._setting.problem.auxiliary
-        self._bind(brief, problem, now)
-        if shape != (len(brief.start), len(self.links)):
-            x = array([*before.x[:shown], *brief.start[shown:]] if shape[0] != len(brief.start) else before.x)
-            resumed = isinstance(self._law, Resumable) and self._law.resume(replace(before, x=x.tolist()))
-            self.state = self._with_use(resumed) if resumed else self._fresh_state(x)
-            self._outbox.publish(self.state, self.round, self.links, follows=False)
-        self._eras.end_if_runaway(self.state.lam)  # the last problem may have been infeasible
-        self._problem_changed()
-        self.obey(self.orders, now)
-
-    def obey(self, orders: Orders, now: float) -> None:
-        """Take orders of this node's own epoch."""
-        if orders.share != self.orders.share or orders.retired != self.orders.retired:
-            self._problem_changed()
-        self.orders, self.wake_at = orders, now
-        self.settling.aim(orders.settings.tol, margin_of(orders.settings.law), self.brief.scales.diameter)
-        self._heard.tol = self.settling.tol
-        self._wiring.retire(orders.retired, now)
-
-    def _problem_changed(self) -> None:
-        self._rests.fits, self._wiring.stale = False, True
-        self.settling.disturb()
-        if self.brief.whole:  # another choice of whole numbers may now be better
-            self._eras.end()
-
-    def receive(self, index: int, payload: bytes, now: float) -> None:
-        link = self.links[index]
+    def receive(self, sender: str, payload: bytes, now: float) -> None:
+        link = self.links.by_name.get(sender)
         try:
             frame = frames.decode(payload, self._size_limit)
         except frames.BadFrame as bad:
             self.rejected[bad.kind] += 1
             return
-        before = link.state
-        if frame.epoch != self.epoch or before is LinkState.RETIRED:
+        if link is None or link.state is LinkState.RETIRED or frame.epoch != self.configuration.epoch:
             return
         if frame.shape != self._outbox.expected_shape(link):
             self.rejected["malformed"] += 1
             return
+        state, incarnation, unguarded, owed = link.state, link.peer_incarnation, link.peer_unguarded, link.owes_grants
         if not link.hear(frame, now):
             return
-        if frame.beacons != []:
-            self._holding.hear(frame, now)
-        if frame.era == self._eras.era:
+        if link.peer_incarnation != incarnation:
+            self._ledger.reintroduce(sender)
+        elif owed and link.state is LinkState.LIVE and not link.owes_grants:
+            self._ledger.delivered(sender)
+        if frame.grants is not None:
+            self._ledger.hear(sender, frame.grants, latest=link.is_latest(frame))
+        generation = (frame.resets, frame.rebases)
+        if generation == self._generation:
             link.keep(frame)
-        elif frame.era > self._eras.newest:
-            self._eras.newest = frame.era
-        if link.state is not before or (before is not LinkState.LIVE and link.neighbour.parts):
-            self._wiring.stale = True
+        elif generation > self._newest_generation:
+            self._newest_generation = generation
+        # A link that is down holds what was last heard on it, so any frame on it can change the node's problem.
+        if link.state is not state or state is not LinkState.LIVE or link.peer_unguarded != unguarded:
+            self.links.invalidate()
 
-    def expire_links(self, now: float) -> None:
-        self._wiring.expire(now)
-
-    def plan(self, now: float) -> bool:
+    def prepare(self, now: float) -> bool:
         """Whether a step is due. If so, its inputs are now fixed, whatever is received until `commit`."""
-        wiring, pacer = self._wiring, self._pacer
-        wiring.expire(now)
-        if self._holding.let_go(now) or wiring.stale:
+        links, pacer = self.links, self._pacer
+        links.expire(now)
+        if links.stale or self._ledger.late_changes != self._late_changes:
             self._rewire()
-        if self._eras.newest > self._eras.era:
-            self._begin_era()
-        pacer.due_at = inf
-        if self.diverged or (wiring.waiting and (pacer.waits or not wiring.live)):
+        if self._newest_generation > self._generation:
+            self._begin_generation()
+        pacer.sleep_until(inf)
+        # A node that goes on from a rest waits for all its links, since a step without one would unsettle the others.
+        waits = pacer.waits or not links.live or (self.snapshot is not None and not self.steps)
+        if self.phase is Phase.DIVERGED or links.isolated or (links.connecting and waits):
             return False
-        if wiring.cut_off:
-            self.settling.hold()
-            return False
-        ready_at = self._stepped_at + max(self.orders.settings.pace, STRAINED_PACE * (self._eras.strain > 0))
+        ready_at = self._stepped_at + max(self.configuration.settings.pace, RUNAWAY.pace * (self._watch.alarm > 0))
         if now < ready_at:
-            pacer.due_at = ready_at
+            pacer.sleep_until(ready_at)
             return False
-        caught_up = pacer.catch_up(wiring.live, self.round)
+        caught_up = pacer.catch_up(links.live, self.round)
         if caught_up != self.round:
             self.round = caught_up
-            self._outbox.publish(self.state, caught_up, self.links, follows=False)
-        self._heard.round = self.round
-        return pacer.gather(wiring.live, self._heard, self.round, now)
+            self._outbox.publish(self.state, caught_up, links.all, follows=False)
+        self._heard.begin(self.round, self.settling.tol)
+        return pacer.gather(links.live, self._heard, self.round, now)
 
     def compute(self) -> State:
         state = self._law.update(self.state, self._heard)
@@ -176,120 +210,162 @@ class Node:
         # The first comparison is false for NaN too. The full check costs a tenth of a step, so it runs seldom.
         finite = abs(sum(state.x.tolist()) + sum(state.lam.tolist())) < 1e100
         if not finite or (self.steps % 16 == 0 and not self._is_bounded(state)):
-            self.diverged = True
-            self.settling.disturb()
-        elif self._pacer.accept(state, self._wiring.live, now):
-            self.state, self._stepped_at = state, now
+            self._become(Phase.DIVERGED)
+        elif self._pacer.accept(state, self.links.live, now):
+            self.state = state
+            self._stepped_at = now
             self.round += 1
             self.steps += 1
-            self._outbox.publish(state, self.round, self.links)
-            if self._wiring.has_dead_link and not self.brief.whole:  # a search gives up by itself
-                self._eras.watch(state.lam)
-            self._eras.spread_strain(self._wiring.live, self.settling.top)
+            self._outbox.publish(state, self.round, self.links.all)
+            if state.search is None and self.links.some_dead:  # a search gives up by itself
+                self._watch.watch(state.lam)
+            self._watch.spread(self.links.live, self.settling.top)
             if state.search is not None and state.search.lost:
-                self._eras.end()
+                self._call_reset()
 
     def _is_bounded(self, state: State) -> bool:
-        typical = np.concatenate(
-            (self._setting.size, (1e15 if self.brief.scales.rough else 100) * self._setting.usual_price)
-        )
+        setting = self.setting
+        doubt = 1e15 if self.configuration.scales.rough else 100  # the factor by which a typical price may be wrong
+        typical = np.concatenate((setting.size, doubt * setting.usual_price))
         return bool((np.abs(np.concatenate((state.x, state.lam))) < BOUNDLESS * typical).all())
 
-    def transmit(self, now: float) -> list[tuple[int, bytes]]:
-        """The frames to send now, each with the index of its link."""
-        wiring, was_resting = self._wiring, self.resting
-        self.resting = not wiring.waiting and not wiring.stale and self._pacer.at_rest(wiring.live, self.round)
-        if self.resting and not was_resting:
-            self._come_to_rest()
-        if wiring.has_dead_link or wiring.waiting:
-            self._holding.send_beacons(now)
-        header = (self._eras.era, self.settling.hops, self._eras.strain)
+    def review(self) -> None:
+        """Move to the state that the links and the last step call for."""
+        links, search = self.links, self.state.search
+        phase = next_phase(
+            self.phase,
+            connecting=links.connecting,
+            isolated=links.isolated and not links.stale,
+            settled=not links.stale and self._pacer.at_rest(links.live, self.round),
+            runaway=self._watch.alarm > 0,
+            exhausted=search is not None and search.stage is Stage.EXHAUSTED,
+        )
+        if phase is not self.phase:
+            self._become(phase)
+
+    def _become(self, phase: Phase) -> None:
+        self.phase = phase
+        if phase is Phase.RESTING:
+            snapshot = self._take_snapshot()
+            rested_with = snapshot.rested_with | dict.fromkeys(self.links.live_names(), snapshot.resets)
+            self.plan = self.snapshot = msgspec.structs.replace(snapshot, rested_with=rested_with)
+            self._watch.rested_at(self.state.lam)
+        elif phase is Phase.ISOLATED:
+            play = self.configuration.tol * self.setting.size
+            if self.plan is not None and (abs(self.state.x - self.plan.x) > play).any():
+                self.plan = None  # the team was on its way to another one
+        elif phase is Phase.EXHAUSTED:
+            self.plan = None
+        elif phase is Phase.DIVERGED:
+            self.settling.disturb()
+
+    def transmit(self, now: float) -> list[tuple[str, bytes]]:
+        """The frames to send now, each with its receiver."""
+        for name in self._ledger.take_news():
+            if name in self.links.by_name:
+                self.links.by_name[name].offer_grants()
+        header = (*self._generation, self.settling.hops, self._watch.alarm, self.unguarded)
         outgoing, timer = self._outbox.flush(
-            self.links, header, now, windowed=not self._pacer.waits, resting=self.resting
+            self.links.all, header, now, windowed=not self._pacer.waits, resting=self.phase in STILL
         )
         self.wake_at = min(timer, self._pacer.due_at)
         return outgoing
 
-    @property
-    def typical_price(self) -> Array:
-        return self._setting.price
-
-    @property
-    def firm(self) -> Firm | None:
-        return self._rests.firm
-
-    @property
-    def current(self) -> bool:
-        """Whether `firm` is what this node's part of the team is resting on now."""
-        return self.resting and self._rests.fits and not self.settling.disturbed
-
-    def _come_to_rest(self) -> None:
-        rests, state, cut_off = self._rests, self.state, self._wiring.cut_off
-        moved = not rests.is_near(state.x, self.orders.settings.tol * self._setting.size)
-        if cut_off or (state.search is not None and state.search.stage == "exhausted"):
-            rests.fits = rests.fits and cut_off and not moved
-            return
-        self._eras.rested_at(state.lam)
-        if isinstance(self._law, Resumable):
-            self._holding.remember(self._law.flows(state, self._heard))
-        rests.keep(rests.snapshot(state, self.links, self._eras.era), self._holding.flows, moved=moved)
-
     def _rewire(self) -> None:
-        """Take links that are down out of the sums, with the budget and the x that they hold."""
-        heard, holding, changed = self._heard, self._holding, self._wiring.review()
+        """Take the links that are down out of the sums. Each leaves behind what the ledger says it has traded."""
+        links, configuration = self.links, self.configuration
+        changed = links.review()
+        self.unguarded = legacy.unguarded_reach(configuration, links.all)
+        self._late_changes = self._ledger.late_changes
         for link, before in changed:
-            if before is LinkState.DEAD and not link.is_down:
-                self._eras.end_if_runaway(self.state.lam)
-                if self.brief.whole and link.name not in holding.flows and link.name not in holding.bridged:
-                    self._eras.end()  # the two sides chose apart
-            if not link.is_down:
-                holding.forget(link)
-        lower, upper = self._wiring.bounds(self._setting.problem, self.state.x)
-        held, share = holding.held(), array(self.orders.share)
-        for flows in held.values():
-            share = share + flows[: len(share)]
-        if changed or held != heard.held or not np.array_equal(lower, heard.lower):
+            if link.state is LinkState.DEAD:
+                self._ledger.route_round(link.name)
+                if self.phase is Phase.RESTING and not self.unguarded:
+                    self._call_rebase()
+            elif before is LinkState.DEAD and (self._watch.suspects(self.state.lam) or self._chose_apart(link)):
+                self._call_reset()
+        down = [] if self.unguarded else [link for link in links.all if link.state is not LinkState.LIVE]
+        held = {link.index: self._ledger_flows(link, self.snapshot) for link in down}
+        bounds = links.bounds(configuration, self.state.x)
+        if self._heard.rewire(configuration.share - self._forgiven, held, *bounds, degree=len(links.live)) or changed:
             self.settling.disturb()
         if changed:
-            self._eras.watch_afresh()
-        heard.lower, heard.upper, heard.held, heard.share = lower, upper, held, share
-        heard.frames, heard.degree = [None] * len(self.links), len(self._wiring.live)
+            self._watch.look_afresh()
 
-    def _begin_era(self) -> None:
-        """Drop the prices, and with them the x: one step on such prices can fling it so far that they would return."""
-        self._eras.begin()
-        firm = self._rests.to_go_on_from(self.brief.start, self.state.lam)
-        calm = firm.x if firm else self.brief.start
-        self.state = self._fresh_state(np.clip(calm, self._heard.lower, self._heard.upper))
-        if self.brief.whole:  # a search counts its rounds from here
-            self.round = 0
-        for link in self.links:
+    def _chose_apart(self, link: Link) -> bool:
+        """Whether the two sides of a link that returns have searched for their whole numbers separately."""
+        rested_with = self.snapshot.rested_with if self.snapshot else {}
+        return self.configuration.whole and (self.unguarded > 0 or rested_with.get(link.name) != self._generation[0])
+
+    def _ledger_flows(self, link: Link, snapshot: Snapshot | None) -> list[float]:
+        """The link's z as the ledger has it, and then its multipliers on x as the snapshot has them."""
+        configuration = self.configuration
+        z: list[float] = (np.where(configuration.equality, 1.0, -1.0) * self._ledger.net(link.name)).tolist()
+        flows = snapshot.flows.get(link.name) if snapshot else None
+        return z + (flows[len(z) :] if flows else [0.0] * link.neighbour.parts)
+
+    def _call_reset(self) -> None:
+        """Have the whole island drop its prices, and with whole numbers search anew."""
+        self._newest_generation = max(self._newest_generation, (self._generation[0] + 1, 0))
+
+    def _call_rebase(self) -> None:
+        """Have the whole island take its z from the ledger.
+
+        The ledger and the solver move the same budget by different routes. If only the dead link changed from one to
+        the other, the rest would have to find new routes, and x would move in the meantime.
+        """
+        self._newest_generation = max(self._newest_generation, (self._generation[0], self._generation[1] + 1))
+
+    def _begin_generation(self) -> None:
+        is_reset = self._newest_generation[0] > self._generation[0]
+        self._generation = self._newest_generation
+        if is_reset:
+            self._watch.was_reset()
+            self._forgiven = 0.0
+            if self.state.search is not None:  # a search counts its rounds from here
+                self.round = 0
+            # One step on runaway prices can fling x so far that they would return, so x goes back too.
+            calm = array(self.snapshot.x) if self.snapshot else self.configuration.start
+            calm = calm if self._has_a_cost(calm) else self.configuration.start
+            self._replace_state(self._law.init(np.clip(calm, self._heard.lower, self._heard.upper)))
+        elif self.phase is Phase.RESTING or (self.snapshot is not None and not self.steps):
+            self._rebase()
+        self._rewire()
+        for link in self.links.all:
             link.forget_values()
             if link.state is LinkState.DEAD:  # it may have healed too, and finding out later would cost a second solve
-                link.resend_at = -inf
-        self._outbox.publish(self.state, self.round, self.links, follows=False)
+                link.probe()
         self.settling.disturb()
+
+    def _rebase(self) -> None:
+        configuration, present, use = self.configuration, self._take_snapshot(), self.state.use
+        assert use is not None
+        flows = {link.name: self._ledger_flows(link, present) for link in self.links.all}
+        # An island whose nodes all sit on their bounds could never make up even the smallest difference.
+        missed = use + configuration.share + sum(array(one[: len(use)]) for one in flows.values())
+        self._forgiven = np.where(abs(missed) <= configuration.tolerance(use) / 2, missed, 0.0)
+        if self.state.per_link is not None:
+            self._go_on_from(msgspec.structs.replace(present, flows=flows))
 
     def report(self) -> dict[str, Any]:
         """See docs/wire-format.md."""
-        state = self.state
+        state, links = self.state, self.links.all
         assert state.use is not None
         report = {
-            "start": self.start,
-            "epoch": self.epoch,
+            "start": self.incarnation,
+            "epoch": self.configuration.epoch,
             "steps": self.steps,
             "x": state.x.tolist(),
             "lam": state.lam.tolist(),
             "use": state.use.tolist(),
             "residual": self.settling.residual,
             "budget": self._heard.share.tolist(),
-            "holding": [self.links[index].name for index in self._heard.held],
-            "resting": self.resting,
-            "strained": self._eras.strain > 0,
-            "diverged": self.diverged,
+            "holding": [links[index].name for index, flows in self._heard.held.items() if any(flows)],
+            "strained": self._watch.alarm > 0,
+            "diverged": self.phase is Phase.DIVERGED,
             "rejected": dict(self.rejected),
-            "links": {link.name: link.report() for link in self.links},
+            "links": {link.name: link.report() for link in links},
         }
         if state.search is not None:
-            report["search"] = {"stage": state.search.stage, "attempt": state.search.attempt}
+            report["search"] = {"stage": state.search.stage.value, "attempt": state.search.attempt}
         return report

@@ -1,12 +1,13 @@
-"""Orders: the whole of what the operator wants of one node now. They carry state, so resending is harmless."""
+"""Orders: all that the operator wants of one node now. They carry state, so resending them is harmless."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import isfinite
 from typing import Any, Self
 
 import msgspec
 
-from coalloc_core.brief import Brief, Settings
+from coalloc_core.brief import Settings
+from coalloc_core.frames import Totals, check_totals
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,18 @@ class Probe:
 
     direction: list[float]  # per row
     tilt: list[float] = field(default_factory=list)  # per part, where a human responds to them
+
+
+@dataclass(frozen=True)
+class Stake:
+    """The operator's side of the node's ledger."""
+
+    amounts: list[float]
+    """The node's own piece of each limit. It lags behind `share` while another node has yet to give some up."""
+    serial: int = 0
+    """Tells orders apart that are otherwise alike, so that the node must confirm them again."""
+    totals: dict[str, Totals] = field(default_factory=dict)
+    """For each retired link, the account of its other end."""
 
 
 @dataclass(frozen=True)
@@ -31,11 +44,15 @@ class Orders:
     whole: bool = False  # an agent that joined has whole numbers
     asked: bool = False  # the observer lacks the keys that the node's station has updated
     probe: Probe | None = None
+    nodes: int = 0  # in the team
+    stake: Stake | None = None  # absent while the team has software that keeps no ledger
     v: int = 1
 
-    @classmethod
-    def initial(cls, brief: Brief) -> Self:
-        return cls(brief.settings, brief.share)
+    def lasting(self) -> Self:
+        """What a node needs in order to restart with no observer. It must not be stuck with a passing fault."""
+        halt = "retire" if self.halt == "retire" else None
+        stake = self.stake and replace(self.stake, serial=0)
+        return replace(self, revision=0, halt=halt, faults={}, asked=False, probe=None, stake=stake)
 
     def encode(self) -> bytes:
         return msgspec.msgpack.encode(self)
@@ -44,8 +61,13 @@ class Orders:
     def decode(cls, payload: bytes, rows: int) -> Self:
         """Raises ValueError."""
         orders = msgspec.msgpack.decode(payload, type=cls)
-        if orders.v != 1 or len(orders.share) != rows or not isfinite(sum(orders.share)) or not orders.settings.tol > 0:
-            raise ValueError("wrong version, share or tolerance")
-        if (orders.diameter or 0) < 0 or (orders.probe is not None and len(orders.probe.direction) != rows):
-            raise ValueError("wrong diameter or probe")
+        if orders.v != 1 or orders.halt not in (None, "pause", "crash", "retire") or not orders.settings.tol > 0:
+            raise ValueError("wrong version, halt or tolerance")
+        if min(orders.diameter or 0, orders.nodes) < 0:
+            raise ValueError("wrong size of team")
+        for per_row in (orders.share, orders.probe and orders.probe.direction, orders.stake and orders.stake.amounts):
+            if isinstance(per_row, list) and not (len(per_row) == rows and isfinite(sum(per_row))):
+                raise ValueError("wrong share, probe or stake")
+        for totals in orders.stake.totals.values() if orders.stake else ():
+            check_totals(totals, rows)
         return orders

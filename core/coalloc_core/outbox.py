@@ -5,10 +5,10 @@ from math import inf
 from typing import NamedTuple
 
 from coalloc_core import frames
-from coalloc_core.brief import Brief
-from coalloc_core.holding import Holding
+from coalloc_core.configuration import Configuration
 from coalloc_core.laws.base import State
-from coalloc_core.link import WINDOW, Link, LinkState
+from coalloc_core.ledger import Ledger
+from coalloc_core.link import Link, LinkState
 
 
 class _Published(NamedTuple):
@@ -21,11 +21,19 @@ class _Published(NamedTuple):
     lam_x: list[float]
 
 
+Header = tuple[int, int, int, int, int]
+"""The fields that are news whenever they change: resets, rebases, hops, alarm and unguarded."""
+
+
 class Outbox:
-    def __init__(self, brief: Brief, start: int, epoch: int, holding: Holding, *, lockstep: bool) -> None:
-        self._rows, self._lockstep, self._is_agent = len(brief.equality), lockstep, brief.role == "agent"
-        self._start, self._epoch, self._holding = start, epoch, holding
-        self._header = (0, 0, 0)
+    def __init__(self, configuration: Configuration, ledger: Ledger, incarnation: int, *, lockstep: bool) -> None:
+        """In `lockstep` a neighbour needs the values of every round, so those of the round before are kept too."""
+        self._is_agent = not configuration.is_proxy
+        self._epoch = configuration.epoch
+        self._ledger = ledger
+        self._incarnation = incarnation
+        self._lockstep = lockstep
+        self._header: Header = (0, 0, 0, 0, 0)
         self._round = 0
         self._current: _Published
         self._previous: _Published
@@ -35,43 +43,38 @@ class Outbox:
         lam_x = [] if state.lam_x is None else state.lam_x.tolist()
         published = _Published(state, state.x.tolist(), state.lam.tolist(), state.z.tolist(), lam_x)
         self._previous = self._current if self._lockstep and follows and round else published
-        self._current, self._round = published, round
+        self._current = published
+        self._round = round
         for link in links:
-            link.has_news = True
+            link.offer_values()
 
     def expected_shape(self, link: Link) -> tuple[int, int, int, int, int]:
-        """That of the frames which come in on `link`."""
-        rows, parts = self._rows, link.neighbour.parts
+        """The shape of the frames that come in on `link`."""
+        rows, parts = len(self._current.lam), link.neighbour.parts
         if self._current.state.per_link is not None:
             return rows, rows, parts, parts, rows + parts
         return (rows, rows, 0, parts, 0) if self._is_agent else (rows, rows, parts, 0, 0)
 
     def flush(
-        self, links: Sequence[Link], header: tuple[int, int, int], now: float, *, windowed: bool, resting: bool
-    ) -> tuple[list[tuple[int, bytes]], float]:
-        """The frames that are due, and the time of the next link timer."""
+        self, links: Sequence[Link], header: Header, now: float, *, windowed: bool, resting: bool
+    ) -> tuple[list[tuple[str, bytes]], float]:
+        """The frames that are due, each with its receiver, and the time of the next link timer."""
         if header != self._header:
             self._header = header
             for link in links:
-                link.has_news = True
+                link.offer_values()
         outgoing = []
         timer = inf
         for link in links:
             if link.state is LinkState.RETIRED:
                 continue
             timed = now >= link.resend_at
-            if timed or (
-                link.state is LinkState.LIVE
-                and (
-                    (link.has_news and (not windowed or link.seq - link.acked < WINDOW))
-                    or (link.unanswered >= WINDOW and (windowed or resting))
-                )
-            ):
+            if timed or link.wants_to_send(windowed=windowed, resting=resting):
                 behind = self._lockstep and link.peer_round < self._round
                 if behind and timed and self._round:
-                    outgoing.append((link.index, self._frame(link, self._previous, self._round - 1, now)))
-                    link.has_news = True
-                outgoing.append((link.index, self._frame(link, self._current, self._round, now)))
+                    outgoing.append((link.name, self._frame(link, self._previous, self._round - 1, now)))
+                    link.offer_values()
+                outgoing.append((link.name, self._frame(link, self._current, self._round, now)))
                 link.schedule(now, behind)
             if link.resend_at < timer:
                 timer = link.resend_at
@@ -81,18 +84,23 @@ class Outbox:
 
     def _frame(self, link: Link, published: _Published, round: int, now: float) -> bytes:
         state, x, lam, z, lam_x = published
-        era, hops, strain = self._header
-        seq, ack, held = link.stamp(state.x, now)
+        resets, rebases, hops, alarm, unguarded = self._header
+        stamp = link.stamp(state.x, now)
         frame = frames.Frame(
-            frames.VERSION, self._start, self._epoch, era, round, hops, strain, now, seq, ack, held, link.missed, lam, z
+            frames.VERSION, self._incarnation, self._epoch, resets, round, hops, alarm, now, *stamp, link.missed, lam, z
         )
-        frame.beacons = self._holding.for_frame(link)
+        frame.rebases = rebases
+        frame.unguarded = unguarded
+        if link.owes_grants:
+            frame.grants = self._ledger.grants_for(link.name)
         if state.search is not None:
             frame.last_change = state.search.last_change
         if state.per_link is not None:
-            frame.z, frame.level = state.per_link.flows[link.index], state.per_link.levels[link.index]
+            frame.z = flows = state.per_link.flows[link.index]
+            frame.level = state.per_link.levels[link.index]
             if link.neighbour.parts:
-                frame.x, frame.z, frame.lam_x = x[link.parts], frame.z[: self._rows], frame.z[self._rows :]
+                frame.x = x[link.parts]
+                frame.z, frame.lam_x = flows[: len(lam)], flows[len(lam) :]
         elif link.neighbour.parts and self._is_agent:
             frame.x = x[link.parts]
         elif link.neighbour.parts:

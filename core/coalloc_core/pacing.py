@@ -10,14 +10,16 @@ from coalloc_core.link import Link
 ROUNDING = 2e-13
 """A tighter tolerance than this would never be met."""
 BATCH, LOSSY_BATCH = 1.0, 0.25
-"""In round trips of the quickest link: how long news waits for the other neighbours' before a step uses it."""
+"""News waits for the other neighbours' for so many round trips of the quickest link, before a step uses it."""
 
 
 class Settling:
     """The settled-hops counter: 0 while this node is unsettled, else 1 + its neighbours' least, up to `top`."""
 
     def __init__(self) -> None:
-        self.top, self.tol, self.hops = 1, 0.0, 0
+        self.top = 1
+        self.tol = 0.0
+        self.hops = 0
         self.residual = inf
         """The node's worst relative error, at its last look."""
         self.quiet = False
@@ -33,13 +35,13 @@ class Settling:
 
     def judge(self, state: State) -> None:
         self.residual = float(state.worst)
-        self.quiet, self.disturbed = self.residual <= self.tol and not self.disturbed, False
+        self.quiet = self.residual <= self.tol and not self.disturbed
+        self.disturbed = False
 
     def disturb(self) -> None:
-        self.disturbed, self.quiet, self.hops = True, False, 0
-
-    def hold(self) -> None:
-        self.disturbed, self.quiet, self.hops = False, True, self.top
+        self.disturbed = True
+        self.quiet = False
+        self.hops = 0
 
     def count(self, live: Sequence[Link]) -> None:
         self.hops = min(1 + min([link.peer_hops for link in live], default=self.top), self.top) if self.quiet else 0
@@ -48,15 +50,23 @@ class Settling:
         return self.hops == self.top and all(link.peer_hops >= self.top for link in live)
 
 
-class Bounded:
+class _Pacer:
+    due_at = inf
+    """When the next step is due even if no frame arrives."""
+
+    def sleep_until(self, when: float) -> None:
+        self.due_at = when
+
+
+class Bounded(_Pacer):
     """Step once no neighbour is more than `staleness` rounds behind. With 0 this is exact lockstep."""
 
     waits = True
 
     def __init__(self, settling: Settling, staleness: int) -> None:
-        self._settling, self._staleness = settling, staleness
+        self._settling = settling
+        self._staleness = staleness
         self._round = 0
-        self.due_at = inf
 
     def catch_up(self, live: Sequence[Link], round: int) -> int:
         """After a restart or a split, take up the neighbours' count of rounds."""
@@ -76,7 +86,8 @@ class Bounded:
                 return False
             fresh = fresh or frame.round != link.used_round
             current = current and frame.round >= round
-            heard.frames[link.index], link.seen_round = frame, frame.round
+            heard.take(link.index, frame)
+            link.see(frame.round)
         self._round = round
         return (fresh or current) and not self.at_rest(live, round)
 
@@ -85,13 +96,13 @@ class Bounded:
         self._settling.count(live)
         self.due_at = now
         for link in live:
-            link.used_round = link.seen_round
+            link.use()
             if link.peer_round <= self._round:
                 self.due_at = inf
         return True
 
 
-class Free:
+class Free(_Pacer):
     """Depend on no one: step on news that matters, and leave the rest to a timer.
 
     Without that filter, two neighbours would trade frames at full speed while both wait for a slow third. News is
@@ -102,7 +113,7 @@ class Free:
 
     def __init__(self, settling: Settling) -> None:
         self._settling = settling
-        self.due_at = self._timer = self._batch_until = inf
+        self._timer = self._batch_until = inf
 
     def catch_up(self, live: Sequence[Link], round: int) -> int:
         return round
@@ -115,8 +126,8 @@ class Free:
         for link in live:
             if link.newest is None:
                 return False
-            heard.frames[link.index] = link.newest
-            heard.fresh[link.index] = fresh = link.peer_round != link.used_round
+            fresh = link.peer_round != link.used_round
+            heard.take(link.index, link.newest, fresh=fresh)
             complete = complete and fresh
             # A neighbour can turn unsettled without new values, and then needs an answer to its last ones.
             if fresh and (link.peer_round != link.seen_round or (not link.peer_hops and self._timer == inf)):
@@ -130,7 +141,7 @@ class Free:
         if due or (news and (complete or now >= self._batch_until)):
             self._batch_until = inf
             for link in live:
-                link.seen_round = link.peer_round
+                link.see(link.peer_round)
             return True
         self.due_at = min(self._timer, self._batch_until)
         return False
@@ -157,7 +168,7 @@ class Free:
         settling.count(live)
         if take:
             for link in live:
-                link.used_round = link.seen_round
+                link.use()
         if take or (wanted and self._timer == inf):
             self._timer = now + slowest
         elif not wanted:

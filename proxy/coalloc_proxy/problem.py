@@ -2,16 +2,17 @@
 
 import numpy as np
 
+from coalloc_agents.problem import StatedProblem
 from coalloc_agents.statement.compiler import Statement, statement_of
 from coalloc_core import registry
 from coalloc_core.brief import Brief
-from coalloc_core.local import LocalProblem, Point, PrivateRows
+from coalloc_core.local import Point, PrivateRows
 from coalloc_core.models import Array, Quadratic, Response, Spec, array
 from coalloc_proxy.network import Network
 from coalloc_proxy.responses import MODELS, Stepwise, weighted_hessian
 
 
-class ProxyProblem(LocalProblem):
+class ProxyProblem(StatedProblem):
     """The statement is written in v: the workload y, followed by the auxiliary entries that x ends with."""
 
     def __init__(self, statement: Statement, signs: Array, response: Response, inputs: int) -> None:
@@ -31,6 +32,11 @@ class ProxyProblem(LocalProblem):
             if isinstance(self.cost, Quadratic):
                 slopes = self.lifted(origin)[1]
                 self.constant_hessian = 2 * slopes.T @ self.cost.quadratic @ slopes
+
+    def entry_names(self, brief: Brief) -> list[str]:
+        agents = sorted(brief.neighbours, key=lambda agent: agent.offset)
+        seen = [f"part {part} of {agent.name}" for agent in agents for part in range(agent.parts)]
+        return seen + self.statement.entry_names[self.statement.visible :]
 
     def workload(self, x: Array) -> Array:
         return array(self.response.value(x[: self.inputs]))

@@ -7,30 +7,48 @@ from typing import Any
 import numpy as np
 
 from coalloc_agents.role import Role
+from coalloc_agents.statement.compiler import Statement
+from coalloc_agents.statement.source import Source
 from coalloc_core.brief import Brief
 from coalloc_core.errors import InputError
-from coalloc_core.firm import Firm
 from coalloc_core.local import LocalProblem
-from coalloc_core.models import array
+from coalloc_core.models import Array, array
+from coalloc_core.snapshot import Snapshot
 from coalloc_proxy import observations
 from coalloc_proxy.learning import Learner
 from coalloc_proxy.problem import ProxyProblem, proxy_problem
+from coalloc_proxy.start import human_start
 
 REFIT_MOVING, REFIT_STEADY = 0.1, 2.0
 """Seconds between refits."""
 
 
 class Proxy(Role):
-    def problem(self, brief: Brief) -> LocalProblem:
+    key = "y"
+
+    def problem(self, brief: Brief) -> ProxyProblem:
         return proxy_problem(brief)
 
-    def amounts(self, problem: LocalProblem, x: list[float]) -> dict[str, list[float]]:
+    def find_start(self, brief: Brief, statement: Statement, source: Source) -> Array:
+        problem = self.problem(brief)
+        origin, anywhere = array(brief.start[: problem.inputs]), np.full(problem.inputs, np.inf)
+        x = human_start(
+            statement, problem.response, origin, (-anywhere, anywhere), source, ruled_out=brief.never_positive
+        )
+        return np.append(x, statement.completed(problem.workload(x))[statement.visible :])
+
+    def amounts(self, problem: LocalProblem, x: Array) -> Array:
         assert isinstance(problem, ProxyProblem)
-        return {"y": problem.workload(array(x)).tolist()}
+        return problem.workload(x)
+
+    def play(self, problem: LocalProblem, x: Array, play: Array) -> Array:
+        assert isinstance(problem, ProxyProblem)
+        moves: Array = abs(problem.lifted(x)[1]) @ play
+        return moves[: problem.statement.visible]
 
     def disclosed(self, brief: Brief, problem: LocalProblem, x: list[float]) -> dict[str, list[float]]:
         """Its x is a copy of its agents', and in a team with rough scales one of those may be private."""
-        return self.amounts(problem, x) if brief.scales.rough else {"x": x}
+        return {"y": self.amounts(problem, array(x)).tolist()} if brief.scales.rough else {"x": x}
 
 
 class LearningProxy(Proxy):
@@ -47,7 +65,7 @@ class LearningProxy(Proxy):
         self._refitted_at, self.due_at = -inf, inf
         self.headline = (0, True)
 
-    def problem(self, brief: Brief) -> LocalProblem:
+    def problem(self, brief: Brief) -> ProxyProblem:
         return proxy_problem(brief, self._learner.response)
 
     def observe(self, payload: bytes) -> None:
@@ -56,11 +74,11 @@ class LearningProxy(Proxy):
             self.headline = (learner.revision, learner.moving)
             self.due_at = self._refitted_at + (REFIT_MOVING if learner.moving else REFIT_STEADY)
 
-    def observe_at(self, firm: Firm | None, y: Any) -> None:
-        if firm is None:
+    def observe_at(self, rest: Snapshot | None, y: Any) -> None:
+        if rest is None:
             raise InputError("no work has been allocated yet", remedy="Report again once the team has come to rest.")
         agents, ignored = self._learning["agents"], self._learner.ignored
-        x = observations.by_agent(array(firm.x[: sum(agents.values())]), agents)
+        x = observations.by_agent(array(rest.x[: sum(agents.values())]), agents)
         self.observe(json.dumps({"x": x, "y": y}).encode())
         if self._learner.ignored > ignored:
             raise InputError(str(self._learner.last_fault), field="observed")

@@ -7,10 +7,10 @@ import pytest
 
 import coalloc
 from coalloc.team.jobs.options import Options, prepare
-from coalloc_agents.memory import MOST_LINES, StateFile
 from coalloc_agents.role import Role
 from coalloc_agents.runner import NodeRunner
 from coalloc_agents.station import BURST, LEASE, MOST_BYTES, RATE, StationPort
+from coalloc_agents.store import MOST_LINES, StateFile
 from problems import small_cell
 
 ARM = prepare(coalloc.load(small_cell()), Options(), live=False)[1][0]
@@ -45,6 +45,9 @@ def send(port, request, now=1.0):
         ({"constraints": {"sum": {"terms": [1, 1], "at_least": 31}}}, "cannot hold"),
         ({"contributes": {"huors": 1}}, "hours"),
         ({"observed": [1]}, "does not learn"),
+        ({"acted": 1}, "no allocation with the serial 1 was sent"),
+        ({"acted": "1"}, "whole number"),
+        ({"confirm": True}, "cannot change"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -93,7 +96,7 @@ def test_an_update_that_cannot_be_saved_is_refused():
     assert node.brief.statement == ARM.statement and "cannot write" in node.report()["trouble"]
 
 
-@pytest.mark.parametrize("damage", [lambda text: text[:9], lambda text: text.replace('"version": 1', '"version": 9')])
+@pytest.mark.parametrize("damage", [lambda text: text[:9], lambda text: text.replace('"version": 2', '"version": 9')])
 def test_a_damaged_state_file_is_set_aside_and_reported(damage):
     send(runner().station, {"bounds": {"max": 5}})
     Path("state").write_text(damaged := damage(Path("state").read_text()))

@@ -77,7 +77,7 @@ def test_briefs_and_frames_hold_nothing_else(broker):
         carried.setdefault((sender, receiver), set()).update(frame)
     assert set(carried) == {pair for edge in scenario.edges for pair in (edge, edge[::-1])}
     for pair, fields in carried.items():
-        assert fields - set(HEADER) == ({"z", "lam", "x", "lam_x"} if "human1" in pair else {"z", "lam"})
+        assert fields - {*HEADER, "grants"} == ({"z", "lam", "x", "lam_x"} if "human1" in pair else {"z", "lam"})
 
     answer = numbers(coalloc.solve(data).to_dict()["x"]) - {0.0}
     for name, brief in briefs.items():

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from coalloc_core import frames
 
 GOOD = dict.fromkeys(frames.HEADER, 1) | {"t": 0.5, "held": 0.0, "gear": [0, 0], "lam": [1.0, 2.0], "z": [0.0, -1.0]}
-GOOD["beacons"] = [[7, 1]]
+GOOD |= {"beacons": [[7, 1]], "grants": {"granted": [1.0, 0.0], "relayed": [["a", "b", {"heard": [0.0, 2.0]}]]}}
 
 
 def kind_of(payload):
@@ -34,6 +34,9 @@ def test_a_frame_is_a_plain_msgpack_map_both_ways():
         ({"lam": [1.0, "2"]}, "malformed"),
         ({"seq": -1}, "malformed"),
         ({"gear": [10**9, 0]}, "malformed"),
+        ({"grants": {"granted": [1.0]}}, "malformed"),
+        ({"grants": {"pull": [1, -1]}}, "malformed"),
+        ({"grants": {"relayed": [["a", "b", {"heard": [0.0, math.inf]}]]}}, "non-finite"),
         ({"z": [0.0] * 1000}, "oversized"),
     ],
 )

@@ -7,9 +7,18 @@ from problems import awkward_team, dispatch_case, distance, oracle, small_cell
 from simulated import change, simulator
 
 
-@pytest.mark.parametrize("seed", range(50))
+@pytest.mark.parametrize("seed", range(12))
 def test_campaign(seed):
     assert trial(seed).failure is None, f"replay it with: python tests/campaign.py {seed}"
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_campaign_aimed_at_handovers(seed):
+    assert trial(seed, aimed=True).failure is None, f"replay it with: python tests/campaign.py {seed} aimed"
+
+
+def test_without_the_guard_the_same_campaign_finds_a_limit_broken():
+    assert any("promise 1" in (trial(seed, aimed=True, guard=False).breach or "") for seed in range(40))
 
 
 def test_a_proxy_that_steps_on_runaway_prices_does_not_bring_them_back():
@@ -19,8 +28,18 @@ def test_a_proxy_that_steps_on_runaway_prices_does_not_bring_them_back():
     assert result.status == "converged" and result.rounds < 1000
 
 
-def test_gears_that_an_outage_has_wound_up_come_down_again():
-    assert trial(1256).status == "converged"
+def test_a_rho_that_an_outage_has_wound_up_comes_down_again():
+    faults = [
+        {"link": ["agent2", "human1"], "cut": True, "at": "0.958s", "until": "3.122s"},
+        {"partition": ["agent3", "agent1", "agent2"], "at": "0.066s", "until": "1.124s"},
+        {"link": ["agent3", "human1"], "rate": "200/s", "at": "0.003s", "until": "2.891s"},
+        {"link": ["human1", "agent2"], "burst": {"enter": 0.05, "leave": 0.3}, "at": "0.057s", "until": "4.812s"},
+    ]
+    team = simulator(awkward_team(1256) | {"faults": faults}, seed=1256)
+    for when, name in ((0.424, "human1"), (1.567, "agent1")):
+        team.run(when)
+        team.restart(name)
+    assert team.run(120).status == "converged"
 
 
 def four_units(faults):
@@ -110,7 +129,8 @@ def test_a_human_responds_to_a_retired_agent_as_to_an_idle_one():
 def test_a_sudden_two_second_delay_never_kills_a_link(at):
     team, states = simulator(small_cell(faults=[{"at": at, "delay": "2s"}])), set()
     team.run(
-        12, lambda: states.update(link.state for runner in team.runners if runner.node for link in runner.node.links)
+        12,
+        lambda: states.update(link.state for runner in team.runners if runner.node for link in runner.node.links.all),
     )
     assert states - {"pending"} == {"live"}
 

@@ -8,18 +8,13 @@ import pytest
 
 import coalloc
 from coalloc.cli.commands.set import parse_limits
-from coalloc.team.jobs.options import Options, prepare
 from coalloc.team.observer import changes
-from coalloc.team.simulator import Simulator
 from coalloc_core.laws import whole
 from owners import made_private
 from problems import awkward_team, distance, oracle, small_cell
+from simulated import simulator
 
 LATHE = {"cost": {"quadratic": [0.8]}, "bounds": {"min": 0}, "contributes": {"hours": [1], "demand": [1]}}
-
-
-def simulator(data, own=None, **options):
-    return Simulator(*prepare(coalloc.load(data), Options(**options), live=False), own)
 
 
 def settle(team):
@@ -57,7 +52,7 @@ def test_an_update_a_join_and_restarts(law, pacing):
         assert distance({name: team.runner(name).allocation()["x"] for name in best}, best) < 1e-5
 
 
-def test_an_update_that_makes_the_rows_impossible_leaves_the_firm_allocations_and_can_be_undone():
+def test_an_update_that_makes_the_rows_impossible_leaves_the_allocations_and_can_be_undone():
     team = simulator(small_cell())
     settle(team)
     firm = team.runner("arm").allocation()
@@ -98,7 +93,7 @@ def test_a_joiner_that_has_not_started_takes_no_share():
         lambda report: {"lam": [price * 1.001 for price in report["lam"]]},
         lambda report: {"lam": [1.0, report["lam"][1]]},
         lambda report: {"residual": 1e-3},
-        lambda report: {"holding": ["press"]},
+        lambda report: {"holding": ["press"], "station": None},
         lambda report: {"revision": 1},
     ],
 )

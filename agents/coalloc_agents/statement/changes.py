@@ -1,9 +1,8 @@
 """A brief with another statement: after an update, or from the file of a private node's owner."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from coalloc_agents.statement import values
 from coalloc_agents.statement.compiler import Statement, statement_of
@@ -11,23 +10,26 @@ from coalloc_agents.statement.conflict import LOOSEN, conflict
 from coalloc_agents.statement.names import read_parts
 from coalloc_agents.statement.source import Source
 from coalloc_agents.statement.start import start_point
-from coalloc_agents.statement.trial import require_known, try_cost
+from coalloc_agents.statement.trial import try_cost
 from coalloc_core.brief import Brief
-from coalloc_core.models import array
+from coalloc_core.models import Array, array
 
 UPDATABLE = ("cost", "bounds", "constraints", "contributes", "before")
 
+FindStart = Callable[[Brief, Statement, Source], Array]
 
-def updated(brief: Brief, update: Any, source: Source | None = None) -> Brief:
+
+def updated(brief: Brief, update: Any, find_start: FindStart) -> Brief:
     """With the keys that `update` gives replaced, and those that it sets to null removed. Raises InputError."""
-    source, keys = source or Source(), UPDATABLE + ("fatigue",) * (brief.role == "proxy")
+    source = Source()
+    keys = UPDATABLE + ("fatigue",) * (brief.role == "proxy")
     for key in values.section(update, None, source, ()):
-        if key in ("parts", "integer", "auxiliary", "response"):
+        if key in ("parts", "integer", "auxiliary", "response", "confirm"):
             raise source.error((key,), "cannot change while the node runs", f"Give any of: {', '.join(keys)}.")
     if not values.section(update, keys, source, ()):
         raise source.error((), "this update changes nothing", f"Give any of: {', '.join(keys)}.")
     data = {key: value for key, value in (brief.statement | update).items() if value is not None}
-    brief, statement = _restated(brief, data, source)
+    brief, statement = _restated(brief, data, find_start, source)
     if cause := conflict(statement):
         raise source.error((), cause, LOOSEN)
     return brief
@@ -40,7 +42,10 @@ def owned(brief: Brief, data: Any, source: Source | None = None) -> Brief:
         raise source.error((), f"{brief.name} is not private", "Write `private: true` for it in the scenario.")
     if not values.section(data, None, source, ()):
         raise source.error((), "the file is empty", "State the node's `cost`, `bounds` and `contributes`.")
-    brief, statement = _restated(brief, ({"parts": declared} if declared else {}) | data, source)
+    data = ({"parts": declared} if declared else {}) | data
+    if not isinstance(confirm := data.pop("confirm", False), bool):
+        raise source.error(("confirm",), "is not true or false", "Write `confirm: true`, or leave it out.")
+    brief, statement = _restated(replace(brief, confirm=brief.confirm or confirm), data, agent_start, source)
     if declared and statement.parts != (agreed := read_parts(declared, source, ()).all):
         raise source.error(("parts",), "are not those in the organiser's scenario", f"Name {values.listed(agreed)}.")
     for human in brief.neighbours:
@@ -58,15 +63,12 @@ def own_conflict(brief: Brief) -> str | None:
     return conflict(statement_of(brief))
 
 
-def _restated(brief: Brief, data: dict[str, Any], source: Source) -> tuple[Brief, Statement]:
+def agent_start(brief: Brief, statement: Statement, source: Source) -> Array:
+    matrix = array(brief.signs)[:, None] * statement.contributes
+    share, equality = array(brief.share), array(brief.equality)
+    return try_cost(statement, lambda: start_point(statement, matrix, share, equality), source, ())
+
+
+def _restated(brief: Brief, data: dict[str, Any], find_start: FindStart, source: Source) -> tuple[Brief, Statement]:
     statement = statement_of(replace(brief, statement=data), source)
-    if brief.role == "agent":
-        matrix = array(brief.signs)[:, None] * statement.contributes
-        share, equality = array(brief.share), array(brief.equality)
-        start = try_cost(statement, lambda: start_point(statement, matrix, share, equality), source, ())
-    else:
-        if statement.cost.plugin:
-            require_known("cost", statement.cost.plugin["model"], source, ("cost", "model"))
-        inputs = sum(agent.parts for agent in brief.neighbours)
-        start = np.append(brief.start[:inputs], np.zeros(statement.entries - statement.visible))
-    return replace(brief, statement=statement.data, start=start.tolist()), statement
+    return replace(brief, statement=statement.data, start=find_start(brief, statement, source).tolist()), statement

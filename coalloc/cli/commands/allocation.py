@@ -23,8 +23,8 @@ def _print(allocation: "Allocation", *, as_json: bool) -> None:
     amounts = message["y" if allocation.x is None else "x"]
     print_values(("part", "amount"), dict(zip(allocation.parts, amounts, strict=True)))
     print_values(("row", "price"), allocation.prices)
-    state = "the node is retired" if allocation.retired else "current" if allocation.current else "the team is moving"
-    typer.echo(f"allocation {allocation.serial} of {allocation.node}: {state}")
+    because = f" ({allocation.reason})" if allocation.reason else ""
+    typer.echo(f"allocation {allocation.serial} of {allocation.node}: {allocation.state}{because}")
 
 
 def allocation(
@@ -33,7 +33,7 @@ def allocation(
     follow: Annotated[bool, typer.Option("--follow", help="Print each change too, until Ctrl-C.")] = False,
     team: o.Team = None,
 ) -> None:
-    """Show a node's firm allocation, waiting for the first. The observer need not be running."""
+    """Show what a node's station is told, waiting for the first. The observer need not be running."""
     import asyncio
 
     from coalloc.team.serving.station import Station, station
@@ -53,8 +53,8 @@ def allocation(
     async def main() -> None:
         async with station(node, team=team) as opened:
             await first(opened)
-            async for firm in opened.allocations():
-                _print(firm, as_json=as_json)
+            async for told in opened.allocations():
+                _print(told, as_json=as_json)
                 if not follow:
                     return
 

@@ -40,9 +40,13 @@ def set_(
         list[str] | None, typer.Option(metavar="NODE", help="Drop a node, and hand its share on.")
     ] = None,
     rejoin: Annotated[list[str] | None, typer.Option(metavar="NODE", help="Take a retired node back.")] = None,
+    release: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NODE", help="Retire a node whose machine is off, without waiting to hear from it."),
+    ] = None,
     as_json: o.Json = False,
     team: o.Team = None,
 ) -> None:
-    """Change a row's limit, or retire a node. The team finds the new optimum from where it is."""
-    request = {"op": "set", "limits": parse_limits(limits or []), "retire": retire or [], "rejoin": rejoin or []}
-    change(team, request, as_json=as_json)
+    """Change a row's limit, or retire a node. Stations obey a lower limit at once, and a new plan follows."""
+    nodes = {"retire": retire or [], "rejoin": rejoin or [], "release": release or []}
+    change(team, {"op": "set", "limits": parse_limits(limits or []), **nodes}, as_json=as_json)

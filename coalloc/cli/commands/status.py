@@ -1,6 +1,7 @@
 """`coalloc status`."""
 
 import json
+from typing import Any
 
 import typer
 
@@ -10,8 +11,26 @@ from coalloc.views.terminal.results import print_result
 from coalloc.views.terminal.tables import print_table
 
 
+def _print_budgets(state: dict[str, Any]) -> None:
+    """A series is one line, with its steps added up."""
+    lines = []
+    for name, node in state["nodes"].items():
+        if (station := node.get("station")) is None:  # as in the status of an older observer
+            continue
+        for index, series in enumerate(dict.fromkeys(row.partition("@")[0] for row in state["rows"])):
+            totals = (_total(station[key], series) for key in ("told", "budget", "in_flight"))
+            lines.append(((name, station["state"]) if index == 0 else ("", "")) + (series, *totals))
+    print_table(("node", "station", "row", "told", "budget", "in flight"), lines, text_columns=3)
+
+
+def _total(by_row: dict[str, float] | None, series: str) -> str:
+    if by_row is None:
+        return "–"
+    return f"{round(sum(amount for row, amount in by_row.items() if row.partition('@')[0] == series), 9) + 0.0:.4g}"
+
+
 def status(as_json: o.Json = False, team: o.Team = None) -> None:
-    """Show a running team's nodes, links, faults and allocation. Exits with 0 only if it has an answer."""
+    """Show a running team's nodes, links, budgets, faults and allocation. Exits with 0 only if it has an answer."""
     from coalloc.model.result import Result
 
     state = ask(team, {"op": "status"})
@@ -34,6 +53,7 @@ def status(as_json: o.Json = False, team: o.Team = None) -> None:
             for link in state["links"]
         ]
         print_table(("link", "state", "frames", "missed", "round trip"), links, text_columns=2)
+        _print_budgets(state)
         if state["faults"]:
             print_faults(state["faults"])
         print_result(Result.from_dict(state))

@@ -1,6 +1,6 @@
 """Splitting a scenario into one brief per node."""
 
-from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,17 +8,17 @@ from coalloc.model.briefing.scales import fitted_scales, rough_scales
 from coalloc.model.problem.coupled import Problem
 from coalloc.model.scenario.model import Member, Scenario
 from coalloc_core.brief import Brief, Neighbour, Settings
-from coalloc_core.models import Array, array, open_ended
+from coalloc_core.models import Array, Mask, array, open_ended
+from coalloc_proxy.start import never_positive
 
 
-def shares(scenario: Scenario, offset: Array, retired: Collection[str] = ()) -> dict[str, list[float]]:
-    """Each node's share c_i of the rows' constants. The shares of retired nodes go to the rest."""
-    gone = set(retired)
-    active, columns = array([name not in gone for name in scenario.nodes]), []
+def weights(scenario: Scenario, among: Mask) -> Array:
+    """How each row's limit is split among these nodes, as nodes × rows. The columns add up to 1."""
+    columns = []
     for row in scenario.rows:
-        weights = active * array([row.shares.get(name, 0.0) for name in scenario.nodes] if row.shares else 0.0)
-        columns.append(weights / weights.sum() if weights.any() else active / active.sum())
-    return dict(zip(scenario.nodes, (np.stack(columns, axis=1) * offset).tolist(), strict=True))
+        given = among * array([row.shares.get(name, 0.0) for name in scenario.nodes] if row.shares else 0.0)
+        columns.append(given / given.sum() if given.any() else among / among.sum())
+    return np.stack(columns, axis=1)
 
 
 def report_interval(nodes: int) -> float:
@@ -31,7 +31,9 @@ def make_briefs(scenario: Scenario, settings: Settings, run: str) -> list[Brief]
     guesses = {name: human.learning.initial for name, human in scenario.humans.items() if human.learning}
     problem, private = Problem(scenario, responses=guesses), set(scenario.private)
     scales = rough_scales(problem) if private else fitted_scales(problem)
-    share, signs, equality = shares(scenario, problem.offset), scenario.signs.tolist(), problem.equality.tolist()
+    shares = weights(scenario, np.ones(len(scenario.nodes), bool)) * problem.offset
+    share = dict(zip(scenario.nodes, shares.tolist(), strict=True))
+    signs, equality = scenario.signs.tolist(), problem.equality.tolist()
     penalty = open_ended(problem.penalty) if problem.soft.any() else []
     coupled: dict[tuple[str, str], Neighbour] = {}
     for name, human in scenario.humans.items():
@@ -44,6 +46,13 @@ def make_briefs(scenario: Scenario, settings: Settings, run: str) -> list[Brief]
                 Neighbour(name, 0, parts, sigma),
             )
             first += parts
+
+    guarded = [reason is None for reason in scenario.unguarded]
+
+    def ruled_out(name: str) -> list[str]:
+        human, proxy = scenario.humans[name], problem.humans[name]
+        origin = problem.start[problem.index[name][: proxy.inputs]]
+        return never_positive(human.parts, proxy.response, origin, *scenario.bounds_of(human.sources))
 
     def brief(member: Member) -> Brief:
         name, human, learning = member.name, scenario.humans.get(member.name), None
@@ -62,7 +71,7 @@ def make_briefs(scenario: Scenario, settings: Settings, run: str) -> list[Brief]
             statement=member.statement.data,
             start=problem.start[problem.index[name]].tolist(),
             neighbours=[coupled.get((name, peer)) or Neighbour(peer) for peer in scenario.neighbours[name]],
-            scales=scales.by_node[name],
+            scales=replace(scales.by_node[name], nodes=len(scenario.nodes)),
             settings=settings,
             response=guesses.get(name, human.response) if human else None,
             learning=learning,
@@ -70,6 +79,9 @@ def make_briefs(scenario: Scenario, settings: Settings, run: str) -> list[Brief]
             whole=scenario.whole,
             private=name in private,
             penalty=penalty,
+            guarded=guarded,
+            confirm=scenario.confirms(name),
+            never_positive=ruled_out(name) if human and not human.learning else [],
         )
 
     return [brief(member) for member in scenario.members.values()]

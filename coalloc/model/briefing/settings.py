@@ -6,6 +6,7 @@ import numpy as np
 
 from coalloc.model.briefing.briefs import make_briefs
 from coalloc.model.scenario.model import Scenario
+from coalloc_agents.configuring import configure
 from coalloc_agents.problem import agent_problem
 from coalloc_agents.statement.source import Source
 from coalloc_agents.statement.trial import require_known
@@ -39,13 +40,14 @@ def try_law(scenario: Scenario, settings: Settings) -> None:
         if brief.private:  # only its owner can build its problem
             brief = replace(brief, statement={})
         problem = agent_problem(brief) if brief.role == "agent" else proxy_problem(brief)
-        if reason := refusal(settings.law, brief, problem):
+        configuration = configure(brief, problem)
+        if reason := refusal(configuration):
             cause = f"the law {settings.law!r} cannot run {brief.name}: {reason}"
             raise InputError(cause, remedy="Use the law admm.", field="law")
         if brief.scales.rough:  # the node fills them in before it binds a law
             continue
         try:
-            law = build_law(settings.law, Setting(brief, problem, lockstep=settings.pacing == "sync"))
+            law = build_law(Setting(configuration))
             if law.staleness is not None and law.staleness < 0:
                 raise ValueError("its staleness is negative")
             if np.shape(law.init(array(brief.start)).lam) != (len(scenario.rows),):

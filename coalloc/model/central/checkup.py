@@ -39,6 +39,8 @@ class Checkup:
     reason: str | None
     private: list[str]
     whole: bool
+    guarded: list[str]
+    unguarded: dict[str, str]  # per row: why stations do not wait for its budget
 
     def to_dict(self) -> dict[str, Any]:
         return {"version": 1, "valid": True, **asdict(self)}
@@ -62,9 +64,19 @@ class Checkup:
         doubted = f"not certain, so a result is a KKT point: {'; '.join(self.doubts)}"
         caveat = ", but for the whole numbers" * self.whole + ", as far as it is known" * bool(self.private)
         lines.append(("convex", doubted if self.doubts else f"yes{caveat}"))
+        known = ", unless a private node has a negative coefficient there" * bool(self.private)
+        lines.append(("guarded", f"{self._named(self.guarded)}{known}" if self.guarded else "no row"))
+        for reason in dict.fromkeys(self.unguarded.values()):
+            rows_so = [row for row, why in self.unguarded.items() if why == reason]
+            lines.append(("unguarded", f"{self._named(rows_so)}: {reason}"))
         if self.derivatives_checked:
             lines.append(("derivatives", f"agree with finite differences: {', '.join(self.derivatives_checked)}"))
         return lines
+
+    def _named(self, rows: list[str]) -> str:
+        """A series whose steps are all among them is named once."""
+        others = {row.partition("@")[0] for row in {*self.guarded, *self.unguarded}.difference(rows)}
+        return listed(list(dict.fromkeys(row if (bare := row.partition("@")[0]) in others else bare for row in rows)))
 
 
 def checkup(scenario: Scenario) -> Checkup:
@@ -73,6 +85,7 @@ def checkup(scenario: Scenario) -> Checkup:
     problem, graph = Problem(scenario), networkx.Graph(scenario.edges)
     graph.add_nodes_from(scenario.nodes)
     checked, doubted = check_derivatives(problem), doubts(problem)
+    reasons = dict(zip(scenario.row_names.all, scenario.unguarded, strict=True))
     return Checkup(
         scenario.name,
         len(scenario.agents),
@@ -86,6 +99,8 @@ def checkup(scenario: Scenario) -> Checkup:
         derivatives_checked=checked,
         private=scenario.private,
         whole=scenario.whole,
+        guarded=[row for row, reason in reasons.items() if reason is None],
+        unguarded={row: reason for row, reason in reasons.items() if reason is not None},
         **_solvability(problem),
     )
 

@@ -10,7 +10,7 @@ from coalloc.model.scenario.model import Scenario
 from coalloc.model.scenario.starting import starts
 from coalloc.model.scenario.values import safe_name
 from coalloc_agents.statement import values
-from coalloc_agents.statement.compiler import HUMAN_KEYS, compile_statement
+from coalloc_agents.statement.compiler import AGENT_KEYS, HUMAN_KEYS, compile_statement
 from coalloc_agents.statement.source import Source
 from coalloc_core.errors import suggest
 
@@ -33,8 +33,10 @@ def with_statement(scenario: Scenario, name: str, statement: Any) -> Scenario:
     compiled = compile_statement(statement, scenario.row_names, source, (section, name), human=section == "humans")
     if compiled.parts != member.parts:
         raise source.error((section, name, "parts"), "cannot change", f"Keep {values.listed(member.parts)}.")
-    others = {key: value for key, value in scenario.data[section][name].items() if key not in HUMAN_KEYS}
-    written = (others if section == "humans" else {}) | compiled.data
+    others = {
+        key: value for key, value in scenario.data[section][name].items() if key not in (*AGENT_KEYS, *HUMAN_KEYS)
+    }
+    written = others | compiled.data
     changed: dict[str, Any] = {section: getattr(scenario, section) | {name: replace(member, statement=compiled)}}
     edited = replace(scenario, data=scenario.data | {section: scenario.data[section] | {name: written}}, **changed)
     starts(edited, source)

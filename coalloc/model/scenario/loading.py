@@ -129,7 +129,7 @@ def _steps(name: str, data: RowData, nodes: Collection[str], source: Source) -> 
     amounts = values.vector(given, len(names), source, (*path, sense)).tolist()
     penalties = open_ended(read_penalty(data.penalty, len(names), source, (*path, "penalty")))
     steps = zip(names, amounts, penalties, strict=True)
-    return [Row(step, sense, limit, shares, penalty) for step, limit, penalty in steps]
+    return [Row(step, sense, limit, shares, penalty, data.guard) for step, limit, penalty in steps]
 
 
 def _require_links(scenario: Scenario, parsed: ScenarioData, source: Source) -> None:

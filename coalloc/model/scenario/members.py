@@ -37,12 +37,16 @@ class Budget:
 def build_agent(name: str, data: Any, rows: Names, source: Source, *, columns: int | None = None) -> Agent:
     """`columns` is the size that the humans' weights imply, for a private agent that names no parts."""
     path = ("agents", name)
+    if isinstance(data, dict) and "confirm" in data:  # it concerns the node's station, and is no part of its problem
+        if not isinstance(data["confirm"], bool):
+            raise source.error((*path, "confirm"), "is not true or false", "Write `confirm: true`, or leave it out.")
+        data = {key: value for key, value in data.items() if key != "confirm"}
     if not isinstance(data, dict) or data.get("private") is not True:
         stated = {key: data[key] for key in data if (key, data[key]) != ("private", False)} if data else data
         return Agent(name, compile_statement(stated, rows, source, path))
     for key, value in data.items():
         if key not in ("private", "parts", "integer") and value is not None:
-            remedy = "Move it to the owner's file. Only `parts` and `integer: true` may stand here."
+            remedy = "Move it to the owner's file. Only `parts`, `confirm` and `integer: true` may stand here."
             raise source.error((*path, key), "is the owner's to state, as this node is private", remedy)
     if data.get("parts") is not None:
         statement = compile_statement({"parts": data["parts"]}, rows, source, path)

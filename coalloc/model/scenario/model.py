@@ -20,6 +20,7 @@ class Row:
     limit: float
     shares: dict[str, float] | None = None  # weights by node; equal where absent
     penalty: float | None = None  # the cost of each unit by which the row is missed, if it may be
+    guard: bool = True
 
     @property
     def sign(self) -> float:
@@ -140,6 +141,31 @@ class Scenario:
     @cached_property
     def signs(self) -> Array:
         return array([row.sign for row in self.rows])
+
+    @cached_property
+    def unguarded(self) -> list[str | None]:
+        """Per row: why stations do not wait for its budget, or None if they do and the row is guarded."""
+        negative: dict[int, str] = {}
+        for name, member in self.members.items():
+            for row in np.flatnonzero((member.statement.contributes < 0).sum(axis=1)).tolist():
+                negative.setdefault(row, name)
+
+        def reason(index: int, row: Row) -> str | None:
+            if not row.guard:
+                return "it says `guard: false`"
+            if row.penalty is not None:
+                return "it has a penalty, and so may be missed"
+            if row.sense == "at_least":
+                return "it is an at_least row, which no cut in the amounts can help to meet"
+            if index in negative:
+                return f"{negative[index]} has a negative coefficient in it, so a cut in its amounts could break it"
+            return None
+
+        return [reason(index, row) for index, row in enumerate(self.rows)]
+
+    def confirms(self, name: str) -> bool:
+        """Whether the node releases budget only once its station has acted."""
+        return bool((self.data["humans" if name in self.humans else "agents"][name] or {}).get("confirm"))
 
     def bounds_of(self, agents: list[str]) -> tuple[Array, Array]:
         """Of these agents' joined x."""

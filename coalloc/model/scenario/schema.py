@@ -66,6 +66,7 @@ class RowData(Section):
     equal: Steps = None
     shares: dict[str, Number] | None = Field(default=None, description="Weights that split the limit among the nodes.")
     penalty: Steps = Field(default=None, description=_PENALTY)
+    guard: bool = Field(default=True, description="With false, stations do not wait for this row's budget.")
 
 
 class CostData(Section):
@@ -104,6 +105,7 @@ class MemberData(Section):
         default=None, description="Per row, what one unit of each part adds to it."
     )
     constraints: dict[str, PrivateRowData] | None = None
+    confirm: bool = Field(default=False, description="Release budget only once the station has said that it acted.")
 
 
 class AgentData(MemberData):

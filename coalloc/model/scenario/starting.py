@@ -4,10 +4,11 @@ import numpy as np
 
 from coalloc.model.scenario.model import Human, Scenario
 from coalloc_agents.statement.source import Source
-from coalloc_agents.statement.start import is_finite_at, start_point
+from coalloc_agents.statement.start import start_point
 from coalloc_agents.statement.trial import try_cost
 from coalloc_core.models import Array, array
 from coalloc_proxy.problem import build_response
+from coalloc_proxy.start import human_start
 
 
 def starts(scenario: Scenario, source: Source) -> dict[str, Array]:
@@ -24,32 +25,17 @@ def starts(scenario: Scenario, source: Source) -> dict[str, Array]:
             source,
             ("agents", name),
         )
-    for name, human in scenario.humans.items():
+    for human in scenario.humans.values():
         if not human.statement.cost.is_quadratic and not set(human.sources) & set(scenario.private):
-            y = try_cost(human.statement, lambda human=human: _steer(scenario, human, found), source, ("humans", name))  # type: ignore[misc]
-            for part in np.flatnonzero((human.statement.cost.log > 0) & ~(y > 0)):
-                cause = f"no x within the agents' bounds was found that makes the part {human.parts[part]} positive"
-                raise source.error(("humans", name, "cost", "log"), cause, "Check the response and those bounds.")
+            _steer(scenario, human, found, source)
     return found
 
 
-@np.errstate(all="ignore")
-def _steer(scenario: Scenario, human: Human, found: dict[str, Array]) -> Array:
-    """Move the human's agents, if need be, until y is high enough for the cost. Returns that y."""
-    stated = human.statement
-    response = build_response(human.response)
-    cost = stated.cost_function()
+def _steer(scenario: Scenario, human: Human, found: dict[str, Array], source: Source) -> None:
+    """Move the human's agents, if need be, until y is high enough for the cost."""
     agents = [scenario.agents[name] for name in human.sources]
     origin = np.concatenate([found[agent.name][: len(agent.parts)] for agent in agents])
-    lower, upper = scenario.bounds_of(human.sources)
-    x, y = origin, array(response.value(origin))
-    way = np.sign(((y <= 0) | (y > 0).all()) @ array(response.jacobian(origin)))
-    room = np.where(way > 0, upper - origin, origin - lower)
-    for power in range(40):
-        if is_finite_at(cost, stated.completed(y)):
-            break
-        x = origin + way * np.minimum(2.0**power, room * (1 - 0.5 ** (power + 1)))
-        y = array(response.value(x))
+    bounds = scenario.bounds_of(human.sources)
+    x = human_start(human.statement, build_response(human.response), origin, bounds, source, ("humans", human.name))
     for agent, own in zip(agents, np.split(x, np.cumsum([len(agent.parts) for agent in agents])[:-1]), strict=True):
         found[agent.name] = agent.statement.completed(np.append(own, found[agent.name][len(own) :]))
-    return y

@@ -54,8 +54,11 @@ class Team:
         *,
         retire: str | Iterable[str] = (),
         rejoin: str | Iterable[str] = (),
+        release: str | Iterable[str] = (),
     ) -> Reply:
-        return await self._ask("set", limits=limits or {}, retire=_names(retire), rejoin=_names(rejoin))
+        """Returns once what the stations are told meets the limits, but for the nodes that the reply calls `away`."""
+        nodes = {"retire": _names(retire), "rejoin": _names(rejoin), "release": _names(release)}
+        return await self._ask("set", limits=limits or {}, **nodes)
 
     async def fault(self, fault: Mapping[str, Any] | None = None, /, **keys: Any) -> Reply:
         """Add a fault, written as in a scenario. The reply has its `id`."""
@@ -90,7 +93,7 @@ class Team:
         return await self._ask("status")
 
     async def settled(self, timeout: float | None = None) -> Result:
-        """The result, once waiting would not change its status; or with the status `timeout`."""
+        """The result, once the stations have it or waiting would not help; or with the status `timeout`."""
         loop = asyncio.get_running_loop()
         usual = self._timeout or self._service.observer.default_timeout()
         deadline = loop.time() + (usual if timeout is None else timeout)

@@ -71,7 +71,7 @@ class NodeProcesses:
 
     def reconcile(self, now: float) -> None:
         observer = self._observer
-        halts = observer.schedule.halts()
+        halts = observer.halts()
         for name, node in self._nodes.items():
             if node.child is not None and node.child.process.poll() is not None:
                 self._handle_exit(name, node, node.child, now)

@@ -1,37 +1,81 @@
-"""The problem that the team should be solving now, as far as the observer knows it."""
+"""The problem that the team should be solving now, and the central solve that its answer is held to."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
+from concurrent.futures import Future
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
-from coalloc.model.briefing.briefs import shares
 from coalloc.model.central.target import Target
 from coalloc.model.problem.coupled import Problem
 from coalloc.model.scenario.model import Scenario
 from coalloc.team.observer.plan import Plan
 from coalloc_core.models import Spec
 
+Outcome = TypeVar("Outcome")
+Worker = Callable[[Callable[[], Any]], "Future[Any]"]
+"""Runs a job that may be slow. A live observer's runs it in a thread, so that reports and orders go on."""
+
+
+def at_once(job: Callable[[], Outcome]) -> "Future[Outcome]":
+    future: Future[Outcome] = Future()
+    try:
+        future.set_result(job())
+    except Exception as error:  # a plugin can raise anything
+        future.set_exception(error)
+    return future
+
 
 @dataclass(frozen=True, eq=False)
 class Aim:
     problem: Problem
     """A private agent counts as nothing in it."""
-    shares: dict[str, list[float]]
-    target: Target | None
-    """None unless the whole problem is known."""
-    believed: Target | None
+    target: Target | None = None
+    """None unless the whole problem is known, and has been solved."""
+    believed: Target | None = None
     """The problem as the proxies have learned it, which is the one that the nodes solve."""
 
 
-def take_aim(
-    scenario: Scenario, plan: Plan, learned: Mapping[str, Spec], simulated: Collection[str], *, known: bool
-) -> Aim:
-    def problem_with(responses: Mapping[str, Spec]) -> Problem:
-        return Problem(scenario, limits=plan.limits, retired=plan.absent, responses=responses, tol=plan.settings.tol)
+class Aiming:
+    """One problem, and its central solve from beginning to end."""
 
-    # Of a human who is observed from outside, the learned model is the best that anyone knows.
-    external = {name: model for name, model in learned.items() if name not in simulated}
-    problem = problem_with(external)
-    target = believed = Target(problem) if known else None
-    if known and external != learned:
-        believed = Target(problem_with(learned))
-    return Aim(problem, shares(scenario, problem.offset, plan.absent), target, believed)
+    def __init__(
+        self,
+        scenario: Scenario,
+        plan: Plan,
+        learned: Mapping[str, Spec],
+        simulated: Collection[str],
+        *,
+        known: bool,
+        worker: Worker,
+    ) -> None:
+        """Without `known`, some node's problem is hidden from the observer, and there is no central solve."""
+
+        def problem_with(responses: Mapping[str, Spec]) -> Problem:
+            return Problem(
+                scenario, limits=plan.limits, retired=plan.absent, responses=responses, tol=plan.settings.tol
+            )
+
+        def solve() -> Aim:
+            target = Target(problem)
+            return Aim(problem, target, target if external == learned else Target(problem_with(learned)))
+
+        self._inputs = (scenario, plan.limits, plan.absent, learned := dict(learned), known)
+        # Of a human who is observed from outside, the learned model is the best that anyone knows.
+        external = {name: model for name, model in learned.items() if name not in simulated}
+        problem = problem_with(external)
+        self.unsolved = Aim(problem)
+        self.solve: Future[Aim] = worker(solve) if known else at_once(lambda: self.unsolved)
+
+    def is_for(self, scenario: Scenario, plan: Plan, learned: Mapping[str, Spec], *, known: bool) -> bool:
+        return self._inputs == (scenario, plan.limits, plan.absent, learned, known)
+
+    @property
+    def failure(self) -> str | None:
+        """What went wrong in the solve, if it has ended with an exception."""
+        if not self.solve.done() or (error := self.solve.exception()) is None:
+            return None
+        return f"the central solve failed ({type(error).__name__}: {str(error)[:200]})"
+
+    @property
+    def aim(self) -> Aim:
+        return self.solve.result() if self.solve.done() and not self.failure else self.unsolved

@@ -10,6 +10,7 @@ from coalloc.model.scenario.editing import row_limits
 from coalloc.model.scenario.faults import parse_fault
 from coalloc.team.observer.joining import join
 from coalloc.team.observer.observer import Observer
+from coalloc.team.observer.plan import Plan
 from coalloc_agents.statement.source import Source
 from coalloc_agents.statement.values import listed
 from coalloc_core.errors import InputError, suggest
@@ -31,35 +32,47 @@ def _remove_fault(observer: Observer, request: Request, now: float) -> Reply:
     id = request.get("fault")
     if type(id) is not int or id not in observer.schedule.faults:
         raise InputError(f"there is no fault {id!r}", remedy="`coalloc fault list` shows the ids.")
-    return {"done": f"fault {id} removed: {observer.schedule.faults.pop(id).description}"}
+    return {"done": f"fault {id} removed: {observer.schedule.remove(id).description}"}
 
 
 def _clear_faults(observer: Observer, request: Request, now: float) -> Reply:
     count = len(observer.schedule.faults)
-    observer.schedule.faults.clear()
+    for id in list(observer.schedule.faults):
+        observer.schedule.remove(id)
     return {"done": f"{count} {'fault' if count == 1 else 'faults'} cleared"}
 
 
-def _set(observer: Observer, request: Request, now: float) -> Reply:
-    """`limits` maps rows to numbers, and series to lists; `retire` and `rejoin` list nodes."""
-    scenario, plan = observer.scenario, observer.plan
-    given, retire, rejoin = request.get("limits", {}), request.get("retire", []), request.get("rejoin", [])
-    if not (isinstance(given, dict) and isinstance(retire, list) and isinstance(rejoin, list)):
-        raise InputError("`limits` must be a map, and `retire` and `rejoin` lists")
+def plan_to_set(observer: Observer, request: Request) -> tuple[Plan, str]:
+    """The plan that a `set` asks for, and what changes in words. Raises InputError.
+
+    `limits` maps rows to numbers, and series to lists. `retire`, `release` and `rejoin` list nodes.
+    """
+    scenario, plan, given = observer.scenario, observer.plan, request.get("limits", {})
+    retire, release, rejoin = nodes = [request.get(key, []) for key in ("retire", "release", "rejoin")]
+    if not (isinstance(given, dict) and all(isinstance(names, list) for names in nodes)):
+        raise InputError("`limits` must be a map, and `retire`, `release` and `rejoin` lists")
     changed = row_limits(scenario, given)
-    for name in (*retire, *rejoin):
+    for name in (*retire, *release, *rejoin):
         if not isinstance(name, str) or name not in scenario.members:
             raise InputError(f"unknown node {name!r}", remedy=suggest(str(name), scenario.nodes))
-    away = {*plan.retired, *retire} - set(rejoin)
-    plan = replace(plan, limits=plan.limits | changed, retired=[name for name in scenario.nodes if name in away])
+    retired = [name for name in scenario.nodes if name in {*plan.retired, *retire, *release} - set(rejoin)]
+    released = [name for name in retired if name in (*plan.released, *release)]
+    plan = replace(plan, limits=plan.limits | changed, retired=retired, released=released)
     if plan.absent.issuperset(scenario.agents):
         raise InputError("that would retire every agent", remedy="Keep at least one.")
     changes = [f"{row} set to {_shown(limit)}" for row, limit in given.items()]
-    changes += [f"{name} retired" for name in retire] + [f"{name} rejoined" for name in rejoin]
+    for names, verb in zip(nodes, ("retired", "released", "rejoined"), strict=True):
+        changes += [f"{name} {verb}" for name in names]
     if not changes:
         raise InputError("nothing to set", remedy="Give a row and its new limit, or a node to retire.")
-    observer.replan(plan, now, ", ".join(changes))
-    return {"done": ", ".join(changes), "warning": observer.impossible and observer.impossible.reason}
+    return plan, ", ".join(changes)
+
+
+def _set(observer: Observer, request: Request, now: float) -> Reply:
+    plan, done = plan_to_set(observer, request)
+    observer.rehearse(plan)
+    observer.replan(plan, now, done)
+    return {"done": done}
 
 
 def _shown(limit: float | list[float]) -> str:

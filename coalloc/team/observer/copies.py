@@ -4,8 +4,9 @@ import json
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from coalloc.model.scenario.editing import with_statement
+from coalloc.model.scenario.editing import with_agent, with_statement
 from coalloc.model.scenario.model import Scenario
+from coalloc.team.observer.plan import Joiner
 from coalloc.team.observer.reports import NodeReport
 
 
@@ -18,6 +19,10 @@ class Copies:
         """Per node whose statement cannot be used here, for want of a plugin perhaps: why not."""
         self._versions: dict[str, int] = {}
         self._originals: dict[str, dict[str, Any]] = {}
+
+    def admit(self, joiner: Joiner) -> None:
+        if joiner.name not in self.scenario.members:
+            self.scenario = with_agent(self.scenario, joiner.name, joiner.statement, joiner.links)
 
     def follow(self, reports: Mapping[str, NodeReport], is_heard: Callable[[str], bool]) -> list[str]:
         """The nodes whose new statements have now been taken: all together, since a central solve follows."""

@@ -1,13 +1,12 @@
 """Which nodes and links work, and what the team loses by those that do not."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from coalloc.model.problem.coupled import Problem
 from coalloc.model.scenario.graph import Edge, components
-from coalloc.team.observer.aim import Aim
 from coalloc.team.observer.reports import NodeReport, Reports
 from coalloc_agents.statement.values import listed
 from coalloc_core.models import Array
@@ -21,7 +20,7 @@ class Health:
     present: list[str]
     gone: dict[str, str]  # what happened to each
     down: list[Edge]
-    parts: list[list[str]]
+    islands: list[list[str]]
     held: list[Edge]  # (agent, human) whose link is down
     catching_up: bool
     """Some node has yet to finish a handshake, or to notice a fault that is known to be there."""
@@ -30,7 +29,7 @@ class Health:
 
     @property
     def degraded(self) -> bool:
-        return bool(self.gone or self.held or len(self.parts) > 1)
+        return bool(self.gone or self.held or len(self.islands) > 1)
 
 
 def examine(
@@ -64,18 +63,24 @@ def examine(
         for agent, human in ((one, other), (other, one)):
             if len(states) == 2 and human in scenario.humans and agent in scenario.humans[human].sources:
                 held.append((agent, human))
-    parts = components(present, up) if down or problem.retired else [present]
-    return Health(present, gone, down, parts, held, catching_up, explained)
+    islands = components(present, up) if down or problem.retired else [present]
+    return Health(present, gone, down, islands, held, catching_up, explained)
 
 
-def explain(health: Health, aim: Aim, reports: Mapping[str, NodeReport], uses: Array) -> str:
+def explain(
+    health: Health,
+    problem: Problem,
+    reports: Mapping[str, NodeReport],
+    uses: Array,
+    share: Callable[[str], list[float]],
+) -> str:
     """Why the team is degraded, in plain words. `uses` has a row for each member."""
     if not health.present:
         return "no node is heard from; the broker may be down"
-    problem, rows, causes = aim.problem, aim.problem.scenario.rows, []
-    # A part that had come to rest holds on to what it had traded, and any other has only its nodes' shares.
+    rows, causes = problem.scenario.rows, []
+    # An island holds on to what it had traded, and one that has traded nothing has only its nodes' shares.
     word = "budget" if any(reports[name].holding for name in health.present) else "share"
-    budgets = {name: reports[name].budget or aim.shares[name] for name in health.present}
+    budgets = {name: reports[name].budget or share(name) for name in health.present}
     if health.gone:
         fates = listed([f"{name} {fate}" for name, fate in health.gone.items()])
         lost = np.abs(problem.offset - np.sum(list(budgets.values()), axis=0))
@@ -83,21 +88,21 @@ def explain(health: Health, aim: Aim, reports: Mapping[str, NodeReport], uses: A
         amounts = listed([f"{amount:.4g} of {row.name}" for row, amount in zip(rows, lost, strict=True) if amount])
         whose = "its" if len(health.gone) == 1 else "their"
         causes.append(f"{fates}, which leaves {whose} {word} uncovered ({amounts})" if amounts else fates)
-    if len(health.parts) > 1:
-        named = listed([f"({listed(part, 5)})" for part in health.parts], 4)
+    if len(health.islands) > 1:
+        named = listed([f"({listed(island, 5)})" for island in health.islands], 4)
         how = "keeps the budget that it had" if word == "budget" else "works with its own shares"
         causes.append(f"the team is split into {named}, and each part {how}")
-    if len(health.parts) > 1 or health.gone:
+    if len(health.islands) > 1 or health.gone:
         place = {name: index for index, name in enumerate(problem.members)}
-        for part in health.parts[:4]:
-            used, owed = uses[[place[name] for name in part]], np.sum([budgets[name] for name in part], axis=0)
+        for island in health.islands[:4]:
+            used, owed = uses[[place[name] for name in island]], np.sum([budgets[name] for name in island], axis=0)
             unmet = problem.violations(used.sum(axis=0) + owed)
             missed = unmet > NOTICEABLE * (
                 np.abs(used).sum(axis=0) + np.abs(owed) + np.abs(problem.offset) / len(place)
             )
             if missed.any():
                 amounts = listed([f"{rows[row].name} by {unmet[row]:.4g}" for row in np.flatnonzero(missed)])
-                causes.append(f"({listed(part, 5)}) misses its {word} of {amounts}")
+                causes.append(f"({listed(island, 5)}) misses its {word} of {amounts}")
     if health.held:
         links = listed([f"{agent} ↔ {human}" for agent, human in health.held])
         agents = listed(list(dict.fromkeys(agent for agent, _ in health.held)))

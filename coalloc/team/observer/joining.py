@@ -12,6 +12,7 @@ from coalloc.model.briefing.settings import try_law
 from coalloc.model.briefing.shape import shape_of
 from coalloc.model.scenario.editing import with_agent
 from coalloc.model.scenario.model import Scenario
+from coalloc.team.observer import legacy
 from coalloc.team.observer.observer import Observer
 from coalloc.team.observer.plan import Joiner
 from coalloc_agents.statement.values import listed
@@ -28,19 +29,18 @@ def _checked(observer: Observer, request: Mapping[str, Any]) -> tuple[Scenario, 
     scenario, plan = with_agent(observer.scenario, name, statement, links), observer.plan
     if set(links) <= set(plan.retired):
         raise InputError(f"every neighbour of {name} is retired", remedy="Link it to a node that is in the team.")
-    if old := [node for node, report in observer.reports.latest.items() if report.is_released]:
-        raise InputError(f"{listed(old)} must run a newer coalloc to take a joiner", remedy="Upgrade those nodes.")
+    legacy.require_joinable(observer.reports.latest)
     try_law(scenario, plan.settings)
     return scenario, Joiner(name, statement, list(dict.fromkeys(links)), shape_of(scenario).diameter)
 
 
 def joiner_brief(observer: Observer, request: Mapping[str, Any], run: str) -> Brief:
-    """Raises InputError."""
+    """The joiner starts with no share of any limit. Raises InputError."""
     (scenario, joiner), settings = _checked(observer, request), observer.plan.settings
     brief = next(brief for brief in make_briefs(scenario, settings, run) if brief.name == joiner.name)
-    # Both ends of a link must mean the same by a gear, and the running nodes count theirs from the first briefs.
+    # Both ends of a link must mean the same by a level of ρ, and the running nodes count theirs from the first briefs.
     running = make_briefs(observer.founding, settings, run)[0].scales
-    return replace(brief, scales=replace(brief.scales, gamma=running.gamma))
+    return replace(brief, scales=replace(brief.scales, gamma=running.gamma), share=[0.0] * len(brief.share))
 
 
 def join(observer: Observer, request: Mapping[str, Any], now: float) -> dict[str, Any]:

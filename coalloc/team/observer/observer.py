@@ -10,10 +10,9 @@ import numpy as np
 
 from coalloc.model.central.target import Target
 from coalloc.model.result import Result
-from coalloc.model.scenario.editing import with_agent
 from coalloc.model.scenario.faults import Fault
 from coalloc.model.scenario.model import Scenario
-from coalloc.team.observer.aim import Aim, take_aim
+from coalloc.team.observer.aim import Aim, Aiming, Worker, at_once
 from coalloc.team.observer.balance import balance
 from coalloc.team.observer.copies import Copies
 from coalloc.team.observer.health import examine
@@ -24,9 +23,12 @@ from coalloc.team.observer.proof import Prover
 from coalloc.team.observer.reports import Reports
 from coalloc.team.observer.results import Sampler, team_result
 from coalloc.team.observer.schedule import FaultSchedule
+from coalloc.team.observer.stakes import Stakes
+from coalloc.team.observer.stations import HandoverWatch
 from coalloc.team.observer.verdict import SOLVED, Evidence, Judge, Verdict
 from coalloc.team.records.history import History
 from coalloc_agents.statement.values import listed
+from coalloc_core.errors import InputError
 from coalloc_core.orders import Orders
 
 TIGHTEST = 1e-12
@@ -38,10 +40,14 @@ class Observer:
     def __init__(
         self, scenario: Scenario, plan: Plan, faults: Iterable[Fault], *, report_interval: float, halts_by_order: bool
     ) -> None:
-        """Without `halts_by_order`, the caller owns the processes and must itself carry out `schedule.halts()`."""
-        self.founding, self.plan, self._halts_by_order = scenario, plan, halts_by_order
+        """Without `halts_by_order`, the caller owns the processes and must itself carry out `halts()`."""
+        self.founding = scenario
+        self.plan = plan
+        self._halts_by_order = halts_by_order
         self.report_interval = report_interval
-        self.reports, self.schedule, self.history = Reports(scenario), FaultSchedule(faults), History()
+        self.reports = Reports(scenario)
+        self.schedule = FaultSchedule(faults)
+        self.history = History()
         self.learners = Learners(scenario, self.reports, plan.settings.seed)
         self.exits: dict[str, str] = {}
         """Nodes whose process has ended for good, each with what happened to it."""
@@ -50,10 +56,23 @@ class Observer:
         self.evidence: Evidence | None = None
         self.started_at: float | None = None
         self.tightenings = 0
-        self._copies, self._sampler = Copies(scenario), Sampler(self.history)
+        self._copies = Copies(scenario)
+        self._sampler = Sampler(self.history)
         self._epoch_at = self._verdict_at = 0.0
-        self._ran_away = False
-        self._take_aim()
+        self._ran_away = self._solving = self._stakes_were_busy = False
+        self._worker: Worker = at_once
+        self._handover: HandoverWatch | None = None
+        self._rehearsed: Aiming | None = None
+        self._aiming = self._aiming_for(plan)
+        self._take_aim(self._aiming.solve.result())
+        self.stakes = Stakes(self.aim.problem, plan, report_interval)
+
+    def work_with(self, worker: Worker) -> None:
+        self._worker = worker
+
+    def await_stations(self) -> None:
+        """For a team that stays up: it has not converged until every station has its plan."""
+        self._handover = HandoverWatch()
 
     @property
     def scenario(self) -> Scenario:
@@ -73,19 +92,34 @@ class Observer:
             return None
         return Verdict(self.target.reference.status, self.target.reference.reason, final=True)
 
-    def _take_aim(self) -> None:
-        plan, copies, learners = self.plan, self._copies, self.learners
+    def _aiming_for(self, plan: Plan) -> Aiming:
+        copies, learners = self._copies, self.learners
         for joiner in plan.joined:
-            if joiner.name not in copies.scenario.members:
-                copies.scenario = with_agent(copies.scenario, joiner.name, joiner.statement, joiner.links)
+            copies.admit(joiner)
         self.reports.expect(self.scenario)
         known = not {*self.scenario.private, *copies.unreadable} - plan.absent
-        self.aim: Aim = take_aim(self.scenario, plan, learners.models, learners.simulated, known=known)
-        self._judge, self._prover = Judge(plan.settings.tol, self.report_interval), Prover(self.aim.problem)
+        if not (self._rehearsed and self._rehearsed.is_for(self.scenario, plan, learners.models, known=known)):
+            self._rehearsed = Aiming(
+                self.scenario, plan, learners.models, learners.simulated, known=known, worker=self._worker
+            )
+        return self._rehearsed
+
+    def rehearse(self, plan: Plan) -> Aiming:
+        """Begin the central solve for a plan that may follow. Raises InputError once that solve has failed."""
+        aiming = self._aiming_for(plan)
+        if aiming.failure:
+            raise InputError(aiming.failure, remedy="Nothing has changed. Check the plugin, or try another value.")
+        return aiming
+
+    def _take_aim(self, aim: Aim) -> None:
+        self.aim = aim
+        self._judge = Judge(self.plan.settings.tol, self.report_interval, self._worker)
+        self._prover = Prover(aim.problem)
 
     def start(self, now: float) -> None:
         self.started_at = self._epoch_at = now
         self._advance_faults(now)
+        self.stakes.advance(self.reports.latest, self.reports.silent(now), now)
         self._write_orders()
 
     def elapsed(self, now: float) -> float:
@@ -93,15 +127,37 @@ class Observer:
 
     def replan(self, plan: Plan, now: float, text: str | None) -> None:
         """Take up a changed problem. `text` says what has changed, where that is worth an event."""
+        self._aiming = self._aiming_for(plan)
         before, self.plan = self.plan, plan
-        self._take_aim()
-        if self._ran_away and self.impossible is None and plan.epoch == before.epoch:
-            self.plan = replace(plan, epoch=plan.epoch + 1)
+        self._take_aim(self._aiming.unsolved)
+        self.stakes.aim_at(self.aim.problem, plan)
+        if (plan.limits, plan.retired, plan.released) != (before.limits, before.retired, before.released):
+            self.stakes.call_roll(now)
+        self._follow_central_solve(now)
         if restarted := self.plan.epoch != before.epoch:
-            self._epoch_at, self.tightenings, self._ran_away = now, 0, False
+            self._begin_epoch(now)
         if text is not None:
             self.history.add_event(self.elapsed(now), "restart" if restarted else "change", text)
         self._write_orders()
+
+    def _begin_epoch(self, now: float) -> None:
+        self._epoch_at = now
+        self.tightenings = 0
+        self._ran_away = False
+
+    def _follow_central_solve(self, now: float) -> bool:
+        """Whether it has just ended. Prices that ran away on the last problem are dropped once this one is sound."""
+        self._solving = not self._aiming.solve.done()
+        if self._solving:
+            return False
+        self._take_aim(self._aiming.aim)
+        if self._aiming.failure:
+            text = f"{self._aiming.failure}, so the observer goes by the nodes' reports"
+            self.history.add_event(self.elapsed(now), "warning", text)
+        if self._ran_away and self.impossible is None:
+            self.plan = replace(self.plan, epoch=self.plan.epoch + 1)
+            self._begin_epoch(now)
+        return True
 
     def _advance_faults(self, now: float) -> bool:
         begun, ended = self.schedule.advance(self.elapsed(now))
@@ -131,9 +187,21 @@ class Observer:
     def _node_tol(self) -> float:
         return self.plan.settings.tol / 10.0**self.tightenings
 
+    def halts(self) -> dict[str, str]:
+        """The faults that stop nodes. A retired node is let run, so that it can tell its station to take nothing."""
+        return {name: halt for name, halt in self.schedule.halts().items() if name not in self.plan.retired}
+
+    def _move_stakes(self, now: float) -> None:
+        changed = self.stakes.advance(self.reports.latest, self.reports.silent(now), now)
+        if changed:
+            self._write_orders()
+        if changed or (self.stakes.busy, self._stakes_were_busy) == (False, True):
+            self.plan = replace(self.plan, stakes=self.stakes.saved())
+        self._stakes_were_busy = self.stakes.busy
+
     def _write_orders(self) -> None:
         plan, impairments, slowdowns = self.plan, self.schedule.impairments(), self.schedule.slowdowns()
-        halts = (self.schedule.halts() if self._halts_by_order else {}) | dict.fromkeys(plan.retired, "retire")
+        halts = (self.halts() if self._halts_by_order else {}) | dict.fromkeys(plan.retired, "retire")
         pace, absent = max(plan.settings.pace, IMPOSSIBLE_PACE if self.impossible else 0.0), plan.absent
         joined: dict[str, list[str]] = {}
         for joiner in plan.joined:
@@ -142,7 +210,7 @@ class Observer:
         for name in self.scenario.nodes:
             orders = Orders(
                 replace(plan.settings, tol=self._node_tol, pace=max(pace, slowdowns.get(name, 0.0))),
-                self.aim.shares[name],
+                self.stakes.share(name),
                 epoch=plan.epoch,
                 retired=[peer for peer in self.scenario.neighbours[name] if peer in absent],
                 halt=halts.get(name),
@@ -152,6 +220,8 @@ class Observer:
                 whole=self.scenario.whole,
                 asked=name in self._copies.stale,
                 probe=self._prover.probes.get(name),
+                nodes=len(self.scenario.nodes),
+                stake=self.stakes.stake(name),
             )
             # The revision is a digest, so an observer that has restarted still knows who is up to date.
             revision = int.from_bytes(hashlib.blake2s(orders.encode(), digest_size=6).digest())
@@ -169,6 +239,8 @@ class Observer:
         if awaited := [name for name in self.plan.awaited if name not in self.plan.retired]:
             fates = [f"{name} {self.exits.get(name, 'has yet to start')}" for name in awaited]
             return f"{listed(fates)}; retire it to go on without it"
+        if self._solving:
+            return "the observer is solving the changed problem centrally"
         if stale := sorted(self._copies.stale - self.plan.absent):
             return f"the observer has yet to learn the update of {listed(stale)}"
         return self.learners.moving(self.plan.absent)
@@ -181,7 +253,10 @@ class Observer:
             return self.verdict
         if self._advance_faults(now):
             self._write_orders()
+        if self._solving and self._follow_central_solve(now):
+            self._write_orders()
         self._follow_nodes(now)
+        self._move_stakes(now)
         aim, reports = self.aim, self.reports
         fates = {"crash": "has crashed", "pause": "is paused"}
         stopped = {name: fates[halt] for name, halt in self.schedule.halts().items()} | self.exits
@@ -189,7 +264,7 @@ class Observer:
             examine(reports, aim.problem, stopped, self.schedule.blocked(), now),
             balance(reports, aim.problem, now),
         )
-        confirmed = not any(name not in health.gone for name in self.unconfirmed(now))
+        confirmed = not (self.stakes.busy or any(name not in health.gone for name in self.unconfirmed(now)))
         pending = self._pending()
         if (
             aim.target is None
@@ -199,9 +274,11 @@ class Observer:
         ):
             self._write_orders()
             confirmed = False
-        self.evidence = seen = Evidence(aim, reports, health, sums, confirmed, pending)
+        self.evidence = seen = Evidence(aim, reports, self.stakes, health, sums, confirmed, pending)
         delay, can_tighten = self.schedule.longest_delay + self.plan.settings.pace, self._node_tol > TIGHTEST
         verdict = self.impossible or self._judge.judge(seen, now, delay=delay, can_tighten=can_tighten)
+        if self._handover is not None:
+            verdict = self._handover.judge(verdict, seen, now, delay=delay, can_tighten=can_tighten)
         self._ran_away = self._ran_away or verdict.status in ("infeasible", "diverged")
         if verdict.tighten:
             self.tightenings += 1

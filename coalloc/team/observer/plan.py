@@ -1,9 +1,11 @@
 """What the operator has decided since the briefs were written."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from coalloc_core.brief import Settings
+from coalloc_core.frames import Totals
 
 
 @dataclass(frozen=True)
@@ -15,6 +17,14 @@ class Joiner:
 
 
 @dataclass(frozen=True)
+class SavedStakes:
+    ceilings: dict[str, list[float]]
+    """Per node: the largest stake in each row that it may be going by."""
+    accounts: dict[str, dict[str, Totals]]
+    """Per node and neighbour: the totals of a link that has been retired."""
+
+
+@dataclass(frozen=True)
 class Plan:
     settings: Settings
     epoch: int = 0
@@ -23,7 +33,10 @@ class Plan:
     joined: list[Joiner] = field(default_factory=list)
     awaited: list[str] = field(default_factory=list)
     """Joiners that have never been heard. They get no share yet, since nobody would cover it."""
+    released: list[str] = field(default_factory=list)
+    """Retired nodes whose machines are off, as the operator has said. Their budget is handed on without them."""
+    stakes: SavedStakes | None = None
 
-    @property
+    @cached_property
     def absent(self) -> frozenset[str]:
         return frozenset((*self.retired, *self.awaited))

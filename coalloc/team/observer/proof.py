@@ -14,6 +14,7 @@ from coalloc_agents.statement.conflict import with_remedy
 from coalloc_agents.statement.values import listed
 from coalloc_core.models import Array, array
 from coalloc_core.orders import Probe
+from coalloc_core.runaway import height as height_of
 
 RUNAWAY, GROWTH, ROUNDS = 3.0, 1.3, 30
 """A probe needs prices this many times the typical ones, this much higher than at the last, and this many rounds on.
@@ -41,7 +42,7 @@ class Prover:
         return self.reason is not None and self._lives != self._lives_of(reports)
 
     def _lives_of(self, reports: Reports) -> list[int]:
-        return [reports.latest[name].start for name in self._problem.agents]
+        return [reports.latest[name].incarnation for name in self._problem.agents]
 
     def advance(self, reports: Reports, seen: Balance) -> bool:
         """Call this while every node is present and has its orders. Returns whether the orders must change."""
@@ -51,7 +52,7 @@ class Prover:
             self._conclude(reports)
             return True
         diverged = any(reports.latest[name].diverged for name in self._problem.members)
-        height = float((np.abs(seen.lam) / seen.price).max())
+        height = height_of(seen.lam, seen.price)
         if diverged and not self._tried_last:
             self._tried_last = True
             return self._ask(seen.lam, seen.price)

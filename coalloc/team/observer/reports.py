@@ -9,7 +9,11 @@ import numpy as np
 
 from coalloc.model.problem.coupled import Problem
 from coalloc.model.scenario.model import Scenario
+from coalloc_core.frames import Totals, check_totals
+from coalloc_core.handover import Standing
+from coalloc_core.laws.base import Stage
 from coalloc_core.models import Array, array
+from coalloc_core.phases import Phase
 from coalloc_proxy.responses import MODELS
 
 SILENCE = 3.5
@@ -25,23 +29,43 @@ class LinkReport(NamedTuple):
 
 
 class Search(msgspec.Struct):
-    stage: str
+    stage: Stage
     attempt: int
 
 
+class StationReport(msgspec.Struct, gc=False):
+    """A node's ledger, and what it has told its station. The lists run over the rows, or name some by their places."""
+
+    state: Standing
+    reason: str | None
+    can_save: bool
+    serial: int
+    told: list[float] | None = None
+    minimum: list[float] | None = None
+    zero: list[float] | None = None
+    drawn: list[float] | None = None
+    awaits_station: bool = False
+    owes: list[int] = []
+    unguarded: list[int] = []
+    stake: list[float] | None = None
+    traded: list[float] | None = None
+    in_flight: list[float] | None = None
+    accounts: dict[str, Totals] = {}
+
+
 class NodeReport(msgspec.Struct, gc=False):
-    """docs/wire-format.md describes what a node sends. A released node leaves out all from `use` on."""
+    """docs/wire-format.md describes what a node sends. Older releases leave out the later fields."""
 
     revision: int
     frames: int
     bytes: int
     epoch: int = -1
-    start: int = 0
+    incarnation: int = msgspec.field(default=0, name="start")
     steps: int = 0
     x: list[float] | None = None
     lam: list[float] | None = None
     resting: bool = False
-    strained: bool = False
+    runaway: bool = msgspec.field(default=False, name="strained")
     diverged: bool = False
     rejected: dict[str, int] = {}
     links: dict[str, LinkReport] = {}
@@ -57,15 +81,19 @@ class NodeReport(msgspec.Struct, gc=False):
     changes: str | None = None
     least: float | None = None
     trouble: str | None = None
+    phase: Phase | None = None
+    station: StationReport | None = None
     # The observer's own notes:
     heard_at: float = -inf
     earlier_steps: int = 0
     """Steps taken in this epoch by earlier lives of the node."""
     earlier_frames: int = 0
 
+    has_been_heard: bool = False
+
     @property
-    def is_released(self) -> bool:
-        return self.lam is not None and self.use is None
+    def standing(self) -> Standing | None:
+        return None if self.station is None else self.station.state
 
 
 class Reports:
@@ -73,6 +101,8 @@ class Reports:
         self.latest: dict[str, NodeReport] = {}
         self.unheard: set[str] = set()
         self.restless: set[str] = set()
+        self.moving: set[str] = set()
+        """The nodes whose stations are waiting for a plan."""
         self.malformed = 0
         self.expect(scenario)
 
@@ -93,6 +123,7 @@ class Reports:
             return
         self.unheard.discard(name)
         self.restless.discard(name) if report.resting else self.restless.add(name)
+        self.moving.add(name) if report.standing in (Standing.MOVING, Standing.CURTAILED) else self.moving.discard(name)
 
     def _read(self, name: str, message: Mapping[str, Any], now: float) -> NodeReport:
         if message["v"] != 1:
@@ -100,13 +131,17 @@ class Reports:
         old, new = self.latest[name], msgspec.convert(message, NodeReport)
         if new.learning is not None and new.learning["model"] is not None:
             self._check_model(name, new.learning["model"])
-        new.heard_at, new.earlier_steps = now, old.earlier_steps
+        if new.station is not None:
+            self._check_station(new.station)
+        new.heard_at = now
+        new.has_been_heard = True
+        new.earlier_steps = old.earlier_steps
         new.earlier_frames = old.earlier_frames + (old.frames if new.frames < old.frames else 0)
         if new.lam is None:  # it is waiting for orders, or halted
-            kept = ("epoch", "start", "steps", "x", "y", "lam", "use", "typical")
+            kept = ("epoch", "incarnation", "steps", "x", "y", "lam", "use", "typical")
             return msgspec.structs.replace(new, resting=False, **{key: getattr(old, key) for key in kept})
         self._check_numbers(name, new)
-        if new.start != old.start:
+        if new.incarnation != old.incarnation:
             new.earlier_steps = old.earlier_steps + old.steps if new.epoch == old.epoch else 0
         return new
 
@@ -123,6 +158,17 @@ class Reports:
         if (agent := scenario.agents.get(name)) and not agent.private and len(report.x or ()) < len(agent.parts):
             raise ValueError("wrong size")
 
+    def _check_station(self, station: StationReport) -> None:
+        rows = len(self._scenario.rows)
+        told, ledger = (station.told, station.minimum, station.zero), (station.stake, station.traded, station.in_flight)
+        for per_row in (*told, station.drawn, *ledger):
+            if per_row is not None and not (len(per_row) == rows and isfinite(sum(per_row))):
+                raise ValueError("wrong size, or not finite")
+        if ledger.count(None) % len(ledger) or not all(0 <= row < rows for row in station.owes + station.unguarded):
+            raise ValueError("incomplete, or names no row")
+        for totals in station.accounts.values():
+            check_totals(totals, rows)
+
     def _check_model(self, name: str, spec: Any) -> None:
         human = self._scenario.humans[name]
         y = MODELS[spec["model"]](spec).value(np.zeros(len(self._scenario.bounds_of(human.sources)[0])))
@@ -131,10 +177,13 @@ class Reports:
 
     def forget(self, name: str) -> None:
         """The node is known to have stopped, so what it last said no longer holds. Its last x is kept."""
-        self.latest[name].heard_at, self.latest[name].revision = -inf, -1
+        self.latest[name] = msgspec.structs.replace(self.latest[name], heard_at=-inf, revision=-1)
 
     def is_silent(self, name: str, now: float) -> bool:
         return now - self.latest[name].heard_at > SILENCE + len(self.latest) / 50
+
+    def silent(self, now: float) -> set[str]:
+        return {name for name in self.latest if self.is_silent(name, now)}
 
     def allocation(self, problem: Problem) -> Array:
         return problem.assemble({name: self.latest[name].x for name in problem.agents})

@@ -9,6 +9,7 @@ from coalloc.model.result import Result, plain
 from coalloc.team.observer.aim import Aim
 from coalloc.team.observer.balance import balance
 from coalloc.team.observer.reports import Reports
+from coalloc.team.observer.stations import told_total
 from coalloc.team.observer.verdict import Evidence
 from coalloc.team.records.history import PRICED_NODES, History
 from coalloc_core.models import array
@@ -55,11 +56,13 @@ class Sampler:
 
     def sample(self, seen: Evidence, status: str, elapsed: float) -> None:
         latest, target, sums = seen.reports.latest, seen.aim.target, seen.balance
-        key = (sum(report.steps for report in latest.values()), status, seen.aim)
+        stakes = seen.stakes
+        told = told_total(latest, len(stakes.limits))[stakes.guarded]
+        key = (sum(report.steps for report in latest.values()), status, seen.aim, told.tolist())
         if key == self._sampled:
             return
         self._sampled = key
-        sample = {
+        sample: dict[str, Any] = {
             "t": elapsed,
             "rounds": seen.reports.rounds,
             "w": target and target.w(seen.point.x),
@@ -69,6 +72,9 @@ class Sampler:
             "best": target and (target.bound if target.whole else target.reference.point.cost),
             "status": status,
         }
+        if told.any():
+            rows = np.array(seen.aim.problem.scenario.row_names.all)[stakes.guarded].tolist()
+            sample["told"] = dict(zip(rows, zip(told, stakes.limits[stakes.guarded], strict=True), strict=True))
         nodes = seen.aim.problem.scenario.nodes
         priced = nodes[:: -(-len(nodes) // PRICED_NODES)]
         prices = {name: lam for name in priced if (lam := latest[name].lam) and name not in seen.health.gone}

@@ -22,6 +22,9 @@ class FaultSchedule:
         self.faults[self._last_id] = replace(fault, at=elapsed + fault.at, until=elapsed + fault.until)
         return self._last_id
 
+    def remove(self, id: int) -> Fault:
+        return self.faults.pop(id)
+
     def advance(self, elapsed: float) -> tuple[list[Fault], list[Fault]]:
         """The faults that have begun and those that have ended since the last call."""
         # One that has not been in force yet stays for a turn, so that a brief crash still happens.

@@ -3,6 +3,7 @@
 It is built from the nodes' own reports. Wherever the whole problem is known, their x is held to that as well.
 """
 
+from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf
@@ -11,11 +12,14 @@ import numpy as np
 
 from coalloc.model.central.target import Target
 from coalloc.model.problem.coupled import Evaluation
-from coalloc.team.observer.aim import Aim
+from coalloc.team.observer import legacy
+from coalloc.team.observer.aim import Aim, Worker
 from coalloc.team.observer.balance import Balance
 from coalloc.team.observer.health import Health, explain
 from coalloc.team.observer.reports import NodeReport, Reports, Search
+from coalloc.team.observer.stakes import Stakes
 from coalloc_agents.statement.values import listed
+from coalloc_core.laws.base import Stage
 from coalloc_core.models import Array
 
 SOLVED = ("converged", "feasible")
@@ -34,11 +38,19 @@ class Verdict:
     tighten: bool = False
     """The nodes have settled short of the tolerance, and need a stricter one of their own."""
 
+    @property
+    def solved(self) -> bool:
+        return self.status in SOLVED
+
+
+_BOUNDING = Verdict("running", "the nodes have settled, and the observer is looking for a bound on the cost")
+
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
     aim: Aim
     reports: Reports
+    stakes: Stakes
     health: Health
     balance: Balance
     confirmed: bool  # every node that is present has its latest orders
@@ -51,12 +63,15 @@ class Evidence:
 
 
 def _has_failed(search: Search | None) -> bool:
-    return search is not None and (search.attempt > 1 or search.stage == "exhausted")
+    return search is not None and (search.attempt > 1 or search.stage is Stage.EXHAUSTED)
 
 
 class Judge:
-    def __init__(self, tol: float, report_interval: float) -> None:
-        self._tol, self._report_interval = tol, report_interval
+    def __init__(self, tol: float, report_interval: float, worker: Worker) -> None:
+        self._tol = tol
+        self._report_interval = report_interval
+        self._worker = worker
+        self._tightening: Future[None] | None = None
         self._short_since = self._unexplained_since = self._calm_since = inf
         self._still: tuple[Array, int] | None = None
         self._judged: tuple[object, Verdict] | None = None
@@ -68,7 +83,7 @@ class Judge:
         steady = seen.confirmed and not health.catching_up
         short_since, self._short_since = self._short_since, inf
         if health.degraded:
-            reason = explain(health, seen.aim, latest, seen.balance.uses)
+            reason = explain(health, seen.aim.problem, latest, seen.balance.uses, seen.stakes.share)
             return Verdict("degraded", reason, final=self._lasts(seen, reports, now, delay, steady=steady))
         self._unexplained_since = self._calm_since = inf
         blown = [name for name in health.present if latest[name].diverged]
@@ -80,15 +95,20 @@ class Judge:
         if seen.pending:
             return Verdict("running", seen.pending)
         if (target := seen.aim.target) is not None and any(_has_failed(report.search) for report in reports):
-            target.tighten()  # which may prove that the other searches would fail too
+            # A central search may prove that the other searches would fail too.
+            if not self._has_tightened(target):
+                return Verdict("running", "the nodes are searching for whole numbers")
             if target.reference.impossible:
                 return Verdict(target.reference.status, target.reference.reason, final=True)
         if (believed := seen.aim.believed) is not None and believed.reference.impossible:
             return Verdict("degraded", f"with the learned responses, {believed.reference.reason}", final=True)
         if not (steady and all(report.resting for report in reports)):
             return Verdict("running", "the nodes have not settled yet")
-        if any(report.holding for report in reports):
+        if legacy.hold_stale_budget(reports):
             return Verdict("running", "the ends of a dead link have yet to find that they are still connected")
+
+        if self._tightening is not None and not self._tightening.done():
+            return _BOUNDING
 
         # A team at rest repeats itself, and the central check is too dear to repeat with it.
         state = (
@@ -97,7 +117,9 @@ class Judge:
         )
         if self._judged is None or self._judged[0] != state:
             judge = self._whole_numbers if seen.aim.problem.scenario.whole else self._optimality
-            self._judged = (state, judge(seen, reports, can_tighten))
+            if (verdict := judge(seen, reports, can_tighten)) is _BOUNDING:
+                return verdict
+            self._judged = (state, verdict)
         verdict = self._judged[1]
         if not verdict.tighten:
             return verdict
@@ -107,6 +129,10 @@ class Judge:
         if can_tighten or not lasted:
             return Verdict("running", "the nodes are refining their answer", tighten=lasted)
         return Verdict(verdict.status, verdict.reason, final=True)
+
+    def _has_tightened(self, target: Target) -> bool:
+        self._tightening = self._tightening or self._worker(target.tighten)
+        return self._tightening.done()
 
     def _optimality(self, seen: Evidence, reports: list[NodeReport], can_tighten: bool) -> Verdict:
         target, believed, residual = seen.aim.target, seen.aim.believed, seen.balance.residual
@@ -140,15 +166,15 @@ class Judge:
 
     def _whole_numbers(self, seen: Evidence, reports: list[NodeReport], can_tighten: bool) -> Verdict:
         target, searches = seen.aim.target, [report.search for report in reports]
-        stages = {search.stage if search else "relaxing" for search in searches}
-        if "exhausted" in stages:
+        stages = {search.stage if search else Stage.RELAXING for search in searches}
+        if Stage.EXHAUSTED in stages:
             attempts = max(search.attempt for search in searches if search)
             reason = (
                 f"the nodes found no allocation in whole numbers that meets the rows, in {attempts} searches; "
                 "nothing proves that there is none, so try another --seed, or `coalloc solve`"
             )
             return Verdict("degraded", reason, final=True)
-        if stages != {"refining"}:
+        if stages != {Stage.REFINING}:
             return Verdict("running", "the nodes are searching for whole numbers")
         worst = max(seen.balance.feasibility or 0.0, *(report.residual for report in reports))
         if not worst <= self._tol:
@@ -157,8 +183,8 @@ class Judge:
             return Verdict("feasible", "nobody knows the whole problem, so there is no bound on its cost", final=True)
         if flaw := target.flaw(seen.point, self._tol):
             return Verdict("degraded", f"the nodes settled, but {flaw}", tighten=True)
-        if not target.gap(seen.point.cost) <= self._tol:
-            target.tighten()
+        if not target.gap(seen.point.cost) <= self._tol and not self._has_tightened(target):
+            return _BOUNDING
         if (gap := target.gap(seen.point.cost)) <= self._tol:
             return Verdict("converged", final=True)
         proved = (
@@ -173,7 +199,7 @@ class Judge:
         if self._still is None or (np.abs(uses - self._still[0]) > self._tol * np.abs(uses).max(axis=0)).any():
             self._still = (uses, rounds)
         stuck = rounds - self._still[1] > STUCK_ROUNDS and not seen.aim.problem.scenario.whole  # a search ends itself
-        done = all(report.resting or report.strained for report in reports)
+        done = all(report.resting or report.runaway for report in reports)
         done = done or stuck or any(report.diverged for report in reports)
         self._calm_since = min(self._calm_since, now) if steady and done else inf
         lasting = seen.health.explained or now - self._unexplained_since >= UNEXPLAINED_DWELL + 4 * delay

@@ -1,7 +1,6 @@
 """The operator's plan on disk."""
 
 import json
-from dataclasses import asdict
 from pathlib import Path
 
 import msgspec
@@ -16,7 +15,9 @@ from coalloc_core.errors import InputError
 
 def write_plan(path: Path, run: str, plan: Plan) -> None:
     """Raises OSError. Version 2 keeps an observer that knows nothing of joins from reading the plan without them."""
-    write_private(path, json.dumps({"version": 2 if plan.joined else 1, "run": run, "plan": asdict(plan)}) + "\n")
+    write_private(
+        path, json.dumps({"version": 2 if plan.joined else 1, "run": run, "plan": msgspec.to_builtins(plan)}) + "\n"
+    )
 
 
 def read_plan(path: Path, run: str, scenario: Scenario) -> Plan | None:
@@ -32,8 +33,11 @@ def read_plan(path: Path, run: str, scenario: Scenario) -> Plan | None:
         row_limits(scenario, plan.limits)
         for joiner in plan.joined:
             scenario = with_agent(scenario, joiner.name, joiner.statement, joiner.links)
-        if unknown := plan.absent - scenario.members.keys():
+        ceilings = plan.stakes.ceilings if plan.stakes else {}
+        if unknown := {*plan.absent, *ceilings} - scenario.members.keys():
             raise ValueError(f"unknown node {min(unknown)!r}")
+        if any(len(amounts) != len(scenario.rows) for amounts in ceilings.values()):
+            raise ValueError("its stakes are not one for each row")
     except FileNotFoundError:
         return None
     except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:

@@ -17,13 +17,15 @@ RETRY = 2.0
 
 
 def remote_service(team: TeamFile, plan_file: Path) -> ObserverService:
-    """`plan_file` carries limits, retirements, joins and restarts over to the next observer."""
+    """`plan_file` carries limits, stakes, retirements, joins and restarts over to the next observer."""
     scenario = from_data(team.scenario)
     saved = read_plan(plan_file, team.run, scenario) or Plan(team.settings)
     interval = report_interval(len(scenario.nodes))
     observer = Observer(scenario, saved, scenario.faults, report_interval=interval, halts_by_order=True)
     service = ObserverService(observer, team.run, team.operator, patience=PATIENCE)
-    service.team, retry_at = team, 0.0
+    service.team = team
+    retry_at = 0.0
+    observer.await_stations()
 
     def save(now: float) -> None:
         nonlocal saved, retry_at
@@ -41,4 +43,5 @@ def remote_service(team: TeamFile, plan_file: Path) -> ObserverService:
             service.trouble, retry_at = trouble, now + RETRY
 
     service.on_tick.append(save)
+    service.before_orders = save
     return service

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import json
 from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
+from concurrent.futures import Future
 from math import inf
 from pathlib import Path
 from typing import Any
@@ -13,8 +14,9 @@ import msgspec
 from coalloc.team.observer import changes
 from coalloc.team.observer.joining import joiner_brief
 from coalloc.team.observer.observer import Observer
-from coalloc.team.serving.status import team_status
+from coalloc.team.serving.status import out_of_reach, team_status
 from coalloc.team.serving.teamfile import TeamFile
+from coalloc.team.serving.worker import in_a_thread
 from coalloc_agents.clock import clock
 from coalloc_agents.statement import values
 from coalloc_agents.statement.source import Source
@@ -26,8 +28,10 @@ from coalloc_core.errors import InputError
 RESEND_ORDERS = 0.2
 STARTING, CONFIRMATION = 15.0, 8.0
 """How long a request waits for solving to start, and then for the nodes to take it."""
+REHEARSAL = 1.0
+"""A `set` waits so many seconds for its central solve, which can still refuse it. A lower limit cannot wait longer."""
 LONG_TICK = 0.5
-"""After a central solve of this many seconds, the reports that have queued are read first. Or nodes would seem gone."""
+"""After a tick of so many seconds, the reports that have queued are read first, or nodes would seem to be gone."""
 REQUEST_BYTES = 1 << 20
 
 
@@ -37,7 +41,10 @@ class ObserverService:
 
     def __init__(self, observer: Observer, run: str, login: Login, *, patience: float) -> None:
         """Solving starts once every node is heard, or `patience` seconds after the first is."""
-        self.observer, self.topics, self.login, self._patience = observer, Topics(run), login, patience
+        self.observer = observer
+        self.topics = Topics(run)
+        self.login = login
+        self._patience = patience
         self.connected = asyncio.Event()
         self.team: TeamFile | None = None
         self.admit: Callable[[Brief, Path | None], Awaitable[None]] | None = None
@@ -45,19 +52,24 @@ class ObserverService:
         self.trouble: str | None = None
         """A lasting problem of the observer's own, which every reply mentions."""
         self.on_tick: list[Callable[[float], None]] = []
+        self.before_orders: Callable[[float], None] = lambda now: None
+        """Saves the plan, where it is kept. A stake must be on disk before a node goes by it."""
         wanted = [self.topics.telemetry("+"), self.topics.command]
         self.session = Session(login, wanted, self._take, on_change=self._connection)
-        self._stirred, self._ticked = asyncio.Event(), asyncio.Event()
+        self._tick_wanted = asyncio.Event()
+        self._ticked = asyncio.Event()
         self._working: list[asyncio.Task[None]] = []
         self._first_heard_at = inf
         self._lagging: set[str] = set()
-        self._absent, self._joining = observer.plan.absent, asyncio.Lock()
+        self._absent = observer.plan.absent
+        self._joining = asyncio.Lock()
         self._sent: dict[str, tuple[int, float]] = {}
         self._answers: dict[str, asyncio.Task[bytes]] = {}
 
     @contextlib.asynccontextmanager
     async def open(self, *, insist: bool) -> AsyncIterator[None]:
         """Without `insist`, a broker that cannot be reached at first is an error, which `wait` raises."""
+        self.observer.work_with(self._work)
         self._working = [
             asyncio.create_task(self.session.keep_up(insist=insist), name="broker"),
             asyncio.create_task(self._tick_forever(), name="ticks"),
@@ -69,6 +81,16 @@ class ObserverService:
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
+
+    def _work(self, job: Callable[[], Any]) -> "Future[Any]":
+        loop, future = asyncio.get_running_loop(), in_a_thread(job)
+
+        def wake(_: object) -> None:
+            with contextlib.suppress(RuntimeError):  # the loop has closed
+                loop.call_soon_threadsafe(self._tick_wanted.set)
+
+        future.add_done_callback(wake)
+        return future
 
     async def wait(self, *others: Coroutine[Any, Any, Any]) -> None:
         """Wait for the first of `others` to end, or raise what has stopped the service."""
@@ -100,19 +122,23 @@ class ObserverService:
             reports.hear(name, msgspec.msgpack.decode(payload), now)
         except (ValueError, RecursionError):
             reports.malformed += 1
-        self._first_heard_at, report = min(self._first_heard_at, now), reports.latest[name]
+        self._first_heard_at = min(self._first_heard_at, now)
+        report = reports.latest[name]
         # A tick looks at every node, so only the report that completes something brings one forward.
         if observer.started_at is None:
             completes = reports.unheard <= self._absent
+        elif not before.has_been_heard:  # its orders depend on the stake that it reports
+            completes = True
         elif report.revision != before.revision:
             self._send_orders(name, now)
             if report.revision == observer.orders[name].revision:
                 self._lagging.discard(name)
             completes = not self._lagging
         else:
-            completes = report.resting and not before.resting and reports.restless <= self._absent
+            news = (report.resting, report.standing) != (before.resting, before.standing)
+            completes = news and reports.restless <= self._absent and (not before.resting or not reports.moving)
         if completes or (report.updated != before.updated and observer.verdict.final):
-            self._stirred.set()
+            self._tick_wanted.set()
 
     def _send_orders(self, name: str, now: float) -> None:
         orders = self.observer.orders[name]
@@ -120,6 +146,7 @@ class ObserverService:
         if self.observer.reports.latest[name].revision != orders.revision and (
             revision != orders.revision or now - sent_at >= RESEND_ORDERS
         ):
+            self.before_orders(now)
             self._sent[name] = (orders.revision, now)
             self.session.publish(self.topics.control(name), orders.encode())
 
@@ -127,7 +154,7 @@ class ObserverService:
         observer = self.observer
         while True:
             now = clock()
-            self._stirred.clear()
+            self._tick_wanted.clear()
             everyone = observer.reports.unheard <= self._absent
             if observer.started_at is None and (everyone or now > self._first_heard_at + self._patience):
                 observer.start(now)
@@ -150,7 +177,7 @@ class ObserverService:
                 wait = min(wait, observer.schedule.next_change - observer.elapsed(clock()))
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(max(wait, 0.002)):
-                    await self._stirred.wait()
+                    await self._tick_wanted.wait()
 
     async def until(self, condition: Callable[[], bool]) -> None:
         while not condition():
@@ -158,14 +185,22 @@ class ObserverService:
 
     async def _within(self, seconds: float, condition: Callable[[], bool]) -> None:
         """Wait for a fresh tick, and then for the condition or the time."""
-        self._stirred.set()
+        self._tick_wanted.set()
         await self._ticked.wait()
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(seconds):
                 await self.until(condition)
 
     async def execute(self, request: changes.Request, *, own: Path | None = None) -> changes.Reply:
-        """Carry out a request, and wait until the nodes have taken it. Raises InputError."""
+        """Carry out a request, and wait until the nodes have taken it. Raises InputError, whatever goes wrong."""
+        try:
+            return await self._execute(request, own)
+        except InputError:
+            raise
+        except Exception as error:  # a plugin can raise anything, and no request may end the team
+            raise InputError(f"this request failed ({type(error).__name__}: {str(error)[:200]})") from None
+
+    async def _execute(self, request: changes.Request, own: Path | None) -> changes.Reply:
         observer, op = self.observer, request.get("op")
         if op == "status":
             await self._within(0.0, lambda: True)
@@ -175,15 +210,23 @@ class ObserverService:
         await self._within(STARTING, lambda: observer.started_at is not None)
         if op == "join.brief":
             return {"brief": joiner_brief(observer, request, self.topics.run).to_data()}
+        if op == "set":
+            solve = observer.rehearse(changes.plan_to_set(observer, request)[0]).solve
+            await self._within(REHEARSAL, solve.done)
         reply = await self._join(request, own) if op == "join" else changes.apply(observer, request, clock())
-        await self._within(CONFIRMATION, lambda: not observer.unconfirmed(clock()))
-        now, warnings = clock(), [text for text in (reply.get("warning"), self.trouble) if text]
-        absent = [name for name in observer.aim.problem.members if observer.reports.is_silent(name, now)]
-        return reply | {
-            "unconfirmed": observer.unconfirmed(now),
-            "absent": absent,
-            "warning": "; ".join(warnings) or None,
-        }
+        await self._within(CONFIRMATION, lambda: not (observer.unconfirmed(clock()) or observer.stakes.busy))
+        now = clock()
+        away, overdrawn = out_of_reach(observer, now) if op == "set" else ({}, [])
+        impossible = observer.impossible.reason if op == "set" and observer.impossible else None
+        return (
+            reply
+            | away
+            | {
+                "unconfirmed": observer.unconfirmed(now),
+                "absent": [name for name in observer.aim.problem.members if observer.reports.is_silent(name, now)],
+                "warning": "; ".join(text for text in (impossible, *overdrawn, self.trouble) if text) or None,
+            }
+        )
 
     async def _settle(self, request: changes.Request) -> changes.Reply:
         """Wait up to `seconds` for a final verdict. Without one there is no result, unless this is the `last` try."""

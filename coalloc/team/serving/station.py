@@ -29,45 +29,55 @@ ANSWER_SECONDS = 20
 
 @dataclass(frozen=True, eq=False)
 class Allocation:
-    """What a node held when its part of the team last came to rest."""
+    """What a station is to act on until the next one comes."""
 
     node: str
     serial: int
-    """Goes up with each new firm allocation of this node."""
+    """Goes up whenever the amounts change."""
     parts: list[str]
     x: NDArray[np.float64] | None
     """None for a human, who has `y`."""
     y: NDArray[np.float64] | None
     prices: dict[str, float]
     current: bool
-    """False while the team is moving: this allocation is still the one to act on, and another will follow."""
+    """Whether `state` is current. If not, this allocation is still the one to act on, and another will follow."""
     retired: bool
     """The team no longer counts on this node, and has handed its share to the others."""
     bounds: dict[str, list[float | None]]
     """`min` and `max` as they are now, per part."""
     learns: bool
     """The node is a proxy that takes observations."""
+    state: str = "moving"
+    """current, moving, curtailed or retired."""
+    reason: str | None = None
+    """Why it is not current, in words for a person."""
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        known = {entry.name: data[entry.name] for entry in fields(cls) if entry.name not in ("x", "y")}
+        known = {entry.name: data[entry.name] for entry in fields(cls) if entry.name in data.keys() - {"x", "y"}}
+        # An older node sends no state.
+        known.setdefault("state", "retired" if data["retired"] else "current" if data["current"] else "moving")
         x, y = (np.array(data[key], dtype=np.float64) if key in data else None for key in ("x", "y"))
         return cls(x=x, y=y, **known)
 
     def to_dict(self) -> dict[str, Any]:
         """The message, as the node sent it."""
-        return {entry.name: plain(value) for entry in fields(self) if (value := getattr(self, entry.name)) is not None}
+        message = {entry.name: plain(getattr(self, entry.name)) for entry in fields(self)}
+        del message["x" if self.x is None else "y"]
+        return message
 
 
 class Station:
     """Get one from `coalloc.station`."""
 
     def __init__(self, file: StationFile) -> None:
-        self.node, self._topics = file.node, Topics(file.run)
+        self.node = file.node
+        self._topics = Topics(file.run)
         self.latest: Allocation | None = None
         """The newest allocation heard."""
         self._message: Message | None = None
-        self._heard_at, self._news = -inf, asyncio.Event()
+        self._heard_at = -inf
+        self._news = asyncio.Event()
         allocations = {self._topics.allocation(self.node): self._take}
         self._asker = Asker(file.login, self._topics.answer(self.node), "id", allocations)
 
@@ -88,7 +98,8 @@ class Station:
     def _take(self, message: Message) -> None:
         self._heard_at = clock()
         if message != self._message and message["serial"]:
-            self._message, self.latest = message, Allocation.from_dict(message)
+            self._message = message
+            self.latest = Allocation.from_dict(message)
             self._news.set()
             self._news.clear()
 
@@ -100,7 +111,7 @@ class Station:
             await asyncio.sleep(REPEAT / 2)
 
     async def allocations(self) -> AsyncIterator[Allocation]:
-        """The firm allocation, and then each change in it or in `current`. A slow reader gets the newest."""
+        """The latest allocation, and then each change in it. A slow reader gets the newest."""
         given = None
         while True:
             while self.latest is None or self.latest is given:
@@ -109,20 +120,24 @@ class Station:
             yield given
 
     async def allocation(self, *, current: bool = False) -> Allocation:
-        """Wait for the first firm allocation; with `current`, for one that still holds."""
+        """Wait for the first allocation; with `current`, for one that still holds."""
         while self.latest is None or (current and not self.latest.current):
             await self._news.wait()
         return self.latest
 
     async def update(self, **keys: Any) -> None:
         """Replace these keys of the node's statement. Raises InputError, with the node's reason, if it refuses."""
-        if "id" in keys or "observed" in keys or not keys:
+        if keys.keys() & {"id", "observed", "acted"} or not keys:
             remedy = "Give any of cost, bounds, constraints, contributes and before."
             raise InputError("this is not an update", remedy=remedy)
         await self._request(keys)
 
+    async def acted(self, serial: int) -> None:
+        """Say that the machine has taken up the allocation with this serial. A node with `confirm` waits for that."""
+        await self._request({"acted": serial})
+
     async def observe(self, y: ArrayLike) -> None:
-        """Tell a proxy that learns what its human really did under the firm allocation."""
+        """Tell a proxy that learns what its human really did under the latest allocation."""
         await self._request({"observed": y})
 
     async def _request(self, request: Message) -> None:

@@ -3,7 +3,17 @@
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
+from coalloc.team.observer import legacy
 from coalloc.team.observer.observer import Observer
+from coalloc.team.observer.reports import StationReport
+from coalloc.team.observer.stations import told_total
+from coalloc_agents.statement.values import listed
+from coalloc_core.models import Array, Mask, array
+
+NOTICEABLE = 1e-6
+"""A smaller share of a limit is rounding, and is not worth a warning."""
 
 
 def team_status(observer: Observer, now: float, trouble: str | None = None) -> dict[str, Any]:
@@ -17,7 +27,7 @@ def team_status(observer: Observer, now: float, trouble: str | None = None) -> d
     nodes, retired, absent = {}, set(observer.plan.retired), observer.plan.absent
     private = set(observer.scenario.private)
     for name, report in reports.items():
-        state = "settled" if report.resting else "strained" if report.strained else "solving"
+        state = "settled" if report.resting else "strained" if report.runaway else "solving"
         if health is None:
             state = "starting"
         elif name in absent or name in health.gone:
@@ -29,6 +39,7 @@ def team_status(observer: Observer, now: float, trouble: str | None = None) -> d
             "steps": report.steps,
             "lam": report.lam,
             "rejected": report.rejected,
+            "station": report.station and _station(observer, report.station),
             "learning": report.learning and {k: v for k, v in report.learning.items() if k != "model"},
         }
     down, links = set(health.down if health else ()), []
@@ -53,6 +64,12 @@ def team_status(observer: Observer, now: float, trouble: str | None = None) -> d
             }
         )
     warnings = [f"{name}: {report.trouble}" for name, report in reports.items() if report.trouble]
+    if old := legacy.without_a_ledger(reports):
+        warnings.append(f"the team is unguarded until {listed(old)} runs a release that keeps a ledger")
+    for name, report in reports.items():
+        if report.station and report.station.unguarded:
+            rows = listed([observer.scenario.rows[row].name for row in report.station.unguarded])
+            warnings.append(f"{rows} is not guarded, since {name} has a negative coefficient there")
     return {
         **observer.result(now).to_dict(),
         "name": observer.scenario.name,
@@ -61,6 +78,53 @@ def team_status(observer: Observer, now: float, trouble: str | None = None) -> d
         "nodes": nodes,
         "links": links,
         "faults": observer.schedule.listing(),
+        "told": _by_row(observer, told_total(reports, len(observer.scenario.rows))),
+        "guarded": [] if old else list(_guarded(observer, observer.stakes.limits)),
         "bad_reports": observer.reports.malformed,
-        "warnings": [trouble, *warnings] if trouble else warnings,
+        "warnings": [*([trouble] if trouble else []), *warnings, *out_of_reach(observer, now)[1]],
     }
+
+
+def _by_row(observer: Observer, amounts: Array) -> dict[str, float]:
+    """In the scenario's own terms, from the ledger's, where an `at_least` row counts as negative."""
+    rows = observer.scenario.rows
+    return {
+        row.name: (-amount if row.sense == "at_least" else amount) + 0.0
+        for row, amount in zip(rows, amounts.tolist(), strict=True)
+    }
+
+
+def _guarded(observer: Observer, amounts: Array) -> dict[str, float]:
+    return {
+        row: amount
+        for (row, amount), kept in zip(_by_row(observer, amounts).items(), observer.stakes.guarded, strict=True)
+        if kept
+    }
+
+
+def _station(observer: Observer, station: StationReport) -> dict[str, Any]:
+    budget = None if station.stake is None else array(station.stake) + array(station.traded)
+    amounts = {"told": station.told, "budget": budget, "in_flight": station.in_flight}
+    by_row = {key: None if values is None else _by_row(observer, array(values)) for key, values in amounts.items()}
+    return {"state": station.state.value, "reason": station.reason, **by_row}
+
+
+def out_of_reach(observer: Observer, now: float) -> tuple[dict[str, Any], list[str]]:
+    """The nodes that are away, with the most that they may draw of each guarded row; and any warnings about them."""
+    stakes, reports = observer.stakes, observer.reports
+    if observer.started_at is None or legacy.without_a_ledger(reports.latest):
+        return {"away": [], "may_draw": {}}, []
+    away, most = stakes.out_of_reach(reports.latest, reports.silent(now))
+    noticeable, warnings = NOTICEABLE * np.abs(stakes.limits), []
+    if away and (over := _amounts(observer, most, most > stakes.limits + noticeable)):
+        warnings.append(f"{listed(away)} cannot be reached, and may still draw more than the limit: {over}")
+    for name, reserved in stakes.reserved.items():
+        if kept := _amounts(observer, reserved, reserved > noticeable):
+            remedy = f"once its machine is off, `coalloc set --release {name}` hands that on"
+            warnings.append(f"{name} is retired, but may still draw {kept}; {remedy}")
+    return {"away": away, "may_draw": _guarded(observer, most) if away else {}}, warnings
+
+
+def _amounts(observer: Observer, amounts: Array, shown: Mask) -> str:
+    rows = np.flatnonzero(shown & observer.stakes.guarded)
+    return listed([f"{amounts[row]:.4g} of {observer.scenario.rows[row].name}" for row in rows])

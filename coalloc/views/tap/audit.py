@@ -1,6 +1,6 @@
 """Does all link traffic run on the graph's edges, and carry only what is permitted there?"""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -17,6 +17,24 @@ class _Pairs(list[tuple[Any, Any]]):
     """A map as it was sent. A dict would hide what a repeated key carried."""
 
 
+def _odd_fields(pairs: _Pairs, permitted: Collection[str]) -> Iterator[tuple[str, str]]:
+    """Grants are z, and the accounts within them may hold nothing but their own fields either."""
+    seen = set()
+    for key, value in pairs:
+        if not isinstance(key, str) or key not in permitted:
+            yield "unknown-field", f"the field {ascii(key)[:60]} is not permitted"
+        elif key in seen:
+            yield "repeated-field", f"the field {key!r} appears twice"
+        else:
+            seen.add(key)
+        if key == "grants" and isinstance(value, _Pairs):
+            yield from _odd_fields(value, frames.Grants.__struct_fields__)
+        elif key == "relayed" and isinstance(value, list):
+            for account in (part for entry in value if isinstance(entry, list) for part in entry):
+                if isinstance(account, _Pairs):
+                    yield from _odd_fields(account, frames.Totals.__struct_fields__)
+
+
 def breaches(packet: Packet, wiring: Wiring) -> Iterator[tuple[str, str]]:
     """The kind and the cause of each. It decodes generically, because a node's decoder skips unknown keys."""
     ends = wiring.ends(packet.topic)
@@ -30,20 +48,13 @@ def breaches(packet: Packet, wiring: Wiring) -> Iterator[tuple[str, str]]:
     if not isinstance(pairs, _Pairs):
         yield "undecodable", "the payload is not one msgpack map"
         return
-    seen = set()
-    for key, _ in pairs:
-        if not isinstance(key, str) or key not in _PERMITTED:
-            yield "unknown-field", f"the field {ascii(key)[:60]} is not permitted"
-        elif key in seen:
-            yield "repeated-field", f"the field {key!r} appears twice"
-        else:
-            seen.add(key)
+    yield from _odd_fields(pairs, _PERMITTED)
     if (frame := packet.frame) is None:
         yield "malformed", f"the map is not a frame of version {frames.VERSION} with finite numbers"
     elif parts is not None:
         rows = wiring.rows
-        for name, most in (("lam", rows), ("z", rows), ("x", parts), ("lam_x", parts), ("level", rows + parts)):
-            size = len(getattr(frame, name))
+        for name, most in (("lam", rows), ("z", rows), ("x", parts), ("lam_x", parts), ("gear", rows + parts)):
+            size = len(getattr(frame, frames.ON_THE_WIRE[name]))
             if size and not most:
                 yield "private-field", f"{name} is on a link where no human responds to an agent"
             elif size > most:

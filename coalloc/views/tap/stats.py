@@ -90,11 +90,11 @@ class _Meter:
         self.age(now)
         self._newest = frame.t if self._newest is None else max(self._newest, frame.t)
         self.tally.time(now - frame.t, chance)
-        if frame.start not in self._lives:
+        if frame.incarnation not in self._lives:
             if len(self._lives) >= 4:
                 del self._lives[next(iter(self._lives))]
-            self._lives[frame.start] = _Life(frame.seq)
-        if (sent := self._lives[frame.start].hear(frame.seq)) is not None:
+            self._lives[frame.incarnation] = _Life(frame.seq)
+        if (sent := self._lives[frame.incarnation].hear(frame.seq)) is not None:
             self.tally.sent += sent
             self.tally.unique += 1
 

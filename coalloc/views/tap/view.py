@@ -5,13 +5,15 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
+import msgspec
+
 from coalloc.views.tap.audit import Finding
 from coalloc.views.tap.traffic import Packet, Wiring
 from coalloc.views.terminal.tables import print_table
 from coalloc_core import frames
 
 FIELDS = (*frames.VALUES, *frames.HEADER)
-_USUAL = ("seq", "round", "lam", "z", "x", "lam_x")
+_USUAL = ("seq", "round", "lam", "z", "x", "lam_x", "grants")
 
 
 def _escaped(text: str) -> str:
@@ -23,15 +25,20 @@ def _clock(at: float) -> str:
 
 
 def _number(value: Any) -> str:
-    if isinstance(value, list):
-        return f"[{' '.join(f'{entry:.5g}' for entry in value)}]"
+    if isinstance(value, dict):
+        return f"{{{' '.join(f'{key}={_number(entry)}' for key, entry in value.items())}}}"
+    if isinstance(value, str):
+        return _escaped(value)
+    if isinstance(value, list | tuple):
+        return f"[{' '.join(f'{entry:.5g}' if isinstance(entry, float) else _number(entry) for entry in value)}]"
     return f"{value:.6f}" if isinstance(value, float) else str(value)
 
 
 def frame_line(packet: Packet, wiring: Wiring, fields: Sequence[str], *, as_json: bool) -> str | None:
     """None if `fields` are asked for and the packet carries none of them."""
-    frame, wanted = packet.frame, fields or (frames.Frame.__struct_fields__ if as_json else _USUAL)
-    values = {name: value for name in wanted if (value := getattr(frame, name)) != []} if frame else {}
+    frame, wanted = packet.frame, fields or (frames.ON_THE_WIRE if as_json else _USUAL)
+    values = {name: msgspec.to_builtins(getattr(frame, frames.ON_THE_WIRE[name])) for name in wanted} if frame else {}
+    values = {name: value for name, value in values.items() if value != [] and (name, value) != ("grants", None)}
     if fields and not values:
         return None
     ends = wiring.ends(packet.topic)

@@ -3,21 +3,19 @@
 from collections.abc import Callable
 
 from coalloc_core import registry
-from coalloc_core.brief import Brief
+from coalloc_core.configuration import Configuration
 from coalloc_core.laws.admm import Admm
 from coalloc_core.laws.base import Law, Setting
 from coalloc_core.laws.flow import Euler, Saddle
 from coalloc_core.laws.whole import WholeAdmm
-from coalloc_core.local import LocalProblem
-from coalloc_core.models import array
 
 BUILT_IN: dict[str, Callable[[Setting], Law]] = {"admm": Admm, "saddle": Saddle, "euler": Euler}
 
 
-def build_law(name: str, setting: Setting) -> Law:
+def build_law(setting: Setting) -> Law:
     if setting.whole:
         return WholeAdmm(setting)
-    law: Law = (BUILT_IN.get(name) or registry.factory("law", name))(setting)
+    law: Law = (BUILT_IN.get(setting.law) or registry.factory("law", setting.law))(setting)
     return law
 
 
@@ -30,15 +28,16 @@ def margin_of(name: str) -> int:
     return 15 if name in BUILT_IN else 2
 
 
-def refusal(name: str, brief: Brief, problem: LocalProblem) -> str | None:
-    """Why the law of this name cannot take this node, if it cannot."""
+def refusal(configuration: Configuration) -> str | None:
+    """Why the configuration's law cannot take this node, if it cannot."""
+    name, rough = configuration.settings.law, configuration.scales.rough
     if name == "admm":
         return None
-    if brief.whole:
+    if configuration.whole:
         return "it cannot handle whole numbers, since only admm solves each local step exactly"
     if name in BUILT_IN:
-        return "its steps are sized from the whole problem, which nobody knows here" if brief.scales.rough else None
+        return "its steps are sized from the whole problem, which nobody knows here" if rough else None
     knows = getattr(registry.factory("law", name), "private_rows", False)
-    if not knows and problem.private_rows(array(brief.start)) is not None:
+    if not knows and configuration.problem.private_rows(configuration.start) is not None:
         return "it does not declare `private_rows = True`, so it would ignore the node's private rows or piecewise cost"
     return None

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coalloc_core.firm import Firm
 from coalloc_core.heard import Heard
 from coalloc_core.laws.balancing import Balancer, Rhos
 from coalloc_core.laws.base import PerLink, Setting, State
@@ -14,6 +13,7 @@ from coalloc_core.laws.local_model import Pull
 from coalloc_core.laws.subproblem import Hint, Solution, Subproblem
 from coalloc_core.laws.tuning import ADMM
 from coalloc_core.models import Array
+from coalloc_core.snapshot import Snapshot
 
 Solve = Callable[[Array, Hint | None, Pull, Array, Array], Solution]
 
@@ -102,16 +102,12 @@ class Admm:
         lam, nothing = np.zeros(self.setting.rows), np.zeros(self.channels.shape)
         return self._state(Solution(x, lam, lam, np.inf), AdmmMemory(nothing, self.balancer.start), nothing)
 
-    def resume(self, firm: Firm, /) -> State:
+    def resume(self, snapshot: Snapshot, /) -> State:
         number = {link.name: index for index, link in enumerate(self.setting.neighbours)}
-        flow = self.channels.spread({number[name]: values for name, values in firm.flows.items() if name in number})
-        known = {number[name]: values for name, values in firm.gears.items() if name in number}
-        level, rows, lam = self.channels.spread(known), self.setting.rows, np.array(firm.lam)
+        flow = self.channels.spread({number[name]: values for name, values in snapshot.flows.items() if name in number})
+        known = {number[name]: values for name, values in snapshot.levels.items() if name in number}
+        level, rows, lam = self.channels.spread(known), self.setting.rows, np.array(snapshot.lam)
         if known:  # a new link starts with the ρ of the others
             level[[index not in known for index in number.values()], :rows] = level[list(known), :rows].mean(0)
         memory = AdmmMemory(flow, self.balancer.at(level))
-        return self._state(Solution(np.array(firm.x), lam, 0 * lam, np.inf), memory, 0 * flow)
-
-    def flows(self, state: State, heard: Heard, /) -> list[list[float]]:
-        assert state.per_link is not None
-        return state.per_link.flows
+        return self._state(Solution(np.array(snapshot.x), lam, 0 * lam, np.inf), memory, 0 * flow)

@@ -1,16 +1,16 @@
 """What an update law is: an `init`/`update` pair over explicit state, with no side effects."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from coalloc_core.brief import Brief
-from coalloc_core.firm import Firm
+from coalloc_core.configuration import Configuration
 from coalloc_core.heard import Heard
-from coalloc_core.local import LocalProblem
 from coalloc_core.models import Array, array
 from coalloc_core.rough import guess_scales
+from coalloc_core.snapshot import Snapshot
 
 
 class PerLink(NamedTuple):
@@ -21,10 +21,17 @@ class PerLink(NamedTuple):
     errors: list[float]
 
 
+class Stage(StrEnum):
+    RELAXING = "relaxing"
+    SEARCHING = "searching"
+    REFINING = "refining"
+    EXHAUSTED = "exhausted"
+
+
 class Search(NamedTuple):
     """How far a search for whole numbers has come."""
 
-    stage: str  # relaxing, searching, refining or exhausted
+    stage: Stage
     attempt: int
     last_change: int
     """The last round in which any node is known to have found the whole numbers wanting. It is sent."""
@@ -68,31 +75,33 @@ class Law(Protocol):
 
 @runtime_checkable
 class Resumable(Protocol):
-    """A law whose z is a traded budget. It can go on from a firm allocation, and hold a dead link's part of it."""
+    """A law that can go on from a snapshot, after a restart or a change of configuration. Any other starts anew."""
 
-    def resume(self, firm: Firm, /) -> State: ...
-
-    def flows(self, state: State, heard: Heard, /) -> list[list[float]]:
-        """For each live link: what it adds to this node's share of each row, then any multipliers on x."""
-        ...
+    def resume(self, snapshot: Snapshot, /) -> State: ...
 
 
 class Setting:
     """What a law is bound to: one node's problem, and the scales in its brief."""
 
-    def __init__(self, brief: Brief, problem: LocalProblem, *, lockstep: bool, seed: int = 0) -> None:
-        self.problem, self.neighbours, self.lockstep = problem, brief.neighbours, lockstep or brief.whole
-        self.whole, self.start, self.seed = brief.whole, np.array(brief.start), f"{seed} {brief.name}"
-        self.is_proxy = brief.role == "proxy"
-        self.rows = len(brief.equality)
-        self.equality = np.array(brief.equality, bool)
-        self.most_price = np.array([np.inf if one is None else one for one in brief.penalty or [None] * self.rows])
+    def __init__(self, configuration: Configuration) -> None:
+        settings, scales = configuration.settings, configuration.scales
+        self.law = settings.law
+        self.problem = problem = configuration.problem
+        self.neighbours = list(configuration.links.values())
+        self.whole = configuration.whole
+        self.lockstep = settings.pacing == "sync" or configuration.whole
+        self.start = configuration.start
+        self.seed = f"{settings.seed} {configuration.name}"
+        self.is_proxy = configuration.is_proxy
+        self.rows = len(configuration.rows)
+        self.equality = configuration.equality
+        self.most_price = configuration.penalty
         """A row's penalty is a ceiling on its price: at that price, the team would as soon miss the row."""
         self.least_price = np.where(self.equality, -self.most_price, 0.0)
-        scales = brief.scales
         self.gamma, self.price, self.quantity = map(np.array, (scales.gamma, scales.price, scales.quantity))
         self.size, self.gradient, self.stiffness = map(np.array, (scales.size, scales.gradient, scales.stiffness))
-        self.step, self.diameter = scales.step, scales.diameter
+        self.step = scales.step
+        self.diameter = scales.diameter
         self.first_guess = None
         """Where nobody knows the whole problem, `gamma` is only the unit that both ends of a link measure ρ in."""
         if scales.rough or len(self.size) != len(self.start):

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coalloc_core.firm import Firm
 from coalloc_core.heard import Heard
 from coalloc_core.laws.base import Setting, State
 from coalloc_core.laws.tuning import FLOW
 from coalloc_core.local import Point, convexified, majorant
 from coalloc_core.models import Array
 from coalloc_core.projection import Projection
+from coalloc_core.snapshot import Snapshot
 
 
 class _Flow:
@@ -30,12 +30,9 @@ class _Flow:
         rows = self.setting.rows
         return State(x, np.zeros(rows), np.zeros(rows), np.zeros(len(x)) if self.setting.is_proxy else None)
 
-    def resume(self, firm: Firm, /) -> State:
-        lam_x = np.resize(firm.lam_x, len(firm.x)) if self.setting.is_proxy else None
-        return State(np.array(firm.x), np.array(firm.lam), np.array(firm.z), lam_x)
-
-    def flows(self, state: State, heard: Heard, /) -> list[list[float]]:
-        return [(state.z - frame.z).tolist() if frame else [] for frame in heard.frames]
+    def resume(self, snapshot: Snapshot, /) -> State:
+        lam_x = np.resize(snapshot.lam_x, len(snapshot.x)) if self.setting.is_proxy else None
+        return State(np.array(snapshot.x), np.array(snapshot.lam), np.array(snapshot.z), lam_x)
 
     def _clip(self, target: Array, curvature: Array, heard: Heard) -> Array:
         return self._project(target, curvature, self._rows, heard.lower, heard.upper)

@@ -16,16 +16,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coalloc_core.firm import Firm
 from coalloc_core.heard import Heard
 from coalloc_core.laws.admm import Admm
 from coalloc_core.laws.balancing import LEVELS_PER_OCTAVE
-from coalloc_core.laws.base import Search, Setting, State
+from coalloc_core.laws.base import Search, Setting, Stage, State
 from coalloc_core.laws.local_model import Pull
 from coalloc_core.laws.subproblem import Hint, Solution
 from coalloc_core.laws.tuning import SEARCH
 from coalloc_core.laws.whole_step import WholeStep
 from coalloc_core.models import Array
+from coalloc_core.runaway import height
+from coalloc_core.snapshot import Snapshot
 
 NOISES = 10_007
 """So many draws of noise are made once and used in turn, so that a step depends on its round alone."""
@@ -71,14 +72,11 @@ class WholeAdmm:
         return SearchMemory(inner, 0 * inner.lam, 0 * inner.lam, inner)
 
     def init(self, x: Array, /) -> State:
-        return _state(self._memory(self._first), Search("relaxing", 1, 0))
+        return _state(self._memory(self._first), Search(Stage.RELAXING, 1, 0))
 
-    def resume(self, firm: Firm, /) -> State:
-        inner = self._admm.resume(firm)
-        return _state(self._memory(inner)._replace(rested=True), Search("refining", 1, 0))
-
-    def flows(self, state: State, heard: Heard, /) -> list[list[float]]:
-        return self._admm.flows(state, heard)
+    def resume(self, snapshot: Snapshot, /) -> State:
+        inner = self._admm.resume(snapshot)
+        return _state(self._memory(inner)._replace(rested=True), Search(Stage.REFINING, 1, 0))
 
     def update(self, state: State, heard: Heard, /) -> State:
         memory, last = state.memory, state.search
@@ -86,11 +84,11 @@ class WholeAdmm:
         search = last._replace(
             last_change=max([last.last_change, *(frame.last_change for frame in heard.frames if frame)])
         )
-        if last.stage == "relaxing":
+        if last.stage is Stage.RELAXING:
             return self._relax(memory, search, heard)
-        if last.stage == "refining" and search.last_change > last.last_change and not memory.rested:
+        if last.stage is Stage.REFINING and search.last_change > last.last_change and not memory.rested:
             return self._give_up_refining(memory, search)
-        if last.stage == "refining" or (last.stage == "searching" and self._is_calm(memory, search, heard)):
+        if last.stage is Stage.REFINING or (last.stage is Stage.SEARCHING and self._is_calm(memory, search, heard)):
             return self._refine(memory, search, heard)
         return self._search(memory, search, heard)
 
@@ -108,7 +106,7 @@ class WholeAdmm:
         if now % period == SEARCH.look_every - 2 and inner.worst > SEARCH.relaxed_error and now < SEARCH.most_relaxing:
             search = search._replace(last_change=now)
         if now % period == period - 1 and search.last_change <= now + 1 - period:
-            return _state(memory._replace(inner=inner, relaxed=inner, began=now), Search("searching", 1, now))
+            return _state(memory._replace(inner=inner, relaxed=inner, began=now), Search(Stage.SEARCHING, 1, now))
         return _state(memory._replace(inner=inner), search)
 
     def _search(self, memory: SearchMemory, search: Search, heard: Heard) -> State:
@@ -116,7 +114,7 @@ class WholeAdmm:
             return _state(memory, search)
         attempt, age = divmod(heard.round - memory.began, SEARCH.rounds)
         if attempt >= SEARCH.attempts:
-            return _state(memory, search._replace(stage="exhausted"))
+            return _state(memory, search._replace(stage=Stage.EXHAUSTED))
         if attempt + 1 != search.attempt:
             # Wait until all have gone back, or their last prices would spoil the new start.
             nothing, wait = 0 * memory.surcharge, heard.round + self._setting.diameter + 1
@@ -153,7 +151,7 @@ class WholeAdmm:
         # Continuous parts may yet make a row up, so only one that has whole parts alone, or was to blame, counts.
         wrong = self._rigid * np.where(self._inequality, excess, abs(excess))
         unmet = to_blame.any() or wrong.max() > max(SEARCH.unmet / SEARCH.stricter**memory.failures, heard.tol)
-        search = Search("searching", attempt + 1, heard.round if moved or unmet else search.last_change)
+        search = Search(Stage.SEARCHING, attempt + 1, heard.round if moved or unmet else search.last_change)
         return _state(memory._replace(inner=inner, surcharge=surcharge), search)
 
     def _excess(self, inner: State, heard: Heard) -> Array:
@@ -164,8 +162,8 @@ class WholeAdmm:
 
     def _refine(self, memory: SearchMemory, search: Search, heard: Heard) -> State:
         setting, inner = self._setting, memory.inner
-        if search.stage != "refining":
-            memory, search = memory._replace(locked=inner, unsettled=0), search._replace(stage="refining")
+        if search.stage is not Stage.REFINING:
+            memory, search = memory._replace(locked=inner, unsettled=0), search._replace(stage=Stage.REFINING)
             inner = replace(inner, memory=inner.memory._replace(rhos=self._first.memory.rhos))
 
         def solve(x: Array, hint: Hint | None, pull: Pull, lower: Array, upper: Array) -> Solution:
@@ -180,7 +178,7 @@ class WholeAdmm:
         patience, usual = SEARCH.longer**memory.failures, setting.price + abs(memory.locked.lam)
         if (
             memory.unsettled < SEARCH.refining_rounds * patience
-            and (abs(inner.lam) < SEARCH.refining_price * patience * usual).all()
+            and height(inner.lam, usual) < SEARCH.refining_price * patience
         ):
             return _state(memory._replace(unsettled=memory.unsettled + 1), search)
         if memory.rested:
@@ -196,15 +194,15 @@ class WholeAdmm:
             failures=memory.failures + 1,
             waits_until=search.last_change + self._setting.diameter + 1,
         )
-        return _state(memory, search._replace(stage="searching"))
+        return _state(memory, search._replace(stage=Stage.SEARCHING))
 
 
 def _state(memory: SearchMemory, search: Search) -> State:
     """Only a node that is refining can settle, and one that has given up counts as settled."""
     inner, links = memory.inner, memory.inner.per_link
     assert links is not None
-    if search.stage == "exhausted":
+    if search.stage is Stage.EXHAUSTED:
         return replace(inner, memory=memory, search=search, residual=0.0, per_link=links._replace(errors=[]))
     return replace(
-        inner, memory=memory, search=search, residual=inner.residual if search.stage == "refining" else np.inf
+        inner, memory=memory, search=search, residual=inner.residual if search.stage is Stage.REFINING else np.inf
     )

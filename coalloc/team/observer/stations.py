@@ -1,0 +1,48 @@
+"""The stations, as their nodes report them: what they have been told, and whether all of that is current."""
+
+from collections.abc import Mapping
+from math import inf
+
+import numpy as np
+
+from coalloc.team.observer.reports import NodeReport
+from coalloc.team.observer.verdict import Evidence, Verdict
+from coalloc_agents.statement.values import listed
+from coalloc_core.handover import Standing
+from coalloc_core.models import Array
+
+STUCK = 2.0
+"""A handover that takes so many seconds, beyond what the faults explain, lacks budget: the plans are too inexact."""
+
+
+def told_total(reports: Mapping[str, NodeReport], rows: int) -> Array:
+    """Per row, with a silent node at its last amounts. An `at_least` row counts as negative."""
+    told = [report.station.told for report in reports.values() if report.station and report.station.told]
+    return np.sum(told, axis=0) if told else np.zeros(rows)
+
+
+class HandoverWatch:
+    """Keeps a team that has its answer `running` until its stations have that answer too."""
+
+    def __init__(self) -> None:
+        self._since = inf
+
+    def judge(self, verdict: Verdict, seen: Evidence, now: float, *, delay: float, can_tighten: bool) -> Verdict:
+        since, self._since = self._since, inf
+        if not verdict.solved:
+            return verdict
+        stations = {name: station for name in seen.health.present if (station := seen.reports.latest[name].station)}
+        late = [name for name, station in stations.items() if station.state is not Standing.CURRENT]
+        if not late:
+            return verdict
+        if slow := [name for name, station in stations.items() if station.awaits_station]:
+            return Verdict("running", f"the nodes have settled, and wait for the station of {listed(slow)} to act")
+        if seen.stakes.reserved or not all(station.can_save for station in stations.values()):
+            return verdict  # waiting would not help, and the status warns of both
+        self._since = min(since, now)
+        stuck = now - self._since > STUCK + 4 * len(stations) * delay
+        if stuck and not can_tighten:
+            return Verdict("degraded", f"the nodes have settled, but the budget does not cover {listed(late)}", True)
+        return Verdict(
+            "running", f"the nodes have settled, and are handing budget over to {listed(late)}", False, stuck
+        )

@@ -1,0 +1,89 @@
+"""The configuration: all that one node is asked to do now, as one value.
+
+A node's brief, its station's updates and the operator's orders meet only here. Rows, entries of x and links have
+names that stay the same from one version to the next, and `snapshot.migrate` carries a node's state over by them.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from coalloc_core.brief import Neighbour, Scales, Settings
+from coalloc_core.frames import Totals
+from coalloc_core.local import LocalProblem
+from coalloc_core.models import Array, Mask
+from coalloc_core.solvers.program import Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """The amounts that a station is told, and their use of the rows. An `at_least` row counts as negative."""
+
+    names: list[str]
+    lower: Array
+    upper: Array
+    whole: Mask
+    contributes: Matrix
+    committed: Array
+    """The use that does not depend on the amounts."""
+
+
+@dataclass(frozen=True, eq=False)
+class Configuration:
+    version: int
+    """Goes up whenever the node's problem changes, so that a plan for an earlier version no longer counts."""
+    name: str
+    is_proxy: bool
+    settings: Settings
+    scales: Scales
+    epoch: int
+    """A new epoch is a start from cold."""
+    whole: bool
+    """Some node of the team has whole numbers."""
+
+    problem: LocalProblem
+    entries: list[str]
+    """The names of the entries of the problem's x."""
+    start: Array
+
+    rows: list[str]
+    equality: Mask
+    penalty: Array
+    """Per row: the cost of each unit by which it is missed, which is infinite if it must hold."""
+    share: Array
+    """The node's constant c in each row, which a law sees as use + c ≤ 0 or = 0."""
+
+    links: Mapping[str, Neighbour]
+    retired_links: frozenset[str]
+    grace: float
+    """The seconds that a first handshake may take."""
+
+    parts: Parts
+    guarded: Mask
+    stake: Array | None
+    """The node's own piece of each limit, before any trade. None while the team has software that keeps no ledger."""
+    retired_totals: Mapping[str, Totals]
+    """What the operator knows to have crossed each retired link."""
+    ordered: bool
+    """Whether the stake comes from the operator's orders, and not from the brief."""
+    tol: float
+    """The tolerance that the user asked for. The operator may have made the one in `settings` stricter."""
+    confirm: bool
+    retired: bool
+
+    def binds_like(self, other: "Configuration") -> bool:
+        """Whether a law that was built for the other configuration serves this one."""
+        same_team = (self.links, self.whole, self.scales.diameter) == (other.links, other.whole, other.scales.diameter)
+        return self.problem is other.problem and same_team
+
+    def poses_the_problem_of(self, other: "Configuration") -> bool:
+        same_members = (self.retired, self.retired_links) == (other.retired, other.retired_links)
+        return self.binds_like(other) and same_members and self.share.tolist() == other.share.tolist()
+
+    def tolerance(self, use: Array) -> Array:
+        """Per row: how far the team's plans can be off in all. The whole of that error can end up with one node."""
+        return self.nodes * self.tol * (abs(use) + self.scales.quantity)
+
+    @property
+    def nodes(self) -> int:
+        """The size of the team. A brief that does not give it has at least a longest path there and back."""
+        return self.scales.nodes or 2 * self.scales.diameter + 1

@@ -1,0 +1,339 @@
+"""The handover: what a node tells its station, so that the team's amounts never break a guarded row.
+
+The one rule is that the use of what the station has been told stays within the node's budget.
+
+1. A node whose budget covers its new plan tells the station that plan. Any other tells it the lower of the old and the
+   new amounts, part by part.
+2. Only then does it grant what is spare, towards the nearest node that is short.
+3. All of that is saved before the station or a neighbour hears of it.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from math import inf
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+
+from coalloc_core.configuration import Configuration
+from coalloc_core.curtailing import Footprint
+from coalloc_core.errors import InputError
+from coalloc_core.ledger import Ledger, SavedLedger
+from coalloc_core.models import Array, Mask, array
+from coalloc_core.snapshot import by_name
+
+
+@dataclass(frozen=True)
+class HandoverTuning:
+    """A node is short only by more than the team's tolerance. Its own is that, divided by the number of nodes."""
+
+    unchanged: float = 0.25
+    """A change in use of less than this share of its own tolerance is no news. More would leave others short."""
+    dust: float = 1e-3
+    """Less than this share of it is neither asked for nor granted, or rounding would keep the links busy."""
+    rounding: float = 1e-14
+    """The relative error of a budget, which is a difference of large totals."""
+    largest_grant: float = 1e4
+    """In times the team's typical use. A limit that is meant as infinite would otherwise swamp the totals' digits."""
+    patience: float = 1.0
+    """A pull reaches twice the graph's diameter, so that a stale one dies out soon. Cuts can make a path longer than
+    that, so a node that is short for this many seconds pulls across the whole team."""
+    most_unacted: int = 32
+    """Beyond so many allocations that a station has not acted on, the oldest are counted as one."""
+
+
+HANDOVER = HandoverTuning()
+
+
+class Standing(StrEnum):
+    """The `state` of an allocation."""
+
+    CURRENT = "current"
+    MOVING = "moving"
+    CURTAILED = "curtailed"
+    RETIRED = "retired"
+
+
+class Plan(NamedTuple):
+    amounts: Array
+    play: Array
+    """A smaller change in an amount than this is no news."""
+    waived: Mask
+    """The rows that the team misses, and pays their penalty for. No budget can be expected to cover them."""
+
+
+class Told(msgspec.Struct, frozen=True):
+    serial: int
+    parts: list[str]
+    amounts: list[float]
+    cut: bool = False
+    """The amounts are less than a whole plan."""
+    unchecked: bool = False
+    """They were told without the ledger. Their budget is with other nodes, so they are not cut for lack of it."""
+    unacted: list[tuple[int, list[float]]] = []
+    """With `confirm`: the earlier allocations, by serial, that the station may still be acting on."""
+
+
+Save = Callable[[SavedLedger | None, Told | None], bool]
+"""Gives False if a restart would find an older ledger than this one."""
+
+
+class Handover:
+    def __init__(self, configuration: Configuration, ledger: Ledger, told: Told | None, save: Save) -> None:
+        self.ledger = ledger
+        self.told = told
+        self.standing = Standing.MOVING
+        self.reason: str | None = None
+        self.can_save = True
+        self._save = save
+        self._saved = (ledger.unsaved_changes, told)
+        self._plan: Plan | None = None
+        self._seen: object = None
+        self._short_since = inf
+        self._report: dict[str, Any] | None = None
+        self._configuration = configuration
+        self.reconfigure(configuration)
+
+    def reconfigure(self, configuration: Configuration) -> None:
+        before, self._configuration = self._configuration, configuration
+        self._footprint = Footprint(configuration)
+        self._quantity = array(configuration.scales.quantity)
+        self.ledger.reconfigure(configuration)
+        if configuration.version != before.version:
+            self._plan = None
+            self._judge(None, _NO_PLAN, guarded=False)
+        if (told := self.told) is None:
+            return
+        names = configuration.parts.names
+        if told.parts != names:
+            self.told = Told(told.serial + 1, names, by_name(told.amounts, told.parts, names, [0.0] * len(names)), True)
+        elif told.unchecked and before.stake is not None and configuration.stake is not None:
+            self.told = msgspec.structs.replace(told, unchecked=bool((configuration.stake >= before.stake).all()))
+
+    def offer(self, plan: Plan | None) -> None:
+        self._plan = plan
+        self._seen = None
+
+    def acted(self, serial: Any) -> None:
+        """The station has taken up the allocation with this serial. Raises InputError."""
+        if type(serial) is not int:
+            raise InputError("is not a whole number", remedy="Give the allocation's `serial`.", field="acted")
+        if self.told is None or not 1 <= serial <= self.told.serial:
+            latest = f"The latest is {self.told.serial}." if self.told else "Wait for the first allocation."
+            raise InputError(f"no allocation with the serial {serial} was sent", remedy=latest, field="acted")
+        unacted = [entry for entry in self.told.unacted if entry[0] >= serial]
+        self.told = msgspec.structs.replace(self.told, unacted=unacted)
+        self._seen = None
+
+    def advance(self, live: Sequence[str], now: float, *, guarded: bool, unsettled: str | None) -> None:
+        """Tell, grant and save whatever is due. `unsettled` says why the node is not at rest on its plan."""
+        ledger = self.ledger
+        # A save that has failed is tried again each second.
+        timers = (now >= self._short_since + HANDOVER.patience, self.can_save or int(now))
+        seen = (ledger.changes, ledger.unsaved_changes, live, guarded, unsettled, timers)
+        if seen == self._seen:
+            return
+        self._seen = seen
+        self._report = None
+        configuration, plan = self._configuration, self._plan
+        if configuration.retired:
+            nothing = np.zeros(len(configuration.parts.names))
+            plan = Plan(nothing, nothing, np.zeros(len(self._quantity), bool))
+        budget = self.budget if guarded and ledger.is_open else None
+        if budget is not None:
+            self._tell_within(budget, plan, now)
+        elif not guarded or configuration.retired:
+            self._tell_unchecked(plan, now)
+
+        offers = {}
+        if budget is None or plan is None:
+            ledger.stop_pulling()
+            self._short_since = inf
+        else:
+            offers = self._trade(budget, plan, live, now)
+        if offers or (ledger.unsaved_changes, self.told) != self._saved or not self.can_save:
+            self.can_save = self._save(ledger.saved_with(offers) if ledger.is_open else None, self.told)
+            self._saved = (ledger.unsaved_changes, self.told)
+        if self.can_save:
+            ledger.grant(offers)
+        self._judge(plan, unsettled, guarded=guarded)
+
+    @property
+    def budget(self) -> Array | None:
+        stake = self._configuration.stake
+        return None if stake is None else stake + self.ledger.traded()
+
+    def _tolerances(self, use: Array) -> tuple[Array, Array]:
+        """Per row: the least amount that counts at all, and the most by which a budget may miss a plan."""
+        tolerance = self._configuration.tolerance(use)
+        rounding = HANDOVER.rounding * self.ledger.turnover()
+        return HANDOVER.dust * tolerance / self._configuration.nodes + rounding, tolerance + rounding
+
+    def _tell_unchecked(self, plan: Plan | None, now: float) -> None:
+        if plan is not None:
+            self._tell(plan.amounts, plan, now, cut=False, unchecked=not self._configuration.retired)
+        elif self.told is not None:
+            amounts = np.minimum(self.told.amounts, self._configuration.parts.upper)
+            self._tell(amounts, None, now, cut=self.told.cut or amounts.tolist() != self.told.amounts, unchecked=True)
+
+    def _tell_within(self, budget: Array, plan: Plan | None, now: float) -> None:
+        footprint, told = self._footprint, self.told
+        if plan is not None:
+            use = footprint.use(plan.amounts)
+            dust, tolerance = self._tolerances(use)
+            if (use <= budget + tolerance)[footprint.guarded].all():
+                # What the budget lacks is within the tolerance. It is trimmed off, so that the row holds exactly.
+                self._tell(footprint.fitted(plan.amounts, budget + dust, tolerance), plan, now, cut=False)
+                return
+        if told is not None:
+            amounts = np.minimum(told.amounts, self._configuration.parts.upper if plan is None else plan.amounts)
+        elif plan is not None and (self.ledger.was_lost or self._configuration.retired):
+            amounts = plan.amounts  # the station may be acting on anything within the budget, and must be told less
+        elif plan is not None and now >= self._short_since + HANDOVER.patience and self._would_free_budget(plan):
+            amounts = footprint.at_zero(plan.amounts)
+        else:
+            return
+        use = footprint.use(amounts)
+        dust, tolerance = self._tolerances(use)
+        unchecked = told is not None and told.unchecked and bool((use > budget + tolerance)[footprint.guarded].any())
+        if not unchecked:
+            amounts = footprint.fitted(amounts, budget + dust, tolerance)
+        cut = told is None or told.cut or not self._is_no_news(amounts, plan)
+        self._tell(amounts, plan, now, cut=cut, unchecked=unchecked)
+
+    def _would_free_budget(self, plan: Plan) -> bool:
+        """A first plan that feeds a row frees budget only once it is told, and others may be waiting for that."""
+        return bool((self._footprint.use(plan.amounts) < 0)[self._footprint.guarded].any())
+
+    def _is_no_news(self, amounts: Array, plan: Plan | None) -> bool:
+        """Whether what has been told can stand in for these amounts."""
+        if self.told is None:
+            return False
+        told, footprint = array(self.told.amounts), self._footprint
+        if plan is None or (abs(amounts - told) > plan.play).any() or (told > self._configuration.parts.upper).any():
+            return bool((amounts == told).all())
+        use, told_use, budget = footprint.use(amounts), footprint.use(told), self.budget
+        if (
+            abs(use - told_use) > HANDOVER.unchanged * self._configuration.tolerance(use) / self._configuration.nodes
+        ).any():
+            return False
+        if budget is None or self.told.unchecked:
+            return True
+        return bool((told_use <= np.maximum(budget, use) + 2 * self._tolerances(use)[0])[footprint.guarded].all())
+
+    def _tell(self, amounts: Array, plan: Plan | None, now: float, *, cut: bool, unchecked: bool = False) -> None:
+        told, configuration = self.told, self._configuration
+        if told is not None and self._is_no_news(amounts, plan):
+            if (cut, unchecked) != (told.cut, told.unchecked):
+                self.told = msgspec.structs.replace(told, cut=cut, unchecked=unchecked)
+            return
+        if told is not None:
+            serial, unacted = told.serial + 1, [*told.unacted, (told.serial, told.amounts)]
+        elif self.ledger.was_lost:  # the clock gives a serial above any that was lost, and an empty list any amounts
+            serial, unacted = int(1000 * now) + 1, [(0, [])]
+        else:
+            serial, unacted = 1, []
+        if len(unacted) > HANDOVER.most_unacted:
+            (_, oldest), (second, amounts_then), *others = unacted
+            unacted = [(second, list(map(max, oldest, amounts_then))), *others]
+        unacted = unacted if configuration.confirm else []
+        self.told = Told(serial, configuration.parts.names, (amounts + 0.0).tolist(), cut, unchecked, unacted)
+
+    def drawn(self) -> Array | None:
+        """The most that the station may be using of each row. None if that is not known."""
+        if self.told is None:
+            return None if self.ledger.was_lost or not self.ledger.is_open else 0 * self._quantity
+        possible = [self.told.amounts, *(amounts for _, amounts in self.told.unacted)]
+        if not all(possible):
+            return None
+        drawn: Array = np.max([self._footprint.use(array(amounts)) for amounts in possible], axis=0)
+        return drawn
+
+    def _trade(self, budget: Array, plan: Plan, live: Sequence[str], now: float) -> dict[str, Array]:
+        configuration, drawn = self._configuration, self.drawn()
+        use = self._footprint.use(plan.amounts)
+        if drawn is None:
+            need = np.maximum(use, budget)
+        else:  # a station that has been told nothing counts as using nothing of a guarded row
+            need = np.where(self._footprint.guarded | (self.told is not None), np.maximum(use, drawn), use)
+        dust, tolerance = self._tolerances(use)
+        is_short = ((use > budget + tolerance) & ~plan.waived).any()
+        self._short_since = min(self._short_since, now) if is_short else inf
+        reach = 2 * configuration.scales.diameter
+        if now >= self._short_since + HANDOVER.patience:
+            reach = max(reach, configuration.nodes)
+        spare = np.minimum(budget - need, HANDOVER.largest_grant * configuration.nodes * (self._quantity + abs(use)))
+        return self.ledger.pass_on(np.where(spare > dust, spare, 0.0), need > budget + dust, reach, live)
+
+    def _judge(self, plan: Plan | None, unsettled: str | None, *, guarded: bool) -> None:
+        told = self.told
+        if self._configuration.retired and told is not None and not any(told.amounts):
+            self.standing, self.reason = Standing.RETIRED, "this node has been retired from the team"
+            return
+        self.reason = self._obstacle(plan, unsettled) if guarded else unsettled
+        if told is not None and told.cut:
+            self.standing = Standing.CURTAILED
+            self.reason = f"the amounts were cut to fit this node's budget or bounds, and {self.reason or _NO_PLAN}"
+        elif self.reason is None and told is not None and plan is not None:
+            self.standing = Standing.CURRENT
+        else:
+            self.standing, self.reason = Standing.MOVING, self.reason or _NO_PLAN
+
+    def _obstacle(self, plan: Plan | None, unsettled: str | None) -> str | None:
+        """Why the station is not current, if it is not."""
+        configuration, ledger, budget = self._configuration, self.ledger, self.budget
+        if not ledger.is_open or budget is None:
+            awaited = [*ledger.unheard(), *(["the observer"] if ledger.was_lost and not configuration.ordered else [])]
+            state = "has lost its state file" if ledger.was_lost else "has no saved budget"
+            return f"this node {state}, and cannot know its budget until it has heard {', '.join(awaited)}"
+        if unsettled or plan is None:
+            return unsettled or _NO_PLAN
+        use = self._footprint.use(plan.amounts)
+        tolerance = np.where(plan.waived, inf, self._tolerances(use)[1])
+        if (short := use - budget > tolerance).any():
+            return f"the new plan waits for budget from other nodes: {self._amounts_of(use - budget, short)}"
+        idle = budget - use + ledger.in_flight()
+        if not (left := configuration.equality & (idle > tolerance)).any():
+            return None
+        if not self.can_save:
+            return f"this node cannot save its state, so it cannot hand on {self._amounts_of(idle, left)}"
+        if self.told is not None and self.told.unacted:
+            return f"this node keeps {self._amounts_of(idle, left)} until its station has acted on this allocation"
+        return f"other nodes have yet to take over {self._amounts_of(idle, left)}"
+
+    def _amounts_of(self, amounts: Array, rows: Mask) -> str:
+        named = [f"{amounts[row]:.4g} of {self._configuration.rows[row]}" for row in np.flatnonzero(rows)[:4].tolist()]
+        return ", ".join(named) if len(named) < 4 else f"{', '.join(named[:3])} and more"
+
+    def report(self) -> dict[str, Any]:
+        """See docs/wire-format.md."""
+        self._report = self._report or self._write_report()
+        return self._report
+
+    def _write_report(self) -> dict[str, Any]:
+        configuration, footprint, ledger, drawn = self._configuration, self._footprint, self.ledger, self.drawn()
+        report: dict[str, Any] = {"state": self.standing.value, "reason": self.reason, "can_save": self.can_save}
+        if self.told is not None:
+            amounts = array(self.told.amounts)
+            levels = (amounts, footprint.at_minimum(amounts), footprint.at_zero(amounts))
+            report["told"], report["minimum"], report["zero"] = (footprint.use(level).tolist() for level in levels)
+            report["awaits_station"] = bool(self.told.unacted)
+            if (budget := self.budget) is not None and ledger.is_open:
+                owes = report["zero"] > budget + self._tolerances(budget)[1]
+                report["owes"] = np.flatnonzero(owes & footprint.guarded).tolist()
+        if drawn is not None:
+            report["drawn"] = drawn.tolist()
+        if (unguarded := configuration.guarded & ~footprint.guarded).any():
+            report["unguarded"] = np.flatnonzero(unguarded).tolist()
+        if ledger.is_open and configuration.stake is not None:
+            closed = configuration.links if configuration.retired else configuration.retired_links
+            report["stake"] = configuration.stake.tolist()
+            report["traded"] = ledger.traded().tolist()
+            report["in_flight"] = ledger.in_flight().tolist()
+            report["accounts"] = {name: msgspec.to_builtins(ledger.totals(name)) for name in sorted(closed)}
+        return report
+
+
+_NO_PLAN = "the team is working out a new plan"

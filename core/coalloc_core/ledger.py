@@ -1,0 +1,271 @@
+"""The ledger: a node's budget, and the accounts of what it has traded over each link.
+
+    budget = stake + Σ over links (heard − granted)
+
+A grant leaves one budget before it can enter another, so the budgets never add up to more than the stakes, which is
+the limit. Totals only grow and are merged by taking the larger, so loss, duplication and reordering do no harm.
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from coalloc_core.configuration import Configuration
+from coalloc_core.frames import MOST_RELAYED, Grants, Totals
+from coalloc_core.models import Array, Mask
+from coalloc_core.snapshot import by_name
+
+Pull = NDArray[np.int64]
+
+
+class SavedAccount(Totals, frozen=True, omit_defaults=True):
+    acknowledged: list[float] = msgspec.field(default_factory=list)
+
+
+class SavedLedger(msgspec.Struct, frozen=True):
+    rows: list[str]
+    accounts: dict[str, SavedAccount]
+
+
+@dataclass(slots=True)
+class _Account:
+    granted: Array
+    heard: Array
+    acknowledged: Array
+    """The part of `granted` that the other end is known to have heard."""
+    knows: bool
+    pull_in: Pull
+    pull_out: Pull
+    unsent: dict[tuple[str, str], None]
+    """The accounts of dead links that this neighbour has yet to be given, oldest first."""
+
+    def totals(self) -> Totals:
+        return Totals(_listed(self.granted), _listed(self.heard), self.knows)
+
+
+class Ledger:
+    def __init__(self, configuration: Configuration, saved: SavedLedger | None, *, lost: bool = False) -> None:
+        """`lost` says that the node is known to have had a ledger, although none is `saved`."""
+        self.is_open = saved is not None
+        """Whether the budget is known. A node with nothing saved must first hear what its neighbours remember."""
+        self.was_lost = lost and saved is None
+        self.changes = self.late_changes = self.unsaved_changes = 0
+        """They count what has changed: anything, the totals of links that are down, and whatever must be saved."""
+        self._rows = configuration.rows if saved is None else saved.rows
+        self._accounts: dict[str, _Account] = {}
+        self._met: set[str] = set()
+        self._relayed: dict[tuple[str, str], Totals] = {}
+        self._news: set[str] = set()
+        for name, kept in (saved.accounts if saved else {}).items():
+            self._accounts[name] = self._account(kept, self._rows)
+        self.reconfigure(configuration)
+
+    def _account(self, kept: SavedAccount, rows: Sequence[str]) -> _Account:
+        """With its totals, which run over `rows`, carried over to the present rows."""
+        zeros = [0.0] * len(self._rows)
+        granted, heard, acknowledged = (
+            np.array(by_name(totals, rows, self._rows, zeros))
+            for totals in (kept.granted, kept.heard, kept.acknowledged)
+        )
+        no_pull = np.zeros(len(zeros), np.int64)
+        return _Account(granted, heard, acknowledged, kept.knows, no_pull, no_pull, dict.fromkeys(self._relayed))
+
+    def reconfigure(self, configuration: Configuration) -> None:
+        before = self.saved()
+        self._configuration, self._rows = configuration, configuration.rows
+        for name in dict.fromkeys([*self._accounts, *configuration.links]):
+            if name not in self._accounts or before.rows != self._rows:
+                self._accounts[name] = self._account(before.accounts.get(name, SavedAccount()), before.rows)
+        for name, theirs in configuration.retired_totals.items():
+            if name in self._accounts:
+                self._merge(name, theirs, late=True)
+        self._open_if_known()
+        self.changes += 1
+
+    def saved(self) -> SavedLedger:
+        accounts = {
+            name: SavedAccount(_listed(one.granted), _listed(one.heard), one.knows, _listed(one.acknowledged))
+            for name, one in self._accounts.items()
+        }
+        return SavedLedger(self._rows, accounts)
+
+    def net(self, name: str) -> Array:
+        """What this link has added to the budget."""
+        return self._accounts[name].heard - self._accounts[name].granted
+
+    def totals(self, name: str) -> Totals:
+        return self._accounts[name].totals()
+
+    def traded(self) -> Array:
+        return sum((self.net(name) for name in self._accounts), np.zeros(len(self._rows)))
+
+    def turnover(self) -> Array:
+        """The size of the totals, and so of the rounding in the budget."""
+        return sum((one.heard + one.granted for one in self._accounts.values()), np.zeros(len(self._rows)))
+
+    def in_flight(self) -> Array:
+        """What has been granted and not yet acknowledged."""
+        return sum((one.granted - one.acknowledged for one in self._accounts.values()), np.zeros(len(self._rows)))
+
+    def unheard(self) -> list[str]:
+        return [name for name in self._configuration.links if name not in self._met]
+
+    def _open_if_known(self) -> None:
+        """A new node need not wait for a neighbour that is missing, once another has said that it is new."""
+        if self.is_open:
+            return
+        if self.was_lost:  # its stake may have changed since the brief, and only the operator knows
+            self.is_open = self._configuration.ordered and not self.unheard()
+        else:
+            self.is_open = not self.unheard() or bool(self._met - self._configuration.retired_links)
+        if self.is_open:
+            self._news.update(self._accounts)
+            self.unsaved_changes += 1
+
+    def hear(self, name: str, grants: Grants, *, latest: bool = True) -> None:
+        """Totals count however old their frame is. The pull counts only if it is the `latest`."""
+        account = self._accounts[name]
+        self._merge(name, grants, late=False)
+        if grants.open and not account.knows:
+            account.knows = True
+            self.unsaved_changes += 1
+        if latest and grants.pull != _listed(account.pull_in):
+            account.pull_in = np.array(grants.pull or [0] * len(self._rows), np.int64)
+            self.changes += 1
+        for owner, peer, totals in grants.relayed:
+            if peer != self._configuration.name:
+                self._relay(owner, peer, totals)
+            elif owner in self._accounts:
+                self._merge(owner, totals, late=True)
+                self._relay(peer, owner, self.totals(owner))
+        self._open_if_known()
+
+    def _merge(self, name: str, theirs: Totals, *, late: bool) -> None:
+        """Take in the other end's account. It also restores this end's, if that has been lost."""
+        account = self._accounts[name]
+        if name not in self._met:
+            self._met.add(name)
+            self.changes += 1
+        if theirs.knows and not self.is_open:
+            self.was_lost = True
+        if _exceeds(theirs.heard, account.acknowledged):
+            account.acknowledged = np.maximum(account.acknowledged, theirs.heard)
+            account.granted = np.maximum(account.granted, theirs.heard)
+            self._changed(late)
+        if _exceeds(theirs.granted, account.heard):
+            account.heard = np.maximum(account.heard, theirs.granted)
+            self._news.add(name)
+            self._changed(late)
+
+    def _changed(self, late: bool) -> None:
+        self.changes += 1
+        self.unsaved_changes += 1
+        self.late_changes += late
+
+    def _relay(self, owner: str, peer: str, totals: Totals) -> None:
+        known = self._relayed.get((owner, peer), Totals())
+        merged = larger(known, totals)
+        if merged != known:
+            self._relayed[owner, peer] = merged
+            for name, account in self._accounts.items():
+                account.unsent[owner, peer] = None
+                self._news.add(name)
+
+    def route_round(self, name: str) -> None:
+        """The link to this neighbour is dead. Send any grant that it may have missed by the other links."""
+        account = self._accounts[name]
+        if (account.granted > account.acknowledged).any():
+            self._relay(self._configuration.name, name, account.totals())
+
+    def reintroduce(self, name: str) -> None:
+        """This neighbour has restarted, and has forgotten the accounts that it was passing on."""
+        self._accounts[name].unsent = dict.fromkeys(self._relayed)
+
+    def pass_on(self, spare: Array, short: Mask, reach: int, live: Collection[str]) -> dict[str, Array]:
+        """Pull for the rows that are `short`, relay the neighbours' pull, and say where the `spare` should go.
+
+        A pull starts at `reach` and falls by one with each hop, so the strongest leads to the nearest node in need.
+        """
+        if not live:
+            return {}
+        heard = np.array([self._accounts[name].pull_in for name in live])
+        ranked = np.sort(np.vstack((heard, 0 * heard[0])), axis=0)
+        # No neighbour is told of its own pull, or a stale one would echo between the two.
+        others = np.where(heard == ranked[-1], ranked[-2], ranked[-1])
+        for name, pull in zip(live, np.where(short, reach, np.maximum(others - 1, 0)), strict=True):
+            self._set_pull(name, pull)
+        wanted = (ranked[-1] > 0) & (spare > 0)
+        if not wanted.any():
+            return {}
+        strongest = heard.argmax(axis=0)
+        offers = {name: spare * (wanted & (strongest == index)) for index, name in enumerate(live)}
+        return {name: offer for name, offer in offers.items() if offer.any()}
+
+    def stop_pulling(self) -> None:
+        for name in self._accounts:
+            self._set_pull(name, np.zeros(len(self._rows), np.int64))
+
+    def _set_pull(self, name: str, pull: Pull) -> None:
+        account = self._accounts[name]
+        if pull.tobytes() != account.pull_out.tobytes():
+            account.pull_out = pull
+            self._news.add(name)
+
+    def saved_with(self, offers: dict[str, Array]) -> SavedLedger:
+        """The ledger as it will be once these are granted. It must be on disk before they are."""
+        saved = self.saved()
+        for name, offer in offers.items():
+            granted = (self._accounts[name].granted + offer).tolist()
+            saved.accounts[name] = msgspec.structs.replace(saved.accounts[name], granted=granted)
+        return saved
+
+    def grant(self, offers: dict[str, Array]) -> None:
+        for name, offer in offers.items():
+            self._accounts[name].granted = self._accounts[name].granted + offer
+            self._news.add(name)
+
+    def take_news(self) -> Collection[str]:
+        """The neighbours for whom `grants_for` has changed since the last call."""
+        if not self._news:
+            return ()
+        news, self._news = self._news, set()
+        return news
+
+    def grants_for(self, name: str) -> Grants:
+        account = self._accounts[name]
+        totals = account.totals()
+        relayed = [(*link, self._relayed[link]) for link in islice(account.unsent, MOST_RELAYED)]
+        return Grants(totals.granted, totals.heard, totals.knows, _listed(account.pull_out), self.is_open, relayed)
+
+    def delivered(self, name: str) -> None:
+        """This neighbour has all that `grants_for` gives."""
+        unsent = self._accounts[name].unsent
+        if unsent and name not in self._news:
+            for link in list(islice(unsent, MOST_RELAYED)):
+                del unsent[link]
+            if unsent:
+                self._news.add(name)
+
+
+def larger(one: Totals, other: Totals) -> Totals:
+    """Two reports of one account, merged."""
+
+    def merged(first: list[float], second: list[float]) -> list[float]:
+        return list(map(max, first, second)) if first and second else first or second
+
+    return Totals(merged(one.granted, other.granted), merged(one.heard, other.heard), one.knows or other.knows)
+
+
+def _exceeds(totals: list[float], known: Array) -> bool:
+    return any(map(float.__gt__, totals, known.tolist()))
+
+
+def _listed(values: Array | Pull) -> list[Any]:
+    """As frames and files write them."""
+    listed: list[Any] = values.tolist()
+    return listed if any(listed) else []
