@@ -15,6 +15,7 @@ from coalloc.model.result import Result
 from coalloc.model.scenario import loading, yaml_io
 from coalloc.model.scenario.model import Scenario
 from coalloc.model.scenario.schema import VERSION
+from coalloc.model.status import Status
 from coalloc.plugins import load_plugins
 from coalloc.sweeps.cases import Axis, Grid
 from coalloc.sweeps.schedules import SchedulesLike
@@ -108,7 +109,7 @@ def simulate(
 ) -> Result:
     """The nodes in this process, on a virtual clock. The same seed gives the same result."""
     result = _job(scenario, plugins, out, choices, live=False).simulate()
-    if result.status == "interrupted":
+    if result.status == Status.INTERRUPTED:
         raise KeyboardInterrupt
     return result
 

@@ -9,6 +9,7 @@ from coalloc.files.output import csv_text, write_new
 from coalloc.importers.fitting.risk import CLAIMS, RiskStudy, random_risk_team, study_risk
 from coalloc.model.result import Result
 from coalloc.model.scenario.model import Scenario
+from coalloc.model.status import Status
 from coalloc.team.jobs.job import Job
 from coalloc.team.jobs.options import Options
 from coalloc.team.launch.launcher import LaunchOptions
@@ -24,7 +25,7 @@ NETWORKS = {
 
 def _carry_out(job: Job, *, live: bool) -> Result:
     result = eventloop.run(job.run(LaunchOptions(), asyncio.Event())) if live else job.simulate()
-    if result.status == "interrupted":
+    if result.status == Status.INTERRUPTED:
         raise KeyboardInterrupt
     return result
 

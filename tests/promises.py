@@ -72,7 +72,7 @@ class Promises:
     def check(self):
         rows, members = self.scenario.rows, self.scenario.members
         lowest = np.min([(member.contributes.min(axis=1)) for member in members.values()], axis=0)
-        guarded = np.array([row.sense != "at_least" for row in rows]) & (lowest >= 0)
+        guarded = np.array([row.sense != "at_least" and row.penalty is None for row in rows]) & (lowest >= 0)
         # A cut in a limit cannot wait for a station to act, so what it may still draw counts only until then.
         uses = self._uses(self._drawn if self.limits is self._may_meet[0] is self._first_limits else self.told)
         size = np.abs(uses).sum(axis=0) + np.abs(self.limits) + 1
@@ -88,7 +88,9 @@ class Promises:
                 )
                 for limits in self._may_meet
             ]
-            for row in np.flatnonzero(np.min(misses, axis=0) > CURRENT * size):
+            for row in np.flatnonzero(
+                (np.min(misses, axis=0) > CURRENT * size) & [row.penalty is None for row in rows]
+            ):
                 self.broke(f"promise 2: all are current with {total[row]:.8g} of {rows[row].name}")
 
 

@@ -52,7 +52,7 @@ class NodeRunner:
         if kept.has_station:
             self.station.expect_a_listener(now)
         self.node: Node | None = None
-        self.frames = self.bytes = self.bad_orders = 0
+        self.frames = self.bytes = self.bad_orders = self._orders_taken = 0
         self._start_at = now + (0.0 if kept.orders else brief.patience)
         self._incarnation = int(now * 1e6)
         self._obeyed = self.orders
@@ -91,6 +91,7 @@ class NodeRunner:
             self.role.forget()
             self.problem = self.role.problem(self.brief)
         self.orders = orders
+        self._orders_taken += 1
         self._start_at = now
         if (lasting := orders.lasting()) != self.store.kept.orders or orders.halt == "crash":
             self.store.keep(orders=lasting)
@@ -202,15 +203,9 @@ class NodeRunner:
     def headline(self) -> tuple[object, ...]:
         """Differs whenever the allocation does, or the observer should have a report at once."""
         handover, kept = self.handover, self.store.kept
-        station = (
-            id(self.orders),
-            id(handover.told),
-            handover.standing,
-            handover.reason,
-            id(kept.snapshot),
-            kept.updated,
-        )
-        return self._revision, self.phase in STILL, self.phase is Phase.DIVERGED, self.role.headline, *station
+        station = (handover.told, handover.standing, handover.reason, kept.snapshot, kept.updated)
+        progress = (self._orders_taken, self._revision, self.phase in STILL, self.phase is Phase.DIVERGED)
+        return *progress, self.role.headline, *station
 
     @property
     def _revision(self) -> int:

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
+from coalloc.model.status import SOLVED
 from coalloc.views.terminal.results import print_result, print_verdict
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ async def watch(service: "ObserverService", pages: "Pages", stop: "asyncio.Event
         verdict = observer.verdict
         if verdict.status != shown:
             shown = verdict.status
-            if shown in ("converged", "feasible"):
+            if shown in SOLVED:
                 print_result(observer.result(now))
                 pages.point_to_dashboard()
             else:

@@ -13,7 +13,7 @@ VERSION = 1
 @dataclass(frozen=True, eq=False)
 class Result:
     status: str
-    """converged, feasible, degraded, infeasible, diverged, timeout or interrupted; or running, from a live team."""
+    """The value of a `Status`."""
     reason: str | None
     convex: bool
     """False where that is not certain: x is then a KKT point, which may not be the best one."""
@@ -44,6 +44,9 @@ class Result:
     """By how much each row with a `penalty` is missed. A private row is named NODE.ROW."""
     tol: float = math.nan
     """The tolerance that the status refers to."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "status", str(self.status))  # users print and store it, so it is plain text
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints. A number that is not finite becomes None."""

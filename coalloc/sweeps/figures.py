@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from coalloc.model.status import Status
 from coalloc.sweeps.study import Row
 from coalloc.sweeps.summary import grouped, has_recovery, outcomes, shown, spread, succeeded, varying
 from coalloc.views.figures.canvas import GREY, RED, panels, render, styled
@@ -119,7 +120,7 @@ def _page(lines: dict[str, list[Row]], along: str, *, live: bool) -> Figure:
     titles |= {"recovery": "Seconds from heal to rest"} if has_recovery(rows) else {}
     titles |= {"frames": "Frames"}
     scales = {measure: _Scale.of(rows, measure) for measure in titles}
-    good = "feasible or converged" if any(row["status"] == "feasible" for row in rows) else "converged"
+    good = "feasible or converged" if any(row["status"] == Status.FEASIBLE for row in rows) else "converged"
     columns = len(titles) + 1
     kinds = ["law", *varying(rows, ["pacing"])]
     laws = list(grouped(rows, kinds))

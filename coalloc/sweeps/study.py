@@ -9,6 +9,7 @@ from typing import Any
 from coalloc.model.result import Result, plain
 from coalloc.model.scenario.loading import from_data
 from coalloc.model.scenario.model import Scenario
+from coalloc.model.status import SOLVED
 from coalloc.sweeps.cases import Case
 from coalloc.sweeps.schedules import Schedules
 from coalloc.sweeps.user_files import UserFiles, digest
@@ -19,7 +20,6 @@ from coalloc.team.records.history import History
 Row = dict[str, Any]
 
 MEASURES = {"rounds": int, "seconds": float, "frames": int, "cost": float, "violation": float}
-SUCCESSES = ("converged", "feasible")
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ class Study:
 def _recovery(result: Result, history: History) -> float | None:
     """The seconds from the last heal to rest. None if nothing healed, or the team never came to rest."""
     heals: list[float] = [event["t"] for event in history.events if event["kind"] == "heal"]
-    return max(result.seconds - heals[-1], 0.0) if heals and result.status in SUCCESSES else None
+    return max(result.seconds - heals[-1], 0.0) if heals and result.status in SOLVED else None
 
 
 def _row(case: Case, status: str, reason: str | None, measured: Mapping[str, Any], recovery: float | None) -> Row:

@@ -6,7 +6,8 @@ from math import inf
 from statistics import median
 from typing import Any, NamedTuple
 
-from coalloc.sweeps.study import SUCCESSES, Row
+from coalloc.model.status import SOLVED
+from coalloc.sweeps.study import Row
 
 AXES = ("scenario", "faults", "law", "pacing", "delay", "jitter", "loss")
 
@@ -18,7 +19,7 @@ class Spread(NamedTuple):
 
 
 def succeeded(row: Row) -> bool:
-    return row["status"] in SUCCESSES
+    return row["status"] in SOLVED
 
 
 def grouped(rows: Iterable[Row], axes: Sequence[str]) -> dict[tuple[Any, ...], list[Row]]:

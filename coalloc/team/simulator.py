@@ -13,6 +13,7 @@ import numpy as np
 
 from coalloc.model.briefing.statement_file import StatementLike, with_own
 from coalloc.model.result import Result
+from coalloc.model.status import Status
 from coalloc.team.observer import changes
 from coalloc.team.observer.joining import joiner_brief
 from coalloc.team.observer.observer import Observer
@@ -116,10 +117,10 @@ class Simulator:
                 self.tick()
                 on_tick()
                 if self.observer.finished or self.now >= timeout:
-                    return self.observer.result(self.now, None if self.observer.finished else "timeout")
+                    return self.observer.result(self.now, None if self.observer.finished else Status.TIMEOUT)
                 self.advance(timeout)
         except KeyboardInterrupt:
-            return self.observer.result(self.now, "interrupted")
+            return self.observer.result(self.now, Status.INTERRUPTED)
         finally:
             if collecting:
                 gc.enable()

@@ -161,14 +161,13 @@ def test_a_larger_coefficient_is_obeyed_at_once():
 
 def test_a_task_moves_from_one_robot_to_another_and_is_never_with_both():
     team, stations = settled("tasks")
-    assert stations.told["arm"][0] == 1
-    team.update("arm", {"cost": {"linear": [60, 3, 4, 5, 2]}})
-    assert go_on(team, stations).status in ("converged", "feasible") and stations.told["gantry"][0] == 1
+    assert stations.told["gantry"][0] == 1
+    team.update("gantry", {"cost": {"linear": [80, 4, 3, 5, 4]}})
+    assert go_on(team, stations).status in ("converged", "feasible") and stations.told["arm"][0] == 1
 
 
 def test_a_row_that_is_missed_at_its_penalty_keeps_no_station_waiting_even_in_a_split():
     team, stations = settled(cars(penalty=2), law="admm")
-    stations.check = lambda: None
     before = dict(stations.told)
     assert total(stations) == pytest.approx(38, abs=1e-4)
     change(team, "fault.add", fault={"partition": ["car0", "car1"]})

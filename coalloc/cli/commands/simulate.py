@@ -3,6 +3,7 @@
 from coalloc.cli import options as o
 from coalloc.cli.owners import Own, parse_own
 from coalloc.cli.recording import mention_record
+from coalloc.model.status import Status
 from coalloc.views.terminal.progress import progress
 from coalloc.views.terminal.results import conclude
 
@@ -42,4 +43,4 @@ def simulate(
 
         result = job.simulate(on_tick)
     mention_record(job)
-    conclude(result, as_json=as_json, ctrl_c=result.status == "interrupted" and not terminations.received)
+    conclude(result, as_json=as_json, ctrl_c=result.status == Status.INTERRUPTED and not terminations.received)

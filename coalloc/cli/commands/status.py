@@ -7,6 +7,7 @@ import typer
 
 from coalloc.cli import options as o
 from coalloc.cli.requests import ask, print_faults
+from coalloc.model.status import SOLVED
 from coalloc.views.terminal.results import print_result
 from coalloc.views.terminal.tables import print_table
 
@@ -59,4 +60,4 @@ def status(as_json: o.Json = False, team: o.Team = None) -> None:
         print_result(Result.from_dict(state))
         for warning in state.get("warnings", ()):
             typer.echo(f"warning: {warning}", err=True)
-    raise typer.Exit(0 if state["status"] in ("converged", "feasible") else 3)
+    raise typer.Exit(0 if state["status"] in SOLVED else 3)

@@ -12,6 +12,7 @@ from coalloc.importers.random_teams import random_team
 from coalloc.model.result import Result
 from coalloc.model.scenario.loading import from_data
 from coalloc.model.scenario.model import Scenario
+from coalloc.model.status import Status
 from coalloc_core.errors import InputError
 
 AVERSE, SEEKING = "risk-averse", "risk-seeking"
@@ -35,7 +36,7 @@ class RiskStudy:
 
     @property
     def converged(self) -> bool:
-        return all(result.status == "converged" for result in (*self.results.values(), *self.controls.values()))
+        return all(result.status == Status.CONVERGED for result in (*self.results.values(), *self.controls.values()))
 
     def work(self, result: Result) -> list[float]:
         """Of all agents, the cheaper human and the dearer one, as 1-norms."""

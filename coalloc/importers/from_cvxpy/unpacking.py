@@ -9,17 +9,18 @@ from cvxpy.reductions.solution import Solution
 
 from coalloc.importers.from_cvxpy.matrices import Matrices, cp
 from coalloc.model.result import Result
+from coalloc.model.status import UNSOLVABLE, Status
 from coalloc_core.errors import InputError
 from coalloc_core.models import Array
 
-_FINISHED = {"converged": cp.OPTIMAL, "feasible": cp.OPTIMAL_INACCURATE}
+_FINISHED: dict[str, str] = {Status.CONVERGED: cp.OPTIMAL, Status.FEASIBLE: cp.OPTIMAL_INACCURATE}
 
 
 def unpack(
     problem: Any, matrices: Matrices, parts: Mapping[str, Mapping[int, str]], signs: Mapping[str, float], result: Result
 ) -> float:
     """`signs` turn each shared row's price into the multiplier of its row in `matrices`. Raises InputError."""
-    if result.status in ("infeasible", "diverged"):
+    if result.status in UNSOLVABLE:
         raise InputError(f"the result is {result.status}, and has no values: {result.reason}")
     x = np.zeros(len(matrices.linear) + 1)  # the last entry serves the column −1
     for owner, names in parts.items():

@@ -19,6 +19,7 @@ from coalloc.model.central.reference import Reference, solve_centrally
 from coalloc.model.problem.coupled import Evaluation, Problem
 from coalloc.model.problem.entries import scaled
 from coalloc.model.problem.magnitudes import Magnitudes
+from coalloc.model.status import Status
 from coalloc_core.models import Array, Places
 from coalloc_core.solvers.highs import Linear
 from coalloc_core.solvers.program import Outcome, Program
@@ -54,7 +55,7 @@ def search(problem: Problem, typical: Magnitudes, relaxed: Reference, effort: Ef
         repeated = whole.tobytes() in tried
         tried.add(whole.tobytes())
         rest = solve_centrally(problem.pinned(problem.integer, whole), typical, explain=False)
-        if rest.status == "converged" and flaw(problem, typical, rest.point) is None:
+        if rest.status == Status.CONVERGED and flaw(problem, typical, rest.point) is None:
             master.add_tangents(rest.point)
             if best is None or rest.point.cost < best.point.cost:
                 best = rest

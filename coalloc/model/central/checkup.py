@@ -12,6 +12,7 @@ from coalloc.model.problem.convexity import doubts
 from coalloc.model.problem.coupled import Problem
 from coalloc.model.problem.magnitudes import estimate
 from coalloc.model.scenario.model import Scenario
+from coalloc.model.status import Status
 from coalloc_agents.statement.conflict import with_remedy
 from coalloc_agents.statement.values import listed
 from coalloc_core.errors import InputError
@@ -113,9 +114,9 @@ def _solvability(problem: Problem) -> dict[str, Any]:
     undecided = target.whole and target.search(seconds=SEARCH_SECONDS, gap=1.0) is None
     status = target.reference.status
     return {
-        "feasible": None if undecided and not target.reference.impossible else status != "infeasible",
-        "bounded": status != "diverged",
-        "slater": status != "infeasible" and strictly_feasible(problem, target.typical),
+        "feasible": None if undecided and not target.reference.impossible else status != Status.INFEASIBLE,
+        "bounded": status != Status.DIVERGED,
+        "slater": status != Status.INFEASIBLE and strictly_feasible(problem, target.typical),
         "reason": target.reference.reason,
     }
 

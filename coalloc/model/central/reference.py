@@ -10,6 +10,7 @@ from coalloc.model.central.sqp import Sqp
 from coalloc.model.problem.convexity import doubts
 from coalloc.model.problem.coupled import Evaluation, Problem
 from coalloc.model.problem.magnitudes import Magnitudes
+from coalloc.model.status import UNSOLVABLE, Status
 from coalloc_agents.statement.conflict import with_remedy
 from coalloc_agents.statement.values import listed
 from coalloc_core.models import Array
@@ -23,7 +24,7 @@ ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Reference:
-    status: str  # converged, infeasible, diverged (the problem is unbounded) or timeout (the solver gave up)
+    status: Status  # DIVERGED means that the problem is unbounded, and TIMEOUT that the solver gave up
     reason: str | None
     point: Evaluation
     lam: Array  # the shared rows' prices
@@ -36,7 +37,7 @@ class Reference:
 
     @property
     def impossible(self) -> bool:
-        return self.status in ("infeasible", "diverged")
+        return self.status in UNSOLVABLE
 
 
 def _starts(problem: Problem, typical: Magnitudes) -> Iterator[Array]:
@@ -86,16 +87,16 @@ def solve_centrally(problem: Problem, typical: Magnitudes, *, explain: bool = Tr
         solver = Sqp(problem, typical, np.where(np.isfinite(width) & (width > 0), width, typical.size))
         point, lam, residual = solver.refine(*_search(solver, start)[:2], ACCEPTED / 100)
     if residual < ACCEPTED and ray is None:
-        return Reference("converged", None, point, lam[: len(nothing)], residual)
+        return Reference(Status.CONVERGED, None, point, lam[: len(nothing)], residual)
     if explain and (conflict := smallest_conflict(problem, typical)) is not None:
-        return Reference("infeasible", with_remedy(conflict), start, nothing)
+        return Reference(Status.INFEASIBLE, with_remedy(conflict), start, nothing)
     if ray is not None:
-        return Reference("diverged", _unbounded(problem, ray / typical.size), start, nothing)
+        return Reference(Status.DIVERGED, _unbounded(problem, ray / typical.size), start, nothing)
     plugged = any(local.statement.cost.plugin for local in problem.members.values())
     plugged = plugged or any("parameters" in human.response for human in problem.scenario.humans.values())
     hint = "is every plugin's derivative right?" if plugged else "try units in which the numbers are more alike"
     reason = f"the central solver stopped with a KKT residual of {residual:.1e}; {hint}"
-    return Reference("timeout", reason, point, lam[: len(nothing)], residual)
+    return Reference(Status.TIMEOUT, reason, point, lam[: len(nothing)], residual)
 
 
 def _unbounded(problem: Problem, ray: Array) -> str:

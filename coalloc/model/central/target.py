@@ -15,6 +15,7 @@ from coalloc.model.problem.coupled import Evaluation, Problem
 from coalloc.model.problem.magnitudes import estimate
 from coalloc.model.result import Result
 from coalloc.model.scenario.model import Scenario
+from coalloc.model.status import Status
 from coalloc_agents.statement.conflict import with_remedy
 from coalloc_agents.statement.values import listed
 from coalloc_core.errors import InputError
@@ -37,10 +38,10 @@ class Target:
         self.whole, self._tightened = bool(problem.integer.any()), False
         self.bound = -np.inf
         """A proved lower bound on the cost."""
-        if self.reference.status == "converged" and not self.doubts:
+        if self.reference.status == Status.CONVERGED and not self.doubts:
             self.bound = self.reference.point.cost - self.reference.margin
-        elif self.whole and self.reference.status == "diverged" and (own := own_conflicts(problem)):
-            self.reference = replace(self.reference, status="infeasible", reason=with_remedy(own))
+        elif self.whole and self.reference.status == Status.DIVERGED and (own := own_conflicts(problem)):
+            self.reference = replace(self.reference, status=Status.INFEASIBLE, reason=with_remedy(own))
 
     def search(self, **effort: Any) -> Reference | None:
         """The best whole allocation that this `Effort` finds. It may raise the bound, or prove that none exists."""
@@ -51,7 +52,7 @@ class Target:
         found = search(self.problem, self.typical, self.reference, Effort(**effort), convex=not self.doubts)
         if found.bound == np.inf:
             reason = own_conflicts(self.problem) or "the rows can be met in fractions, but not in whole numbers"
-            self.reference = replace(self.reference, status="infeasible", reason=with_remedy(reason))
+            self.reference = replace(self.reference, status=Status.INFEASIBLE, reason=with_remedy(reason))
         else:
             self.bound = max(self.bound, found.bound)
         return found.best
@@ -80,7 +81,7 @@ class Target:
         return residuals(problem, self.typical, point, lam).worst
 
     def w(self, x: Array) -> float:
-        if self.reference.status != "converged" or self.whole:
+        if self.reference.status != Status.CONVERGED or self.whole:
             return np.nan
         gaps = [(x - self.reference.point.x)[self.problem.visible]]
         gaps += [y - self._best_y[name] for name, y in self.problem.workloads(x).items()]
@@ -100,7 +101,7 @@ class Target:
 
     def distance(self, point: Evaluation) -> float:
         """The relative error in cost, or a third of that in x. Small residuals alone allow more on a flat cost."""
-        if self.reference.status != "converged":
+        if self.reference.status != Status.CONVERGED:
             return 0.0
         best, visible = self.reference.point, self.problem.visible
         length = float(np.linalg.norm(best.x[visible]) + 1e-6 * self.typical.size.min())
@@ -112,7 +113,7 @@ class Target:
         return max(in_x / 3, abs(point.cost - best.cost) / float(money))
 
     @np.errstate(all="ignore")
-    def result(self, status: str, reason: str | None, point: Evaluation, lam: Array, **counts: Any) -> Result:
+    def result(self, status: Status, reason: str | None, point: Evaluation, lam: Array, **counts: Any) -> Result:
         problem = self.problem
         rows = problem.row_table(point.excess)
         workloads = problem.workloads(point.x)
@@ -160,10 +161,10 @@ def solve(scenario: Scenario, *, tol: float = 1e-6, timeout: float | None = None
         return target.optimum(seconds)
     if best is None:
         reason = "no allocation in whole numbers was found, and none was ruled out; raise --timeout"
-        return target.result("timeout", reason, relaxed.point, relaxed.lam, seconds=seconds)
-    status, why = "converged", None
+        return target.result(Status.TIMEOUT, reason, relaxed.point, relaxed.lam, seconds=seconds)
+    status, why = Status.CONVERGED, None
     if (gap := target.gap(best.point.cost)) > tol:
-        status, why = "feasible", f"the gap to the bound is {gap:.2g}" if np.isfinite(gap) else "no gap is proved"
+        status, why = Status.FEASIBLE, f"the gap to the bound is {gap:.2g}" if np.isfinite(gap) else "no gap is proved"
     # With the whole parts held, a row that only they touch would have no price to speak of.
     prices = dict(zip(scenario.row_names.all, relaxed.lam.tolist(), strict=True))
     return replace(target.result(status, why, best.point, best.lam, seconds=seconds), prices=prices)

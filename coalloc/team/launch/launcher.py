@@ -12,6 +12,7 @@ from pathlib import Path
 
 from coalloc import plugins
 from coalloc.model.result import Result
+from coalloc.model.status import Status
 from coalloc.team.launch.brokers import choose_broker
 from coalloc.team.launch.nodes import NodeProcesses
 from coalloc.team.launch.plugged import models_used
@@ -119,4 +120,6 @@ async def run_team(
     async with launch(observer, briefs, launching, timeout=timeout) as service:
         service.on_tick.append(lambda _: on_tick())
         await service.wait(stop.wait(), service.until(lambda: observer.finished or observer.elapsed(clock()) > timeout))
-        return observer.result(clock(), None if observer.finished else "interrupted" if stop.is_set() else "timeout")
+        return observer.result(
+            clock(), None if observer.finished else Status.INTERRUPTED if stop.is_set() else Status.TIMEOUT
+        )

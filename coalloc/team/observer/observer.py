@@ -12,6 +12,7 @@ from coalloc.model.central.target import Target
 from coalloc.model.result import Result
 from coalloc.model.scenario.faults import Fault
 from coalloc.model.scenario.model import Scenario
+from coalloc.model.status import SOLVED, UNSOLVABLE, Status
 from coalloc.team.observer.aim import Aim, Aiming, Worker, at_once
 from coalloc.team.observer.balance import balance
 from coalloc.team.observer.copies import Copies
@@ -25,7 +26,7 @@ from coalloc.team.observer.results import Sampler, team_result
 from coalloc.team.observer.schedule import FaultSchedule
 from coalloc.team.observer.stakes import Stakes
 from coalloc.team.observer.stations import HandoverWatch
-from coalloc.team.observer.verdict import SOLVED, Evidence, Judge, Verdict
+from coalloc.team.observer.verdict import Evidence, Judge, Verdict
 from coalloc.team.records.history import History
 from coalloc_agents.statement.values import listed
 from coalloc_core.errors import InputError
@@ -52,7 +53,7 @@ class Observer:
         self.exits: dict[str, str] = {}
         """Nodes whose process has ended for good, each with what happened to it."""
         self.orders: dict[str, Orders] = {}
-        self.verdict = Verdict("running", "the nodes are starting")
+        self.verdict = Verdict(Status.RUNNING, "the nodes are starting")
         self.evidence: Evidence | None = None
         self.started_at: float | None = None
         self.tightenings = 0
@@ -87,7 +88,7 @@ class Observer:
     def impossible(self) -> Verdict | None:
         """The verdict, if the problem is proved to have no solution."""
         if self._prover.reason is not None:
-            return Verdict("infeasible", self._prover.reason, final=True)
+            return Verdict(Status.INFEASIBLE, self._prover.reason, final=True)
         if self.target is None or not self.target.reference.impossible or self._copies.stale:
             return None
         return Verdict(self.target.reference.status, self.target.reference.reason, final=True)
@@ -249,7 +250,9 @@ class Observer:
     def tick(self, now: float) -> Verdict:
         if self.started_at is None:
             unheard = [name for name in self.scenario.nodes if name in self.reports.unheard]
-            self.verdict = Verdict("running", f"the nodes are starting; not heard yet: {listed(unheard) or 'none'}")
+            self.verdict = Verdict(
+                Status.RUNNING, f"the nodes are starting; not heard yet: {listed(unheard) or 'none'}"
+            )
             return self.verdict
         if self._advance_faults(now):
             self._write_orders()
@@ -279,7 +282,7 @@ class Observer:
         verdict = self.impossible or self._judge.judge(seen, now, delay=delay, can_tighten=can_tighten)
         if self._handover is not None:
             verdict = self._handover.judge(verdict, seen, now, delay=delay, can_tighten=can_tighten)
-        self._ran_away = self._ran_away or verdict.status in ("infeasible", "diverged")
+        self._ran_away = self._ran_away or verdict.status in UNSOLVABLE
         if verdict.tighten:
             self.tightenings += 1
             self._write_orders()
@@ -300,9 +303,9 @@ class Observer:
     @property
     def finished(self) -> bool:
         """Whether a run may end: not before its scheduled faults have started and ended."""
-        return self.verdict.final and (self.schedule.next_change == inf or self.verdict.status == "diverged")
+        return self.verdict.final and (self.schedule.next_change == inf or self.verdict.status == Status.DIVERGED)
 
-    def result(self, now: float, ended: str | None = None) -> Result:
+    def result(self, now: float, ended: Status | None = None) -> Result:
         """`ended` is timeout or interrupted, where one of those cut the run short."""
         reports, verdict = self.reports, self.impossible or self.verdict
         stopped_at = self._verdict_at if verdict.status in SOLVED and not ended else now
@@ -310,19 +313,19 @@ class Observer:
         result = team_result(self.aim, reports, now, verdict.status, verdict.reason, seconds)
         if self.impossible or not ended:
             return result
-        if ended == "interrupted":
+        if ended == Status.INTERRUPTED:
             return replace(result, status=ended, reason="the run was stopped before it had finished")
-        if verdict.status not in ("running", *SOLVED):
+        if verdict.status not in (Status.RUNNING, *SOLVED):
             return result
         cause = "with faults still to come; raise --timeout"
-        if verdict.status == "running":
+        if verdict.status == Status.RUNNING:
             pending, tol = self._pending(), self.plan.settings.tol
             cause = f"and {pending}; raise --timeout" if pending else progress(self.history, self.evidence, tol)
         return replace(result, status=ended, reason=f"the time ran out after {self.elapsed(now):.4g} s, {cause}")
 
     def last_result(self, now: float) -> Result:
         """Of a team that stayed up until it was stopped."""
-        return self.result(now, "interrupted" if self.verdict.status == "running" else None)
+        return self.result(now, Status.INTERRUPTED if self.verdict.status == Status.RUNNING else None)
 
     def description(self) -> dict[str, Any]:
         """What a run record says of the team at its start."""

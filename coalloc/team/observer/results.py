@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from coalloc.model.result import Result, plain
+from coalloc.model.status import Status
 from coalloc.team.observer.aim import Aim
 from coalloc.team.observer.balance import balance
 from coalloc.team.observer.reports import Reports
@@ -16,7 +17,7 @@ from coalloc_core.models import array
 
 
 @np.errstate(all="ignore")
-def team_result(aim: Aim, reports: Reports, now: float, status: str, reason: str | None, seconds: float) -> Result:
+def team_result(aim: Aim, reports: Reports, now: float, status: Status, reason: str | None, seconds: float) -> Result:
     problem, scenario = aim.problem, aim.problem.scenario
     x = reports.allocation(problem)
     counts: dict[str, Any] = {"rounds": reports.rounds, "frames": reports.frames, "seconds": seconds}

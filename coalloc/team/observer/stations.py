@@ -5,6 +5,7 @@ from math import inf
 
 import numpy as np
 
+from coalloc.model.status import Status
 from coalloc.team.observer.reports import NodeReport
 from coalloc.team.observer.verdict import Evidence, Verdict
 from coalloc_agents.statement.values import listed
@@ -36,13 +37,15 @@ class HandoverWatch:
         if not late:
             return verdict
         if slow := [name for name, station in stations.items() if station.awaits_station]:
-            return Verdict("running", f"the nodes have settled, and wait for the station of {listed(slow)} to act")
+            return Verdict(Status.RUNNING, f"the nodes have settled, and wait for the station of {listed(slow)} to act")
         if seen.stakes.reserved or not all(station.can_save for station in stations.values()):
             return verdict  # waiting would not help, and the status warns of both
         self._since = min(since, now)
         stuck = now - self._since > STUCK + 4 * len(stations) * delay
         if stuck and not can_tighten:
-            return Verdict("degraded", f"the nodes have settled, but the budget does not cover {listed(late)}", True)
+            return Verdict(
+                Status.DEGRADED, f"the nodes have settled, but the budget does not cover {listed(late)}", True
+            )
         return Verdict(
-            "running", f"the nodes have settled, and are handing budget over to {listed(late)}", False, stuck
+            Status.RUNNING, f"the nodes have settled, and are handing budget over to {listed(late)}", False, stuck
         )

@@ -12,6 +12,7 @@ import numpy as np
 
 from coalloc.model.central.target import Target
 from coalloc.model.problem.coupled import Evaluation
+from coalloc.model.status import SOLVED, Status
 from coalloc.team.observer import legacy
 from coalloc.team.observer.aim import Aim, Worker
 from coalloc.team.observer.balance import Balance
@@ -22,7 +23,6 @@ from coalloc_agents.statement.values import listed
 from coalloc_core.laws.base import Stage
 from coalloc_core.models import Array
 
-SOLVED = ("converged", "feasible")
 UNEXPLAINED_DWELL = 10.0
 """Seconds for which a team must stay degraded, with no known cause, before a run ends on that."""
 STUCK_ROUNDS = 2000
@@ -31,7 +31,7 @@ STUCK_ROUNDS = 2000
 
 @dataclass(frozen=True)
 class Verdict:
-    status: str
+    status: Status
     reason: str | None = None
     final: bool = False
     """Waiting will not change the status, unless a fault starts or ends."""
@@ -43,7 +43,7 @@ class Verdict:
         return self.status in SOLVED
 
 
-_BOUNDING = Verdict("running", "the nodes have settled, and the observer is looking for a bound on the cost")
+_BOUNDING = Verdict(Status.RUNNING, "the nodes have settled, and the observer is looking for a bound on the cost")
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,28 +84,28 @@ class Judge:
         short_since, self._short_since = self._short_since, inf
         if health.degraded:
             reason = explain(health, seen.aim.problem, latest, seen.balance.uses, seen.stakes.share)
-            return Verdict("degraded", reason, final=self._lasts(seen, reports, now, delay, steady=steady))
+            return Verdict(Status.DEGRADED, reason, final=self._lasts(seen, reports, now, delay, steady=steady))
         self._unexplained_since = self._calm_since = inf
         blown = [name for name in health.present if latest[name].diverged]
         if blown and seen.confirmed:
             reason = f"the state of {listed(blown)} grew without bound; try the law admm, or a smaller step"
             if seen.aim.target is None:
                 reason = f"the state of {listed(blown)} grew without bound; the problem may be unbounded or infeasible"
-            return Verdict("diverged", reason, final=True)
+            return Verdict(Status.DIVERGED, reason, final=True)
         if seen.pending:
-            return Verdict("running", seen.pending)
+            return Verdict(Status.RUNNING, seen.pending)
         if (target := seen.aim.target) is not None and any(_has_failed(report.search) for report in reports):
             # A central search may prove that the other searches would fail too.
             if not self._has_tightened(target):
-                return Verdict("running", "the nodes are searching for whole numbers")
+                return Verdict(Status.RUNNING, "the nodes are searching for whole numbers")
             if target.reference.impossible:
                 return Verdict(target.reference.status, target.reference.reason, final=True)
         if (believed := seen.aim.believed) is not None and believed.reference.impossible:
-            return Verdict("degraded", f"with the learned responses, {believed.reference.reason}", final=True)
+            return Verdict(Status.DEGRADED, f"with the learned responses, {believed.reference.reason}", final=True)
         if not (steady and all(report.resting for report in reports)):
-            return Verdict("running", "the nodes have not settled yet")
+            return Verdict(Status.RUNNING, "the nodes have not settled yet")
         if legacy.hold_stale_budget(reports):
-            return Verdict("running", "the ends of a dead link have yet to find that they are still connected")
+            return Verdict(Status.RUNNING, "the ends of a dead link have yet to find that they are still connected")
 
         if self._tightening is not None and not self._tightening.done():
             return _BOUNDING
@@ -127,7 +127,7 @@ class Judge:
         self._short_since = min(short_since, now)
         lasted = now - self._short_since >= self._report_interval
         if can_tighten or not lasted:
-            return Verdict("running", "the nodes are refining their answer", tighten=lasted)
+            return Verdict(Status.RUNNING, "the nodes are refining their answer", tighten=lasted)
         return Verdict(verdict.status, verdict.reason, final=True)
 
     def _has_tightened(self, target: Target) -> bool:
@@ -138,31 +138,33 @@ class Judge:
         target, believed, residual = seen.aim.target, seen.aim.believed, seen.balance.residual
         if target is None or believed is None:
             if residual is None:
-                return Verdict("degraded", "a node does not report its use, and its problem is not known", final=True)
-            return Verdict("converged", final=True) if residual <= self._tol else self._short(residual)
+                return Verdict(
+                    Status.DEGRADED, "a node does not report its use, and its problem is not known", final=True
+                )
+            return Verdict(Status.CONVERGED, final=True) if residual <= self._tol else self._short(residual)
         if residual is not None and residual > self._tol:
             return self._short(residual)
         point = seen.point if believed is target else believed.problem.at(seen.reports.allocation(believed.problem))
         residual = believed.residual(point, seen.balance.lam)
         if not residual <= self._tol or (can_tighten and believed.distance(point) > self._tol):
             return self._short(residual)
-        return Verdict("converged", final=True) if believed is target else self._against_truth(target, seen)
+        return Verdict(Status.CONVERGED, final=True) if believed is target else self._against_truth(target, seen)
 
     def _short(self, residual: float) -> Verdict:
         reason = f"the nodes settled with a KKT residual of {residual:.1e}, above the tolerance of {self._tol:g}"
-        return Verdict("degraded", reason, tighten=True)
+        return Verdict(Status.DEGRADED, reason, tighten=True)
 
     def _against_truth(self, target: Target, seen: Evidence) -> Verdict:
         """A simulated human's true response is known, so the optimum of a learned one can be held to it."""
         residual, best = target.residual(seen.point, seen.balance.lam), target.reference.point.x
         if max(residual, target.distance(seen.point)) <= 1.01 * self._tol:
-            return Verdict("converged", final=True)
+            return Verdict(Status.CONVERGED, final=True)
         error = np.linalg.norm(seen.point.x - best) / max(float(np.linalg.norm(best)), 1e-300)
         reason = (
             f"the nodes reached the optimum of the learned responses, but that is {error:.1e} (relative) from the "
             f"optimum of the true ones, with a KKT residual of {residual:.1e}; add trials, or raise --tol"
         )
-        return Verdict("degraded", reason, final=True)
+        return Verdict(Status.DEGRADED, reason, final=True)
 
     def _whole_numbers(self, seen: Evidence, reports: list[NodeReport], can_tighten: bool) -> Verdict:
         target, searches = seen.aim.target, [report.search for report in reports]
@@ -173,24 +175,26 @@ class Judge:
                 f"the nodes found no allocation in whole numbers that meets the rows, in {attempts} searches; "
                 "nothing proves that there is none, so try another --seed, or `coalloc solve`"
             )
-            return Verdict("degraded", reason, final=True)
+            return Verdict(Status.DEGRADED, reason, final=True)
         if stages != {Stage.REFINING}:
-            return Verdict("running", "the nodes are searching for whole numbers")
+            return Verdict(Status.RUNNING, "the nodes are searching for whole numbers")
         worst = max(seen.balance.feasibility or 0.0, *(report.residual for report in reports))
         if not worst <= self._tol:
             return self._short(worst)
         if target is None:
-            return Verdict("feasible", "nobody knows the whole problem, so there is no bound on its cost", final=True)
+            return Verdict(
+                Status.FEASIBLE, "nobody knows the whole problem, so there is no bound on its cost", final=True
+            )
         if flaw := target.flaw(seen.point, self._tol):
-            return Verdict("degraded", f"the nodes settled, but {flaw}", tighten=True)
+            return Verdict(Status.DEGRADED, f"the nodes settled, but {flaw}", tighten=True)
         if not target.gap(seen.point.cost) <= self._tol and not self._has_tightened(target):
             return _BOUNDING
         if (gap := target.gap(seen.point.cost)) <= self._tol:
-            return Verdict("converged", final=True)
+            return Verdict(Status.CONVERGED, final=True)
         proved = (
             f"the cost is within {gap:.2%} of the optimum" if np.isfinite(gap) else "no bound on the cost is proved"
         )
-        return Verdict("feasible", f"whole numbers and every row hold, and {proved}", final=True)
+        return Verdict(Status.FEASIBLE, f"whole numbers and every row hold, and {proved}", final=True)
 
     def _lasts(self, seen: Evidence, reports: list[NodeReport], now: float, delay: float, *, steady: bool) -> bool:
         """Whether a degraded team has done what it can, and what is down will stay down."""

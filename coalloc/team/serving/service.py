@@ -11,6 +11,7 @@ from typing import Any
 
 import msgspec
 
+from coalloc.model.status import Status
 from coalloc.team.observer import changes
 from coalloc.team.observer.joining import joiner_brief
 from coalloc.team.observer.observer import Observer
@@ -235,7 +236,7 @@ class ObserverService:
         await self._within(min(seconds, self.LONGEST_WAIT), lambda: observer.finished)
         if not (observer.finished or request.get("last")):
             return {"result": None}
-        return {"result": observer.result(clock(), None if observer.finished else "timeout").to_dict()}
+        return {"result": observer.result(clock(), None if observer.finished else Status.TIMEOUT).to_dict()}
 
     async def _join(self, request: changes.Request, own: Path | None) -> changes.Reply:
         observer = self.observer

@@ -9,6 +9,7 @@ import msgspec
 
 from coalloc.model.result import Result, plain
 from coalloc.model.scenario.model import Scenario
+from coalloc.model.status import Status
 from coalloc.team.serving.service import ObserverService
 from coalloc.team.serving.status import team_status
 from coalloc.views.dashboard.layout import positions
@@ -60,11 +61,11 @@ class Feed:
 
     def _presented(self, result: Result) -> dict[str, Any]:
         target, said = self._observer.target, remarks(result)
-        solved = target is not None and target.reference.status == "converged" and not target.whole
+        solved = target is not None and target.reference.status == Status.CONVERGED and not target.whole
         best = target.reference if target and solved else None
-        if result.status == "converged" and result.integer:
+        if result.status == Status.CONVERGED and result.integer:
             said.insert(0, "No allocation costs less.")
-        elif result.status == "converged" and not said:
+        elif result.status == Status.CONVERGED and not said:
             said = ["The nodes' own allocation is the central optimum."]
         return {
             "optimal_prices": best and plain(best.lam),

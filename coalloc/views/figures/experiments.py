@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from coalloc.importers.fitting.risk import RiskStudy
 from coalloc.model.result import Result
+from coalloc.model.status import Status
 from coalloc.team.records.history import Entry
 from coalloc.views.figures.canvas import BLUE, GREY, ORANGE, PURPLE, log_scale, panels
 from coalloc_core.models import array
@@ -29,7 +30,7 @@ def convergence_figure(curves: Sequence[Curve], *, live: bool) -> Figure:
             axes[networks.index(curve.network)],
             array([(s["t"], s["w"]) for s in curve.samples]).reshape(-1, 2).T,
         )
-        outcome = "stopped" if curve.result.status == "timeout" else curve.result.status
+        outcome = "stopped" if curve.result.status == Status.TIMEOUT else curve.result.status
         panel.plot(t, w, label=f"{curve.law}: {outcome} after {curve.result.rounds:,} rounds")
     for network, panel in zip(networks, axes, strict=True):
         log_scale(panel)

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from coalloc.files.output import csv_text
 from coalloc.model.result import Result
+from coalloc.model.status import SOLVED
 from coalloc.team.records.record import Record
 from coalloc.views.figures import canvas, run, schedules
 from coalloc.views.presentation.remarks import figures, remarks
@@ -106,7 +107,7 @@ def _page(record: Record, summary: Summary | None, pictures: dict[str, bytes]) -
         ),
         status=escape(result.status) if result else "no result",
         reason=escape(result.reason or "") if result else "The run was killed, or has not ended.",
-        colour=canvas.GREEN if result and result.status in ("converged", "feasible") else "#b45309",
+        colour=canvas.GREEN if result and result.status in SOLVED else "#b45309",
         sections="\n".join(sections),
     )
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from coalloc.model.status import Status
 from coalloc.team.records.record import Record
 from coalloc.views.figures.canvas import BLUE, GREEN, GREY, ORANGE, PALETTE, RED, log_scale, panels
 from coalloc.views.presentation.remarks import is_another_optimum
@@ -78,7 +79,7 @@ def prices(record: Record) -> Figure:
         for name in nodes:
             values = [sample["prices"][name][place] if name in sample["prices"] else np.nan for sample in record.series]
             panel.plot(t, values, linewidth=1.1, label=name)
-        if best and best["status"] == "converged" and not best.get("integer"):
+        if best and best["status"] == Status.CONVERGED and not best.get("integer"):
             panel.axhline(best["prices"][row], color="black", linestyle="--", linewidth=0.8, label="central optimum")
         panel.set(title=f"Each node's price of {row}", xlabel="seconds" if index >= len(rows) - columns else "")
         _mark_events(panel, record)

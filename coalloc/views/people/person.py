@@ -5,6 +5,7 @@ import contextlib
 from math import isfinite
 from typing import Any
 
+from coalloc.model.status import UNSOLVABLE
 from coalloc.team.serving.service import ObserverService
 from coalloc.team.serving.station import Allocation, Station, open_station
 from coalloc.team.serving.stationfile import StationFile
@@ -55,7 +56,7 @@ class Person:
             return "retired"
         if firm is not None and self._station is not None and self._station.silent:
             return "silent"
-        if self._observer.verdict.status in ("infeasible", "diverged"):
+        if self._observer.verdict.status in UNSOLVABLE:
             return "impossible"
         return "waiting" if firm is None else "current" if firm.current else "moving"
 

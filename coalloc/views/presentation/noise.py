@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from coalloc.model.result import Result
+from coalloc.model.status import Status
 from coalloc_agents.statement.names import Names
 from coalloc_core.models import Array, array
 
@@ -21,7 +22,7 @@ def accuracy(result: Result) -> float:
     """The share of a quantity's scale below which this result says nothing."""
     residual = result.kkt_residual if np.isfinite(result.kkt_residual) else COARSEST
     usual = min(max(MARGIN * residual, FINEST), COARSEST)
-    return max(usual, residual) if result.status == "converged" else usual
+    return max(usual, residual) if result.status == Status.CONVERGED else usual
 
 
 def zeroed(values: Array, floor: Array | float) -> Array:

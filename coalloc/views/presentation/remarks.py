@@ -3,6 +3,7 @@
 import math
 
 from coalloc.model.result import Result
+from coalloc.model.status import SOLVED, Status
 from coalloc.views.presentation.summary import shortfalls
 from coalloc_agents.statement.values import listed
 
@@ -16,7 +17,7 @@ def is_another_optimum(result: Result) -> bool:
     """Then the cost is the central optimum's, and W only measures the way from one optimum to another."""
     length = sum(float(own @ own) for own in (*result.x.values(), *result.y.values()) if own is not None)
     share = max(APART, 30 * result.kkt_residual)
-    return result.status == "converged" and result.w > max(share**2 * length, LEAST_W)
+    return result.status == Status.CONVERGED and result.w > max(share**2 * length, LEAST_W)
 
 
 def figures(result: Result, best: float | None = None) -> dict[str, str]:
@@ -39,18 +40,18 @@ def figures(result: Result, best: float | None = None) -> dict[str, str]:
 
 
 def remarks(result: Result) -> list[str]:
-    if result.status not in ("converged", "feasible"):
+    if result.status not in SOLVED:
         return []
     found = []
     if missed := [f"{row.name} by {row.total:.4g}" for row in shortfalls(result)]:
         found.append(f"This plan misses {listed(missed, 4)}, and its cost includes the penalty for that.")
     if any(own is None for own in result.x.values()):
         found.append("Private nodes keep their x and cost to themselves, so the verdict rests on the nodes' reports.")
-    elif not result.convex and result.status == "converged":
+    elif not result.convex and result.status == Status.CONVERGED:
         found.append("The problem may not be convex, so this is a KKT point; `coalloc check` says why.")
     elif is_another_optimum(result):
         found.append("The optimum is not unique: this allocation differs from the central one, at the same cost.")
-    if result.integer or result.status == "feasible":
+    if result.integer or result.status == Status.FEASIBLE:
         found.append(
             "With whole numbers, the prices are those with the whole parts held, not what one more unit is worth."
             if result.rounds

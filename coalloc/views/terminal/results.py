@@ -5,10 +5,17 @@ from typing import TYPE_CHECKING, NoReturn
 
 import typer
 
+from coalloc.model.status import SOLVED, UNSOLVABLE, Status
+
 if TYPE_CHECKING:
     from coalloc.model.result import Result
 
-_COLOURS = {"converged": "green", "feasible": "green", "running": "cyan", "degraded": "yellow"}
+_COLOURS: dict[str, str] = {
+    Status.CONVERGED: "green",
+    Status.FEASIBLE: "green",
+    Status.RUNNING: "cyan",
+    Status.DEGRADED: "yellow",
+}
 
 
 def print_verdict(status: str, reason: str | None) -> None:
@@ -20,7 +27,7 @@ def print_result(result: "Result") -> None:
     from coalloc.views.presentation.summary import summarise
     from coalloc.views.terminal.allocation import print_summary
 
-    if result.rounds or result.status not in ("infeasible", "diverged"):
+    if result.rounds or result.status not in UNSOLVABLE:
         print_summary(summarise(result))
         typer.echo("   ".join(f"{name} {text}" for name, text in figures(result).items()))
     if result.rounds:
@@ -35,4 +42,4 @@ def conclude(result: "Result", *, as_json: bool, ctrl_c: bool = False) -> NoRetu
         print(json.dumps(result.to_dict(), allow_nan=False))
     else:
         print_result(result)
-    raise typer.Exit(130 if ctrl_c else 0 if result.status in ("converged", "feasible") else 3)
+    raise typer.Exit(130 if ctrl_c else 0 if result.status in SOLVED else 3)
