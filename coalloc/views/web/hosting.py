@@ -23,9 +23,9 @@ _silent = logging.getLogger("coalloc.http")
 _silent.disabled = True
 
 _HEADERS = {
-    # Plotly styles its charts inline; scripts come from this server alone.
+    # Plotly styles its charts inline, and before version 7 loads an inline image. Scripts come from this server.
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; "
-    "img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+    "img-src 'self' data:; connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
     "Cross-Origin-Resource-Policy": "same-origin",
     "Referrer-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
