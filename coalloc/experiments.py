@@ -1,9 +1,10 @@
 """The paper's two experiments. Every allocation is the nodes' own, in the simulator or as processes."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from coalloc.files.output import csv_text, write_new
 from coalloc.importers.fitting.risk import CLAIMS, RiskStudy, random_risk_team, study_risk
@@ -11,15 +12,15 @@ from coalloc.model.result import Result
 from coalloc.model.scenario.model import Scenario
 from coalloc.model.status import Status
 from coalloc.team.jobs.job import Job
-from coalloc.team.jobs.options import Options
+from coalloc.team.jobs.options import Options, prepare
 from coalloc.team.launch.launcher import LaunchOptions
 from coalloc.views.figures import canvas
 from coalloc.views.figures.experiments import Curve, convergence_figure, risk_figure
 from coalloc_broker import eventloop
 
-NETWORKS = {
-    "no faults": Options(),
-    "30% loss and 10 ± 10 ms delay": Options(loss=0.3, delay="10ms", jitter="10ms"),
+NETWORKS: dict[str, dict[str, Any]] = {
+    "no faults": {},
+    "30% loss and 10 ± 10 ms delay": {"loss": 0.3, "delay": "10ms", "jitter": "10ms"},
 }
 
 
@@ -30,14 +31,19 @@ def _carry_out(job: Job, *, live: bool) -> Result:
     return result
 
 
-def convergence(scenario: Scenario, out: Path, *, live: bool, seed: int, say: Callable[[str], None]) -> list[Curve]:
+def convergence(
+    scenario: Scenario, laws: Sequence[str], options: Options, out: Path, *, live: bool, say: Callable[[str], None]
+) -> list[Curve]:
+    for law in laws:  # so that a bad one is refused before any has run
+        prepare(scenario, replace(options, law=law), live=live)
     curves: list[Curve] = []
-    for network, options in NETWORKS.items():
-        for law in ("admm", "saddle", "euler"):
+    for network, faults in NETWORKS.items():
+        # euler would take far longer than the others, so it comes last and gets as long as the slowest of them took.
+        for law in sorted(laws, key=lambda law: law == "euler"):
             say(f"{law}, {network}")
-            # euler would take far longer than the others, so it gets as long as saddle took.
-            timeout = max(curves[-1].result.seconds, 0.1) if law == "euler" else None
-            job = Job(scenario, replace(options, law=law, seed=seed, timeout=timeout), None, live=live)
+            taken = [curve.result.seconds for curve in curves if curve.network == network]
+            timeout = max(*taken, 0.1) if law == "euler" and taken else options.timeout
+            job = Job(scenario, replace(options, law=law, timeout=timeout, **faults), None, live=live)
             result = _carry_out(job, live=live)
             curves.append(Curve(network, law, job.observer.history.samples, result))
     keys = ("t", "rounds", "w", "violation")

@@ -43,15 +43,20 @@ class Case:
     seed: int
 
 
-def _axis(given: Axis, name: str, default: T, read: Callable[[Any, str], T]) -> list[T]:
+def _axis(given: Axis, name: str, read: Callable[[Any, str], T]) -> list[T]:
+    """The distinct values, in their order. There are none if the option was left out."""
     if given is None:
-        return [default]
+        return []
     if isinstance(given, str):
         given = [piece.strip() for piece in given.split(",")]
     items = list(given) if isinstance(given, Iterable) else [given]
     if not items or "" in items:
         raise InputError("has an empty value", remedy="Give values with one comma between them.", field=name)
     return list(dict.fromkeys(read(item, name) for item in items))
+
+
+def words(given: Axis, name: str) -> list[str]:
+    return _axis(given, name, lambda word, _: str(word))
 
 
 def _duration(value: Any, name: str) -> float:
@@ -92,11 +97,11 @@ def make_cases(scenarios: Mapping[str, Scenario], schedules: Sequence[str], grid
     axes: list[Sequence[Any]] = [
         list(scenarios),
         schedules or [None],
-        _axis(grid.law, "law", None, lambda word, _: str(word)),
-        _axis(grid.pacing, "pacing", None, lambda word, _: str(word)),
-        _axis(grid.delay, "delay", 0.0, _duration),
-        _axis(grid.jitter, "jitter", 0.0, _duration),
-        _axis(grid.loss, "loss", 0.0, _fraction),
+        words(grid.law, "law") or [None],
+        words(grid.pacing, "pacing") or [None],
+        _axis(grid.delay, "delay", _duration) or [0.0],
+        _axis(grid.jitter, "jitter", _duration) or [0.0],
+        _axis(grid.loss, "loss", _fraction) or [0.0],
     ]
     if (runs := seeds * math.prod(map(len, axes))) > MOST_RUNS:
         cause = f"this sweep has {runs:,} runs, and the most is {MOST_RUNS:,}"

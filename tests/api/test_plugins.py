@@ -1,3 +1,4 @@
+import csv
 import os
 from pathlib import Path
 
@@ -67,3 +68,12 @@ def test_a_law_that_takes_humans():
     law = ("--plugin", EXAMPLES / "primal_dual.py", "--law", "primal-dual")
     result = cli_json("simulate", "paper", *law, "--tol", "1e-4")
     assert result["status"] == "converged" and distance(result["x"], coalloc.solve("paper").x) < 1e-3
+
+
+def test_the_convergence_experiment_takes_a_plugins_law():
+    words = ["experiment", "convergence", "dispatch", "--plugin", EXAMPLES / "primal_dual.py", "--out", "out"]
+    assert "Did you mean 'primal-dual'" in cli(*words, "--law", "admm,primal-duel", expect=2).stderr
+    cli(*words, "--law", "primal-dual", "--timeout", "0.2")
+    samples = csv.DictReader(Path("out/convergence.csv").read_text().splitlines())
+    distances = [float(one["w"]) for one in samples if (one["network"], one["law"]) == ("no faults", "primal-dual")]
+    assert distances[-1] < distances[0] / 2

@@ -25,14 +25,26 @@ def _say(text: str) -> None:
 
 @experiments.command()
 def convergence(
-    scenario: o.ScenarioName = "paper", *, out: Folder, live: Live = False, seed: o.Seed = 0, plugins: o.Plugins = None
+    scenario: o.ScenarioName = "paper",
+    *,
+    out: Folder,
+    law: Annotated[str, typer.Option(metavar="LAWS", help="With commas between them.")] = "admm,saddle,euler",
+    pacing: o.Pacing = None,
+    tol: o.Tol = 1e-6,
+    timeout: o.Timeout = None,
+    live: Live = False,
+    seed: o.Seed = 0,
+    plugins: o.Plugins = None,
 ) -> None:
     """W(t) for each law, with and without faults."""
     from coalloc import experiments as paper
     from coalloc.files.output import require_absent
+    from coalloc.sweeps.cases import words
+    from coalloc.team.jobs.options import Options
 
     require_absent(out / "convergence.csv", out / "convergence.png")
-    curves = paper.convergence(o.load_scenario(scenario, plugins), out, live=live, seed=seed, say=_say)
+    options = Options(pacing=pacing, tol=tol, timeout=timeout, seed=seed)
+    curves = paper.convergence(o.load_scenario(scenario, plugins), words(law, "law"), options, out, live=live, say=_say)
     rows = [(c.network, c.law, c.result.status, c.result.rounds, c.result.seconds, f"{c.result.w:.1e}") for c in curves]
     print_table(("network", "law", "status", "rounds", "seconds", "W"), rows, text_columns=3)
     typer.echo(f"Wrote {out / 'convergence.png'} and {out / 'convergence.csv'}.")
