@@ -7,7 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from coalloc.api import build, from_cvxpy, load, run, run_async, save, simulate, solve, sweep, up
+    from coalloc.api import build, figures, from_cvxpy, load, run, run_async, save, simulate, solve, sweep, up
     from coalloc.model.result import Result
     from coalloc.model.scenario.model import Scenario
     from coalloc.plugins import cost, law, response
@@ -28,6 +28,7 @@ __all__ = [
     "State",
     "build",
     "cost",
+    "figures",
     "from_cvxpy",
     "law",
     "load",

@@ -6,7 +6,7 @@ import os
 from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 from coalloc.importers.from_cvxpy.split import Split, split_problem
 from coalloc.model.briefing.statement_file import StatementLike, as_data
@@ -24,7 +24,11 @@ from coalloc.team.jobs.job import Job
 from coalloc.team.jobs.options import Options
 from coalloc.team.jobs.team import Team, team_up
 from coalloc.team.launch.launcher import LaunchOptions
+from coalloc.team.records.record import Record, open_record
 from coalloc_core.errors import IN_NODE, InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 PathLike = str | os.PathLike[str]
 ScenarioLike = Scenario | Mapping[str, Any] | PathLike
@@ -207,3 +211,12 @@ def sweep(
         loaded, faults, grid, tol=tol, timeout=timeout, own=files, broker=broker if live else None
     )
     return run_sweep(study, cases, None if out is None else Path(out), workers=workers, cluster=cluster)
+
+
+def figures(run: Result | Record | PathLike) -> dict[str, "Figure"]:
+    """The figures of `coalloc report` by name, from a record or its folder. A result gives those of the allocation."""
+    from coalloc.views.figures.report import outcome_figures, record_figures
+
+    if isinstance(run, Result):
+        return outcome_figures(run)
+    return record_figures(run if isinstance(run, Record) else open_record(os.fspath(run)))

@@ -2,10 +2,15 @@
 
 import math
 from dataclasses import dataclass, field, fields
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+
+from coalloc_agents.statement.names import Names
+
+if TYPE_CHECKING:
+    import pandas
 
 VERSION = 1
 
@@ -51,6 +56,28 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints. A number that is not finite becomes None."""
         return {"version": VERSION, **{entry.name: plain(getattr(self, entry.name)) for entry in fields(self)}}
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """x and y as a table of `node`, `part`, `step` and `amount`. A part that is no series has no step."""
+        try:
+            import pandas
+        except ImportError:
+            raise ImportError("Result.to_frame needs pandas. Install it with `pip install pandas`.") from None
+        lines = []
+        for node, amounts in (self.x | self.y).items():
+            if amounts is not None:
+                names = Names(self.parts[node])
+                for part, places in names.groups.items():
+                    steps = range(len(places)) if part in names.series else [None]
+                    lines += [(node, part, step, amounts[place]) for step, place in zip(steps, places, strict=True)]
+        frame = pandas.DataFrame(lines, columns=["node", "part", "step", "amount"])
+        return frame.astype({"step": "Int64", "amount": "float64"})
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows."""
+        from coalloc.views.presentation.html import for_notebook
+
+        return for_notebook(self)
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Self:

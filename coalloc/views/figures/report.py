@@ -2,7 +2,6 @@
 
 import base64
 import itertools
-from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
@@ -13,8 +12,8 @@ from coalloc.model.result import Result
 from coalloc.model.status import SOLVED
 from coalloc.team.records.record import Record
 from coalloc.views.figures import canvas, run, schedules
-from coalloc.views.presentation.remarks import figures, remarks
-from coalloc.views.presentation.summary import Summary, summarise
+from coalloc.views.presentation import html
+from coalloc.views.presentation.summary import summarise
 
 _PAGE = """<!doctype html>
 <html lang="en">
@@ -51,54 +50,29 @@ _TITLES = {
 }
 
 
-def _table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    def line(tag: str, cells: Sequence[Any]) -> str:
-        texts = (f"{cell + 0.0:.6g}" if isinstance(cell, float) else str(cell) for cell in cells)
-        return f"<tr>{''.join(f'<{tag}>{escape(text)}</{tag}>' for text in texts)}</tr>\n"
-
-    return f"<table>\n{line('th', headings)}{''.join(line('td', row) for row in rows)}</table>"
-
-
-def _figures(record: Record, result: Result) -> list[str]:
-    shown = figures(result, float(run.best_costs(record)[-1]) if record.series else None)
-    shown |= {"rounds": f"{result.rounds:,}", "frames": f"{result.frames:,}", "seconds": f"{result.seconds:.3g}"}
-    notes = [f'<p class="note">{escape(remark)}</p>' for remark in remarks(result)]
-    return [_table(list(shown), [list(shown.values())]), *notes]
-
-
-def _tables(summary: Summary) -> list[str]:
-    sections = []
-    if summary.private:
-        sections.append(f"<p>Private: {escape(', '.join(summary.private))}.</p>")
+def _tables(record: Record, result: Result) -> list[str]:
+    summary = summarise(result)
+    best = float(run.best_costs(record)[-1]) if record.series else None
+    sections = [*html.headline(result, best), *html.private_nodes(summary)]
     if who := summary.tasks:
         chips = {node: "".join(f"<b>{escape(task)}</b>" for task in tasks) for node, tasks in who.items()}
         lines = "".join(f"<tr><td>{escape(node)}<td>{tasks or 'nothing'}\n" for node, tasks in chips.items())
         sections += ["<h2>Who does what</h2>", f'<table class="tasks">\n{lines}</table>']
-    if missed := [(row.name, row.where, row.total) for row in summary.shortfalls]:
-        sections += ["<h2>Shortfall</h2>", _table(("missed", "", "shortfall"), missed)]
-    headings = ("limit", "use", "slack", "price")
-    if singles := [row for row in summary.rows if not row.is_series]:
-        rows = [
-            (row.name, row.sense.replace("_", " "), *row.limit, *row.use, *row.slack, *row.price) for row in singles
-        ]
-        sections += ["<h2>Rows</h2>", _table(("row", "", *headings), rows)]
-    for row in summary.rows:
-        if row.is_series:
-            steps = zip(itertools.count(), row.limit, row.use, row.slack, row.price)
-            label = escape(f"{row.name} ({row.sense.replace('_', ' ')}), step by step")
-            sections.append(f"<details><summary>{label}</summary>{_table(('step', *headings), steps)}</details>")
-    return sections
+    if summary.shortfalls:
+        sections += ["<h2>Shortfall</h2>", *html.shortfall_table(summary)]
+    return [*sections, "<h2>Rows</h2>", *html.row_tables(summary)]
 
 
-def _page(record: Record, summary: Summary | None, pictures: dict[str, bytes]) -> str:
-    header, result = record.header, record.result
-    sections = [*_figures(record, result), *_tables(summary)] if result and summary else []
+def _page(record: Record, pictures: dict[str, bytes]) -> str:
+    header = record.header
+    result = record.result
+    sections = _tables(record, result) if result else []
     for name, picture in pictures.items():
         source = f"data:image/svg+xml;base64,{base64.b64encode(picture).decode()}"
         sections += [f"<h2>{_TITLES[name]}</h2>", f'<img alt="{_TITLES[name]}" src="{source}">']
     if record.events:
         events = [(round(event["t"], 3), event["kind"], event["text"]) for event in record.events]
-        sections += ["<h2>Events (the dotted lines)</h2>", _table(("seconds", "kind", "what happened"), events)]
+        sections += ["<h2>Events (the dotted lines)</h2>", html.table(("seconds", "kind", "what happened"), events)]
     settings = header["settings"]
     return _PAGE.format(
         name=escape(header["scenario"]["name"]),
@@ -122,24 +96,31 @@ def _series(record: Record) -> str:
     return csv_text(lines)
 
 
-def _outcome(summary: Summary, nodes: list[str]) -> dict[str, Figure]:
+def outcome_figures(result: Result) -> dict[str, Figure]:
+    """The figures of the allocation, by name."""
+    summary = summarise(result)
     rows = [row for row in summary.rows if row.is_series]
     series = [one for one in summary.amounts if one.is_series]
     singles = [one for one in summary.amounts if not one.is_series and one.task is None]
-    colours = dict(zip(nodes, itertools.cycle(canvas.PALETTE)))
-    drawn = {"use": schedules.use(rows, colours)} if rows else {}
-    drawn |= {"schedules": schedules.by_node(series, colours)} if series else {}
-    return drawn | ({"allocation": run.allocation(singles)} if singles else {})
+    colours = dict(zip(result.parts, itertools.cycle(canvas.PALETTE)))
+    with canvas.styled():
+        drawn = {"use": schedules.use(rows, colours)} if rows else {}
+        drawn |= {"schedules": schedules.by_node(series, colours)} if series else {}
+        return drawn | ({"allocation": run.allocation(singles)} if singles else {})
+
+
+def record_figures(record: Record) -> dict[str, Figure]:
+    """The figures of the allocation and of the way to it, by name."""
+    drawn = outcome_figures(record.result) if record.result and record.result.rounds else {}
+    if record.series:
+        with canvas.styled():
+            drawn |= {"convergence": run.convergence(record), "prices": run.prices(record)}
+    return drawn
 
 
 def report_files(record: Record) -> dict[str, bytes]:
     """By file name."""
-    result = record.result
-    summary = summarise(result) if result else None
-    with canvas.styled():
-        drawn = _outcome(summary, list(result.parts)) if summary and result and result.rounds else {}
-        if record.series:
-            drawn |= {"convergence": run.convergence(record), "prices": run.prices(record)}
-        files = {f"{name}.{kind}": canvas.render(drawn[name], kind) for name in drawn for kind in ("png", "svg")}
-    page = _page(record, summary, {name: files[f"{name}.svg"] for name in drawn})
+    drawn = record_figures(record)
+    files = {f"{name}.{kind}": canvas.render(drawn[name], kind) for name in drawn for kind in ("png", "svg")}
+    page = _page(record, {name: files[f"{name}.svg"] for name in drawn})
     return files | {"report.html": page.encode(), "series.csv": _series(record).encode()}
