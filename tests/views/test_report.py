@@ -98,3 +98,16 @@ def test_who_does_what():
     _, files = report_of({"version": 1, "constraints": rows, "agents": agents, "graph": {"kind": "ring"}})
     lines = f"<tr><td>arm<td><b>{escape(AWKWARD)}</b>\n<tr><td>gantry<td><b>pack</b>\n<tr><td>spare<td>nothing\n"
     assert lines in files["report.html"].decode()
+
+
+def test_a_spike_does_not_flatten_the_prices_and_events_have_labels():
+    result = coalloc.simulate("dispatch", out="record")
+    record = open_record("record")
+    record.series[3]["prices"]["unit1"] = [5e4]
+    end = record.series[-1]["t"]
+    events = [(0.2, "fault", "unit1: crash"), (0.201, "fault", "unit2: pause"), (0.8, "heal", "unit1: crash")]
+    record.events.extend({"t": share * end, "kind": kind, "text": text} for share, kind, text in events)
+    (panel,) = coalloc.figures(record)["prices"].axes
+    assert result.prices["demand"] < panel.get_ylim()[1] < 3 * result.prices["demand"]
+    assert "peaks at 5e+04" in panel.get_title("left")
+    assert [label.get_text() for label in panel.texts] == ["unit1: crash +1", "healed unit1: crash"]

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from coalloc.model.status import Status
+from coalloc.model.status import SOLVED, Status
+from coalloc.team.records.history import Entry
 from coalloc.team.records.record import Record
 from coalloc.views.figures.canvas import BLUE, GREEN, GREY, ORANGE, PALETTE, RED, log_scale, panels
 from coalloc.views.presentation.remarks import is_another_optimum
@@ -15,12 +16,46 @@ from coalloc_agents.statement.names import steps_of
 from coalloc_core.models import Array, array
 
 MOST_ROWS, MOST_BARS, MOST_NAMED, MOST_MARKS = 6, 60, 8, 60
+LABEL_LETTERS = 34
+LABEL_WIDTH = 0.035
+"""Of an event's label, as a share of the time axis. Events that are closer than this share one label."""
+SPIKE = 3.0
+"""A price this many times the usual one is cut off. Drawn whole, it would press the rest of the plot flat."""
 
 
 def _mark_events(axes: Any, record: Record) -> None:
-    for event in record.events[:MOST_MARKS]:
-        colour = {"fault": RED, "node": RED, "heal": GREEN}.get(event["kind"], GREY)
-        axes.axvline(event["t"], color=colour, linestyle=":", linewidth=1.2)
+    """A dotted line for each event, with a label along it."""
+    events = record.events[:MOST_MARKS]
+    for event in events:
+        axes.axvline(event["t"], color=_colour_of(event), linestyle=":", linewidth=1.2)
+    start, end = axes.get_xlim()
+    groups: list[list[Entry]] = []
+    for event in events:
+        if not groups or event["t"] - groups[-1][0]["t"] > LABEL_WIDTH * (end - start):
+            groups.append([])
+        groups[-1].append(event)
+    for first, *others in groups:
+        text = f"healed {first['text']}" if first["kind"] == "heal" else first["text"]
+        if len(text) > LABEL_LETTERS:  # the end says what the fault does
+            text = f"{text[: LABEL_LETTERS // 2]}…{text[-LABEL_LETTERS // 2 + 1 :]}"
+        axes.annotate(
+            f"{text} +{len(others)}" if others else text,
+            (first["t"], 0),
+            xycoords=("data", "axes fraction"),
+            xytext=(-2, 3),
+            textcoords="offset points",
+            rotation=90,
+            ha="right",
+            va="bottom",
+            fontsize=7.5,
+            color=_colour_of(first),
+            zorder=1,  # under the curves
+            in_layout=False,
+        )
+
+
+def _colour_of(event: Entry) -> str:
+    return {"fault": RED, "node": RED, "heal": GREEN}.get(event["kind"], GREY)
 
 
 def row_names(record: Record) -> list[str]:
@@ -63,6 +98,21 @@ def convergence(record: Record) -> Figure:
     return figure
 
 
+def _cut_spikes(panel: Any, drawn: Array, settled: Array) -> str:
+    """Scale the axis to the prices at rest, or without any to the median. Returns a note if some are cut off."""
+    drawn = drawn[np.isfinite(drawn)]
+    if not drawn.size:
+        return ""
+    peak = drawn[np.abs(drawn).argmax()]
+    usual = np.abs(settled).max() if settled.size else np.median(np.abs(drawn))
+    # A row whose price rests at 0, up to rounding, has nothing to show but its spike.
+    if not 1e-9 * abs(peak) < usual < abs(peak) / SPIKE:
+        return ""
+    low, high = np.clip([min(drawn.min(), 0), max(drawn.max(), 0)], -2 * usual, 2 * usual)
+    panel.set_ylim(low - 0.04 * (high - low), high + 0.04 * (high - low))
+    return f" (cut off: peaks at {peak:.3g})"
+
+
 def prices(record: Record) -> Figure:
     """Of the rows that ended dearest, where there are too many to draw."""
     best, names = record.header["reference"], row_names(record)
@@ -73,15 +123,21 @@ def prices(record: Record) -> Figure:
     figure, axes = panels(lines, columns, (10, 0.6 + 2.6 * lines), sharex=True)
     t = [sample["t"] for sample in record.series]
     nodes = list(dict.fromkeys(name for sample in record.series for name in sample["prices"]))
+    at_rest = [sample["status"] in SOLVED for sample in record.series]
+    absent = [np.nan] * len(names)
     for index, (place, panel) in enumerate(zip(rows, axes, strict=False)):
         row = names[place]
         panel.set_prop_cycle(color=PALETTE)
-        for name in nodes:
-            values = [sample["prices"][name][place] if name in sample["prices"] else np.nan for sample in record.series]
-            panel.plot(t, values, linewidth=1.1, label=name)
+        values = array([[sample["prices"].get(name, absent)[place] for name in nodes] for sample in record.series])
+        for name, own in zip(nodes, values.T, strict=True):
+            # A team at rest makes no samples, so each price holds until the next one.
+            panel.plot(t, own, drawstyle="steps-post", linewidth=1.1, label=name)
+        settled = values[at_rest].ravel()
         if best and best["status"] == Status.CONVERGED and not best.get("integer"):
             panel.axhline(best["prices"][row], color="black", linestyle="--", linewidth=0.8, label="central optimum")
-        panel.set(title=f"Each node's price of {row}", xlabel="seconds" if index >= len(rows) - columns else "")
+            settled = np.append(settled, best["prices"][row])
+        note = _cut_spikes(panel, values, settled[np.isfinite(settled)])
+        panel.set(title=f"Each node's price of {row}{note}", xlabel="seconds" if index >= len(rows) - columns else "")
         _mark_events(panel, record)
     for spare in axes[len(rows) :]:
         spare.remove()
