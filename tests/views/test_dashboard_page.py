@@ -99,6 +99,9 @@ def test_who_does_what():
         expect(page.locator(".chips b")).to_have_text(done)
         assert sorted(done) == sorted(state["rows"])
         expect(page.locator("#figures")).to_contain_text("bound")
+        first = page.locator("main section").first
+        expect(first.locator("h2")).to_have_text("Who does what")
+        assert first.bounding_box()["height"] > 3 * page.locator("#inspector").bounding_box()["height"]
 
 
 def test_the_cost_gap_stands_for_w_where_the_optimum_is_not_unique():

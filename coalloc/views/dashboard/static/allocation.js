@@ -22,13 +22,15 @@ const KINDS = {
   },
 
   parts({ node, amounts }) {
-    const [pieces, total] = [amounts.map(() => element("span")), element("span")];
+    const pieces = amounts.map(() => element("span", {}, element("div"), element("b")));
+    const total = element("span");
     const fill = (amounts, { longest }) => {
       amounts.forEach(({ part, values: [value] }, slot) => {
-        const [piece, share] = [pieces[slot], Math.abs(value) / longest];
-        piece.style.width = percent(share);
+        const piece = pieces[slot];
+        piece.style.width = percent(Math.abs(value) / longest);
         Object.assign(piece, { title: `${part}: ${number(value, 6)}`, className: value < 0 ? "negative" : "" });
-        setText(piece, share > 0.11 && part !== String(slot) ? part : "");
+        setText(piece.firstChild, part === String(slot) ? "" : part); // a part with no name goes by its number
+        setText(piece.lastChild, number(value, 3));
       });
       setText(total, number(sum(amounts.map(({ values }) => values[0]))));
     };

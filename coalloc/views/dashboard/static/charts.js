@@ -103,7 +103,7 @@ export class Charts {
         title: { text: plain(title), x: 0.01, font: { size: 12.5 } },
         margin: { l: 28, r: 8, t: 26, b: 22 },
         showlegend: false,
-        xaxis: { ...AXIS, range, ticksuffix: " s", tickangle: 0, nticks: 5 },
+        xaxis: { ...AXIS, range, ticksuffix: " s", tickangle: 0, nticks: panel.clientWidth > 200 ? 5 : 3 },
         yaxis: { ...AXIS, nticks: 6, ...yaxis },
         shapes: [...marks, ...shapes],
         annotations: notes,
