@@ -31,6 +31,7 @@ TICK_SPACING = 0.05
 """The time between ticks, as a fraction of the time since the last change. Denser ones cost as much as the steps."""
 TICK_PER_NODE = 2e-6
 """The least time between ticks, per node. A tick reads every node, which in a large team takes long."""
+LONGEST_TICK = 0.25
 
 
 class Simulator:
@@ -145,7 +146,8 @@ class Simulator:
     @np.errstate(all="ignore")
     def advance(self, limit: float = inf) -> None:
         """Run the nodes up to the next tick. Ticks are dense just after a change, when there is most to see."""
-        pause = min(max(TICK_SPACING * (self.now - self._changed_at), 0.001, TICK_PER_NODE * len(self.runners)), 0.25)
+        least = max(self.observer.report_interval, TICK_PER_NODE * len(self.runners))
+        pause = min(max(TICK_SPACING * (self.now - self._changed_at), least), LONGEST_TICK)
         until = max(min(self.now + pause, self.observer.schedule.next_change, limit), self.now)
         turns = self._turns
         while turns and turns[0][0] <= until:
