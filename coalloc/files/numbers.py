@@ -7,6 +7,8 @@ from collections.abc import Iterable
 _SPACES = "[ \u00a0\u202f\u2009'’]"
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_SIMPLE = re.compile(r"-?\d{1,20}(\.(\d{1,2}|\d{4,20}))?", re.ASCII)
+"""Most cells are so, and have one meaning. A year of steps takes several times as long without this short cut."""
 
 _PLAIN = {0x2212: "-", 0x2013: "-"} | {0xFEE0 + ord(sign): sign for sign in "0123456789.,+-%"}
 """Typeset minus signs, and the full-width forms of East Asian keyboards."""
@@ -33,6 +35,8 @@ def _bare(text: str) -> tuple[str, float]:
 
 
 def looks_numeric(text: str) -> bool:
+    if _SIMPLE.fullmatch(text):
+        return True
     return any(spelling.fullmatch(_bare(text)[0]) for spelling in _SPELLINGS.values())
 
 
@@ -48,6 +52,8 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 def parse_number(text: str, marks: set[str], *, point_by_default: bool) -> float:
     """`marks` are the decimal marks seen in the same table. Raises ValueError with the cause."""
+    if _SIMPLE.fullmatch(text):
+        return float(text)
     bare, factor = _bare(text)
     fitting = [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(bare)]
     if not fitting:

@@ -1,6 +1,7 @@
 """Tables: a grid's columns by their headings."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -21,6 +22,11 @@ _DATA = re.compile(r"(?i)n/?a|nan|null|none|#n/a|#\S+[!?]|\d+[-:/.]\d.*")
 def heading_key(heading: str) -> str:
     """A heading without its letter case, punctuation or bracketed unit."""
     return re.sub(r"[\W_]+", "", re.sub(r"\s*[(\[].*[)\]]\s*$", "", heading).casefold())
+
+
+def spelling_key(name: str) -> str:
+    """A name that is typed again may differ in its letter case or a full stop."""
+    return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ _NO_DATE = datetime(1904, 1, 1)
 _CLOCK = re.compile(r"(?i)(?<![\d:+-])\d{1,2}(:\d\d(:\d\d)?\s*([ap]m)?|h\d\d\b|\s*[ap]\.?m\b)")
 _DATE = re.compile(r"(?i)\d[-/.]\d+[-/.]\d|^\d{4}-\d\d|\d{8}T\d|\d\W*[a-z]{3}|[a-z]{3}\W*\d")
 _YEAR_LAST = re.compile(r"(?<![\d./-])\d{1,2}[-/.]\d{1,2}[-/. ]")
+_DATE_THEN_CLOCK = re.compile(r"([\d./-]{6,10})[ T](\d\d?:\d\d.*)")
 _END_OF_INTERVAL = re.compile(r"(\s+(-|to)\s+|\s*–\s*)\d.*")
 _SUMMER_TIME = re.compile(r".*DT|[CEWM]EST|MESZ|BST")
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
@@ -34,12 +35,16 @@ class Moment(NamedTuple):
 def moment(text: str, *, day_first: bool = False) -> Moment | None:
     """An interval stands for its start. A plain number is no moment: see `stored_moment`."""
     clock = _CLOCK.search(text)
-    if looks_numeric(text) or not (clock or _DATE.search(text)) or len(text) > 100:
+    if len(text) > 100 or not (clock or (_DATE.search(text) and not looks_numeric(text))):
         return None
     start = clock[0] if clock and re.fullmatch(r"[\d:]+-[\d:]+", text) else _END_OF_INTERVAL.sub("", text)
     # dateutil reads UTC+1 as POSIX does, with the opposite sign, and knows no hour 24.
     start = re.sub(r"(UTC|GMT)\s*(?=[+-]\d)|[()]", "", start)
     start, ends_day = re.subn(r"(?<![\d:+])24(?=:00)", "00", start)
+    if apart := _DATE_THEN_CLOCK.fullmatch(start):  # a year has few dates and few clocks, and dateutil is slow
+        date, time = moment(apart[1], day_first=day_first), moment(apart[2])
+        if date and time and not date.has_clock:
+            return Moment(date.minutes + time.minutes + DAY * ends_day, date.has_date, True)
     try:
         day_first = day_first and _YEAR_LAST.search(start) is not None
         found = parser.parse(start, default=_NO_DATE, dayfirst=day_first, tzinfos=_offset)

@@ -23,8 +23,10 @@ _MONEY = re.compile(r"(?<![a-z])[km]?([$€£]|usd|eur|gbp|chf|jpy|cents?)(?![a-
 _POWER = re.compile(
     r"(?:(?P<short>[kmgt])w|(?P<long>kilo|mega|giga|tera)?watts?"
     r"|(?<![a-z])w(?=h)|(?:[(\[]|^|in |(?:load|demand|power).)w)"
-    r"(?P<energy>[ -]?(?:hours?|hr?))?(?:el?)?(?![a-z])(?:\s*(?:/|per )\s*(?P<count>\d*)\s*(?P<time>[a-z]+))?"
+    r"(?P<energy>[ ·⋅*.-]?(?:hours?|hr?))?(?:el?)?(?![a-z])(?:\s*(?:/|per )\s*(?P<count>\d*)\s*(?P<time>[a-z]+))?"
 )
+_SPLIT_PREFIX = re.compile(r"(?<=(?<![a-z])[kmg])[ _](?=wh?(?![a-z]))|(?<=kilo|mega|giga|tera)[ _-](?=watt)")
+"""The gap in `k W` or `kilo-watt`, without which they would be watts."""
 _NOT_POWER = re.compile(
     r"(?<![a-z])([kmg]var?h?|[kmgt]j|(mm)?btu|hp|k?amps?|therms?|thousands?|millions?)(?![a-z])|[(\[](k?a|va)[)\]]"
     r"|°|['’]000|10\^|[x×*]\s*10+\b|\b10+\s*[kmg]wh?\b(?=[)\]])|[(\[]10{3,}s?[)\]]"
@@ -42,13 +44,17 @@ class Power(NamedTuple):
 
 def power_unit(text: str) -> Power | None:
     """Raises ValueError if the text gives some other unit."""
-    plain = text.casefold().replace("w/o", "without")
+    plain = _SPLIT_PREFIX.sub("", text.casefold().replace("w/o", "without"))
+    if re.search(r"\bmWh?\b", text):
+        raise ValueError(f"{text[:60]!r} could be in milliwatts or in megawatts")
     if other := _NOT_POWER.search(plain) or _MONEY.search(plain):
         raise ValueError(f"{other[0].strip('()[]')!r} in {text[:60]!r} is no plain unit of power or energy")
     if found := _POWER.search(plain):
         prefix = (found["short"] or found["long"] or "")[:1]
         name = next(name for name in MEGAWATTS if name.lower() == f"{prefix}w")
         period = MINUTES.get(time_unit(found["time"] or "") or "")
+        if found["energy"] and found["time"] and not period and found["time"] not in ("step", "interval", "period"):
+            raise ValueError(f"{text[:60]!r} is an energy for a time of no known length")
         return Power(name, bool(found["energy"]), period and period * int(found["count"] or 1))
     if re.search(r"%|percent", plain):
         return Power("%")
@@ -68,6 +74,8 @@ def currency(text: str) -> str | None:
 
 def number_and_unit(cell: str) -> tuple[str, str]:
     """`30 min` is 30 and min. A cell that is not written so comes back whole, with no unit."""
+    if cell[-1:].isdigit():
+        return cell, ""
     found = re.fullmatch(r"(.*?\d)\s*([^\W\d_][\w/]*|%)\.?", cell)
     is_measured = found and looks_numeric(found[1]) and (found[2] == "%" or not looks_numeric(cell))
     return (found[1], found[2]) if found and is_measured else (cell, "")

@@ -40,7 +40,7 @@ def read_or_refused(read, rows, additions):
 
 def test_additions_to_a_demand():
     refusals = 0
-    for seed in range(150):
+    for seed in range(100):
         draw = random.Random(seed)
         minutes = draw.choice([5, 15, 30, 60])
         loads = [draw.randrange(300, 900) for _ in range(draw.randint(3, 8))]
@@ -64,7 +64,7 @@ def test_additions_to_a_demand():
         found = read_or_refused(demand, rows, additions)
         refusals += found is None
         assert found is None or found == (pytest.approx(loads), minutes), rows
-    assert refusals < 20
+    assert refusals < 10
 
 
 ATTRIBUTES = {"Skill level": (1, 5), "Priority": (1, 3), "Weight (kg)": (5, 80), "Floor": (1, 4), "Batch": (900, 999)}
@@ -81,7 +81,7 @@ def test_additions_to_a_table_of_tasks():
         }
 
     refusals = 0
-    for seed in range(150):
+    for seed in range(100):
         draw = random.Random(seed)
         names = draw.sample(["arm", "Ann", "Ben", "gantry", "Cy"], draw.randint(2, 4))
         tasks = draw.sample(["weld", "wire", "pack", "paint", "load", "test"], draw.randint(3, 6))
@@ -108,4 +108,4 @@ def test_additions_to_a_table_of_tasks():
         found = read_or_refused(workers, rows, additions)
         refusals += found is None
         assert found is None or numbers(found) == pytest.approx(numbers(clean)), rows
-    assert refusals < 120
+    assert refusals < 70

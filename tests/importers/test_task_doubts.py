@@ -12,6 +12,7 @@ from live import cli
 
 THREE = "task (hours),arm,Ann|weld,12,20|wire,12,20|pack,12,20"
 TWO = "task (minutes),arm,Ann|weld,12,20|wire,14,10"
+PAIRS = "job,worker,time|weld,arm,5|weld,Ann,9|wire,arm,3|wire,Ann,2"
 
 
 def cost(text, **options):
@@ -31,6 +32,9 @@ def cost(text, **options):
         ("worker,weld,wire,Age,hours available|arm,12,14,3,30|Ann,20,10,41,30|Mean,16,12,22,30", 22),
         ("task,arm,Ann,Min|weld,12,20,12|wire,14,10,10|max tasks,0,2,", 30),
         ("task,arm,Ann,Agency|weld,12,20,30|wire,14,10,30|max tasks,0,1,", 40),
+        ("task,arm,Ann|weld,12,20|Count,3,4|Set price,5,6|Update budget,30,40|wire,14,10", 60),
+        ("worker,Order,Cleaning|arm,12,14|Ann,20,10", 22),
+        ("task,Ann,Day shift|weld,12,20|wire,14,10", 22),
         ("task,Day shift,Night shift|weld,12,20|wire,14,10", 22),
         ("task,arm (min),Ann (h)|weld,30,2|wire,50,1", 80),
         ("task,arm_min,Ann_h|weld,30,2|wire,50,1|capacity,60,2", 90),
@@ -58,6 +62,7 @@ def test_what_a_table_makes_plain_is_read(text, least):
     [
         (f"{THREE}|Hours left,25,25", ':5: .*a limit.*--row "capacity=Hours left"', ["capacity=Hours left"], 44),
         (f"{THREE}|Kapazität,25,25", ":5: .*a limit", ["capacity=kapazität"], 44),
+        (f"{THREE}|Update budget,25,30", '--row "task=Update budget"', ["task=Update budget"], 61),
         (f"{THREE}|paint,25,25", '--row "task=paint"', ["task=paint"], 61),
         (f"{THREE}|Total hours,25,25", ":5: .*a total or a limit", ["capacity=Total hours"], 44),
         (f"{TWO}|Max,14,20", "a limit, or the largest", ["ignore=Max"], 22),
@@ -84,6 +89,14 @@ def test_what_a_table_makes_plain_is_read(text, least):
         ("task (hours),arm,Ann|weld,12,0|wire,0,18", "0 could mean.*--cannot 0", {"cannot": ["0"]}, 30),
         ("job (profit),arm,Ann|weld,5,9999|wire,2,4", "9999 could mean", {"cannot": ["9999"]}, -9),
         ("Kudos per job|job,arm,Ann|weld,5,1", "'Kudos per job.*--goal", {"goal": "most"}, -5),
+        ("Umsatz|job,arm,Ann|weld,5,1|capacity,1,1", "'Umsatz.*--goal", {"goal": "most"}, -5),
+        ("job,worker,value|weld,arm,5|weld,Ann,1", "'value.*--goal", {"goal": "most"}, -5),
+        (f"{TWO}|FTE,1,0.5", ":4: .*a fact about each worker", ["ignore=FTE"], 22),
+        ("task,arm,Ann,Cheapest|weld,12,20,12|wire,14,10,10|pack,9,8,8", "a total or an", ["ignore=Cheapest"], 30),
+        ("task,arm,Ann,Urgency|weld,12,20,9|wire,14,10,7", "a fact about each task", ["ignore=Urgency"], 22),
+        ("task,arm,Ann,Parts|weld,12,20,15|wire,14,10,6|max tasks,1,1,", "about each task", ["ignore=Parts"], 22),
+        (f"{PAIRS}|Hours left,arm,6|Hours left,Ann,1", ":6: .*a total or a limit", ["ignore=Hours left"], 7),
+        (f"{PAIRS}|All jobs,arm,8|All jobs,Ann,11", ":6: .*a total or a limit", ["task=All jobs"], 15),
         ("Time saved|job,arm,Ann|weld,5,1", "less or more", {"goal": "most"}, -5),
         ("job (units per hour),arm,Ann|weld,5,1", "less or more", {"goal": "most"}, -5),
         ("job (preference),arm,Ann|weld,5,1", "less or more", {"goal": "least"}, 1),
@@ -102,6 +115,8 @@ def test_a_doubt_is_refused_and_an_option_settles_it(text, message, options, lea
     [
         ("task,arm (min),Ann|weld,30,2", ":2: Ann: 2 has no unit"),
         ("task,arm ($),Ann (€)|weld,30,2", "is in EUR, and has to be compared with USD"),
+        ("task,arm (SEK),Ann (EUR)|weld,30,2", "is in SEK, and has to be compared with EUR"),
+        ("task,arm (kWh),Ann (Wh)|weld,3,200", "is in kWh, and has to be compared with Wh"),
         ("task (weeks),arm,Ann|weld,2,3|days available,16,40", "is in weeks"),
         ("task (minutes),arm,Ann|weld,1:30,2:00", "could be h:mm or m:ss"),
         ("task,arm,Ann|weld,1:30,2:00|capacity,8,8", ":3: capacity: 8 has no unit of time"),
@@ -121,6 +136,12 @@ def test_a_huge_number_means_cannot_do(marker):
 
 def test_a_task_that_is_large_for_everyone_is_no_marker():
     assert workers("task (cost),x,y\nbuild,90000,90000\nsweep,5,6\n")["x"] == ({"build": 90000, "sweep": 5},)
+
+
+def test_a_last_task_that_is_the_largest_gets_a_warning():
+    account = scenario(f"{THREE}|Supply,25,30".replace("|", "\n"), "tasks.csv")[1]
+    assert 'is taken as the largest task. If it is a limit, give --row "capacity=Supply".' in account
+    assert cost(f"{THREE}|Supply,25,30", columns=["capacity=Supply"]) == pytest.approx(44)
 
 
 def test_durations_in_a_workbook():

@@ -17,12 +17,14 @@ class Column:
     values: Array
     unit: str | None
     """One of MEGAWATTS, or `pu`."""
+    heading: str = ""
+    """Kept where no unit was found, since it may hold one that is not known."""
 
 
 class Amounts:
     """A number's unit is the nearest that is given: in its cell, its row, its heading, or a remark on the table."""
 
-    def __init__(self, table: Table, remarks: list[str], given: str | None, minutes: float) -> None:
+    def __init__(self, table: Table, remarks: list[str], given: str | None, minutes: float | None) -> None:
         self.table = table
         self.given = given
         self.minutes = minutes
@@ -45,11 +47,14 @@ class Amounts:
             units.append(known[nearest])
         name = zone or table.title(column)
         stated = [unit for unit in known.values() if unit]
-        if not stated and self.minutes != 60 and "energy" in name.casefold():
+        if not stated and self.minutes not in (None, 60) and "energy" in name.casefold():
             remedy = "Put its unit in the heading, as in (MWh), or give it with --demand-unit."
             raise table.error(rows[0], column, "an energy needs a unit", remedy)
         if not stated:
-            return Column(name, array(numbers), None)
+            return Column(name, array(numbers), None, table.title(column))
+        if self.minutes is None and any(unit.is_energy and not unit.minutes for unit in stated):
+            cause = "this is an energy, and nothing says how long a step is"
+            raise table.error(rows[0], column, cause, "Give the length of a step with --minutes.")
         if (None in units and stated[1:]) or len({unit.name in MEGAWATTS for unit in stated}) > 1:
             raise table.error(rows[0], column, "these numbers have unlike units", "Give them in one.")
         first = stated[0].name if stated[0].name in MEGAWATTS else "pu"
@@ -72,7 +77,7 @@ class Amounts:
     def _factor(self, unit: Power, wanted: str) -> float:
         if wanted == "pu":
             return 0.01 if unit.name == "%" else 1.0
-        minutes = (unit.minutes or self.minutes) if unit.is_energy else 60
+        minutes = (unit.minutes or self.minutes or 60) if unit.is_energy else 60
         if minutes != 60:
             self.notes.append(
                 f"{unit.name}h in {minutes:g} minutes are converted to {unit.name}, times {60 / minutes:.4g}."

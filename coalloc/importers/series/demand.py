@@ -45,6 +45,11 @@ def read_demand(grid: Grid, wishes: Wishes) -> Demand:
     if (units[1:] or units == ["W"]) and not all(column.unit for column in columns):  # a lone W may be the west
         remedy = "Give each its unit, or give one for all with --demand-unit."
         raise InputError("the columns to add up have unlike units", remedy=remedy, file=grid.file)
+    for column in columns:
+        if not of_pypsa and (unknown := re.search(r"[(\[]([^\s()\[\]]*[^\W\d][^\s()\[\]]*)[)\]]", column.heading)):
+            remedy = "Write the amounts in kW, MW or MWh, and say which with --demand-unit."
+            cause = f"{unknown[1]!r} is no known unit of power or energy"
+            raise InputError(cause, remedy=remedy, file=grid.file, field=column.heading)
     scales = [MEGAWATTS[column.unit] / MEGAWATTS[units[0]] if column.unit else 1.0 for column in columns]
     loads = np.array([scale * column.values for scale, column in zip(scales, columns, strict=True)])
     if of_pypsa and not chosen:

@@ -9,7 +9,7 @@ from coalloc.files.tables import Table
 from coalloc.importers.choices import Choices
 from coalloc.importers.series.amounts import Amounts, Column
 from coalloc.importers.series.layout import is_amount, step_table
-from coalloc.importers.series.rows import is_place, timed_rows, untimed_rows, zones
+from coalloc.importers.series.rows import is_place, refuse_unread_labels, timed_rows, untimed_rows, zones
 from coalloc.importers.series.spacing import Steps, even_steps
 from coalloc.importers.series.timing import Times, readings, time_columns
 from coalloc_agents.statement.values import listed
@@ -50,13 +50,15 @@ def read_series(grid: Grid, wishes: Wishes, pick: Callable[[Table, list[int]], l
     rows = timed_rows(table, ways[0], picked) if ways else untimed_rows(table, picked, counted=bool(wishes.steps))
     if not rows:
         raise InputError("has no rows of data", remedy="Give a row for each step.", file=table.file)
+    if not ways and not wishes.minutes and not choices.labels("time"):
+        refuse_unread_labels(table, rows, [at for at in free if at < min(picked, default=0)])
     zone, groups = zones(table, ways[0] if ways else None, rows, {*picked, *timing}, choices)
     steps = {name: _best(table, ways, its_rows, wishes) for name, its_rows in groups.items()}
     first = next(iter(steps.values()))
 
     no_steps = title + [table.rows[row] for row in sorted(set(range(len(table.rows))) - set(rows))]
     remarks = [cell for _, cells in no_steps if not any(map(is_amount, cells)) for cell in cells]
-    amounts = Amounts(table, remarks, wishes.unit, wishes.minutes or first.minutes or 60)
+    amounts = Amounts(table, remarks, wishes.unit, wishes.minutes or first.minutes)
     columns = [amounts.column(at, name, its.rows) for name, its in steps.items() for at in picked]
 
     account = [_span(table, list(timing), first)] if ways else ["Its steps are in the order of its rows."]

@@ -1,10 +1,11 @@
 """Which rows of a series are steps, and which of them are parts of the same step."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 
-from coalloc.files.tables import Table, is_data, is_sentence
+from coalloc.files.tables import Table, is_data, is_sentence, spelling_key
 from coalloc.importers.choices import Choices, option
 from coalloc.importers.headings import heading
 from coalloc.importers.measures import number_and_unit
@@ -17,6 +18,8 @@ from coalloc_core.models import Array
 
 _PLACE = re.compile(r"(load)?(zone|region|area|bus|node|country|site|feeder|unit|generator|plant)(name|id|code)?")
 """Rows that differ only in such a column are parts of one step. Under another heading they may be alternatives."""
+_MOSTLY = 0.8
+"""The part of the rows at which times rise. It is less than all, since a clock starts again at midnight."""
 
 
 def timed_rows(table: Table, times: Times, amounts: list[int]) -> list[int]:
@@ -58,20 +61,35 @@ def untimed_rows(table: Table, amounts: list[int], *, counted: bool) -> list[int
         return not (is_labelled or sums_up(numbers[row], numbers[plain], ANY_STATISTIC, rounded=True))
 
     rows = list(filter(is_step, range(len(labels))))
-    if (
-        len(rows) > 3
-        and not counted
-        and numbers[rows[-1]].any()
-        and sums_up(numbers[rows[-1]], numbers[rows[:-1]], [np.sum])
-    ):
-        remedy = f"If it is, give --steps {len(rows) - 1}. If it is a step, give --steps {len(rows)}."
-        raise table.error(rows[-1], amounts[0], "this row could be the total of those above", remedy)
+    if len(rows) > 3 and not counted and numbers[rows[-1]].any():
+        last, above = numbers[rows[-1]], numbers[rows[:-1]]
+        # A bare number is often the mean of the others by chance, and always in a flat series.
+        may_be_mean = labels[rows[-1]] and (above != last).any()
+        if sums_up(last, above, SUM_OR_MEAN if may_be_mean else [np.sum]):
+            remedy = f"If it is, give --steps {len(rows) - 1}. If it is a step, give --steps {len(rows)}."
+            raise table.error(rows[-1], amounts[0], "this row could be the total or the mean of those above", remedy)
     return rows
+
+
+def refuse_unread_labels(table: Table, rows: list[int], columns: list[int]) -> None:
+    """Where no times were found, a column before the amounts may still say that the rows are no hourly steps."""
+    for at in columns:
+        cells = [table.rows[row][1][at] for row in rows]
+        if is_place(table, at) and len(set(cells)) > 1:
+            remedy = f"Add a column of times, or {IN_ORDER}."
+            raise table.error(rows[0], at, "these rows could be places at one time, and no steps", remedy)
+        digits = [re.sub(r"\D", "", cell)[:30] for cell in cells]
+        if len(cells) > 2 and all(digits):
+            gaps = [int(later) - int(earlier) for earlier, later in pairwise(digits)]
+            if max(gaps) > 1 and sum(gap > 0 for gap in gaps) > _MOSTLY * len(gaps):
+                cause = f"{cells[1]!r} could be a time, in a form that is not known"
+                raise table.error(rows[1], at, cause, "Give the length of a step with --minutes.")
 
 
 def _labels(table: Table) -> list[set[str]]:
     """The words of each row, without those that every row has."""
-    words = [{cell.casefold() for cell in cells if cell and not is_data(cell)} for _, cells in table.rows]
+    texts = {cell for cell in set().union(*(cells for _, cells in table.rows)) if cell and not is_data(cell)}
+    words = [{cell.casefold() for cell in texts.intersection(cells)} for _, cells in table.rows]
     common = words[0].intersection(*words)
     return [its - common for its in words]
 
@@ -94,8 +112,10 @@ def zones(
         return None, {"": rows}
     for at in chosen or sorted(set(range(len(table.headings))) - taken, key=lambda at: not is_place(table, at)):
         groups: dict[str, list[int]] = {}
+        spellings: dict[str, str] = {}
         for row in rows:
-            groups.setdefault(table.rows[row][1][at], []).append(row)
+            name = table.rows[row][1][at]
+            groups.setdefault(spellings.setdefault(spelling_key(name), name), []).append(row)
         places = {name: [times.places[row] for row in its] for name, its in groups.items()}
         first, *others = places
         unlike = next((name for name in others if places[name] != places[first]), None)

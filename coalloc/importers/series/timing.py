@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from itertools import pairwise
 
 import numpy as np
@@ -76,6 +77,8 @@ def _holds(table: Table, column: int, cells: list[str], chosen: bool) -> str | N
         return "hhmm"
     if field not in (None, "count", "label") or (field == "label" and not counts):
         return field
+    if unit == "hours" and field is None and not heading(text).unit and set(np.diff(values)) == {1}:
+        return "count"  # an unknown heading such as `Half hour` may count something shorter
     return unit if unit in ("hours", "minutes", "seconds") else "count"
 
 
@@ -106,7 +109,8 @@ def _number(table: Table, cell: str) -> float | None:
 
 def readings(table: Table, columns: dict[int, str]) -> Iterator[Times]:
     """Each way to tell when the rows are: a date may have its day or its month first, and a table several clocks."""
-    numbers = {at: [_number(table, cell) for cell in table.cells(at)] for at in columns if columns[at] != "written"}
+    number_in = cache(partial(_number, table))
+    numbers = {at: list(map(number_in, table.cells(at))) for at in columns if columns[at] != "written"}
     for at in (at for at, kind in columns.items() if kind == "hhmm"):
         numbers[at] = [None if number is None else number // 100 * 60 + number % 100 for number in numbers[at]]
     # Of several counts, one with a heading of time comes before an index.

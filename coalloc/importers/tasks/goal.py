@@ -9,6 +9,7 @@ from coalloc_core.errors import InputError
 
 _NAMES_THE_CELLS = re.compile(rf"(?i)[^\W\d] (per|by|for each|of each) ({TASK}|{WORKER})\b|(\bper |/)(h|hour|day|min)")
 """A title such as `Kudos per job` says what the cells are, where `Week 12` does not."""
+_ONLY_NAMES = re.compile(rf"(?i)(?<![a-z])({TASK}|{WORKER}|name|id|vs)+(?![a-z])|[(\[].*?[)\]]")
 
 
 def kind_of_cells(sheet: Sheet, corner: str, title: str, line: int) -> str:
@@ -27,6 +28,8 @@ def kind_of_cells(sheet: Sheet, corner: str, title: str, line: int) -> str:
             raise unclear_goal(sheet, text, line)
         if kinds_in(Path(sheet.grid.file).stem) & {"profit", "unclear"}:
             raise unclear_goal(sheet, Path(sheet.grid.file).name, line)
+        if re.search(r"[^\W\d_]{2}", _ONLY_NAMES.sub("", text)):
+            sheet.unexplained = (text, line)
     return "unsaid"
 
 

@@ -19,7 +19,8 @@ _VOCABULARY = {
     "profit": "(profit|score|reward|benefit|revenue|income|earning|margin|gain)s?|utility",
     "unclear": "(preference|rating|saving|sale)s?|saved|quality|efficiency|productivity|throughput|output|yield"
     "|suitability|satisfaction|performance|points|higher|maximi[sz]e",
-    "limit": "max|maximum|most|limits?|cap|capacit(y|ies)|budget|avail(able|ability)?|slots|shift",
+    "limit": "max|maximum|most|limits?|cap|capacit(y|ies)|budget|avail(able|ability)?|slots",
+    "shift": "shift",
     "rate": "rates?|wages?|pay",
     "size": "size|weight|load|workload|length",
     "copies": "count|quantity|qty|needed|required|demand|copies",
@@ -73,17 +74,12 @@ def figure_of(label: str) -> str | None:
     if plain == "max":
         return None
     if "limit" in said and ("task" in said or plain == "slots") and "time" not in said:
-        return (
-            "max_tasks"
-            if said <= {"limit", "task", "total", "copies", "attribute"} or words(label)[0] == "limit"
-            else None
-        )
-    if "limit" in said and said <= {"limit", "time", "total", "size", "cost"}:
+        return "max_tasks" if "other" not in said or words(label)[0] == "limit" else None
+    if said & {"limit", "shift"} and said <= {"limit", "shift", "time", "total", "size", "cost"}:
         return "capacity"
-    is_cost_of_time = (
-        "cost" in said and (_PER.search(label) or "time" in said or "hourly" in plain) and time_unit(label)
-    )
-    return "rate" if ("rate" in said or is_cost_of_time) and said <= {"rate", "cost", "time"} else None
+    is_for_a_time = bool(_PER.search(label) or "time" in said or "hourly" in plain) and time_unit(label)
+    is_rate = "rate" in said or ("cost" in said and is_for_a_time)
+    return "rate" if is_rate and said <= {"rate", "cost", "time"} else None
 
 
 def kinds_in(text: str) -> set[str]:
@@ -99,6 +95,11 @@ def unit_in(text: str) -> str | None:
         if unit := time_unit(plain):
             return unit
     return unit_of_name(text) or currency(text)
+
+
+def figure_unit(figure: str, label: str) -> str | None:
+    """That of a rate is the time which it pays for."""
+    return time_unit(label) if figure == "rate" else None if figure == "max_tasks" else unit_in(label)
 
 
 def unit_of_name(label: str) -> str | None:

@@ -39,6 +39,10 @@ def read_tasks(sheet: Sheet) -> tuple[list[str], list[Worker], list[str]]:
     if not costs:
         raise sheet.error("has no tasks", "Give at least one.")
     uses, limited = _uses(sheet, costs)
+    # Cells that use up a capacity, or are paid for by a rate, are plainly better when less.
+    are_spent = "rate" in sheet.figures or ("capacity" in sheet.figures and "size" not in sheet.figures)
+    if sheet.unexplained and "unsaid" in sheet.cells and not are_spent:
+        raise unclear_goal(sheet, *sheet.unexplained)
     workers = [_worker(sheet, name, costs, uses) for name in sheet.workers]
     for task, line in sheet.tasks.items():
         if not any(task in one.costs and one.uses.get(task, 0) <= (one.capacity or 0) for one in workers):

@@ -13,14 +13,14 @@ import numpy as np
 
 from coalloc.importers.choices import option
 from coalloc.importers.measures import MINUTES
-from coalloc.importers.summaries import ANY_STATISTIC, SUM_OR_MEAN, hints_at_summary, sums_up
+from coalloc.importers.summaries import ANY_STATISTIC, SUM_OR_MEAN, Statistic, hints_at_summary, sums_up
 from coalloc.importers.tasks import labels
 from coalloc.importers.tasks.sheet import FIGURES, Cell, Sheet
 from coalloc_core.errors import InputError
 from coalloc_core.models import Array
 
 _OTHER_MEASURE = re.compile(r"(?i)[(\[]\s*(kg|t|lbs?|[kcm]m|%|years?|yrs?|pcs|\d+\s*(-|–|to)\s*\d+)\s*[)\]]")
-_OF_NAMES = ("other", "task", "worker")
+_OF_NAMES = ("other", "task", "worker", "shift")
 """What the last word of a task's or a worker's name means."""
 _APART = 2
 _FAR_APART = 3
@@ -51,6 +51,19 @@ def assign_roles(sheet: Sheet, tasks: list[Strip], workers: list[Strip], unit: s
     numbers = np.array([[_number(sheet, cell, unit) for cell in strip.cells] for strip in tasks])
     _Axis(sheet, "task", tasks, workers, numbers).settle()
     _Axis(sheet, "worker", workers, tasks, numbers.T).settle()
+    for noun, strips in (("task", tasks), ("worker", workers)):
+        _refuse_unlike_units(sheet, [strip for strip in strips if strip.role == noun])
+
+
+def _refuse_unlike_units(sheet: Sheet, strips: list[Strip]) -> None:
+    """Beside a unit, another short word in brackets is a unit too, though it may be one that cannot be converted."""
+    marks = {found[1]: strip for strip in strips if (found := re.search(r"[(\[]([^\W\d]{1,4})[)\]]$", strip.label))}
+    units = [mark for mark in marks if labels.bare_unit(mark) or labels.words(mark) == ("burden",)]
+    for mark, strip in marks.items():
+        unlike = [unit for unit in units if unit.casefold() != mark.casefold()]
+        if unlike and not labels.bare_unit(mark):
+            cause = f"is in {mark}, and has to be compared with {unlike[0]}"
+            raise sheet.error(cause, "Give them in one unit.", strip.line, strip.label)
 
 
 def _number(sheet: Sheet, cell: Cell, unit: str | None) -> float:
@@ -103,6 +116,7 @@ class _Axis:
         members = {at: one.label for at, one in enumerate(strips) if one.role in ("", noun)}
         self.plain = [at for at, label in members.items() if not hints_at_summary(label)]
         """The strips that the others are measured against."""
+        self.named = [at for at in self.plain if (labels.words(members[at]) or _OF_NAMES)[-1] in _OF_NAMES]
         self.stems = Counter(map(_stem, members.values()))
         endings = {labels.words(label)[-1:] for label in members.values()}
         self.are_labelled_alike = (len(endings) == 1 and endings != {("other",)}) or all(
@@ -151,35 +165,47 @@ class _Axis:
             return False
         above, tail = np.split(self.numbers[self.plain], [self.plain.index(at)])
         vary = (np.fmax.reduce(above) > np.fmin.reduce(above)).any()
-        return vary and sums_up(tail[0], above, SUM_OR_MEAN) and all(sums_up(one, above, ANY_STATISTIC) for one in tail)
+        # The least or the largest fits by chance where it has few numbers, or where two workers are alike.
+        is_telling = np.isfinite(tail[0]).sum() > 2 and not any(np.array_equal(one, tail[0], True) for one in above)
+        statistics: tuple[Statistic, ...] = (*SUM_OR_MEAN, np.min, np.max) if is_telling else SUM_OR_MEAN
+        return vary and sums_up(tail[0], above, statistics) and all(sums_up(one, above, ANY_STATISTIC) for one in tail)
 
     def _among_tasks(self, at: int) -> str | None:
         label = self.strips[at].label
         said = labels.words(label) or ("other",)
         if self.limit_at is None and (role := self._as_limit(at, said)):
             return role
-        # A task may well be called `Load`, or `Check oil level`. Then its numbers have to stand apart too.
-        only_describes = "other" not in said and said != ("size",) and not set(said) <= set(_OF_NAMES)
-        is_measure = said[-1] in ("time", "cost", "rate") or (len(said) > 1 and labels.unit_in(label.split()[0]))
-        by_label = (only_describes or is_measure or _OTHER_MEASURE.search(label)) and not self.are_labelled_alike
+        if self.are_labelled_alike:
+            said = ("other",)
         follows_limit = self.limit_at is not None and self.plain[:1] < [self.limit_at] < [at]
-        may_describe = said[-1] not in _OF_NAMES and self._is_outermost(at) and not self.are_labelled_alike
-        factor = 1 if follows_limit else _APART
-        if by_label or ((may_describe or follows_limit) and _apart(self.numbers[at], self._others(at), factor)):
+        only_describes = "other" not in said and not set(said) <= set(_OF_NAMES)
+        if not (self._is_outermost(at) or follows_limit or (only_describes and len(said) > 1)):
+            return None
+        is_measure = said[-1] in ("time", "cost", "rate") or (len(said) > 1 and labels.unit_in(label.split()[0]))
+        is_other_measure = not self.are_labelled_alike and _OTHER_MEASURE.search(label)
+        # A task may well be called `Load`, or `Check oil level`. Then its numbers have to stand apart too.
+        by_label = is_measure or is_other_measure or (only_describes and said != ("size",))
+        by_numbers = _apart(self.numbers[at], self._others(at), 1 if follows_limit else _APART)
+        is_last = at in self.plain[2:][-1:] and self.stems[_stem(label)] == 1 and len(self.numbers[at]) > 1
+        is_far_off = is_last and _apart(self.numbers[at], self._others(at), _FAR_APART)
+        if by_label or is_far_off or (by_numbers and (follows_limit or said[-1] not in _OF_NAMES)):
             raise self._doubt(at, "a fact about each worker")
         return None
 
     def _is_outermost(self, at: int) -> bool:
-        return not self.plain or not self.plain[0] < at < self.plain[-1]
+        """Limits and attributes stand before or after the plain names, and not among them."""
+        return not self.named or not self.named[0] < at < self.named[-1]
 
     def _as_limit(self, at: int, said: tuple[str, ...]) -> str | None:
         """A limit on a worker's time stands first or last, and has room for any one task."""
-        if not self._is_outermost(at) and said[-1] != "limit":
+        if not self._is_outermost(at):
             return None
         values, others = self.numbers[at], self._others(at)
         largest = np.fmax.reduce(others, initial=0)
         has_room = len(others) > 0 and np.isfinite(values).any() and not (values <= largest).any()
-        if has_room and (said[-1] == "limit" or (said[-1] == "time" and labels.unit_in(self.strips[at].label))):
+        label = self.strips[at].label
+        is_plain = label.casefold().endswith("capacity") or (said[-1] in ("limit", "time") and labels.unit_in(label))
+        if has_room and is_plain and len(others) > 1:
             self.limit_at = at
             return "capacity"
         is_last = len(others) > 1 and at >= self.plain[-1] and "other" in said
@@ -187,6 +213,12 @@ class _Axis:
         towers = is_last and (is_level or (values >= _FAR_APART * largest).all())
         if said[-1] == "limit" or (has_room and (towers or {"limit", "time"} & set(said))):
             raise self._doubt(at, "a limit", "capacity")
+        # One last task in a few is the longest, so refusing these would refuse too many clean tables.
+        if is_last and has_room and self.stems[_stem(label)] == 1:
+            remedy = option("capacity", label, row=self.strips[at].is_row)
+            self.sheet.notes.append(
+                f"Warning: {label!r} is taken as the largest task. If it is a limit, give {remedy}."
+            )
         return None
 
     def _among_workers(self, at: int) -> str | None:
@@ -197,13 +229,15 @@ class _Axis:
         if self.has_figure[at] or is_one_of_many or label.casefold() in ("max", "min"):
             return None
         values, others = self.numbers[at], self._others(at)
-        wins_all = np.isfinite(values).all() and not (others <= values).any()
+        wins = np.isfinite(values) & ~(others <= values).any(axis=0)
         if any(self.has_figure):
             if said[-1] == "attribute":
                 return "ignore"
-            stands_out = wins_all or _apart(values, others, _FAR_APART)
+            # With no limit of its own, it would take every task at which it is the least.
+            follows_workers = len(others) > 1 and not any(self.has_figure[at:])
+            stands_out = wins.all() or (follows_workers and wins.any()) or _apart(values, others, _FAR_APART)
         else:
-            stands_out = len(others) > 1 and wins_all and _apart(values, others, _APART)
+            stands_out = len(others) > 1 and wins.all() and (at == self.plain[-1] or _apart(values, others, _APART))
         if said[-1] not in _OF_NAMES or _OTHER_MEASURE.search(label) or (stands_out and len(values) > 1):
             raise self._doubt(at, "a fact about each task")
         return None

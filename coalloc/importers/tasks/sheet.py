@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from coalloc.files.grids import Grid
+from coalloc.files.numbers import looks_numeric
 from coalloc.files.text import UNDECODED, code_page_error
 from coalloc.importers.choices import Choices
 from coalloc.importers.measures import currency, duration, number_and_unit
@@ -33,6 +34,11 @@ class Entry(NamedTuple):
     label: str
 
 
+def is_number(cell: str) -> bool:
+    number, unit = number_and_unit(cell)
+    return (looks_numeric(number) and (unit in ("", "%") or bool(bare_unit(unit)))) or duration(cell) is not None
+
+
 @dataclass
 class Sheet:
     grid: Grid
@@ -51,6 +57,8 @@ class Sheet:
     """Each of FIGURES by worker, and the size by task."""
     labels: dict[str, str] = field(default_factory=dict)
     """What the table calls each of those kinds and figures."""
+    unexplained: tuple[str, int] | None = None
+    """A title or a corner that may say what the cells are in unknown words, and its line."""
     ignored: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
