@@ -50,7 +50,8 @@ def test_the_schema_accepts_every_example_and_catches_a_misspelling():
     cli("new", "starter.yaml")
     cli("new", "random.yaml", "--random")
     assert coalloc.simulate("starter.yaml").status == "converged"
-    for path in (*Path().glob("*.yaml"), *shipped().values(), *ROOT.glob("examples/*.yaml")):
+    examples = [path for path in ROOT.glob("examples/*.yaml") if path.name != "faults.yaml"]  # it is no scenario
+    for path in (*Path().glob("*.yaml"), *shipped().values(), *examples):
         data = yaml_io.parse(path.read_text(), None)[0]
         jsonschema.validate(data, schema)
     with pytest.raises(jsonschema.ValidationError, match="grpah"):
