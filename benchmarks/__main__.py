@@ -15,6 +15,7 @@ from benchmarks import (
     clustered,
     convergence,
     exchange,
+    handovers,
     live_teams,
     peer,
     resting,
@@ -42,9 +43,12 @@ BENCHMARKS = {
     "whole": convergence.whole,
     "private": live_teams.private,
     "replanning": live_teams.replanning,
+    "handover": handovers.measure,
     "resting": resting.measure,
     "learning": robustness.noisy_learning,
+    "laws": robustness.plugin_laws,
     "campaign": robustness.campaign,
+    "promises": robustness.aimed_campaign,
 }
 
 

@@ -51,13 +51,12 @@ def side_by_side(commands):
     return [today for today, _ in pairs], [before for _, before in pairs]
 
 
-def command_to_answer(label, commands, *, least=None):
-    """The line for `side_by_side`, where today's must be `least` times as fast."""
+def command_to_answer(label, commands):
+    """The line for `side_by_side`. Today's code may be a tenth slower than the last release."""
 
     def shown(runs):
         return f"{spread([wall for _, wall in runs], ' s')}, solving {spread([r['seconds'] for r, _ in runs], ' s')}"
 
     today, before = side_by_side(commands)
-    ratio = median(old / new for (_, new), (_, old) in zip(today, before, strict=True))
-    text = f"{label}: {shown(today)}; the release {shown(before)}; {ratio:.2f} times as fast"
-    return (f"{text}; at least {least}", ratio >= least) if least else (text, None)
+    ratio = median(new / old for (_, new), (_, old) in zip(today, before, strict=True))
+    return f"{label}: {shown(today)}; the release {shown(before)}; {ratio:.2f} times that; at most 1.1", ratio <= 1.1

@@ -3,25 +3,46 @@
 import os
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from itertools import product
 
 import coalloc
 from benchmarks.common import spread
-from campaign import KINDS, trial
+from campaign import AIMED_KINDS, KINDS, trial
+from example_laws import FAULTS, LAWS, reaches_the_optimum
 from problems import distance
 
 TRIALS = int(os.environ.get("COALLOC_TRIALS", "5000"))
 
 
-def campaign():
+def trials_of(**options):
     with ProcessPoolExecutor() as pool:
-        trials = list(pool.map(trial, range(TRIALS), chunksize=5))
-    for kind in KINDS:
+        return list(pool.map(partial(trial, **options), range(TRIALS), chunksize=5))
+
+
+def campaign(*, aimed=False):
+    trials = trials_of(aimed=aimed)
+    for kind in AIMED_KINDS if aimed else KINDS:
         for heals, label in ((True, "every fault heals"), (False, "some fault stays")):
             statuses = Counter(one.status for one in trials if (one.kind, one.heals) == (kind, heals))
             yield f"{kind}, {label}: {dict(statuses)}", None
     failures = [one.failure for one in trials if one.failure]
-    yield from ((f"{failure}; replay it with `python tests/campaign.py SEED`", None) for failure in failures)
+    replay = "python tests/campaign.py SEED" + " aimed" * aimed
+    yield from ((f"{failure}; replay it with `{replay}`", None) for failure in failures)
     yield f"{len(failures)} of {TRIALS:,} runs broke a promise; none may", not failures
+
+
+def aimed_campaign():
+    yield from campaign(aimed=True)
+    unguarded = [trial(seed, aimed=True, guard=False) for seed in range(100)]
+    breaches = sum("promise 1" in (one.breach or "") for one in unguarded)
+    yield f"with the guard off, {breaches} of the first 100 break a limit; some must", breaches > 0
+
+
+def plugin_laws():
+    cases = list(product(LAWS, ("async", "sync"), (0, 1, None), FAULTS))
+    failed = [case for case in cases if not reaches_the_optimum(*case, tol=1e-3)]
+    yield f"{len(cases) - len(failed)} of {len(cases)} runs converged" + f"; not {failed}" * bool(failed), not failed
 
 
 def noisy_learning():

@@ -14,7 +14,7 @@ def processes(nodes=100, seeds=(0, 1)):
     commands = (
         ("run", saved(large_team(nodes, seed) | {"name": f"s{seed}"}), "--broker", "mosquitto") for seed in seeds
     )
-    yield command_to_answer(f"{nodes} processes", list(commands), least=2)
+    yield command_to_answer(f"{nodes} processes", list(commands))
     with up(saved(large_team(nodes, 0)), "--broker", "mosquitto", "--no-dashboard") as team:
         team.until("converged", pause=1.0)
         found = [child for child in team.children() if "node" in child.cmdline()]

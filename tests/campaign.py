@@ -15,6 +15,7 @@ import numpy as np
 
 import coalloc
 from coalloc.model.problem.coupled import Problem
+from example_laws import law_with
 from families import assignment, charging, limited_team
 from owners import made_private
 from problems import awkward_team, distance, members, oracle, small_cell
@@ -22,6 +23,8 @@ from promises import Stations
 from simulated import change, simulator
 
 KINDS = {"plain": 0.35, "changing": 0.2, "limited": 0.15, "charging": 0.15, "dispatch": 0.1, "whole": 0.05}
+PLUGIN_TOL = 1e-3
+"""Some dispatch teams run a plugin's law, which would take too long to reach the usual tolerance."""
 AIMED_KINDS = {"dispatch": 0.5, "feeder": 0.35, "cell": 0.1, "whole": 0.05}
 """Teams that are quick to solve, so that most of a trial's events fall into handovers."""
 
@@ -244,6 +247,9 @@ def trial(seed, *, aimed=False, guard=True):
     kind = str(rng.choice(list(kinds), p=list(kinds.values())))
     law = "saddle" if kind in ("plain", "cell") and rng.random() < 0.15 else "admm"
     pacing, heals = "sync" if rng.random() < 0.25 else "async", rng.random() < 0.7
+    tol = 1e-6
+    if kind == "dispatch" and not aimed and rng.random() < 0.3:
+        law, tol = law_with("primal-dual", [0, 1, None][rng.integers(3)]), PLUGIN_TOL
     case = {
         "limited": lambda: limited_team(seed),
         "charging": lambda: charging(seed, cars=3, steps=4),
@@ -260,7 +266,7 @@ def trial(seed, *, aimed=False, guard=True):
     start["agents"] = {name: agent | {"confirm": name in confirming} for name, agent in start["agents"].items()}
     if kind != "whole" and law == "admm" and rng.random() < 0.25:
         start, own = made_private(start, [name for name in data["agents"] if rng.random() < 0.7] or None)
-    team = simulator(start | {"faults": faults}, own=own, law=law, pacing=pacing, seed=seed)
+    team = simulator(start | {"faults": faults}, own=own, law=law, pacing=pacing, seed=seed, tol=tol)
     stations, spared = Stations(team, scenario, confirming), set()
     play(rng, team, stations, random_changes(rng, data, kind, stations, spared), spared, aimed=aimed)
     result = team.run(team.now + (team.observer.default_timeout() if heals else 30), stations.tick)
@@ -274,7 +280,7 @@ def trial(seed, *, aimed=False, guard=True):
             error = _error(kind, case, data, x, result, private=bool(own))
         elif result.status == "degraded":
             error = degraded_error(team, data, is_plain=case is None)
-    return Trial(seed, kind, healed, result.status, result.reason, error, stations.breach)
+    return Trial(seed, kind, healed, result.status, result.reason, error * 1e-6 / tol, stations.breach)
 
 
 def degraded_error(team, data, *, is_plain):

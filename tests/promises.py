@@ -5,14 +5,15 @@ import numpy as np
 from coalloc.model.scenario.editing import with_agent
 from simulated import change
 
-GUARDED, CURRENT = 5e-6, 5e-5
-"""The errors that promises 1 and 2 allow, as shares of a row's size."""
+GUARDED, CURRENT = 5, 50
+"""The errors that promises 1 and 2 allow, in times the team's tolerance on a row's size."""
 
 
 class Promises:
     """Give it every allocation message, in the order in which they were sent."""
 
-    def __init__(self, scenario):
+    def __init__(self, scenario, tol=1e-6):
+        self._tol = tol
         self.scenario = scenario
         self.limits = np.array([row.limit for row in scenario.rows])
         self.told, self.states, self.retired = {}, {}, set()
@@ -75,7 +76,7 @@ class Promises:
         guarded = np.array([row.sense != "at_least" and row.penalty is None for row in rows]) & (lowest >= 0)
         # A cut in a limit cannot wait for a station to act, so what it may still draw counts only until then.
         uses = self._uses(self._drawn if self.limits is self._may_meet[0] is self._first_limits else self.told)
-        size = np.abs(uses).sum(axis=0) + np.abs(self.limits) + 1
+        size = self._tol * (np.abs(uses).sum(axis=0) + np.abs(self.limits) + 1)
         for row in np.flatnonzero(guarded & (uses.sum(axis=0) > self._may_draw + GUARDED * size)):
             self.broke(f"promise 1: {uses.sum(axis=0)[row]:.8g} of {rows[row].name}, over {self._may_draw[row]:.8g}")
         if self._retiring:  # its station is not current, and the others cannot know yet that it has gone
@@ -98,7 +99,7 @@ class Stations(Promises):
     """Listens at every station of a simulated team, and acts for those that confirm."""
 
     def __init__(self, team, scenario, confirming=()):
-        super().__init__(scenario)
+        super().__init__(scenario, team.observer.plan.settings.tol)
         self.interrupts = lambda: False
         self.observer_is_down = False
         self._team, self._confirming = team, confirming
