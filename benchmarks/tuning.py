@@ -7,7 +7,8 @@ from unittest import mock
 import coalloc
 from coalloc.team.jobs.options import Options, prepare
 from coalloc.team.simulator import Simulator
-from coalloc_core.laws import gears
+from coalloc_core.laws import balancing
+from coalloc_core.laws.tuning import ADMM
 from problems import DISPATCH_CASES, dispatch_case
 
 FACTORS = sorted((2 ** (half / 2) for half in range(-16, 17)), key=lambda factor: max(factor, 1 / factor))
@@ -16,7 +17,7 @@ FACTORS = sorted((2 ** (half / 2) for half in range(-16, 17)), key=lambda factor
 def rounds(scenario, factor, *, adapting, most=20_000):
     observer, briefs = prepare(scenario, Options(law="admm", pacing="sync"), live=False)
     scaled = [replace(b, scales=replace(b.scales, gamma=[factor * g for g in b.scales.gamma])) for b in briefs]
-    with mock.patch.object(gears, "SHIFT", gears.SHIFT * adapting):
+    with mock.patch.object(balancing, "ADMM", replace(ADMM, shift=ADMM.shift * adapting)):
         result = Simulator(observer, scaled).run(timeout=0.0012 * most + 0.01)
     return result.rounds if result.status == "converged" else inf
 
