@@ -240,7 +240,10 @@ class NodeRunner:
         """See docs/wire-format.md."""
         node, kept, phase, stake = self.node, self.store.kept, self.phase, self.orders.stake
         report: Message = {"v": 1, "revision": self._revision, "frames": self.frames, "bytes": self.bytes}
-        report |= {"phase": phase.value, "station": self.handover.report() | {"serial": stake.serial if stake else 0}}
+        station = self.handover.report() | {"serial": stake.serial if stake else 0}
+        if self.brief.private and "told" in station:  # its use at the minimum would give its lower bounds away
+            station["minimum"] = station["told"]
+        report |= {"phase": phase.value, "station": station}
         report |= {"updated": kept.updated, "trouble": self.store.trouble, **self.role.report()}
         if self.orders.asked and not self.brief.private:
             report["changes"] = json.dumps(kept.changes)

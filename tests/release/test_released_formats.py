@@ -87,10 +87,12 @@ def test_reports_are_judged(release, demand):
     data = small_cell(constraints={"hours": {"at_most": 40}, "demand": {"at_least": demand}})
     observer, _ = prepare(coalloc.load(data), Options(), live=False)
     observer.start(0.0)
-    for name, payload in MESSAGES[release]["reports"].items():
-        report = msgpack.unpackb(bytes.fromhex(payload)) | {"revision": observer.orders[name].revision}
-        observer.reports.hear(name, report, 0.1)
-    assert observer.tick(0.1).status == "converged"
+    for now in (0.1, 0.2):  # the first reports show that the nodes keep no ledger, which changes their orders
+        for name, payload in MESSAGES[release]["reports"].items():
+            report = msgpack.unpackb(bytes.fromhex(payload)) | {"revision": observer.orders[name].revision}
+            observer.reports.hear(name, report, now)
+        verdict = observer.tick(now)
+    assert verdict.status == "converged"
     assert distance(observer.result(0.1).x, oracle(data)[0]) < 1e-6
 
 

@@ -126,6 +126,15 @@ async def test_a_limit_or_a_bound_that_no_plan_meets_is_obeyed_at_once(url, subs
     stations, data = Listener("charging", subscriber), coalloc.load("charging").data
     async with coalloc.up("charging", broker=url) as team, team.station("van") as van, team.station("mini") as mini:
         await team.settled()
+        rows = data["agents"]["van"]["constraints"]
+        await van.update(constraints=rows | {"ready": {"terms": {"energy@4": 1}, "at_least": 55}})
+        assert (await team.settled()).status == "infeasible"
+        charge = {"charge": rows["charge"]}
+        await mini.update(bounds={"min": 0, "max": {"power": 0, "energy": 30}}, constraints=charge)
+        assert not stations.catch_up().told["mini"][:12].any()
+        await van.update(constraints=rows)
+        assert (await team.settled()).status == "converged"
+
         with stations.setting(feeder=6):
             reply = await team.set({"feeder": 6})
         assert "penalty" in reply["warning"] and stations.total().max() == pytest.approx(6)
@@ -133,13 +142,6 @@ async def test_a_limit_or_a_bound_that_no_plan_meets_is_obeyed_at_once(url, subs
         with stations.setting(feeder=16):
             await team.set({"feeder": 16})
         assert (await team.settled()).status == "converged"
-
-        rows = data["agents"]["van"]["constraints"]
-        await van.update(constraints=rows | {"ready": {"terms": {"energy@4": 1}, "at_least": 55}})
-        assert (await team.settled()).status == "infeasible"
-        charge = {"charge": rows["charge"]}
-        await mini.update(bounds={"min": 0, "max": {"power": 0, "energy": 30}}, constraints=charge)
-        assert not stations.catch_up().told["mini"][:12].any()
 
 
 def test_a_node_that_was_away_through_two_changes_returns_to_no_observer(url, subscriber):
