@@ -13,6 +13,10 @@ from coalloc_core.ledger import SavedLedger
 from coalloc_core.models import array, open_ended
 from coalloc_core.snapshot import Snapshot
 
+PARTS_IN_VERSION_1 = 500
+ROWS_IN_VERSION_1 = 500
+"""No scenario of that release had more, and its briefs hold dense matrices."""
+
 
 def brief_in_version_1(brief: Brief) -> dict[str, Any]:
     """The keys that turn a brief into one of version 1, or none if a node that reads only that would misread it."""
@@ -20,13 +24,15 @@ def brief_in_version_1(brief: Brief) -> dict[str, Any]:
         return {}
     statement = statement_of(brief)
     cost = statement.cost
-    mixed = cost.log.any() or (cost.plugin and (cost.quadratic.any() or cost.linear.any() or cost.constant))
-    if mixed or statement.own_rows or statement.entries > statement.visible or statement.committed.any():
+    mixed = cost.log.any() or (cost.plugin and (len(cost.quadratic) or cost.linear.any() or cost.constant))
+    if mixed or statement.own_rows or statement.entries > statement.visible or len(statement.committed):
+        return {}
+    if statement.entries > PARTS_IN_VERSION_1 or len(brief.rows) > ROWS_IN_VERSION_1:
         return {}
     unbounded = [None] * len(brief.start)
     return {
         "version": 1,
-        "matrix": (array(brief.signs)[:, None] * statement.contributes).tolist(),
+        "matrix": statement.contributes.rows_times(array(brief.signs)).dense().tolist(),
         "cost": cost.spec(),
         "lower": open_ended(statement.lower) if brief.role == "agent" else unbounded,
         "upper": open_ended(statement.upper) if brief.role == "agent" else unbounded,

@@ -20,7 +20,7 @@ def least_value(problem: LocalProblem, start: list[float], probe: Probe) -> floa
     tilt[: len(probe.tilt)] = probe.tilt[: len(x)]
     matrix, rows = problem.at(x).jacobian, problem.private_rows(x)
     slope = direction @ matrix + tilt
-    slope[np.abs(slope) <= CANCELLED * (np.abs(direction) @ np.abs(matrix) + np.abs(tilt))] = 0.0
+    slope[np.abs(slope) <= CANCELLED * (np.abs(direction) @ abs(matrix) + np.abs(tilt))] = 0.0
     if rows is not None and slope.any():
         return _least_within(slope, problem, rows)
     moving = slope != 0

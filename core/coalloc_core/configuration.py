@@ -10,8 +10,7 @@ from dataclasses import dataclass
 from coalloc_core.brief import Neighbour, Scales, Settings
 from coalloc_core.frames import Totals
 from coalloc_core.local import LocalProblem
-from coalloc_core.models import Array, Mask
-from coalloc_core.solvers.program import Matrix
+from coalloc_core.models import Array, Mask, Matrix
 
 
 @dataclass(frozen=True, eq=False)

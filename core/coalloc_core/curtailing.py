@@ -3,6 +3,7 @@
 import numpy as np
 
 from coalloc_core.configuration import Configuration
+from coalloc_core.matrices import Entries
 from coalloc_core.models import Array
 
 
@@ -10,8 +11,8 @@ class Footprint:
     def __init__(self, configuration: Configuration) -> None:
         self._parts = parts = configuration.parts
         self._committed = 0 * parts.committed if configuration.retired else parts.committed
-        self._rows, self._columns = parts.contributes.nonzero()
-        self.guarded = configuration.guarded & ((parts.contributes < 0).sum(axis=1) == 0)
+        self._terms = terms = Entries.of(parts.contributes)
+        self.guarded = configuration.guarded & (terms.row_sums(terms.value < 0) == 0)
         """The rows on which lower amounts are sure to use less. A negative coefficient of its own rules one out."""
 
     def use(self, amounts: Array) -> Array:
@@ -39,8 +40,7 @@ class Footprint:
                 break
             room = self._parts.contributes @ (amounts - floor)
             cut = np.where(excess > allowed, excess / np.maximum(room, np.maximum(excess, 1e-300)), 0.0)
-            deepest = np.zeros(len(amounts))
-            np.maximum.at(deepest, self._columns, cut[self._rows])
+            deepest = self._terms.column_most(cut[self._terms.row])
             amounts = np.where(deepest < 1, amounts - deepest * (amounts - floor), floor)
             amounts = np.where(whole, np.floor(amounts + 1e-9), amounts)
         return amounts

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coalloc_core.models import Array, Mask, differences
+from coalloc_core.models import Array, Mask, Matrix, array, differences
 
 
 class Point(NamedTuple):
@@ -14,15 +14,30 @@ class Point(NamedTuple):
     x: Array
     gradient: Array
     use: Array
-    jacobian: Array
+    jacobian: Matrix
 
 
 class PrivateRows(NamedTuple):
     """lower ≤ matrix·x ≤ upper, with infinities where a side is open."""
 
-    matrix: Array
+    matrix: Matrix
     lower: Array
     upper: Array
+
+    def units(self, size: Array) -> Array:
+        """What each row is measured in: the sum of its terms, for entries of this size."""
+        terms = abs(self.matrix) @ size
+        return np.where(terms > 0, terms, 1.0)
+
+    def missed(self, x: Array) -> Array:
+        """How far each row is from holding."""
+        level = self.matrix @ x
+        return array(np.maximum(level - self.upper, self.lower - level).clip(min=0.0))
+
+
+def breach(rows: PrivateRows | None, x: Array, size: Array) -> float:
+    """The worst violation of a private row, relative to the row's typical terms."""
+    return 0.0 if rows is None else float((rows.missed(x) / rows.units(np.abs(x) + size)).max(initial=0.0))
 
 
 class LocalProblem(ABC):
@@ -33,7 +48,7 @@ class LocalProblem(ABC):
 
     lower: Array
     upper: Array
-    constant_hessian: Array | None = None
+    constant_hessian: Matrix | None = None
     """Set when the cost is quadratic, and the use and the private rows are affine."""
     auxiliary = 0
     """How many of the last entries of x are auxiliary."""
@@ -51,7 +66,7 @@ class LocalProblem(ABC):
         """Those of a curved response are its tangents at `x`. Otherwise it is the same object for every x."""
         return None
 
-    def hessian(self, x: Array, lam: Array, mu: Array | None = None) -> Array:
+    def hessian(self, x: Array, lam: Array, mu: Array | None = None) -> Matrix:
         """The second derivative of cost(x) + λᵀu(x) + μᵀ(the private rows)."""
         if self.constant_hessian is not None:
             return self.constant_hessian
@@ -60,24 +75,8 @@ class LocalProblem(ABC):
             point = self.at(where)
             force = point.gradient + lam @ point.jacobian
             if mu is not None and (rows := self.private_rows(where)) is not None:
-                return force + mu @ rows.matrix
-            return force
+                force = force + mu @ rows.matrix
+            return array(force)
 
         estimate = np.nan_to_num(differences(slope, x, self.lower, self.upper), nan=0.0, posinf=0.0, neginf=0.0)
         return (estimate + estimate.T) / 2
-
-
-def convexified(hessian: Array) -> Array:
-    """The nearest positive semidefinite matrix, judged on a unit diagonal so that the parts' units do not matter."""
-    unit = np.sqrt(np.abs(hessian).max(axis=0, initial=0.0))
-    unit[unit == 0] = 1.0
-    values, vectors = np.linalg.eigh(hessian / np.outer(unit, unit))
-    vectors *= unit[:, None]
-    return np.asarray((vectors * np.maximum(values, 0.0)) @ vectors.T)
-
-
-def majorant(matrix: Array) -> Array:
-    """A diagonal that is at least the positive semidefinite `matrix`."""
-    diagonal = np.maximum(matrix.diagonal(), 0.0)
-    unit = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
-    return np.asarray(diagonal * np.linalg.eigvalsh(matrix / np.outer(unit, unit)).max(initial=0.0))

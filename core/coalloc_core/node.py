@@ -49,6 +49,8 @@ class Node:
         self.incarnation = incarnation
         self.phase = Phase.CONNECTING
         self.round = self.steps = self.unguarded = 0
+        self.failures = 0
+        """How many of the last steps in a row no solver could solve."""
         self.rejected: Counter[str] = Counter()
         self.links = Links()
         self.settling = Settling()
@@ -216,6 +218,7 @@ class Node:
             self._stepped_at = now
             self.round += 1
             self.steps += 1
+            self.failures = self.failures + 1 if state.failed else 0
             self._outbox.publish(state, self.round, self.links.all)
             if state.search is None and self.links.some_dead:  # a search gives up by itself
                 self._watch.watch(state.lam)
@@ -363,6 +366,7 @@ class Node:
             "holding": [links[index].name for index, flows in self._heard.held.items() if any(flows)],
             "strained": self._watch.alarm > 0,
             "diverged": self.phase is Phase.DIVERGED,
+            "failures": self.failures,
             "rejected": dict(self.rejected),
             "links": {link.name: link.report() for link in links},
         }

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coalloc_core.local import LocalProblem
+from coalloc_core.matrices import Entries
 from coalloc_core.models import Array
 
 LOOSE = 100.0
@@ -42,8 +43,8 @@ def _sizes(problem: LocalProblem, start: Array, filling: Array, unpriced: Array)
     priced = np.where(in_a_row, np.minimum(width, filling), 0.0)
     natural = _usable(unpriced, _median(priced))
     if (rows := problem.private_rows(start)) is not None:
-        ties = np.abs(rows.matrix)
-        natural = _usable(_usable((ties @ priced)[:, None] / ties, 0.0).max(axis=0), natural)
+        ties = Entries.of(rows.matrix)
+        natural = _usable(ties.column_most(ties.bulk(priced)[ties.row] / ties.weight), natural)
     size = np.where(in_a_row, priced, np.where(width < LOOSE * natural, width, natural))
     return np.asarray(np.maximum(size, 0.1 * np.abs(start)))
 
@@ -51,13 +52,12 @@ def _sizes(problem: LocalProblem, start: Array, filling: Array, unpriced: Array)
 @np.errstate(all="ignore")
 def guess_scales(problem: LocalProblem, start: Array, quantity: Array) -> Guess:
     point = problem.at(start)
-    weight, slope = np.abs(point.jacobian), np.abs(point.gradient)
+    rows = Entries.of(point.jacobian)
+    slope = np.abs(point.gradient)
     curvature = np.abs(problem.hessian(start, 0 * quantity).diagonal())
-    size = _sizes(problem, start, _usable(2 * quantity[:, None] / weight, np.inf).min(axis=0), slope / curvature)
+    size = _sizes(problem, start, rows.column_least(2 * quantity[rows.row] / rows.weight), slope / curvature)
     money = _median((slope + curvature * size) * size)
     gradient = _usable(slope + curvature * size, money / size)
-    price = np.array(
-        [_median(gradient / amounts, money / most) for amounts, most in zip(weight, quantity, strict=True)]
-    )
-    reach = _usable(weight @ size, quantity)
+    price = _usable(rows.row_quantiles(gradient[rows.column] / rows.weight, 0.5)[0], money / quantity)
+    reach = _usable(rows.bulk(size), quantity)
     return Guess(size, gradient, price, 0.5 * price / reach, gradient / size)

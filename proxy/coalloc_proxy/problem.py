@@ -1,13 +1,16 @@
 """A proxy's local problem: the human's cost g(q(x)), use B·q(x) and limits, as functions of their agents' x."""
 
+from functools import cached_property
+
 import numpy as np
 
 from coalloc_agents.problem import StatedProblem
 from coalloc_agents.statement.compiler import Statement, statement_of
 from coalloc_core import registry
 from coalloc_core.brief import Brief
+from coalloc_core.costs import Quadratic
 from coalloc_core.local import Point, PrivateRows
-from coalloc_core.models import Array, Quadratic, Response, Spec, array
+from coalloc_core.models import Array, Matrix, Response, Spec, array
 from coalloc_proxy.network import Network
 from coalloc_proxy.responses import MODELS, Stepwise, weighted_hessian
 
@@ -16,13 +19,10 @@ class ProxyProblem(StatedProblem):
     """The statement is written in v: the workload y, followed by the auxiliary entries that x ends with."""
 
     def __init__(self, statement: Statement, signs: Array, response: Response, inputs: int) -> None:
-        """`signs` turn the shared rows into "≤ 0" or "= 0". `inputs` counts the parts that the human responds to."""
-        self.statement = statement
-        self.cost = statement.cost_function()
+        """`inputs` counts the parts that the human responds to."""
+        super().__init__(statement, signs)
         self.response = response
         self.inputs = inputs
-        self.matrix, self.committed = signs[:, None] * statement.contributes, signs * statement.committed
-        self.auxiliary = statement.entries - statement.visible
         self.upper = np.full(inputs + self.auxiliary, np.inf)
         self.lower = np.append(np.full(inputs, -np.inf), statement.lower[statement.visible :])
         self.affine = bool(getattr(response, "affine", False))
@@ -31,7 +31,7 @@ class ProxyProblem(StatedProblem):
             self._rows = self._tangents(origin)
             if isinstance(self.cost, Quadratic):
                 slopes = self.lifted(origin)[1]
-                self.constant_hessian = 2 * slopes.T @ self.cost.quadratic @ slopes
+                self.constant_hessian = 2 * slopes.T @ (self.cost.quadratic @ slopes)
 
     def entry_names(self, brief: Brief) -> list[str]:
         agents = sorted(brief.neighbours, key=lambda agent: agent.offset)
@@ -59,7 +59,13 @@ class ProxyProblem(StatedProblem):
 
     def at(self, x: Array) -> Point:
         v, slopes = self.lifted(x)
-        return Point(x, self.cost.gradient(v).dot(slopes), self.matrix.dot(v) + self.committed, self.matrix.dot(slopes))
+        jacobian = self._constant_jacobian if self.affine else self.matrix.dot(slopes)
+        return Point(x, self.cost.gradient(v).dot(slopes), self.matrix.dot(v) + self.committed, jacobian)
+
+    @cached_property
+    def _constant_jacobian(self) -> Matrix:
+        """A solver keeps its work for as long as it is given this same object."""
+        return self.matrix.dot(self.lifted(np.zeros(len(self.upper)))[1])
 
     def value(self, x: Array) -> float:
         return self.cost.value(np.append(self.workload(x), x[self.inputs :]))
@@ -74,11 +80,11 @@ class ProxyProblem(StatedProblem):
         offset = rows.matrix @ (v - slopes @ x)
         return PrivateRows(rows.matrix @ slopes, rows.lower - offset, rows.upper - offset)
 
-    def hessian(self, x: Array, lam: Array, mu: Array | None = None) -> Array:
+    def hessian(self, x: Array, lam: Array, mu: Array | None = None) -> Matrix:
         if self.constant_hessian is not None:
             return self.constant_hessian
         (v, slopes), rows = self.lifted(x), self.statement.private_rows
-        hessian = slopes.T @ self.cost.hessian(v, v - np.inf, v + np.inf) @ slopes
+        hessian: Array = slopes.T @ (self.cost.hessian(v, v - np.inf, v + np.inf) @ slopes)
         if not self.affine:
             pull = self.cost.gradient(v) + lam @ self.matrix + (0.0 if mu is None or rows is None else mu @ rows.matrix)
             bend = weighted_hessian(self.response, x[: self.inputs], pull[: self.statement.visible])

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from coalloc_agents.statement import values
 from coalloc_agents.statement.compiler import Statement, statement_of
 from coalloc_agents.statement.conflict import LOOSEN, conflict
@@ -64,9 +66,8 @@ def own_conflict(brief: Brief) -> str | None:
 
 
 def agent_start(brief: Brief, statement: Statement, source: Source) -> Array:
-    matrix = array(brief.signs)[:, None] * statement.contributes
-    share, equality = array(brief.share), array(brief.equality)
-    return try_cost(statement, lambda: start_point(statement, matrix, share, equality), source, ())
+    signs, share, equality = array(brief.signs), array(brief.share), np.array(brief.equality)
+    return try_cost(statement, lambda: start_point(statement, signs, share, equality), source, ())
 
 
 def _restated(brief: Brief, data: dict[str, Any], find_start: FindStart, source: Source) -> tuple[Brief, Statement]:

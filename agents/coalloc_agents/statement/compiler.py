@@ -9,14 +9,16 @@ import numpy as np
 
 from coalloc_agents.statement import rows, values
 from coalloc_agents.statement.costs import CostTerms, read_cost
-from coalloc_agents.statement.names import Names, read_parts, require_size
+from coalloc_agents.statement.names import Names, read_parts, require_dense_size, require_size
 from coalloc_agents.statement.rows import Rows
 from coalloc_agents.statement.slacks import Slacks, missed_by
 from coalloc_agents.statement.source import Path, Source
 from coalloc_agents.statement.terms import TermReader
 from coalloc_core.brief import Brief
+from coalloc_core.costs import Quadratic, Sum
 from coalloc_core.local import PrivateRows
-from coalloc_core.models import Array, Mask, Quadratic, Sum, array
+from coalloc_core.matrices import Entries
+from coalloc_core.models import Array, Mask, array
 
 _COMMON_KEYS = ("parts", "before", "bounds", "cost", "contributes", "constraints")
 AGENT_KEYS = (*_COMMON_KEYS, "integer", "auxiliary")
@@ -35,8 +37,8 @@ class Statement:
     lower: Array
     upper: Array
     cost: CostTerms
-    contributes: Array  # shared rows × entries, in the scenario's own terms
-    committed: Array  # what `before` adds to the shared rows
+    contributes: Entries  # shared rows × entries, in the scenario's own terms
+    committed: Entries  # what `before` adds to the shared rows, as one column
     own_rows: list[Rows]
     integer: Mask
     slacks: Slacks  # of the own rows that have a penalty
@@ -56,6 +58,11 @@ class Statement:
         sides = zip(self.slacks.row.tolist(), self.slacks.sign.tolist(), strict=True)
         slacks = [f"({'over' if sign > 0 else 'under'}) {self.stated_rows.steps[row]}" for row, sign in sides]
         return [*self.names.all, *curves, *slacks]
+
+    @property
+    def nonzeros(self) -> int:
+        kinks = sum(2 * len(curve.slopes) for curve in self.cost.curves)
+        return len(self.contributes) + len(self.cost.quadratic) + sum(len(one.matrix) for one in self.own_rows) + kinks
 
     @property
     def slack_entries(self) -> slice:
@@ -81,24 +88,18 @@ class Statement:
     @cached_property
     def private_rows(self) -> PrivateRows | None:
         """Its own rows, and then those that keep each piecewise cost's entry above every segment."""
-        parts, curves = len(self.names), self.cost.curves
-        lower = [*(block.lower for block in self.own_rows), *(np.full(len(one.slopes), -np.inf) for one in curves)]
-        upper = [*(block.upper for block in self.own_rows), *(-curve.intercepts for curve in curves)]
-        if not lower:
+        if not (self.own_rows or self.cost.curves):
             return None
-        ends = np.cumsum([0, *map(len, lower)])
-        matrix, spans = np.zeros((ends[-1], self.entries)), list(map(slice, ends, ends[1:]))
-        for span, block in zip(spans, self.own_rows, strict=False):
-            matrix[span, :parts] = block.matrix
-        for entry, (span, curve) in enumerate(zip(spans[len(self.own_rows) :], curves, strict=True), start=parts):
-            matrix[span, curve.part], matrix[span, entry] = curve.slopes, -1.0
-        matrix[self.slacks.row, np.arange(self.entries)[self.slack_entries]] = -self.slacks.sign
-        return PrivateRows(matrix, np.concatenate(lower), np.concatenate(upper))
+        segments = [rows.segment_rows(curve, entry) for entry, curve in enumerate(self.cost.curves, len(self.names))]
+        stated = rows.joined([self.stated_rows, *segments], self.entries)
+        loosening = (self.slacks.row, np.arange(self.entries)[self.slack_entries], -self.slacks.sign)
+        matrix = Entries.gathered([stated.matrix.placed(), loosening], stated.matrix.shape)
+        return PrivateRows(matrix.matrix(), stated.lower, stated.upper)
 
     def _missed(self, parts: Array, tol: float) -> Array:
         own = self.stated_rows
         parts = parts[: len(self.names)]
-        return missed_by(own.matrix @ parts, own.lower, own.upper, tol * (abs(own.matrix) @ np.abs(parts)))
+        return missed_by(own.matrix.dot(parts), own.lower, own.upper, tol * own.matrix.bulk(parts))
 
     def shortfall(self, parts: Array, tol: float) -> dict[str, float]:
         """By how much each row with a penalty is missed. One that holds to the relative `tol` is not."""
@@ -123,6 +124,8 @@ def compile_statement(
     if given.get("parts") is None:
         given = given | {"parts": _numbered(given, [*bounds.values(), *hints], source, path)}
     names = read_parts(given["parts"], source, (*path, "parts"))
+    if human:
+        require_dense_size(len(names), "a human", source, (*path, "parts"))
     visible = _visible(given.get("auxiliary"), names, source, (*path, "auxiliary"))
     cost = read_cost(given.get("cost"), names, source, (*path, "cost"))
     integer = _integer(given.get("integer"), names, visible, cost, source, path)
@@ -148,7 +151,7 @@ def compile_statement(
     if extra := len(cost.curves) + len(slacks.row):
         lower = np.concatenate([lower, np.full(len(cost.curves), -np.inf), np.zeros(len(slacks.row))])
         upper = np.append(upper, np.full(extra, np.inf))
-        matrix = np.pad(matrix, ((0, 0), (0, extra)))
+        matrix = matrix.widened(len(lower))
         integer = np.pad(integer, (0, extra))
     given = given | {key: _without_infinities(given[key]) for key in ("bounds", "constraints") if key in given}
     return Statement(given, names, visible, lower, upper, cost, matrix, committed, own, integer, slacks)
@@ -194,6 +197,8 @@ def _integer(data: Any, names: Names, visible: int, cost: CostTerms, source: Sou
         integer[:visible] = True
     elif data is not None and data is not False:
         integer[names.chosen(data, source, (*path, "integer"))] = True
+    if integer.any():
+        require_dense_size(len(names), "a node with whole numbers", source, (*path, "integer"))
     if integer.any() and not cost.is_quadratic:
         kind = "a plugin's cost" if cost.plugin else "a log cost"
         cause = f"a node with whole numbers cannot have {kind}, as its step must be an integer quadratic program"

@@ -6,7 +6,9 @@ from typing import TypeVar
 import numpy as np
 
 from coalloc_agents.statement.compiler import Statement
+from coalloc_agents.statement.rows import joined
 from coalloc_agents.statement.values import listed
+from coalloc_core.matrices import Entries, column_units
 from coalloc_core.solvers.program import Outcome, Program, Solver
 
 BRANCHES = 200
@@ -43,13 +45,18 @@ def _solver() -> Solver:
 
 def _own_program(statement: Statement) -> Program:
     """The node's bounds, whole numbers and hard rows, with no cost."""
-    blocks, parts = statement.hard_rows, len(statement.names)
-    matrix = np.vstack([block.matrix for block in blocks])
-    scale = np.abs(matrix).max(axis=1)
+    parts = len(statement.names)
+    hard = joined(statement.hard_rows, parts)
+    # HiGHS drops small coefficients, so each part is first measured in a unit that evens out the rows that it is in.
+    unit = np.where(statement.integer[:parts], 1.0, column_units(hard.matrix))
+    matrix = hard.matrix.times(unit[hard.matrix.column])
+    scale = matrix.row_most(matrix.weight)
     scale[scale == 0] = 1.0
-    lower = np.append(statement.lower[:parts], np.concatenate([block.lower for block in blocks]) / scale)
-    upper = np.append(statement.upper[:parts], np.concatenate([block.upper for block in blocks]) / scale)
-    return Program(None, np.zeros(parts), matrix / scale[:, None], lower, upper, statement.integer[:parts])
+    lower = np.append(statement.lower[:parts] / unit, hard.lower / scale)
+    upper = np.append(statement.upper[:parts] / unit, hard.upper / scale)
+    return Program(
+        None, np.zeros(parts), matrix.rows_times(1 / scale).matrix(), lower, upper, statement.integer[:parts]
+    )
 
 
 def conflict(statement: Statement) -> str | None:
@@ -83,15 +90,16 @@ def conflict(statement: Statement) -> str | None:
 def never_positive(statement: Statement) -> str | None:
     """A part with a log cost that the node's own rows keep from being positive, if there is one."""
     logged = np.flatnonzero(statement.cost.log)
-    if not (statement.hard_rows and logged.size):
+    if not (logged.size and statement.hard_rows):
         return None
     # One more entry is at most each of those parts, and is maximised.
     own, parts = _own_program(statement), len(statement.names)
-    below = np.hstack((np.eye(parts)[logged], -np.ones((len(logged), 1))))
+    each, ones = np.arange(len(logged)), np.ones(len(logged))
+    below = Entries.gathered([(each, logged, ones), (each, 0 * each + parts, -ones)], (len(logged), parts + 1))
     program = Program(
         None,
         np.append(own.gradient, -1.0),
-        np.vstack((np.pad(own.matrix, ((0, 0), (0, 1))), below)),
+        Entries.stacked([Entries.of(own.matrix), below], parts + 1).matrix(),
         np.append(np.insert(own.lower, parts, -np.inf), np.zeros(len(logged))),
         np.append(np.insert(own.upper, parts, 1.0), np.full(len(logged), np.inf)),
     )

@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coalloc_agents.statement import values
-from coalloc_agents.statement.names import Names
+from coalloc_agents.statement import limits, values
+from coalloc_agents.statement.names import Names, require_dense_size
 from coalloc_agents.statement.source import Path, Source
 from coalloc_core import registry
-from coalloc_core.models import Array, Quadratic, Sum, array
+from coalloc_core.costs import Quadratic, Sum
+from coalloc_core.matrices import Entries, is_semidefinite
+from coalloc_core.models import Array, array
 
 KEYS = ("quadratic", "linear", "constant", "log", "piecewise", "model", "parameters")
 ROUNDING = 1e-9
@@ -28,7 +30,7 @@ class Curve(NamedTuple):
 class CostTerms:
     """Over a node's parts."""
 
-    quadratic: Array  # Q, or its diagonal if it has nothing else
+    quadratic: Entries  # Q, which is symmetric
     linear: Array
     constant: float
     log: Array
@@ -42,12 +44,10 @@ class CostTerms:
 
     def build(self, penalties: Array) -> Quadratic | Sum:
         """Over the parts, one entry for each curve, which stands for that curve's cost, and slacks at `penalties`."""
-        parts = len(self.linear)
         linear = np.concatenate([self.linear, np.ones(len(self.curves)), penalties])
-        matrix = np.zeros((len(linear), len(linear)))
-        if self.quadratic.any():
-            matrix[:parts, :parts] = np.diag(self.quadratic) if self.quadratic.ndim == 1 else self.quadratic
-        quadratic = Quadratic(matrix, linear, self.constant)
+        quadratic = Quadratic(
+            Entries(*self.quadratic.placed(), (len(linear), len(linear))).matrix(), linear, self.constant
+        )
         if self.is_quadratic:
             return quadratic
         return Sum(quadratic, self.log, registry.build_cost(self.plugin) if self.plugin else None)
@@ -56,8 +56,11 @@ class CostTerms:
         """The plugin's model if there is one, and otherwise the quadratic terms, as plain data."""
         if self.plugin:
             return self.plugin
-        matrix = np.diag(self.quadratic) if self.quadratic.ndim == 1 else self.quadratic
-        terms = {"quadratic": matrix.tolist(), "linear": self.linear.tolist(), "constant": self.constant}
+        terms = {
+            "quadratic": self.quadratic.dense().tolist(),
+            "linear": self.linear.tolist(),
+            "constant": self.constant,
+        }
         return {"model": "quadratic", **terms}
 
 
@@ -77,7 +80,9 @@ def read_cost(data: Any, parts: Names, source: Source, path: Path) -> CostTerms:
             linear[curve.part] += curve.slopes[0]
             constant += float(curve.intercepts[0])
     quadratic = _quadratic(given.get("quadratic"), parts, source, (*path, "quadratic"))
-    return CostTerms(quadratic, linear, constant, log, curves, _plugin(given, source, path))
+    if plugin := _plugin(given, source, path):
+        require_dense_size(len(parts), "a node with a plugin's cost", source, (*path, "model"))
+    return CostTerms(quadratic, linear, constant, log, curves, plugin)
 
 
 def _plugin(given: dict[str, Any], source: Source, path: Path) -> dict[str, Any] | None:
@@ -89,29 +94,34 @@ def _plugin(given: dict[str, Any], source: Source, path: Path) -> dict[str, Any]
     return {"model": values.label(given["model"], source, (*path, "model")), "parameters": parameters}
 
 
-def _quadratic(data: Any, parts: Names, source: Source, path: Path) -> Array:
+def _quadratic(data: Any, parts: Names, source: Source, path: Path) -> Entries:
+    given = _stated_quadratic(data, parts, source, path)
+    if (given.row == given.column).all() and (given.value >= 0).all():
+        return given.summed()
+    # xᵀQx sees only the symmetric part.
+    matrix = Entries.gathered([given.placed(), (given.column, given.row, given.value)], given.shape).times(0.5).summed()
+    if not is_semidefinite(matrix.matrix()):
+        cause = "is not convex"
+        if len(parts) <= limits.DENSE_PARTS:
+            cause += f": its least eigenvalue is {np.linalg.eigvalsh(matrix.dense()).min():.3g}"
+        raise source.error(path, cause, "Make the matrix positive semidefinite.")
+    return matrix
+
+
+def _stated_quadratic(data: Any, parts: Names, source: Source, path: Path) -> Entries:
     """A matrix, a diagonal, or a map by part whose entries are on the diagonal unless they are maps too."""
     if isinstance(data, list) and any(isinstance(row, list) for row in data):
-        given = values.matrix(data, len(parts), len(parts), source, path)
-    elif isinstance(data, dict) and (rows := {key: row for key, row in data.items() if isinstance(row, dict)}):
-        given = np.diag(parts.vector({key: data[key] for key in data if key not in rows}, source, path))
-        for places, row, place in parts.entries(rows, source, path):
-            if len(places) > 1:
-                raise source.error(place, "a whole series cannot have cross terms", "Name one of its steps.")
-            given[places[0]] += parts.vector(row, source, place)
-    else:
-        given = parts.vector(data, source, path)
-        if not (given < 0).any():
-            return given
-        given = np.diag(given)
-    matrix = (given + given.T) / 2  # xᵀQx sees only the symmetric part
-    # Judged on a unit diagonal, so that a small part cannot hide behind a large one.
-    unit = np.sqrt(np.abs(matrix.diagonal()))
-    scaled = matrix / np.outer(np.where(unit > 0, unit, 1.0), np.where(unit > 0, unit, 1.0))
-    if matrix[unit == 0].any() or np.linalg.eigvalsh(scaled).min() < -1e-9:
-        cause = f"is not convex: its least eigenvalue is {np.linalg.eigvalsh(matrix).min():.3g}"
-        raise source.error(path, cause, "Make the matrix positive semidefinite.")
-    return array(matrix)
+        return Entries.of(values.matrix(data, len(parts), len(parts), source, path))
+    if not (isinstance(data, dict) and (rows := {key: row for key, row in data.items() if isinstance(row, dict)})):
+        return Entries.diagonal(parts.vector(data, source, path))
+    diagonal = Entries.diagonal(parts.vector({key: data[key] for key in data if key not in rows}, source, path))
+    pieces = [diagonal.placed()]
+    for places, row, place in parts.entries(rows, source, path):
+        if len(places) > 1:
+            raise source.error(place, "a whole series cannot have cross terms", "Name one of its steps.")
+        terms = parts.nonzeros(row, source, place)
+        pieces.append((np.full(len(terms), places[0]), np.fromiter(terms, np.intp), array(list(terms.values()))))
+    return Entries.gathered(pieces, diagonal.shape)
 
 
 def _curves(data: Any, parts: Names, source: Source, path: Path) -> list[Curve]:

@@ -76,6 +76,13 @@ class Names:
             found[places] = values.vector(amounts, len(places), source, place, absent=absent, each="step")
         return found
 
+    def nonzeros(self, value: Any, source: Source, path: Path) -> dict[int, float]:
+        """The same as `vector` by place, in time that follows what is written."""
+        found: dict[int, float] = {}
+        for places, amounts, place in self.entries(value, source, path):
+            found.update(zip(places, values.vector(amounts, len(places), source, place, each="step"), strict=True))
+        return found
+
     def chosen(self, value: Any, source: Source, path: Path) -> list[int]:
         """The places of a list of names."""
         if not isinstance(value, list):
@@ -108,3 +115,9 @@ def require_size(size: int, source: Source, path: Path) -> None:
     if not 1 <= size <= limits.PARTS:
         cause = f"has more than {limits.PARTS:,} parts, with every step of a series counted" if size else "has no parts"
         raise source.error(path, cause, f"Give a node from 1 to {limits.PARTS:,} parts.")
+
+
+def require_dense_size(size: int, kind: str, source: Source, path: Path) -> None:
+    if size > limits.DENSE_PARTS:
+        cause = f"{kind} may have {limits.DENSE_PARTS:,} parts at most, with every step of a series counted"
+        raise source.error(path, f"{cause}, and this one has {size:,}", "Use fewer steps, or split the node.")

@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coalloc_agents.statement import limits, values
+from coalloc_agents.statement.costs import Curve
 from coalloc_agents.statement.names import Names, steps_of
 from coalloc_agents.statement.slacks import read_penalty
 from coalloc_agents.statement.source import Path, Source
 from coalloc_agents.statement.terms import TermReader
+from coalloc_core.matrices import Entries
 from coalloc_core.models import Array
 
 SENSES = ("at_most", "at_least", "equal")
@@ -20,7 +22,7 @@ class Rows(NamedTuple):
 
     name: str
     steps: list[str]
-    matrix: Array
+    matrix: Entries
     lower: Array
     upper: Array
     penalty: Array
@@ -31,10 +33,12 @@ class Rows(NamedTuple):
         return bool(np.isinf(self.penalty).all())
 
 
-def contributions(data: Any, rows: Names, reader: TermReader, source: Source, path: Path) -> tuple[Array, Array]:
-    """The node's use of the shared rows, as matrix·x + constant."""
-    matrix, constant = np.zeros((len(rows), len(reader.parts))), np.zeros(len(rows))
-    for places, terms, place in rows.entries(data, source, path):
+def contributions(data: Any, rows: Names, reader: TermReader, source: Source, path: Path) -> tuple[Entries, Entries]:
+    """The node's use of the shared rows, as matrix·x + constant. The constant is a matrix of one column."""
+    given = list(rows.entries(data, source, path))
+    overridden = [places[0] for places, _, place in given if place[-1] in rows.place]
+    coefficients, constants = [], []
+    for places, terms, place in given:
         row, steps = place[-1], reader.steps(terms, place)
         if steps is not None and row in rows.place:
             remedy = "Name one step, or the bare series for its sum; or give the row a list of limits."
@@ -44,8 +48,15 @@ def contributions(data: Any, rows: Names, reader: TermReader, source: Source, pa
             raise source.error(place, cause, "Give them the same length.")
         if steps is None and len(places) > 1:
             _refuse_sums(terms, reader.parts, source, place)
-        matrix[places], constant[places], _ = reader.read(terms, len(places), place)
-    return matrix, constant
+        matrix, constant, kept = reader.read(terms, len(places), place)
+        at = np.array(places)
+        if overridden and row not in rows.place:
+            kept = ~np.isin(at, overridden)
+            matrix = matrix.where(kept[matrix.row])
+        coefficients.append(matrix.placed(at))
+        if constant.any():
+            constants.append(Entries.of((constant * kept)[:, None]).placed(at))
+    return Entries.gathered(coefficients, (len(rows), len(reader.parts))), Entries.gathered(constants, (len(rows), 1))
 
 
 def _refuse_sums(terms: Any, parts: Names, source: Source, path: Path) -> None:
@@ -66,9 +77,12 @@ def private_rows(data: Any, reader: TermReader, source: Source, path: Path) -> l
 
 def joined(blocks: Sequence[Rows], parts: int) -> Rows:
     """All of these rows as one block."""
-    nothing = Rows("", [], np.zeros((0, parts)), np.zeros(0), np.zeros(0), np.zeros(0))
-    _, steps, *arrays = zip(nothing, *blocks, strict=True)
-    return Rows("", [step for names in steps for step in names], *map(np.concatenate, arrays))
+    nothing = Rows("", [], Entries.none(0, parts), np.zeros(0), np.zeros(0), np.zeros(0))
+    if not blocks:
+        return nothing
+    _, steps, matrices, *arrays = zip(*blocks, strict=True)
+    names = [step for names in steps for step in names]
+    return Rows("", names, Entries.stacked(matrices, parts), *map(np.concatenate, arrays))
 
 
 def require_few(count: int, source: Source, path: Path) -> None:
@@ -100,12 +114,12 @@ def _private_row(name: str, data: Any, reader: TermReader, source: Source, path:
             cause = f"crossed limits: at least {least:g} leaves no room below {most:g}"
             raise source.error(path, cause, "Lower at_least or raise at_most.")
     lower, upper = lower - terms.constant, upper - terms.constant
-    idle = np.where(terms.matrix.any(axis=1), np.isinf(lower) & np.isinf(upper), (lower <= 0) & (upper >= 0))
+    idle = np.where(terms.matrix.row_sums() > 0, np.isinf(lower) & np.isinf(upper), (lower <= 0) & (upper >= 0))
     kept = terms.kept & ~idle
     names = [name] if steps is None else steps_of(name, steps)
     penalty = read_penalty(row.get("penalty"), steps or 1, source, (*path, "penalty"))
     names = [names[step] for step in np.flatnonzero(kept)]
-    return Rows(name, names, terms.matrix[kept], lower[kept], upper[kept], penalty[kept])
+    return Rows(name, names, terms.matrix.rows_at(kept), lower[kept], upper[kept], penalty[kept])
 
 
 def bound_rows(parts: Names, lower: Array, upper: Array) -> Rows:
@@ -113,7 +127,17 @@ def bound_rows(parts: Names, lower: Array, upper: Array) -> Rows:
     limited = np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))
     steps = [f"bounds of {parts.all[part]}" for part in limited]
     hard = np.full(len(limited), np.inf)
-    return Rows("bounds", steps, np.eye(len(parts))[limited], lower[limited], upper[limited], hard)
+    matrix = Entries(np.arange(len(limited)), limited, np.ones(len(limited)), (len(limited), len(parts)))
+    return Rows("bounds", steps, matrix, lower[limited], upper[limited], hard)
+
+
+def segment_rows(curve: Curve, entry: int) -> Rows:
+    """They keep the entry that stands for a piecewise cost above each of its segments."""
+    count = len(curve.slopes)
+    each, unlimited = np.arange(count), np.full(count, np.inf)
+    pieces = [(each, np.full(count, curve.part), curve.slopes), (each, np.full(count, entry), np.full(count, -1.0))]
+    matrix = Entries.gathered(pieces, (count, entry + 1))
+    return Rows("piecewise", ["piecewise"] * count, matrix, -unlimited, -curve.intercepts, unlimited)
 
 
 def common_length(parts: Names, source: Source, path: Path) -> int | None:
@@ -146,4 +170,4 @@ def fatigue_rows(data: Any, parts: Names, source: Source, path: Path) -> Rows:
         matrix[:, places] = np.tril(kept ** np.abs(time[:, None] - time)) * gain[places]
     upper = limit - before * kept ** (time + 1.0)
     penalty = read_penalty(given.get("penalty"), steps, source, (*path, "penalty"))
-    return Rows("fatigue", steps_of("fatigue", steps), matrix, np.full(steps, -np.inf), upper, penalty)
+    return Rows("fatigue", steps_of("fatigue", steps), Entries.of(matrix), np.full(steps, -np.inf), upper, penalty)

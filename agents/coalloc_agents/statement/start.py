@@ -3,6 +3,7 @@
 import numpy as np
 
 from coalloc_agents.statement.compiler import Statement
+from coalloc_core.matrices import Entries
 from coalloc_core.models import Array, Cost, Mask, array
 
 RETREATS = 12
@@ -14,17 +15,17 @@ def is_finite_at(cost: Cost, x: Array) -> bool:
 
 
 @np.errstate(all="ignore")
-def start_point(statement: Statement, matrix: Array, share: Array, equality: Array) -> Array:
-    """All entries. `matrix`·x + `share` ≤ 0, or = 0, is what the node would face if it had no neighbours."""
+def start_point(statement: Statement, signs: Array, share: Array, equality: Mask) -> Array:
+    """All entries. With no neighbours, the node would face `signs`·use + `share` ≤ 0, or = 0."""
     terms, parts = statement.cost, len(statement.names)
     lower, upper = statement.lower[:parts], statement.upper[:parts]
     base = np.clip(0.0, lower, upper)
     if terms.is_quadratic:
         return statement.completed(base)
-    cost, matrix = statement.cost_function(), matrix[:, :parts]
+    cost = statement.cost_function()
     room = np.where(upper > base, upper, lower) - base
     room = np.where((terms.log > 0) | (terms.plugin is not None), room, 0.0)
-    reach, needed = _reach(statement, matrix, share, equality, np.sign(room))
+    reach, needed = _reach(statement, signs, share, equality, np.sign(room))
 
     def out(distance: Array) -> Array:
         return statement.completed(base + np.sign(room) * distance)
@@ -45,15 +46,14 @@ def start_point(statement: Statement, matrix: Array, share: Array, equality: Arr
     return out(distance)
 
 
-def _reach(statement: Statement, matrix: Array, share: Array, equality: Array, way: Array) -> tuple[Array, Mask]:
+def _reach(statement: Statement, signs: Array, share: Array, equality: Mask, way: Array) -> tuple[Array, Mask]:
     """How far each part goes before some row is full or met, and whether a row needs it to go."""
-    if (own := statement.private_rows) is not None:
-        stated = own.matrix[: sum(len(block.steps) for block in statement.own_rows), : len(way)]
-        matrix = np.vstack([matrix, stated, -stated])
-        share = np.concatenate([share, -own.upper[: len(stated)], own.lower[: len(stated)]])
-        equality = np.concatenate([equality, np.zeros(2 * len(stated), bool)])
-    moves = matrix * way
-    closing = moves * share[:, None] < 0
-    fills = np.abs(share) / np.where(closing, np.abs(moves), 0.0).sum(axis=1)
-    reach = np.where(closing, fills[:, None], np.inf).min(axis=0)
-    return reach, closing[(share > 0) | (equality > 0)].sum(axis=0) > 0
+    own, shared = statement.stated_rows, statement.contributes.rows_times(signs)
+    used = shared.row_sums() > 0
+    rows = Entries.stacked([shared.rows_at(used), own.matrix, own.matrix.times(-1.0)], len(way))
+    share = np.concatenate([share[used], -own.upper, own.lower])
+    binding = (share > 0) | np.pad(equality[used], (0, 2 * len(own.steps)))
+    moves = rows.times(way[rows.column])
+    closing = moves.where(moves.value * share[moves.row] < 0)
+    fills = np.abs(share) / closing.row_sums(closing.weight)
+    return closing.column_least(fills[closing.row]), closing.column_sums(binding[closing.row]) > 0

@@ -1,16 +1,16 @@
 """Linear terms over a node's parts, which repeat for every step where they say `@t`."""
 
 import re
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from coalloc_agents.statement import values
+from coalloc_agents.statement import limits, values
 from coalloc_agents.statement.names import Names
 from coalloc_agents.statement.source import Path, Source
 from coalloc_core.errors import suggest
-from coalloc_core.models import Array, Mask
+from coalloc_core.matrices import Entries, Piece
+from coalloc_core.models import Array, Mask, Places, array
 
 _AT_T = re.compile(r"(.+)@t(?: *([-+]) *([0-9]{1,6}))?")
 
@@ -18,7 +18,7 @@ _AT_T = re.compile(r"(.+)@t(?: *([-+]) *([0-9]{1,6}))?")
 class Terms(NamedTuple):
     """matrix·x + constant, with one row per step. A step that reaches outside its series is not `kept`."""
 
-    matrix: Array
+    matrix: Entries
     constant: Array
     kept: Mask
 
@@ -27,6 +27,7 @@ class TermReader:
     def __init__(self, parts: Names, before: Any, source: Source, path: Path) -> None:
         """`before` gives each series' value before step 0: one number, or a list of them that ends with the latest."""
         self.parts, self._source = parts, source
+        self._nonzeros = 0
         self._before: dict[str, Array] = {}
         for series, past in values.section(before, None, source, path).items():
             self._series(series, (*path, series))
@@ -41,7 +42,7 @@ class TermReader:
 
     def _moving(self, terms: Any) -> dict[str, tuple[str, int]]:
         """The series and the shift of each key with `@t`."""
-        keys = [key for key in terms if key not in self.parts.place] if isinstance(terms, Mapping) else []
+        keys = [key for key in terms if key not in self.parts.place] if isinstance(terms, dict) else []
         matches = [match for key in keys if (match := _AT_T.fullmatch(str(key)))]
         return {match[0]: (match[1], int(f"{match[2] or ''}{match[3] or 0}")) for match in matches}
 
@@ -55,27 +56,56 @@ class TermReader:
 
     def read(self, terms: Any, steps: int, path: Path) -> Terms:
         """Whatever has no `@t` is the same at every step, and the bare name of a series is the sum over its steps."""
-        source, moving = self._source, self._moving(terms)
-        found = Terms(np.zeros((steps, len(self.parts))), np.zeros(steps), np.ones(steps, bool))
+        source, moving, shape = self._source, self._moving(terms), (steps, len(self.parts))
+        constant, kept = np.zeros(steps), np.ones(steps, bool)
         if not isinstance(terms, dict):
-            found.matrix[:] = values.vector(terms, len(self.parts), source, path)
-            return found
-        for key, amounts in values.section(terms, None, source, path).items():
+            every_part = values.vector(terms, len(self.parts), source, path)
+            piece = self._at_every_step(np.arange(len(every_part)), every_part, steps, path)
+            return Terms(Entries(*piece, shape), constant, kept)
+        pieces: list[Piece] = []
+        steady_places: list[int] = []
+        steady_amounts: list[float] = []
+        for key, given in values.section(terms, None, source, path).items():
+            place = (*path, key)
             if key in moving:
-                self._shift(found, *moving[key], values.vector(amounts, steps, source, (*path, key), each="step"))
+                amounts = values.vector(given, steps, source, place, each="step")
+                pieces.append(self._shifted(*moving[key], amounts, constant, kept))
+                self._count(steps, path)
+                continue
+            places = self.parts.find(key, source, place)
+            if not isinstance(given, list):
+                steady_places += places
+                steady_amounts += [values.number(given, source, place)] * len(places)
+            elif len(places) == 1 and steps > 1:
+                amounts = values.vector(given, steps, source, place, each="step")
+                pieces.append((np.arange(steps), np.full(steps, places[0]), amounts))
+                self._count(steps, path)
             else:
-                places = self.parts.find(key, source, (*path, key))
-                if len(places) == 1 and steps > 1 and isinstance(amounts, list):
-                    found.matrix[:, places[0]] += values.vector(amounts, steps, source, (*path, key), each="step")
-                else:
-                    found.matrix[:, places] += values.vector(amounts, len(places), source, (*path, key), each="step")
-        found.matrix[~found.kept], found.constant[~found.kept] = 0.0, 0.0
-        return found
+                steady_places += places
+                steady_amounts += values.vector(given, len(places), source, place, each="step").tolist()
+        pieces.append(self._at_every_step(np.array(steady_places, np.intp), array(steady_amounts), steps, path))
+        matrix = Entries.gathered(pieces, shape).summed()
+        return Terms(matrix if kept.all() else matrix.where(kept[matrix.row]), constant * kept, kept)
 
-    def _shift(self, found: Terms, series: str, shift: int, amounts: Array) -> None:
+    def _count(self, nonzeros: int, path: Path) -> None:
+        """A few lines can stand for billions of coefficients, so they are counted before they take any memory."""
+        self._nonzeros += nonzeros
+        if self._nonzeros > limits.NONZEROS:
+            cause = f"this node's rows have more than {limits.NONZEROS:,} nonzeros, with every step counted"
+            raise self._source.error(path, cause, "Give a sum that many rows repeat a part of its own.")
+
+    def _at_every_step(self, places: Places, amounts: Array, steps: int, path: Path) -> Piece:
+        used = amounts.nonzero()[0]
+        self._count(steps * len(used), path)
+        if steps == 1:
+            return 0 * used, places[used], amounts[used]
+        return np.arange(steps).repeat(len(used)), np.tile(places[used], steps), np.tile(amounts[used], steps)
+
+    def _shifted(self, series: str, shift: int, amounts: Array, constant: Array, kept: Mask) -> Piece:
+        """What lies before the series is added to `constant`, or else that step is taken out of `kept`."""
         places, past = np.array(self.parts.series[series]), self._before.get(series, np.zeros(0))
         reached = np.arange(len(places)) + shift
         inside, earlier = (reached >= 0) & (reached < len(places)), (reached < 0) & (reached >= -len(past))
-        found.matrix[inside, places[reached[inside]]] += amounts[inside]
-        found.constant[earlier] += amounts[earlier] * past[reached[earlier]]
-        found.kept[~(inside | earlier)] = False
+        constant[earlier] += amounts[earlier] * past[reached[earlier]]
+        kept &= inside | earlier
+        return inside.nonzero()[0], places[reached[inside]], amounts[inside]

@@ -9,7 +9,7 @@ from coalloc.model.briefing.shape import shape_of
 from coalloc.model.problem.coupled import Problem
 from coalloc.model.problem.magnitudes import Magnitudes, estimate, evened
 from coalloc_core.brief import Scales
-from coalloc_core.local import convexified, majorant
+from coalloc_core.matrices import convexified, dense, majorant
 from coalloc_core.models import Array
 
 EULER_STEP = 0.01
@@ -73,12 +73,12 @@ def _stiffness(problem: Problem, name: str, typical: Magnitudes, gamma: Array) -
         x = np.clip(problem.start[index] + distance * typical.size[index], problem.lower[index], problem.upper[index])
         if distance and not np.isfinite(local.value(x)):
             continue
-        jacobian = np.nan_to_num(local.at(x).jacobian)
+        jacobian = np.nan_to_num(dense(local.at(x).jacobian))
         matrix = jacobian.T @ (gamma[:, None] * jacobian) / degree
-        bent = local.hessian(x, np.zeros(len(gamma)))
+        bent = dense(local.hessian(x, np.zeros(len(gamma))))
         matrix += convexified(bent)
         if local.constant_hessian is None:
-            priced = local.hessian(x, typical.price) - bent
+            priced = dense(local.hessian(x, typical.price)) - bent
             matrix += convexified(priced) + convexified(-priced)
         diagonals.append(matrix.diagonal())
         majorants.append(majorant(matrix))

@@ -17,10 +17,10 @@ from scipy import sparse
 from coalloc.model.central.optimality import flaw
 from coalloc.model.central.reference import Reference, solve_centrally
 from coalloc.model.problem.coupled import Evaluation, Problem
-from coalloc.model.problem.entries import scaled
 from coalloc.model.problem.magnitudes import Magnitudes
 from coalloc.model.status import Status
-from coalloc_core.models import Array, Places
+from coalloc_core.matrices import Entries, dense, scaled
+from coalloc_core.models import Array, Matrix, Places
 from coalloc_core.solvers.highs import Linear
 from coalloc_core.solvers.program import Outcome, Program
 
@@ -90,12 +90,12 @@ class _Master:
                 index = problem.index[name]
                 slope[index] += local.at(np.zeros(len(index))).gradient
                 self._constant += local.value(np.zeros(len(index)))
-                self._squares += [(index[row != 0], row[row != 0]) for row in _roots(hessian / 2)]
+                self._squares += [(index[places], root) for places, root in _roots(hessian / 2)]
         least = np.repeat([0.0, -np.inf], [len(self._squares), len(self._others)])
         self.is_exact, self._curved = not len(least), np.zeros(len(start.all_excess), bool)
         for name, proxy in problem.humans.items():
             if not proxy.affine:
-                self._curved[: start.shared] |= proxy.matrix.any(axis=1)
+                self._curved[: start.shared] |= proxy.statement.contributes.row_sums() > 0
                 self._curved[problem.sides[name].places if name in problem.sides else []] = True
         self._costs = np.append(slope * self._unit / self._money, np.ones(len(least)))
         self._whole = np.append(problem.integer, np.zeros(len(least), bool))
@@ -150,10 +150,13 @@ class _Master:
         return np.clip(answer.x[: len(self._unit)] * self._unit, self._problem.lower, self._problem.upper), bound
 
 
-def _roots(matrix: Array) -> Array:
-    """Rows r with Σ (r·x)² = xᵀ·matrix·x."""
-    unit = np.sqrt(matrix.diagonal().clip(min=0.0))
-    if np.count_nonzero(matrix) == np.count_nonzero(unit):
-        return np.asarray(np.diag(unit)[unit > 0])
-    values, vectors = np.linalg.eigh(matrix / np.outer(unit + (unit == 0), unit + (unit == 0)))
-    return np.asarray((np.sqrt(values.clip(min=0.0)) * vectors * unit[:, None]).T[values > 1e-12])
+def _roots(matrix: Matrix) -> list[tuple[Places, Array]]:
+    """Rows r with Σ (r·x)² = xᵀ·matrix·x, each by its nonzeros."""
+    unit, entries = np.sqrt(matrix.diagonal().clip(min=0.0)), Entries.of(matrix)
+    in_row = entries.row_sums()
+    roots = [(place, unit[place]) for place in np.flatnonzero(in_row == 1)[:, None]]
+    if len(coupled := np.flatnonzero(in_row > 1)):
+        values, vectors = np.linalg.eigh(dense(matrix[coupled][:, coupled]) / np.outer(unit[coupled], unit[coupled]))
+        rows = (np.sqrt(values.clip(min=0.0)) * vectors * unit[coupled, None]).T[values > 1e-12]
+        roots += [(coupled[row != 0], row[row != 0]) for row in rows]
+    return roots

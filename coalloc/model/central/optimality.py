@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from coalloc.model.problem.coupled import Evaluation, Problem
-from coalloc.model.problem.entries import Entries
 from coalloc.model.problem.magnitudes import Magnitudes
+from coalloc_core.matrices import Entries
 from coalloc_core.models import Array, array
 
 NEARLY_TIGHT = 1e-3

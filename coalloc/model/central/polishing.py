@@ -7,8 +7,8 @@ from scipy import sparse
 
 from coalloc.model.central.optimality import forces, quantities, residuals
 from coalloc.model.problem.coupled import Evaluation, Problem
-from coalloc.model.problem.entries import Entries, scaled
 from coalloc.model.problem.magnitudes import Magnitudes
+from coalloc_core.matrices import Entries, scaled
 from coalloc_core.models import Array, Mask
 
 EXACT = 1e-11

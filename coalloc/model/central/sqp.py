@@ -7,8 +7,8 @@ from scipy import sparse
 
 from coalloc.model.central.polishing import EXACT, polish
 from coalloc.model.problem.coupled import Evaluation, Problem
-from coalloc.model.problem.entries import scaled
 from coalloc.model.problem.magnitudes import Magnitudes
+from coalloc_core.matrices import scaled
 from coalloc_core.models import Array
 from coalloc_core.solvers.clarabel import InteriorPoint
 from coalloc_core.solvers.program import Outcome, Program

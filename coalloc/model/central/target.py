@@ -19,6 +19,7 @@ from coalloc.model.status import Status
 from coalloc_agents.statement.conflict import with_remedy
 from coalloc_agents.statement.values import listed
 from coalloc_core.errors import InputError
+from coalloc_core.matrices import is_definite, plus_diagonal, scaled
 from coalloc_core.models import Array, Mask
 
 SOLVE_SECONDS = 60.0
@@ -94,9 +95,9 @@ class Target:
         for name, local in self.problem.agents.items():
             index = self.problem.index[name]
             size = self.typical.size[index]
-            hessian = local.hessian(self.reference.point.x[index], self.reference.lam) * np.outer(size, size)
+            hessian = scaled(local.hessian(self.reference.point.x[index], self.reference.lam), size, size)
             least = 1e-7 * (self.typical.gradient[index] * size).max()
-            unique[index] = hessian.diagonal().min() > least and np.linalg.eigvalsh(hessian).min() > least
+            unique[index] = is_definite(plus_diagonal(hessian, np.full(len(size), -least)))
         return unique & self.problem.visible
 
     def distance(self, point: Evaluation) -> float:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from coalloc.model.problem.coupled import Problem
+from coalloc_core.matrices import Entries
 from coalloc_proxy.problem import ProxyProblem
 
 
@@ -20,11 +21,11 @@ def doubts(problem: Problem) -> list[str]:
         nonnegative = getattr(local.response, "nonnegative", False)
         if not _rises_with_workload(local, nonnegative):
             found.append(f"the cost of {name} may fall as their curved response rises")
-        for row, amounts, equality in zip(problem.scenario.rows, local.matrix, problem.equality, strict=True):
-            if amounts.any() if equality else (amounts < 0).any():
-                found.append(f"the curved response of {name} helps to meet the row {row.name!r}")
+        terms = Entries.of(local.matrix)
+        for row in np.unique(terms.row[problem.equality[terms.row] | (terms.value < 0)]):
+            found.append(f"the curved response of {name} helps to meet the row {problem.scenario.rows[row].name!r}")
         for rows in local.statement.own_rows:
-            falls, rises = (rows.matrix < 0).any(axis=1), (rows.matrix > 0).any(axis=1)
+            falls, rises = (rows.matrix.row_sums(sign * rows.matrix.value > 0) > 0 for sign in (-1, 1))
             from_above = falls & (rows.upper < np.inf) & ~(nonnegative & ~rises & (rows.upper >= 0))
             from_below = rises & (rows.lower > -np.inf) & ~(nonnegative & ~falls & (rows.lower <= 0))
             if (from_above | from_below).any():
@@ -40,4 +41,4 @@ def _rises_with_workload(local: ProxyProblem, nonnegative: bool) -> bool:
     falling = any(curve.slopes[0] < 0 for curve in cost.curves)
     if not cost.is_quadratic or falling or (least_slope < 0).any():
         return False
-    return bool(not cost.quadratic.any() or (nonnegative and np.all(cost.quadratic >= 0)))
+    return bool(not len(cost.quadratic) or (nonnegative and np.all(cost.quadratic.value >= 0)))

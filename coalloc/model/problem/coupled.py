@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coalloc.model.problem.entries import Entries, gathered
 from coalloc.model.scenario.model import Scenario
 from coalloc.model.scenario.starting import starts
 from coalloc_agents.problem import AgentProblem
 from coalloc_agents.statement.slacks import Slacks, missed_by
 from coalloc_agents.statement.source import Source
-from coalloc_core.local import PrivateRows, convexified
+from coalloc_core.local import PrivateRows
+from coalloc_core.matrices import Entries, Piece, convexified
 from coalloc_core.models import Array, Mask, Places, Spec, array
 from coalloc_proxy.problem import ProxyProblem, build_response
 
@@ -49,10 +49,20 @@ class Sides(NamedTuple):
     origin: Places  # each one's row at the node
     sign: Array
 
-    def of(self, rows: PrivateRows) -> tuple[Array, Array]:
-        """As matrix·x + offset."""
-        limit = np.where(self.sign > 0, rows.upper[self.origin], rows.lower[self.origin])
-        return self.sign[:, None] * rows.matrix[self.origin], -self.sign * limit
+    def of(self, rows: PrivateRows, index: Places) -> tuple[list[Piece], Array]:
+        """As pieces of the whole problem's Jacobian, and what each side's excess is at x = 0."""
+        entries, pieces = Entries.of(rows.matrix), []
+        for sign in (1.0, -1.0):
+            place = np.full(len(rows.lower), -1)
+            place[self.origin[self.sign == sign]] = self.places[self.sign == sign]
+            pieces.append(entries.where(place[entries.row] >= 0).times(sign).placed(place, index))
+        return pieces, -self.sign * np.where(self.sign > 0, rows.upper[self.origin], rows.lower[self.origin])
+
+
+def _sparse(pieces: Sequence[Piece], shape: tuple[int, int]) -> Any:
+    matrix = Entries.gathered(pieces, shape).sparse()
+    matrix.eliminate_zeros()
+    return matrix
 
 
 class Problem:
@@ -142,23 +152,35 @@ class Problem:
         self._offset[self._shared] = self.offset
         slacks = self.shared_slacks
         self._linear[self.shared_slack_entries] = slacks.penalty
-        slopes, bends = [], []
+        slopes, bends = [(slacks.row, self.shared_slack_entries, -slacks.sign)], []
         for name, local in self.members.items():
             if name in self._curved:
                 continue
-            index, origin = self.index[name], local.at(np.zeros(len(self.index[name])))
-            self._offset[self._shared] += origin.use
-            slopes.append((self._shared, index, origin.jacobian))
-            if (private := local.private_rows(origin.x)) is not None:
-                matrix, self._offset[self.sides[name].places] = self.sides[name].of(private)
-                slopes.append((self.sides[name].places, index, matrix))
+            index = self.index[name]
+            origin = np.zeros(len(index))
+            matrix, constant = self._affine_use(name)
+            self._offset[constant.row] += constant.value
+            slopes.append(matrix.placed(0, index))
+            if (private := local.private_rows(origin)) is not None:
+                pieces, self._offset[self.sides[name].places] = self.sides[name].of(private, index)
+                slopes += pieces
             if local.constant_hessian is not None:
-                self._linear[index] += origin.gradient
-                self._constant += local.value(origin.x)
-                bends.append((index, index, local.constant_hessian))
-        self._matrix, self._hessian = gathered(slopes, (rows, size)), gathered(bends, (size, size))
-        self._matrix += Entries(slacks.row, self.shared_slack_entries, -slacks.sign, (rows, size)).matrix()
+                self._linear[index] += self._gradient(name, origin)
+                self._constant += local.value(origin)
+                bends.append(Entries.of(local.constant_hessian).placed(index, index))
+        self._matrix, self._hessian = _sparse(slopes, (rows, size)), _sparse(bends, (size, size))
         self._matrix_bulk, self._hessian_bulk = abs(self._matrix), abs(self._hessian)
+
+    def _affine_use(self, name: str) -> tuple[Entries, Entries]:
+        """A node's use of the shared rows as matrix·x + constant, where the constant is one column."""
+        if name in self.agents:
+            stated, signs = self.agents[name].statement, self.scenario.signs
+            return stated.contributes.rows_times(signs), stated.committed.rows_times(signs)
+        origin = self.humans[name].at(np.zeros(len(self.index[name])))
+        return Entries.of(origin.jacobian), Entries.of(origin.use[:, None])
+
+    def _gradient(self, name: str, own: Array) -> Array:
+        return self.agents[name].cost.gradient(own) if name in self.agents else self.humans[name].at(own).gradient
 
     def at(self, x: Array) -> Evaluation:
         shared, curved = self._shared, self._hessian @ x
@@ -167,23 +189,25 @@ class Problem:
         excess, bulk, slopes = self._matrix @ x + self._offset, self._matrix_bulk @ np.abs(x), []
         for name, local in self._not_quadratic.items():
             index = self.index[name]
-            point = local.at(x[index])
-            cost += local.value(point.x)
-            gradient[index] += point.gradient
-            gradient_bulk[index] += np.abs(point.gradient)
+            own = x[index]
             if name in self._curved:
-                excess[shared] += point.use
-                bulk[shared] += np.abs(point.use)
-                slopes.append((shared, index, point.jacobian))
-                if (private := local.private_rows(point.x)) is not None:
-                    places, (matrix, offset) = self.sides[name].places, self.sides[name].of(private)
-                    excess[places], bulk[places] = (
-                        matrix @ point.x + offset,
-                        np.abs(matrix) @ np.abs(point.x) + abs(offset),
-                    )
-                    slopes.append((places, index, matrix))
+                _, slope, use, jacobian = local.at(own)
+                excess[shared] += use
+                bulk[shared] += np.abs(use)
+                slopes.append(Entries.of(jacobian).placed(0, index))
+                if (private := local.private_rows(own)) is not None:
+                    sides = self.sides[name]
+                    pieces, offset = sides.of(private, index)
+                    excess[sides.places] = sides.sign * (private.matrix @ own)[sides.origin] + offset
+                    bulk[sides.places] = (abs(private.matrix) @ np.abs(own))[sides.origin] + abs(offset)
+                    slopes += pieces
+            else:
+                slope = self._gradient(name, own)
+            cost += local.value(own)
+            gradient[index] += slope
+            gradient_bulk[index] += np.abs(slope)
         bulk = np.maximum(bulk, np.abs(self._offset))
-        jacobian = self._matrix + gathered(slopes, self._matrix.shape) if slopes else self._matrix
+        jacobian = self._matrix + _sparse(slopes, self._matrix.shape) if slopes else self._matrix
         slacks = self.shared_slacks
         made_up = np.bincount(slacks.row, slacks.sign * x[self.shared_slack_entries], len(shared))
         return Evaluation(x, cost, gradient, gradient_bulk, excess, bulk, jacobian, excess[shared] + made_up)
@@ -200,8 +224,8 @@ class Problem:
                 mu = array(np.bincount(sides.origin, sides.sign * lam[sides.places]))
             block = local.hessian(x[index], lam[self._shared], mu)
             certain = name not in self._curved and local.statement.cost.plugin is None
-            blocks.append((index, index, convexified(block) if convex and not certain else block))
-        return self._hessian + gathered(blocks, self._hessian.shape) if blocks else self._hessian
+            blocks.append(Entries.of(convexified(block) if convex and not certain else block).placed(index, index))
+        return self._hessian + _sparse(blocks, self._hessian.shape) if blocks else self._hessian
 
     def pinned(self, entries: Mask, values: Array) -> "Problem":
         """The same problem, with these entries of x held at these values."""
@@ -258,10 +282,12 @@ class Problem:
 
     def uses(self, x: Array) -> dict[str, list[float]]:
         """Each node's use of each shared row, in the scenario's own terms."""
-        signs = self.scenario.signs
-        return {
-            name: (signs * local.at(x[self.index[name]]).use + 0.0).tolist() for name, local in self.members.items()
-        }
+        found = {}
+        for name, local in self.members.items():
+            own = x[self.index[name]]
+            amounts = own if name in self.agents else self.humans[name].lifted(own)[0]
+            found[name] = (local.statement.contributes.dot(amounts) + local.statement.committed.dense()[:, 0]).tolist()
+        return found
 
     def use(self, excess: Array) -> Array:
         """Each shared row's total, in the scenario's own terms."""

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from coalloc.model.problem.coupled import Evaluation, Problem
-from coalloc.model.problem.entries import Entries, scaled
 from coalloc.model.problem.ties import Ties
+from coalloc_core.matrices import Entries, scaled
 from coalloc_core.models import Array
 
 
@@ -48,8 +48,7 @@ def estimate(problem: Problem) -> Magnitudes:
     start = problem.at(np.where(slack, 0.0, problem.start))
     if not slack.any():
         return _estimate(problem, start)
-    hard_rows = scaled(start.jacobian, np.ones(len(start.all_excess)), 1.0 - slack).copy()
-    hard_rows.eliminate_zeros()
+    hard_rows = scaled(start.jacobian, 1.0, 1.0 - slack)
     hard = _estimate(problem, replace(start, gradient=np.where(slack, 0.0, start.gradient), jacobian=hard_rows))
     rows = Entries.of(start.jacobian)
     size = np.where(slack, rows.column_most(hard.all_need[rows.row]), hard.size)
@@ -105,22 +104,16 @@ def _prices(
     rows: Entries, gradient: Array, curvature: Array, width: Array, reach: Array, need: Array
 ) -> tuple[Array, Array]:
     """Each row's typical price and elasticity, as if it were the only row."""
-    price, elasticity = np.ones(len(need)), np.ones(len(need))
     money = _typical((np.abs(gradient) + curvature * reach) * reach)
-    ends = np.searchsorted(rows.row, np.arange(len(need) + 1))
-    for row, span in enumerate(map(slice, ends, ends[1:])):
-        free = width[rows.column[span]] > 0
-        moving, amounts = rows.column[span][free], rows.value[span][free]
-        level = total = 0.0
-        if len(moving):
-            # The prices at which the parts start to move. Their spread stands in for the curvature of a linear cost.
-            marginal = np.sort(gradient[moving] / amounts)
-            low, high = np.interp([0.25, 0.75], np.linspace(0, 1, len(marginal)), marginal)
-            level, spread = float(np.median(np.abs(marginal))), float(2 * (high - low))
-            if spread <= 1e-2 * level and (curvature[moving] == 0).any():
-                spread = 0.1 * level or money / need[row]
-            weight = np.abs(amounts)
-            total = float((weight**2 / (curvature[moving] + weight * spread / reach[moving])).sum())
-        elasticity[row] = total or need[row] ** 2 / money
-        price[row] = level + need[row] / elasticity[row]
-    return price, elasticity
+    moving = rows.where(width[rows.column] > 0)
+    row, part = moving.row, moving.column
+    # The prices at which the parts start to move. Their spread stands in for the curvature of a linear cost.
+    marginal = gradient[part] / moving.value
+    low, high = moving.row_quantiles(marginal, 0.25, 0.75)
+    (level,) = moving.row_quantiles(np.abs(marginal), 0.5)
+    spread = 2 * (high - low)
+    tied = (spread <= 1e-2 * level) & (moving.row_sums(curvature[part] == 0) > 0)
+    spread = np.where(tied, _positive(0.1 * level, money / need), spread)
+    total = moving.row_sums(moving.weight**2 / (curvature[part] + moving.weight * spread[row] / reach[part]))
+    elasticity = np.where(total > 0, total, need**2 / money)
+    return level + need / elasticity, elasticity

@@ -7,7 +7,7 @@ its cost to the parts that it is tied to, and takes its size and gradient from t
 import numpy as np
 
 from coalloc.model.problem.coupled import Evaluation, Problem
-from coalloc.model.problem.entries import Entries
+from coalloc_core.matrices import Entries
 from coalloc_core.models import Array, Mask
 
 HOPS = 8

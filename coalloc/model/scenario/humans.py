@@ -12,7 +12,7 @@ from coalloc.model.scenario.model import Agent, Human, Learning, Member
 from coalloc.model.scenario.schema import HumanData, validate
 from coalloc_agents.statement import values
 from coalloc_agents.statement.compiler import HUMAN_KEYS, compile_statement
-from coalloc_agents.statement.names import Names, read_parts
+from coalloc_agents.statement.names import Names, read_parts, require_dense_size
 from coalloc_agents.statement.rows import common_length
 from coalloc_agents.statement.source import Source
 from coalloc_proxy.regression import FAMILIES, MOST_PARAMETERS, Parameters
@@ -65,6 +65,9 @@ def build_humans(
         if name not in built:
             place = ("humans", name, "response")
             built[name] = responses.build_alone(data[name].response, member.names, agents, near[name], source, place)
+        for agent in built[name][1]:
+            size = len(agents[agent].statement.names)
+            require_dense_size(size, "an agent that a human responds to", source, ("agents", agent, "parts"))
         learning = _learning(name, data[name], member.names, built[name], agents, source)
         humans[name] = Human(name, member.statement, *built[name], learning)
     return humans

@@ -9,10 +9,10 @@ VALUES = 5_000_000
 ALIASES = 200_000
 NODES = 20_000
 EDGES = 200_000
-ROWS = 2_000
+ROWS = 100_000
 """Shared ones, with every step of a series counted."""
 PARTS = _of_one_node.PARTS
-TOTAL_PARTS = 200_000
-COEFFICIENTS = 200_000_000
-"""Over all nodes, parts × (parts + shared rows + private rows): a node keeps its own matrices dense."""
+TOTAL_PARTS = 1_000_000
+NONZEROS = 20_000_000
+"""Coefficients in the rows and the quadratic costs of all nodes."""
 FAULTS = 1_000

@@ -13,24 +13,24 @@ from coalloc_agents.statement.costs import read_cost
 from coalloc_agents.statement.names import Names
 from coalloc_agents.statement.slacks import Slacks
 from coalloc_agents.statement.source import Source
+from coalloc_core.matrices import Entries
 
 
 class Budget:
     """Refuses a team as soon as it is too large, before the rest of it takes any memory."""
 
     def __init__(self, source: Source) -> None:
-        self._source, self._parts, self._coefficients = source, 0, 0
+        self._source = source
+        self._parts = self._nonzeros = 0
 
     def spend(self, member: Member) -> None:
-        stated = member.statement
-        own = sum(len(rows.steps) for rows in stated.own_rows) + sum(len(one.slopes) for one in stated.cost.curves)
-        self._parts += len(stated.names)
-        self._coefficients += stated.entries * (stated.entries + len(stated.committed) + own)
+        self._parts += len(member.statement.names)
+        self._nonzeros += member.statement.nonzeros
         if self._parts > limits.TOTAL_PARTS:
             cause = f"more than {limits.TOTAL_PARTS:,} parts in all, with every step of a series counted"
             raise self._source.error(("agents",), cause, "Use fewer nodes or fewer steps.")
-        if self._coefficients > limits.COEFFICIENTS:
-            cause = f"parts × (parts + rows), summed over the nodes, is more than {limits.COEFFICIENTS:,}"
+        if self._nonzeros > limits.NONZEROS:
+            cause = f"more than {limits.NONZEROS:,} nonzeros in the nodes' rows and costs, with every step counted"
             raise self._source.error(("agents",), cause, "Use fewer nodes, rows or steps.")
 
 
@@ -61,9 +61,9 @@ def _unstated(rows: Names) -> Statement:
     names = Names([])
     nothing = np.zeros(0)
     cost = read_cost(None, names, Source(), ())
-    matrix = np.zeros((len(rows), 0))
+    matrix, committed = Entries.none(len(rows), 0), Entries.none(len(rows), 1)
     slacks = Slacks.of(nothing, nothing, nothing)
-    return Statement({}, names, 0, nothing, nothing, cost, matrix, np.zeros(len(rows)), [], np.zeros(0, bool), slacks)
+    return Statement({}, names, 0, nothing, nothing, cost, matrix, committed, [], np.zeros(0, bool), slacks)
 
 
 def weighted_columns(humans: Mapping[str, Any]) -> dict[str, int]:

@@ -49,7 +49,7 @@ class Member:
     @property
     def contributes(self) -> Array:
         """Rows × parts, as the scenario wrote them."""
-        return self.statement.contributes[:, : len(self.parts)]
+        return self.statement.contributes.widened(len(self.parts)).dense()
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +147,8 @@ class Scenario:
         """Per row: why stations do not wait for its budget, or None if they do and the row is guarded."""
         negative: dict[int, str] = {}
         for name, member in self.members.items():
-            for row in np.flatnonzero((member.statement.contributes < 0).sum(axis=1)).tolist():
+            terms = member.statement.contributes
+            for row in terms.row[terms.value < 0].tolist():
                 negative.setdefault(row, name)
 
         def reason(index: int, row: Row) -> str | None:

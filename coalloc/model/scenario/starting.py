@@ -1,5 +1,7 @@
 """Where each agent starts: at a point where its own cost, and that of every human who responds to it, is finite."""
 
+from functools import partial
+
 import numpy as np
 
 from coalloc.model.scenario.model import Human, Scenario
@@ -14,17 +16,14 @@ from coalloc_proxy.start import human_start
 def starts(scenario: Scenario, source: Source) -> dict[str, Array]:
     """Each agent's entries. Every log and plugin cost is tried there, so this raises InputError."""
     signs, found = scenario.signs, {}
-    users = sum(member.statement.contributes.any(axis=1) for member in scenario.members.values())
+    users = np.zeros(len(signs))
+    for member in scenario.members.values():
+        users[member.statement.contributes.row] += 1  # once, however many of its parts are in the row
     share = -signs * array([row.limit for row in scenario.rows]) / np.maximum(users, 1)
-    equality = array([row.sense == "equal" for row in scenario.rows])
+    equality = np.array([row.sense == "equal" for row in scenario.rows])
     for name, agent in scenario.agents.items():
-        stated = agent.statement
-        found[name] = try_cost(
-            stated,
-            lambda stated=stated: start_point(stated, signs[:, None] * stated.contributes, share, equality),  # type: ignore[misc]
-            source,
-            ("agents", name),
-        )
+        find_start = partial(start_point, agent.statement, signs, share, equality)
+        found[name] = try_cost(agent.statement, find_start, source, ("agents", name))
     for human in scenario.humans.values():
         if not human.statement.cost.is_quadratic and not set(human.sources) & set(scenario.private):
             _steer(scenario, human, found, source)

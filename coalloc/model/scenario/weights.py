@@ -37,7 +37,7 @@ def read_weights(data: Any, own: Names, theirs: Names, source: Source, path: Pat
             raise source.error(place, cause, "Give them the same length.")
         # A term that reaches outside its series is left out, and the others of that step stay.
         for term in [{key: amounts} for key, amounts in terms.items()] if isinstance(terms, dict) else [terms]:
-            matrix[places] += reader.read(term, len(places), place).matrix
+            matrix[places] += reader.read(term, len(places), place).matrix.dense()
     return matrix
 
 

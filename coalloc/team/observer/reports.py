@@ -67,6 +67,7 @@ class NodeReport(msgspec.Struct, gc=False):
     resting: bool = False
     runaway: bool = msgspec.field(default=False, name="strained")
     diverged: bool = False
+    failures: int = 0
     rejected: dict[str, int] = {}
     links: dict[str, LinkReport] = {}
     learning: dict[str, Any] | None = None

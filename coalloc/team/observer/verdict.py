@@ -27,6 +27,8 @@ UNEXPLAINED_DWELL = 10.0
 """Seconds for which a team must stay degraded, with no known cause, before a run ends on that."""
 STUCK_ROUNDS = 2000
 """A degraded team whose use of the rows has not moved for this many rounds has done what it can."""
+FAILED_STEPS = 10
+"""A node whose solvers have failed so many steps in a row is stuck. After fewer, new prices often free it."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,12 @@ class Judge:
             reason = explain(health, seen.aim.problem, latest, seen.balance.uses, seen.stakes.share)
             return Verdict(Status.DEGRADED, reason, final=self._lasts(seen, reports, now, delay, steady=steady))
         self._unexplained_since = self._calm_since = inf
+        if failing := [name for name in health.present if latest[name].failures >= FAILED_STEPS]:
+            reason = (
+                f"no solver could solve the local step of {listed(failing)}, {FAILED_STEPS} times in a row; "
+                "state that node's problem in units in which its numbers are more alike"
+            )
+            return Verdict(Status.DEGRADED, reason, final=True)
         blown = [name for name in health.present if latest[name].diverged]
         if blown and seen.confirmed:
             reason = f"the state of {listed(blown)} grew without bound; try the law admm, or a smaller step"

@@ -6,6 +6,7 @@ from coalloc_core import registry
 from coalloc_core.configuration import Configuration
 from coalloc_core.laws.admm import Admm
 from coalloc_core.laws.base import Law, Setting
+from coalloc_core.laws.dense_view import with_arrays
 from coalloc_core.laws.flow import Euler, Saddle
 from coalloc_core.laws.whole import WholeAdmm
 
@@ -15,7 +16,10 @@ BUILT_IN: dict[str, Callable[[Setting], Law]] = {"admm": Admm, "saddle": Saddle,
 def build_law(setting: Setting) -> Law:
     if setting.whole:
         return WholeAdmm(setting)
-    law: Law = (BUILT_IN.get(setting.law) or registry.factory("law", setting.law))(setting)
+    if setting.law in BUILT_IN:
+        return BUILT_IN[setting.law](setting)
+    setting.problem = with_arrays(setting.problem, setting.start)
+    law: Law = registry.factory("law", setting.law)(setting)
     return law
 
 

@@ -96,7 +96,7 @@ class Admm:
     def _state(self, new: Solution, memory: AdmmMemory, error: Array) -> State:
         levels = self.channels.lists(np.rint(memory.rhos.level).astype(np.int64))
         links = PerLink(self.channels.lists(memory.flow), levels, list(map(max, error.tolist())))
-        return State(new.x, new.lam, self._no_z, None, new.residual, memory, links, new.use)
+        return State(new.x, new.lam, self._no_z, None, new.residual, memory, links, new.use, None, new.failed)
 
     def init(self, x: Array, /) -> State:
         lam, nothing = np.zeros(self.setting.rows), np.zeros(self.channels.shape)

@@ -57,6 +57,8 @@ class State:
     use: Array | None = None
     """Of each row, where the step has worked it out anyway."""
     search: Search | None = None
+    failed: bool = False
+    """No solver could solve the node's own problem in this step."""
 
     @property
     def worst(self) -> float:

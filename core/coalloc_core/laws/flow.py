@@ -7,7 +7,8 @@ import numpy as np
 from coalloc_core.heard import Heard
 from coalloc_core.laws.base import Setting, State
 from coalloc_core.laws.tuning import FLOW
-from coalloc_core.local import Point, convexified, majorant
+from coalloc_core.local import Point
+from coalloc_core.matrices import convexified, majorant, majorant_of_squares
 from coalloc_core.models import Array
 from coalloc_core.projection import Projection
 from coalloc_core.snapshot import Snapshot
@@ -140,7 +141,7 @@ class Saddle(_Flow):
         setting, d = self.setting, max(degree, 1)
         theta = FLOW.price_step
         kappa = FLOW.lockstep_z_step if setting.lockstep else FLOW.stale_z_step
-        rows = majorant(point.jacobian.T @ (setting.gamma[:, None] * point.jacobian)) / d
+        rows = majorant_of_squares(point.jacobian, setting.gamma) / d
         coupling = rows + self._stiffness + (1e-6 if self._rows is None else FLOW.least_curvature) * self._typical
         steps = _Steps(theta / d * setting.gamma, theta / d, theta * kappa / (setting.gamma * d * d), coupling)
         self._steps[degree] = steps

@@ -1,26 +1,22 @@
 """The quadratic model of `admm`'s local problem around a point, written as a QP in typical sizes.
 
-An equality row adds (m + G·u)²/(2G) to the objective. An inequality row gets a variable t of its own, which costs
-G·t²/2 and must be at least u + m/G. So the Hessian stays diagonal wherever the cost's and the equalities' are.
-A row with a penalty gets a t too, and for each of its limits a slack s ≥ 0 that costs the penalty, and adds to t.
+A shared row adds (m + G·u)²/(2G) to the objective, where that price is within its limits. So it gets a variable t of
+its own, which costs G·t²/2, and the Hessian stays as sparse as the cost's. `Layout` says where each variable is.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from coalloc_core.laws.base import Setting
-from coalloc_core.local import Point, PrivateRows
-from coalloc_core.models import Array, Mask
-from coalloc_core.solvers.daqp import ActiveSet
-from coalloc_core.solvers.program import Program
+from coalloc_core.laws.layout import Layout
+from coalloc_core.laws.tuning import LOCAL
+from coalloc_core.local import Point, PrivateRows, breach
+from coalloc_core.matrices import Entries, dense, is_definite, plus_diagonal, scaled
+from coalloc_core.models import Array, Mask, Matrix
+from coalloc_core.solvers.checked import Checked
+from coalloc_core.solvers.program import Outcome, Program
 
-ANCHOR = 1e-4
-"""A part whose cost is flatter than this, in typical curvatures, is pulled towards its last value to make it up.
-The solver needs some curvature. A pull of 1e-2 slows choices between near-equal costs by half or more."""
-LEAST_ANCHOR = 1e-7
-PIVOT = 1e-10
-"""Of each diagonal entry, added so that a very stiff row cannot make the Hessian singular."""
 FAR = 1e200
 """Puts a part whose bound is active exactly on it, where rounding would leave it just inside."""
 
@@ -40,99 +36,124 @@ class Step(NamedTuple):
     on_rows: Array
     """The multipliers of the bounds and of the private rows, in the problem's own units."""
     drag: float
-    """The anchor's force, relative to a typical gradient."""
+    """The anchor's force, relative to a typical gradient, or the error in the solution if that is larger."""
+    failed: bool = False
+    """No solver found the minimum, so x is as it was."""
 
 
 class LocalModel:
-    """The QP's variables are the move from the point, t and s. Its rows are the private ones, then those of t."""
-
-    def __init__(self, setting: Setting, unanchored: Mask | None = None) -> None:
+    def __init__(self, setting: Setting, whole: Mask | None = None) -> None:
+        """With `whole` entries, which get no anchor, the program is dense whatever its size."""
         self._setting = setting
-        self._solver = ActiveSet()
+        self._must_be_dense = whole is not None
+        self._solver = Checked()
         size = setting.size
-        self._money, typical = float(np.median(setting.gradient * size)), setting.gradient / size
-        self._least_anchor, self._unit = LEAST_ANCHOR * typical, np.sqrt(np.outer(typical, typical))
-        self._wanted = ANCHOR * typical if unanchored is None else ANCHOR * typical * ~unanchored
-        self._per_force, self._per_stiffness = size / self._money, np.outer(size, size) / self._money
-        self._soft = np.isfinite(setting.most_price)
-        self._equality = setting.equality & ~self._soft
-        self._given: tuple[Array | None, ...] = (None,) * 4
+        typical = setting.gradient / size
+        self._money = float(np.median(setting.gradient * size))
+        self._least_anchor = LOCAL.least_anchor * typical
+        self._wanted = LOCAL.anchor * typical if whole is None else LOCAL.anchor * typical * ~whole
+        self._per_force = size / self._money
+        self._per_stiffness = size * self._per_force
+        # What the last program was made of. A node's matrices seldom change, and then they are other objects.
+        self._hessian = self._jacobian = self._rows = self._lower = self._upper = object()
 
-    def _take_rows(self, jacobian: Array, rows: PrivateRows | None) -> None:
-        size, touched = self._setting.size, jacobian.any(axis=1)
-        self._equal, self._open = (touched & self._equality).nonzero()[0], (touched & ~self._equality).nonzero()[0]
-        self._equal_rows, open_rows = jacobian[self._equal] * size, jacobian[self._open] * size
-        self._quantity, parts, extra = abs(open_rows).sum(axis=1), len(size), len(self._open)
-        self._pinned = self._setting.equality[self._open]
-        self._slack_row, side = np.nonzero(np.stack([self._soft[self._open], self._pinned], axis=1))
-        self._slack_sign = 1.0 - 2.0 * side
-        count = parts + extra + len(side)
-        self._private = slice(count, count + (0 if rows is None else len(rows.matrix)))
-        self._matrix = np.zeros((self._private.stop - count + extra, count))
-        self._floor, self._ceiling = np.full((2, self._private.stop + extra), [[-np.inf], [np.inf]])
-        first = len(self._matrix) - extra
-        self._matrix[first:, :parts] = open_rows / self._quantity[:, None]
-        self._matrix[first:, parts : parts + extra] = -np.eye(extra)
-        self._slacks = np.arange(parts + extra, count)
-        self._matrix[first + self._slack_row, self._slacks] = -self._slack_sign
-        self._floor[self._slacks] = 0.0
+    def _take_rows(self, jacobian: Matrix, rows: PrivateRows | None) -> None:
+        self._layout = layout = Layout(self._setting, jacobian, rows, dense=self._must_be_dense)
+        self._floor = np.full(layout.private.stop, -np.inf)
+        self._ceiling = -self._floor
+        self._floor[layout.slacks] = 0.0
         if rows is not None:
-            self._matrix[:first, :parts] = rows.matrix * size
-            self._floor[self._private], self._ceiling[self._private] = rows.lower, rows.upper
+            self._floor[layout.private] = rows.lower / layout.row_unit
+            self._ceiling[layout.private] = rows.upper / layout.row_unit
+        self._jacobian = jacobian
+        self._rows = rows
+        self._hessian = self._lower = object()
 
-    def _take_hessian(self, hessian: Array) -> None:
-        coupled, curvature = np.count_nonzero(hessian, axis=1) > 1, hessian.diagonal().copy()
-        if coupled.any():
-            flattest = np.linalg.eigvalsh((hessian / self._unit)[coupled][:, coupled])[0]
-            curvature[coupled] = flattest * self._unit.diagonal()[coupled]
-        self._lacking, self._scaled = self._wanted - curvature, hessian * self._per_stiffness
+    def _take_hessian(self, hessian: Matrix) -> None:
+        curvature, count = hessian.diagonal(), self._layout.count
+        coupled = (hessian != 0).sum(axis=1) > 1
+        if coupled.any():  # their diagonal says nothing of the flattest direction among them
+            is_curved = is_definite(plus_diagonal(hessian, np.where(coupled, -self._wanted, 1.0)))
+            curvature = np.where(coupled, is_curved * self._wanted, curvature)
+        self._lacking = self._wanted - curvature
+        self._hessian = hessian
+        in_units = scaled(hessian, self._per_force, self._setting.size)
+        if self._layout.is_dense:
+            self._curvature: Matrix = np.zeros((count, count))
+            self._curvature[: len(curvature), : len(curvature)] = dense(in_units)
+            self._diagonal: Any = slice(None, None, count + 1)
+        else:
+            pieces = [Entries.of(in_units).placed(), Entries.diagonal(np.zeros(count)).placed()]
+            self._curvature = Entries.gathered(pieces, (count, count)).sparse("csc")
+            columns = np.repeat(np.arange(count), np.diff(self._curvature.indptr))
+            self._diagonal = np.flatnonzero(self._curvature.indices == columns)
 
-    def program(self, point: Point, hessian: Array, pull: Pull, lower: Array, upper: Array) -> Program:
-        setting, x, (last_hessian, last_jacobian, last_lower, last_upper) = self._setting, point.x, self._given
-        parts, rows = len(x), setting.problem.private_rows(x)
-        if hessian is not last_hessian:
-            self._take_hessian(hessian)
-        if last_jacobian is None or setting.problem.constant_hessian is None:
+    def _take(self, point: Point, hessian: Matrix, rows: PrivateRows | None, lower: Array, upper: Array) -> None:
+        if point.jacobian is not self._jacobian or rows is not self._rows:
             self._take_rows(point.jacobian, rows)
-            last_lower = None
-        if lower is not last_lower or upper is not last_upper:
-            self._floor[:parts], self._ceiling[:parts] = lower / setting.size, upper / setting.size
-        self._given, count = (hessian, point.jacobian, lower, upper), self._private.start
-        self._anchor = np.maximum(self._lacking - pull.spring, self._least_anchor)
+        if hessian is not self._hessian:
+            self._take_hessian(hessian)
+        if lower is not self._lower or upper is not self._upper:
+            self._floor[: len(lower)] = lower / self._setting.size
+            self._ceiling[: len(upper)] = upper / self._setting.size
+            self._lower = lower
+            self._upper = upper
+
+    def program(self, point: Point, hessian: Matrix, pull: Pull, lower: Array, upper: Array) -> Program:
+        setting, x, parts = self._setting, point.x, len(point.x)
+        rows = setting.problem.private_rows(x)
+        self._take(point, hessian, rows, lower, upper)
+        layout = self._layout
         raw = pull.price + pull.rho * point.use
 
-        curvature, slope, here = np.zeros((count, count)), np.zeros(count), np.zeros(len(self._floor))
-        curvature[:parts, :parts], here[:parts] = self._scaled, x / setting.size
-        slope[:parts] = (point.gradient + pull.spring * x - pull.spring_force) * self._per_force
-        if len(self._equal):
-            stiff = self._equal_rows.T * (pull.rho[self._equal] / self._money)
-            curvature[:parts, :parts] += stiff.dot(self._equal_rows)
-            slope[:parts] += (raw[self._equal] / self._money).dot(self._equal_rows)
-        diagonal = curvature.reshape(-1)[:: count + 1]
-        diagonal[:parts] += (pull.spring + self._anchor) * self._per_stiffness.diagonal() + PIVOT * diagonal[:parts]
+        here = np.zeros(len(self._floor))
+        here[:parts] = x / setting.size
         if rows is not None:
-            here[self._private] = rows.matrix.dot(x)
-        floor, ceiling = self._floor - here, self._ceiling - here
-        if len(self._open):
-            stiffness = pull.rho[self._open] * self._quantity
-            diagonal[parts : parts + len(stiffness)] = stiffness * self._quantity / self._money
-            ceiling[self._private.stop :] = -raw[self._open] / stiffness
-        if len(self._slacks):
-            floor[self._private.stop :] = np.where(self._pinned, ceiling[self._private.stop :], -np.inf)
-            row, per_force = self._open[self._slack_row], self._quantity[self._slack_row] / self._money
-            penalty = setting.most_price[row]
-            self._last_slack = np.maximum(self._slack_sign * raw[row] - penalty, 0.0) / stiffness[self._slack_row]
-            diagonal[self._slacks] = ANCHOR * setting.usual_price[row] * per_force
-            slope[self._slacks] = penalty * per_force - diagonal[self._slacks] * self._last_slack
-        return Program(curvature, slope, self._matrix, floor, ceiling)
+            here[layout.private] = rows.matrix.dot(x) / layout.row_unit
+        floor = self._floor - here
+        ceiling = self._ceiling - here
 
-    def minimise(self, point: Point, hessian: Array, pull: Pull, lower: Array, upper: Array) -> Step:
-        found, x = self._solver.solve(self.program(point, hessian, pull, lower, upper)), point.x
+        self._anchor = np.maximum(self._lacking - pull.spring, self._least_anchor)
+        curvature = self._curvature.copy()
+        slope, diagonal = np.zeros((2, layout.count))
+        slope[:parts] = (point.gradient + pull.spring * x - pull.spring_force) * self._per_force
+        diagonal[:parts] = (pull.spring + self._anchor) * self._per_stiffness
+        if len(layout.folded):
+            stiff = layout.folded_rows.T * (pull.rho[layout.folded] / self._money)
+            curvature[:parts, :parts] += stiff.dot(layout.folded_rows)
+            slope[:parts] += (raw[layout.folded] / self._money).dot(layout.folded_rows)
+        if len(layout.tied):
+            stiffness = pull.rho[layout.tied] * layout.quantity
+            diagonal[layout.t] = stiffness * layout.quantity / self._money
+            ceiling[layout.t_rows] = limit = -raw[layout.tied] / stiffness
+            floor[layout.t_rows] = limit + layout.open_side
+        if len(layout.slack_tie):
+            diagonal[layout.slacks], slope[layout.slacks] = self._slack_costs(raw, pull.rho)
+        values = curvature.reshape(-1) if layout.is_dense else curvature.data
+        values[self._diagonal] = values[self._diagonal] * (1 + LOCAL.pivot) + diagonal
+        return Program(curvature, slope, layout.matrix, floor, ceiling)
+
+    def _slack_costs(self, raw: Array, rho: Array) -> tuple[Array, Array]:
+        """Each slack's curvature and slope: it costs its penalty, and is anchored at the value that it has now."""
+        layout = self._layout
+        row, quantity = layout.tied[layout.slack_tie], layout.quantity[layout.slack_tie]
+        penalty = self._setting.most_price[row]
+        self._last_slack = np.maximum(layout.slack_sign * raw[row] - penalty, 0.0) / (rho[row] * quantity)
+        anchor = LOCAL.anchor * self._setting.usual_price[row] * quantity / self._money
+        return anchor, penalty * quantity / self._money - anchor * self._last_slack
+
+    def minimise(self, point: Point, hessian: Matrix, pull: Pull, lower: Array, upper: Array) -> Step:
+        found = self._solver.solve(self.program(point, hessian, pull, lower, upper))
+        layout, x, parts = self._layout, point.x, len(point.x)
         if found.x is None:
-            return Step(x, 0 * x, np.zeros(self._private.stop - self._private.start), np.inf)
-        move, on_bounds = found.x[: len(x)] * self._setting.size, found.multipliers[: len(x)]
-        new = np.minimum(np.maximum(x + move + FAR * np.sign(on_bounds), lower), upper)
-        drag = max(abs(self._anchor * move / self._setting.gradient).tolist())
-        if len(self._slacks):
-            drag = max(drag, ANCHOR * float(abs(found.x[self._slacks] - self._last_slack).max()))
-        return Step(new, on_bounds / self._per_force, found.multipliers[self._private] * self._money, drag)
+            return Step(x, 0 * x, 0 * layout.row_unit, np.inf, failed=True)
+        move = found.x[:parts] * self._setting.size
+        new = x + move if found.sides is None else x + move + FAR * found.sides[:parts]
+        new = np.minimum(np.maximum(new, lower), upper)
+        drag = max(found.error, *abs(self._anchor * move / self._setting.gradient).tolist())
+        if found.outcome is Outcome.INFEASIBLE:
+            drag = max(drag, breach(self._setting.problem.private_rows(x), new, self._setting.size))
+        if len(layout.slack_tie):
+            drag = max(drag, LOCAL.anchor * float(abs(found.x[layout.slacks] - self._last_slack).max()))
+        on_rows = found.multipliers[layout.private] * self._money / layout.row_unit
+        return Step(new, found.multipliers[:parts] / self._per_force, on_rows, drag)

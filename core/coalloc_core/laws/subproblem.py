@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from coalloc_core.laws.base import Setting
-from coalloc_core.laws.local_model import LEAST_ANCHOR, LocalModel, Pull, Step
-from coalloc_core.local import LocalProblem, Point, convexified
-from coalloc_core.models import Array
-from coalloc_core.projection import breach
+from coalloc_core.laws.local_model import LocalModel, Pull, Step
+from coalloc_core.laws.tuning import LOCAL
+from coalloc_core.local import LocalProblem, Point, breach
+from coalloc_core.matrices import convexified
+from coalloc_core.models import Array, Matrix
 
 GAIN = 0.05
 """Newton steps stop once they have cut the error to this share. The next round moves the target anyway."""
@@ -27,7 +28,7 @@ class Hint(NamedTuple):
 
     problem: LocalProblem
     point: Point
-    hessian: Array
+    hessian: Matrix
 
 
 class Solution(NamedTuple):
@@ -37,6 +38,8 @@ class Solution(NamedTuple):
     residual: float
     """The relative error that is left in stationarity and the private rows."""
     hint: Hint | None = None
+    failed: bool = False
+    """No solver found the minimum."""
 
 
 class Subproblem:
@@ -61,15 +64,16 @@ class Subproblem:
         point = problem.at(x)
         step = self.model.minimise(point, problem.constant_hessian, pull, lower, upper)
         use = point.use + point.jacobian.dot(step.x - x)
-        residual = max(step.drag, breach(problem.private_rows(x), step.x, self._setting.size))
-        return Solution(step.x, self._setting.project(pull.price + pull.rho * use), use, residual)
+        return Solution(step.x, self._setting.project(pull.price + pull.rho * use), use, step.drag, None, step.failed)
 
-    def _iterate(self, point: Point, hessian: Array | None, pull: Pull, lower: Array, upper: Array) -> Solution:
+    def _iterate(self, point: Point, hessian: Matrix | None, pull: Pull, lower: Array, upper: Array) -> Solution:
         problem, mu, error = self._problem, None, np.inf
         for attempt in range(MOST_STEPS):
             if hessian is None or attempt:
                 hessian = convexified(problem.hessian(point.x, self._prices(point, pull), mu))
             step = self.model.minimise(point, hessian, pull, lower, upper)
+            if step.failed:
+                return Solution(point.x, self._prices(point, pull), point.use, np.inf, None, failed=True)
             if not attempt:
                 wanted = max(GAIN * self._error(point, step, pull), 1e-14, 2 * step.drag)
             trial, mu = problem.at(step.x), step.on_rows
@@ -115,16 +119,16 @@ class Subproblem:
         springs = float(point.x @ (0.5 * pull.spring * point.x - pull.spring_force))
         penalty, bulk = 0.0, abs(cost) + shared + abs(springs) + float(abs(lam @ point.use))
         if (rows := self._problem.private_rows(point.x)) is not None:
-            level, weight = rows.matrix @ point.x, 2 * np.abs(step.on_rows)
-            penalty = float(weight @ np.maximum(level - rows.upper, rows.lower - level).clip(min=0.0))
-            bulk += 10 * float(weight @ (np.abs(rows.matrix) @ self._setting.size))
+            weight = 2 * np.abs(step.on_rows)
+            penalty = float(weight @ rows.missed(point.x))
+            bulk += 10 * float(weight @ rows.units(self._setting.size))
         return cost + shared + springs + penalty, 1e-13 * bulk
 
 
 def _closed_form(terms: tuple[float, ...], last: float, pull: Pull, lower: float, upper: float) -> Solution:
     """One part and one row, as in economic dispatch, where a solver's overhead would be most of the step."""
     curvature, slope, a, use, least_price, most_price, gradient, size = terms
-    anchor, rho = LEAST_ANCHOR * gradient / size, pull.rho.item()
+    anchor, rho = LOCAL.least_anchor * gradient / size, pull.rho.item()
     price = pull.price.item() + rho * use
     curvature += pull.spring.item() + anchor
     slope -= pull.spring_force.item() + anchor * last

@@ -33,6 +33,19 @@ class AdmmTuning:
 
 
 @dataclass(frozen=True)
+class LocalTuning:
+    """Of the program that `admm` solves at a node."""
+
+    anchor: float = 1e-4
+    """A part whose cost is flatter than this, in typical curvatures, is pulled towards its last value to make it up.
+    The solver needs some curvature. A pull of 1e-2 slows choices between near-equal costs by half or more."""
+    least_anchor: float = 1e-7
+    """The pull on every other part, without which a cost that is curved only at this point could send x far off."""
+    pivot: float = 1e-10
+    """This share of each diagonal entry is added to it, so that a very stiff row cannot make the Hessian singular."""
+
+
+@dataclass(frozen=True)
 class SearchTuning:
     """Of the search for whole numbers."""
 
@@ -96,4 +109,7 @@ class FlowTuning:
     """The least curvature of a part with private rows. A longer step on a linear cost only jumps between corners."""
 
 
-ADMM, SEARCH, FLOW = AdmmTuning(), SearchTuning(), FlowTuning()
+ADMM = AdmmTuning()
+LOCAL = LocalTuning()
+SEARCH = SearchTuning()
+FLOW = FlowTuning()

@@ -24,6 +24,7 @@ from coalloc_core.laws.local_model import Pull
 from coalloc_core.laws.subproblem import Hint, Solution
 from coalloc_core.laws.tuning import SEARCH
 from coalloc_core.laws.whole_step import WholeStep
+from coalloc_core.matrices import Entries
 from coalloc_core.models import Array
 from coalloc_core.runaway import height
 from coalloc_core.snapshot import Snapshot
@@ -60,8 +61,8 @@ class WholeAdmm:
         self._step = WholeStep(setting) if self._whole.any() else None
         self._first = self._admm.init(setting.start)
         self._inequality = ~setting.equality
-        touched = setting.problem.at(setting.start).jacobian != 0
-        self._rigid = touched.any(axis=1) & ~touched[:, ~self._whole].any(axis=1)
+        terms = Entries.of(setting.problem.at(setting.start).jacobian)
+        self._rigid = (terms.row_sums() > 0) & (terms.row_sums(~self._whole[terms.column]) == 0)
         self._noise = np.random.default_rng(zlib.crc32(setting.seed.encode())).uniform(
             -SEARCH.jitter, SEARCH.jitter, NOISES
         )

@@ -9,11 +9,11 @@ import numpy as np
 from coalloc_core.laws.base import Setting
 from coalloc_core.laws.local_model import LocalModel, Pull
 from coalloc_core.laws.subproblem import Solution
-from coalloc_core.local import Point
+from coalloc_core.local import Point, breach
+from coalloc_core.matrices import dense
 from coalloc_core.models import Array, Mask
-from coalloc_core.projection import breach
 from coalloc_core.solvers.daqp import TwoValued
-from coalloc_core.solvers.program import Program, dense
+from coalloc_core.solvers.program import Program
 
 FLAT = 1e-3
 """The curvature that is left on a straightened part, since the solver needs some. With 1e-5, rounding makes it
@@ -29,7 +29,7 @@ class WholeStep:
         assert problem.integer is not None and problem.constant_hessian is not None
         self._setting, self._whole, self._hessian = setting, problem.integer, problem.constant_hessian
         self._general = self._whole & (problem.upper - problem.lower > 1.5)
-        jacobian = problem.at(setting.start).jacobian
+        jacobian = dense(problem.at(setting.start).jacobian)
         lone = (np.count_nonzero(jacobian, axis=1) == 1) & jacobian[:, self._whole].any(axis=1)
         self._lone, self._others = jacobian * lone[:, None], jacobian * ~lone[:, None]
         self._full, self._reduced = LocalModel(setting, self._whole), LocalModel(setting, self._whole)

@@ -4,7 +4,8 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from coalloc_core.solvers.program import Answer, Matrix, Outcome, Program
+from coalloc_core.models import Matrix
+from coalloc_core.solvers.program import Answer, Outcome, Program
 
 HORIZONS = (1e2, 1e4, 1e7, np.inf)
 """Bounds and limits that are out of all proportion spoil an interior-point method, so they join only if needed."""

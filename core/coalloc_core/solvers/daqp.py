@@ -3,19 +3,19 @@
 import daqp
 import numpy as np
 
+from coalloc_core.matrices import dense
 from coalloc_core.models import Array, Mask
-from coalloc_core.solvers.program import Answer, Outcome, Program, dense
+from coalloc_core.solvers.program import Answer, Outcome, Program
 
-TRIES = ((1e-12, False), (1e-10, False), (1e-8, False), (1e-8, True))
-"""The tolerance on the rows, and whether they may be broken. DAQP's default of 1e-6 is more than a node's own
-tolerance; but in a corner where several rows meet, rounding alone can look infeasible at the tightest."""
+TOLERANCES = (1e-12, 1e-10, 1e-8)
+"""On the rows. DAQP's default of 1e-6 is more than a node's own tolerance; but in a corner where several rows meet,
+rounding alone can look infeasible at the tightest."""
 WHOLE_FEASIBILITY = 1e-8
-SOFTNESS = 1e-9
 SEARCH_SECONDS = 0.25
 """The most that one branch and bound may take. It must stay well below the silence after which a link is dead."""
 GOOD_ENOUGH = 1e-5
 """A branch that can gain no more than this is left out. Ties would otherwise all be explored."""
-SOFT, EITHER_BOUND = 8, 16  # DAQP's kinds of constraint
+EITHER_BOUND = 16  # DAQP's kind of constraint
 
 
 class ActiveSet:
@@ -26,34 +26,37 @@ class ActiveSet:
         self._matrix: object = None
 
     def solve(self, program: Program, /) -> Answer:
-        """Rows that cannot all hold are broken as little as possible."""
         hessian, gradient, matrix, lower, upper, *_ = program
         if self._model is not None and matrix is self._matrix:
             updated = self._model.update(H=dense(hessian), f=gradient, bupper=upper, blower=lower) >= 0
             if updated and (answer := _optimum(self._model)):
                 return answer
-        for tolerance, soft in TRIES:
+        for tolerance in TOLERANCES:
             self._model = daqp.Model()
-            self._matrix = matrix if tolerance < 1e-9 else None
-            self._model.settings = {"primal_tol": tolerance, "rho_soft": SOFTNESS}
+            self._matrix = matrix if tolerance < TOLERANCES[-1] else None
+            self._model.settings = {"primal_tol": tolerance}
             sense = np.zeros(len(lower), np.intc)
-            sense[len(gradient) :] = SOFT * soft
             status, _ = self._model.setup(dense(hessian), gradient, dense(matrix), upper, lower, sense)
             if status >= 0 and (answer := _optimum(self._model)):
                 return answer
+        self.forget()
         return Answer(Outcome.FAILED)
+
+    def forget(self) -> None:
+        """Start the next solve from cold."""
+        self._model = None
 
 
 def _optimum(model: daqp.Model) -> Answer | None:
     x, _, status, details = model.solve()
-    return Answer(Outcome.SOLVED, x, details["lam"]) if status > 0 else None
+    return Answer(Outcome.SOLVED, x, details["lam"], sides=np.sign(details["lam"][: len(x)])) if status > 0 else None
 
 
 class TwoValued:
     """Branch and bound for a program in which each whole entry lies on one of its two bounds."""
 
     def solve(self, program: Program, /) -> Answer:
-        hessian, gradient, matrix, lower, upper, choices, _ = program
+        hessian, gradient, matrix, lower, upper, choices, *_ = program
         assert hessian is not None and choices is not None
         count = len(gradient)
         free, x = _undecided(program, choices)

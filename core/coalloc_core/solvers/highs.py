@@ -6,7 +6,8 @@ from typing import Any
 import highspy
 import numpy as np
 
-from coalloc_core.solvers.program import Answer, Matrix, Outcome, Program
+from coalloc_core.models import Matrix
+from coalloc_core.solvers.program import Answer, Outcome, Program
 
 _STATUS = highspy.HighsModelStatus
 _OUTCOMES = {

@@ -1,14 +1,11 @@
 """What every solver is given, and what it gives back."""
 
 from enum import Enum, auto
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from coalloc_core.models import Array, Mask
-
-Matrix = Any
-"""A NumPy array, or a sparse array of SciPy's."""
+from coalloc_core.models import Array, Mask, Matrix
 
 
 class Program(NamedTuple):
@@ -44,12 +41,11 @@ class Answer(NamedTuple):
     """One for each bound, then one for each row: positive on an upper side, and negative on a lower one."""
     bound: float = -np.inf
     """What a search over whole numbers has proved that the cost cannot go below."""
+    sides: Array | None = None
+    """Per entry of x: 1 if it is on its upper bound, −1 if on its lower one, and otherwise 0."""
+    error: float = 0.0
+    """What a check has found of its error in the optimality conditions, if that is worth knowing."""
 
 
 class Solver(Protocol):
     def solve(self, program: Program, /) -> Answer: ...
-
-
-def dense(matrix: Matrix) -> Array:
-    array: Array = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
-    return array

@@ -1,0 +1,91 @@
+"""The solver of a node's programs: it asks the library that suits, checks the answer, and else asks another."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from coalloc_core.matrices import Entries
+from coalloc_core.solvers.checking import SOUND, error_of
+from coalloc_core.solvers.daqp import ActiveSet
+from coalloc_core.solvers.program import Answer, Outcome, Program, Solver
+
+SMALL = 128
+"""Variables. DAQP's time grows with their cube, and beyond this PIQP repays the import of SciPy."""
+USABLE = 1e-5
+"""If no answer is sound, the best is used up to this error. The caller is told of it, and so does not settle on it."""
+GIVE = 3e-5
+"""Rows that cannot all hold give way by this much for a unit of force, squared. With more, they would give way to the
+cost as well as to each other."""
+
+
+class Checked:
+    """For a strictly convex program. Keep one for each sequence of like programs, since solvers reuse their work."""
+
+    def __init__(self) -> None:
+        self._active_set = ActiveSet()
+        self._was_infeasible = False
+
+    def solve(self, program: Program, /) -> Answer:
+        """Rows that cannot all hold are broken as little as possible, and the outcome is then INFEASIBLE."""
+        answer = self._best(program, persist=not self._was_infeasible)
+        if answer.x is None:
+            answer = self._loosened(program)
+        self._was_infeasible = answer.outcome is Outcome.INFEASIBLE
+        return answer
+
+    def _best(self, program: Program, *, persist: bool = True) -> Answer:
+        best = Answer(Outcome.FAILED, error=USABLE)
+        if not np.isfinite(program.gradient.sum()):
+            return best
+        for solver in self._solvers(program):
+            answer = solver.solve(program)
+            if (error := error_of(program, answer)) <= SOUND:
+                return answer if answer.outcome is Outcome.SOLVED else answer._replace(outcome=Outcome.SOLVED)
+            if error < best.error:
+                best = answer._replace(outcome=Outcome.SOLVED, error=error)
+            if not persist:
+                break
+        return best
+
+    def _solvers(self, program: Program) -> Iterator[Solver]:
+        if isinstance(program.matrix, np.ndarray) and len(program.gradient) <= SMALL:
+            yield self._active_set
+            self._active_set.forget()  # its factors may have drifted over many updates
+            yield self._active_set
+        yield self._sparse
+        from coalloc_core.solvers.clarabel import InteriorPoint
+
+        yield InteriorPoint()
+
+    @cached_property
+    def _sparse(self) -> Solver:
+        from coalloc_core.solvers.piqp import SparseQuadratic
+
+        return SparseQuadratic()
+
+    def _loosened(self, program: Program) -> Answer:
+        """Each row gets a variable of its own, by which it gives way."""
+        rows, count = program.matrix.shape
+        size, giving = count + rows, Entries.diagonal(np.ones(rows))
+        hessian = Entries.gathered([Entries.of(program.hessian).placed(), giving.placed(count, count)], (size, size))
+        matrix = Entries.gathered(
+            [Entries.of(program.matrix).placed(), giving.times(GIVE).placed(0, count)], (rows, size)
+        )
+        added = np.full(rows, count)
+        loosened = program._replace(
+            hessian=hessian.like(program.matrix),
+            gradient=np.pad(program.gradient, (0, rows)),
+            matrix=matrix.like(program.matrix),
+            lower=np.insert(program.lower, added, -np.inf),
+            upper=np.insert(program.upper, added, np.inf),
+        )
+        answer = self._best(loosened)
+        if answer.x is None:
+            return answer
+        return answer._replace(
+            outcome=Outcome.INFEASIBLE if GIVE * np.abs(answer.x[count:]).max(initial=0.0) > USABLE else Outcome.SOLVED,
+            x=answer.x[:count],
+            multipliers=np.delete(answer.multipliers, slice(count, size)),
+            sides=None if answer.sides is None else answer.sides[:count],
+        )

@@ -1,0 +1,36 @@
+"""How far an answer is from solving its program. A solver's own word is not enough: one has called NaN a success."""
+
+import numpy as np
+
+from coalloc_core.solvers.program import Answer, Program
+
+SOUND = 1e-9
+"""An answer whose error is within this is used with no second opinion."""
+
+
+def error_of(program: Program, answer: Answer) -> float:
+    """The worst error in the optimality conditions, relative to the terms of each. Infinite if there is no point."""
+    x, multipliers, matrix = answer.x, answer.multipliers, program.matrix
+    if x is None:
+        return np.inf
+    count = len(x)
+    level = np.concatenate((x, matrix.dot(x)))
+    force = program.gradient + multipliers[:count] + matrix.T.dot(multipliers[count:])
+    if program.hessian is not None:
+        force += program.hessian.dot(x)
+    # This is 0 only where a row holds, and has a multiplier only on a limit that it touches.
+    apart = level - np.minimum(np.maximum(level + multipliers, program.lower), program.upper)
+    if force.dot(force) + apart.dot(apart) <= SOUND**2:  # the usual case, which needs no scales
+        return 0.0
+
+    weights = abs(matrix)
+    bulk = 1 + np.concatenate((np.abs(x), weights.dot(np.abs(x))))
+    pull = 1 + np.abs(program.gradient) + weights.T.dot(np.abs(multipliers[count:]))
+    if program.hessian is not None:
+        pull += abs(program.hessian).dot(np.abs(x))
+    broken = np.maximum(level - program.upper, program.lower - level)
+    room = np.abs(level - np.where(multipliers > 0, program.upper, program.lower))
+    # An interior-point method leaves a little of both a multiplier and its room, so it is their product that counts.
+    idle = np.minimum(room / bulk, 1.0) * np.minimum(np.abs(multipliers), 1.0)
+    worst = float(np.max([(np.abs(force) / pull).max(), (broken / bulk).max(), idle.max()]))
+    return worst if worst == worst else np.inf
