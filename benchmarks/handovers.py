@@ -14,7 +14,7 @@ CHANGES = 5
 
 
 def hops_of_a_handover(team, car, rng):
-    """From the last node's coming to rest until the last station is current."""
+    """From when the first node has its final plan until the last station is current."""
     cost = team.runner(car).brief.statement["cost"]
     prices = rng.permutation(cost["linear"]["power"]).tolist()
     rested_at, current_at = {}, {}
@@ -26,7 +26,7 @@ def hops_of_a_handover(team, car, rng):
     team.on_turn = watch
     team.update(car, {"cost": cost | {"linear": {"power": prices}}})
     assert team.run(team.now + 100).status == "converged"
-    return (max(current_at.values()) - max(rested_at.values())) / (LATENCY + WAKE_UP)
+    return (max(current_at.values()) - min(rested_at.values())) / (LATENCY + WAKE_UP)
 
 
 def measure():

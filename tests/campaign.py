@@ -22,10 +22,18 @@ from problems import awkward_team, distance, members, oracle, small_cell
 from promises import Stations
 from simulated import change, simulator
 
-KINDS = {"plain": 0.35, "changing": 0.2, "limited": 0.15, "charging": 0.15, "dispatch": 0.1, "whole": 0.05}
+KINDS = {
+    "plain": 0.25,
+    "scoped": 0.1,
+    "changing": 0.2,
+    "limited": 0.15,
+    "charging": 0.15,
+    "dispatch": 0.1,
+    "whole": 0.05,
+}
 PLUGIN_TOL = 1e-3
 """Some dispatch teams run a plugin's law, which would take too long to reach the usual tolerance."""
-AIMED_KINDS = {"dispatch": 0.5, "feeder": 0.35, "cell": 0.1, "whole": 0.05}
+AIMED_KINDS = {"dispatch": 0.4, "feeder": 0.3, "scoped": 0.15, "cell": 0.1, "whole": 0.05}
 """Teams that are quick to solve, so that most of a trial's events fall into handovers."""
 
 
@@ -144,6 +152,26 @@ def feeder(seed):
     return coalloc.load({"version": 1, "constraints": rows, "agents": agents, "graph": {"kind": "ring"}}).data
 
 
+def scoped(seed):
+    """Cars under fuses that each cover only some of them."""
+    rng = np.random.default_rng(seed)
+    count = rng.integers(4, 7)
+    users = {f"fuse{row}": rng.choice(count, rng.integers(2, 5), replace=False) for row in range(rng.integers(2, 4))}
+    agents = {
+        f"car{index}": {
+            "cost": {"quadratic": [rng.uniform(0.2, 1)], "linear": [-rng.uniform(2, 9)]},
+            "bounds": {"min": 0, "max": rng.uniform(3, 11)},
+            "contributes": {row: [1] for row in users if index in users[row]},
+        }
+        for index in range(count)
+    }
+    rows = {row: {"at_most": rng.uniform(2, 6)} for row in users}
+    if rng.random() < 0.5:
+        rows["fuse0"] = {"equal": rng.uniform(1, 2)}
+    graph = str(rng.choice(["rows", "ring"]))
+    return coalloc.build(constraints=rows, agents=agents, graph=graph, algorithm={"scope": "users"}).data
+
+
 def cell(seed):
     hours = np.random.default_rng(seed).uniform(15.7, 17)
     return small_cell(constraints={"hours": {"at_most": hours}, "demand": {"at_least": 12}})
@@ -245,7 +273,7 @@ def trial(seed, *, aimed=False, guard=True):
     rng = np.random.default_rng([seed, 1])
     kinds = AIMED_KINDS if aimed else KINDS
     kind = str(rng.choice(list(kinds), p=list(kinds.values())))
-    law = "saddle" if kind in ("plain", "cell") and rng.random() < 0.15 else "admm"
+    law = "saddle" if kind in ("plain", "cell", "scoped") and rng.random() < 0.15 else "admm"
     pacing, heals = "sync" if rng.random() < 0.25 else "async", rng.random() < 0.7
     tol = 1e-6
     if kind == "dispatch" and not aimed and rng.random() < 0.3:
@@ -255,7 +283,7 @@ def trial(seed, *, aimed=False, guard=True):
         "charging": lambda: charging(seed, cars=3, steps=4),
         "whole": lambda: assignment(seed, size=3, integer=True),
     }.get(kind, lambda: None)()
-    makers = {"dispatch": dispatch, "feeder": feeder, "cell": cell}
+    makers = {"dispatch": dispatch, "feeder": feeder, "cell": cell, "scoped": scoped}
     data = case.data if case else kind in makers and makers[kind](seed)
     data = data or awkward_team(seed, linear=law == "admm", spread=1.0 if law == "admm" else 0.3)
     scenario, own = coalloc.load(data), {}
@@ -298,14 +326,24 @@ def degraded_error(team, data, *, is_plain):
     for island in nx.connected_components(graph):
         if any(reports[name]["phase"] != "resting" for name in island):
             continue
-        use, budget = (np.array([reports[name][key] for name in island]) for key in ("use", "budget"))
-        excess = use.sum(axis=0) + budget.sum(axis=0)
-        size = np.abs(use).sum(axis=0) + np.abs(budget).sum(axis=0) + 1
-        errors.append((np.where(equality, abs(excess), excess) / size).max() / 2e-5)
+        for scope, rows in scenario.scopes.groups.items():
+            for nodes in nx.connected_components(graph.subgraph(island.intersection(scope))):
+                use, budget = (_at_rows(scenario, reports, nodes, key, rows) for key in ("use", "budget"))
+                excess = use.sum(axis=0) + budget.sum(axis=0)
+                size = np.abs(use).sum(axis=0) + np.abs(budget).sum(axis=0) + 1
+                errors.append((np.where(equality[rows], abs(excess), excess) / size).max() / 2e-5)
         watched = [(name, agent) for name, human in scenario.humans.items() for agent in human.sources]
-        if is_plain and all(graph.has_edge(*pair) for pair in watched if island & set(pair)):
+        if (
+            is_plain
+            and scenario.scopes.is_team
+            and all(graph.has_edge(*pair) for pair in watched if island & set(pair))
+        ):
             errors.append(_island_error(team, data, island, -scenario.signs * budget.sum(axis=0)))
     return max(errors)
+
+
+def _at_rows(scenario, reports, nodes, key, rows):
+    return np.array([np.array(reports[name][key])[np.isin(scenario.scopes.rows_of[name], rows)] for name in nodes])
 
 
 def _island_error(team, data, island, limits):

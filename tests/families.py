@@ -346,3 +346,38 @@ def on_off_generators(seed, units=20):
         return slope @ output + fixed @ on, rules
 
     return _case("on-off-generators", {"demand": {"equal": demand}}, agents, model, seed)
+
+
+def trading(seed, homes=30, steps=4):
+    """Homes on a grid that wraps round, each of which buys, and trades with its four neighbours. A line is a row."""
+    rng = np.random.default_rng(seed)
+    width = int(np.sqrt(homes))
+    lines = [(home, (home + hop) % homes) for home in range(homes) for hop in (1, width)]
+    load = rng.uniform(-1.5, 3, (homes, steps))
+    tariff = np.array([_tariff(rng, steps) for _ in range(homes)])
+    agents = {}
+    for home in range(homes):
+        own = [f"line{number}" for number, ends in enumerate(lines) if home in ends]
+        balance = {"grid@t": 1} | {f"{line}@t": -1 for line in own}
+        agents[f"home{home}"] = {
+            "parts": dict.fromkeys(["grid", *own], steps),
+            "bounds": {"min": {"grid": -2} | dict.fromkeys(own, -1), "max": dict.fromkeys(own, 1)},
+            "cost": {"linear": {"grid": tariff[home]}, "quadratic": {"grid": 0.02} | dict.fromkeys(own, 0.005)},
+            "contributes": {line: {f"{line}@t": 1} for line in own},
+            "constraints": {"load": {"terms": balance, "equal": load[home]}},
+        }
+
+    def model(cp):
+        from scipy import sparse
+
+        places = (np.ravel(lines), np.arange(len(lines)).repeat(2))
+        sends = sparse.csr_array((np.tile([1.0, -1.0], len(lines)), places))
+        flow = cp.Variable((len(lines), steps), bounds=[-1, 1])
+        grid = load + sends @ flow
+        return cp.sum(cp.multiply(tariff, grid)) + 0.02 * cp.sum_squares(grid) + 0.01 * cp.sum_squares(flow), [
+            grid >= -2
+        ]
+
+    rows = {f"line{number}": {"equal": [0] * steps} for number in range(len(lines))}
+    case = _case("trading", rows, agents, model)
+    return Case(case.data | {"graph": {"kind": "rows"}}, case.optimum)

@@ -26,7 +26,8 @@ def configure(
 ) -> Configuration:
     """The version is that of the `last` configuration, unless the node's problem differs from that one's."""
     given = orders or first_orders(brief)
-    links = {link.name: link for link in (*brief.neighbours, *map(Neighbour, given.joined))}
+    joined = [Neighbour(name, rows=given.joined_rows.get(name)) for name in given.joined]
+    links = {link.name: link for link in (*brief.neighbours, *joined)}
     scales = brief.scales
     scales = replace(scales, diameter=given.diameter or scales.diameter, nodes=given.nodes or scales.nodes)
     equality, statement = np.array(brief.equality), problem.statement

@@ -22,6 +22,8 @@ def brief_in_version_1(brief: Brief) -> dict[str, Any]:
     """The keys that turn a brief into one of version 1, or none if a node that reads only that would misread it."""
     if brief.whole or brief.penalty or brief.scales.rough or brief.private or "steps" in (brief.response or {}):
         return {}
+    if brief.scales.scope:
+        return {}
     statement = statement_of(brief)
     cost = statement.cost
     mixed = cost.log.any() or (cost.plugin and (len(cost.quadratic) or cost.linear.any() or cost.constant))

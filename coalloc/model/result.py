@@ -44,11 +44,13 @@ class Result:
     integer: dict[str, list[str]] = field(default_factory=dict)
     """Per node that has any, the names of its whole parts."""
     use: dict[str, list[float]] = field(default_factory=dict)
-    """Per node, its use of each row, in the order of `rows`."""
+    """Per node, its use of each row, in the order of `rows`, or of its `scopes` if there are any."""
     shortfall: dict[str, float] = field(default_factory=dict)
     """By how much each row with a `penalty` is missed. A private row is named NODE.ROW."""
     tol: float = math.nan
     """The tolerance that the status refers to."""
+    scopes: dict[str, list[str]] = field(default_factory=dict)
+    """Per node, the rows that it carries. It is empty where every node carries every row."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "status", str(self.status))  # users print and store it, so it is plain text

@@ -5,9 +5,7 @@ from typing import Any, Self
 
 import msgspec
 
-VERSION = 3
-WITHOUT_PENALTIES = 2
-"""The version of a brief that has no penalty, which older nodes can run too."""
+VERSION = 4
 
 
 @dataclass(frozen=True)
@@ -18,6 +16,8 @@ class Neighbour:
     offset: int = 0
     parts: int = 0
     sigma: list[float] = field(default_factory=list)
+    rows: list[int] | None = None
+    """The places, among this node's rows, of those that the link carries. None stands for all."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ class Scales:
     rough: bool = False
     """Nobody knows the whole problem, so the node reads all but `quantity` and `diameter` off its own."""
     nodes: int = 0  # in the team
+    scope: list[int] = field(default_factory=list)  # per row: the nodes that carry it; empty where all do
 
 
 @dataclass(frozen=True)
@@ -90,9 +91,11 @@ class Brief:
         return {**stated, "model": stated.get("model") or "quadratic"}
 
     def to_data(self) -> dict[str, Any]:
+        """In the oldest version that can state it, so that older nodes run it too."""
         own_rows = [*(self.statement.get("constraints") or {}).values(), self.statement.get("fatigue") or {}]
         has_penalties = self.penalty or any("penalty" in row for row in own_rows)
-        return {"format": "coalloc-brief", "version": VERSION if has_penalties else WITHOUT_PENALTIES, **asdict(self)}
+        version = 4 if self.scales.scope else 3 if has_penalties else 2
+        return {"format": "coalloc-brief", "version": version, **asdict(self)}
 
     @classmethod
     def from_data(cls, data: Any) -> Self:

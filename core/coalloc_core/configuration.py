@@ -6,11 +6,14 @@ names that stay the same from one version to the next, and `snapshot.migrate` ca
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 
 from coalloc_core.brief import Neighbour, Scales, Settings
 from coalloc_core.frames import Totals
 from coalloc_core.local import LocalProblem
-from coalloc_core.models import Array, Mask, Matrix
+from coalloc_core.models import Array, Mask, Matrix, array
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +83,20 @@ class Configuration:
 
     def tolerance(self, use: Array) -> Array:
         """Per row: how far the team's plans can be off in all. The whole of that error can end up with one node."""
-        return self.nodes * self.tol * (abs(use) + self.scales.quantity)
+        return self.scope * self.tol * (abs(use) + self.scales.quantity)
+
+    @cached_property
+    def scope(self) -> Array | int:
+        """Per row: the count of the nodes that carry it."""
+        return array(self.scales.scope) if self.scales.scope else self.nodes
+
+    @cached_property
+    def carried(self) -> Mask:
+        """Links × rows: whether the link carries the row."""
+        carried = np.zeros((len(self.links), len(self.rows)), bool)
+        for line, link in zip(carried, self.links.values(), strict=True):
+            line[slice(None) if link.rows is None else link.rows] = True
+        return carried
 
     @property
     def nodes(self) -> int:

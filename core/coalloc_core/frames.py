@@ -3,8 +3,9 @@
 Where a field's name on the wire is not the field's own word for it, it is translated here.
 """
 
+from collections.abc import Callable
 from math import isfinite
-from typing import Annotated
+from typing import Annotated, Any
 
 import msgspec
 
@@ -72,6 +73,52 @@ class Frame(msgspec.Struct, omit_defaults=True, gc=False):
 ON_THE_WIRE = dict(zip(Frame.__struct_encode_fields__, Frame.__struct_fields__, strict=True))
 """From each key of a frame to the field that holds it."""
 HEADER = tuple(field for field in ON_THE_WIRE if field not in VALUES)
+
+
+def narrowed(values: list[Any], places: list[int] | None) -> list[Any]:
+    """From a list over a node's rows to one over the rows of a link, which are at these `places` among them."""
+    return values if places is None or not values else [values[place] for place in places]
+
+
+def widened(values: list[Any], places: list[int] | None, rows: int, zero: float = 0.0) -> list[Any]:
+    """The way back from `narrowed`, with zero for the rows that the link does not carry."""
+    if places is None:
+        return values
+    wide = [zero] * rows
+    for place, value in zip(places, values, strict=False):
+        wide[place] = value
+    return wide
+
+
+def with_lists(grants: Grants, convert: Callable[[list[Any], float], list[Any]]) -> Grants:
+    """With every list that runs over rows converted. `convert` is also given that list's kind of zero."""
+
+    def listed(values: list[Any], zero: float = 0.0) -> list[Any]:
+        values = convert(values, zero)
+        return values if any(values) else []
+
+    def account(totals: Totals) -> Totals:
+        return Totals(listed(totals.granted), listed(totals.heard), totals.knows)
+
+    own = account(grants)
+    relayed = [(owner, peer, account(totals)) for owner, peer, totals in grants.relayed]
+    return Grants(own.granted, own.heard, own.knows, listed(grants.pull, 0), grants.open, relayed)
+
+
+def narrow(frame: Frame, places: list[int], rows: int) -> None:
+    """Within a node, lists run over all its `rows`. On the wire they have only those of the link."""
+    frame.lam = narrowed(frame.lam, places)
+    frame.z = narrowed(frame.z, places)
+    frame.level = narrowed(frame.level, places) + frame.level[rows:]
+    frame.grants = frame.grants and with_lists(frame.grants, lambda values, _: narrowed(values, places))
+
+
+def widen(frame: Frame, places: list[int], rows: int) -> None:
+    """The way back from `narrow`."""
+    frame.lam = widened(frame.lam, places, rows)
+    frame.z = widened(frame.z, places, rows)
+    frame.level = widened(frame.level, places, rows, 0) + frame.level[len(places) :]
+    frame.grants = frame.grants and with_lists(frame.grants, lambda values, zero: widened(values, places, rows, zero))
 
 
 class BadFrame(ValueError):

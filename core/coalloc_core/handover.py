@@ -27,7 +27,7 @@ from coalloc_core.snapshot import by_name
 
 @dataclass(frozen=True)
 class HandoverTuning:
-    """A node is short only by more than the team's tolerance. Its own is that, divided by the number of nodes."""
+    """A node is short only by more than the team's tolerance. Its own is that, divided by the size of the scope."""
 
     unchanged: float = 0.25
     """A change in use of less than this share of its own tolerance is no news. More would leave others short."""
@@ -169,7 +169,7 @@ class Handover:
         """Per row: the least amount that counts at all, and the most by which a budget may miss a plan."""
         tolerance = self._configuration.tolerance(use)
         rounding = HANDOVER.rounding * self.ledger.turnover()
-        return HANDOVER.dust * tolerance / self._configuration.nodes + rounding, tolerance + rounding
+        return HANDOVER.dust * tolerance / self._configuration.scope + rounding, tolerance + rounding
 
     def _tell_unchecked(self, plan: Plan | None, now: float) -> None:
         if plan is not None:
@@ -216,7 +216,7 @@ class Handover:
             return bool((amounts == told).all())
         use, told_use, budget = footprint.use(amounts), footprint.use(told), self.budget
         if (
-            abs(use - told_use) > HANDOVER.unchanged * self._configuration.tolerance(use) / self._configuration.nodes
+            abs(use - told_use) > HANDOVER.unchanged * self._configuration.tolerance(use) / self._configuration.scope
         ).any():
             return False
         if budget is None or self.told.unchecked:

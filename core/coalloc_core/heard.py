@@ -4,7 +4,7 @@ import numpy as np
 
 from coalloc_core.configuration import Configuration
 from coalloc_core.frames import Frame
-from coalloc_core.models import Array
+from coalloc_core.models import Array, Mask
 
 
 class Heard:
@@ -18,6 +18,12 @@ class Heard:
         """Says for each link whether its frame is one that no earlier step has used."""
         self.degree = 0
         """The count of live links."""
+        self._carried = self._live_carried = configuration.carried
+        self.degrees = np.zeros(len(configuration.rows))
+        """Per row: the count of the live links that carry it."""
+        self.alone: Mask | None = self.degrees == 0
+        """The rows that no live link carries, if there are any."""
+        self._own_lam = self._own_z = self.degrees
         self.round = 0
         self.held: dict[int, list[float]] = {}
         """The z and lam_x that each link which is down leaves behind. `share` includes the z."""
@@ -27,7 +33,7 @@ class Heard:
         self.tol = 0.0
         """The residual below which this node counts as settled."""
 
-    def rewire(self, share: Array, held: dict[int, list[float]], lower: Array, upper: Array, *, degree: int) -> bool:
+    def rewire(self, share: Array, held: dict[int, list[float]], lower: Array, upper: Array, live: list[int]) -> bool:
         """Whether the next step faces another problem than the last."""
         for flows in held.values():
             share = share + flows[: len(share)]
@@ -36,10 +42,15 @@ class Heard:
         self.held = held
         self.lower, self.upper = lower, upper
         self.frames = [None] * len(self._neighbours)
-        self.degree = degree
+        self.degree = len(live)
+        self._live_carried = self._carried[live]
+        self.degrees = self._live_carried.sum(axis=0, dtype=np.float64)
+        self.alone = None if self.degrees.all() else self.degrees == 0
         return changed
 
-    def begin(self, round: int, tol: float) -> None:
+    def begin(self, round: int, tol: float, lam: Array, z: Array) -> None:
+        self._own_lam = lam
+        self._own_z = z
         self.round = round
         self.tol = tol
 
@@ -50,12 +61,16 @@ class Heard:
     @property
     def lam(self) -> Array:
         """One row of prices for each live neighbour."""
-        return np.array([frame.lam for frame in self.frames if frame]).reshape(self.degree, len(self.share))
+        return self._theirs([frame.lam for frame in self.frames if frame], self._own_lam)
 
     @property
     def z(self) -> Array:
         """One row of z for each live neighbour."""
-        return np.array([frame.z for frame in self.frames if frame]).reshape(self.degree, len(self.share))
+        return self._theirs([frame.z for frame in self.frames if frame], self._own_z)
+
+    def _theirs(self, values: list[list[float]], own: Array) -> Array:
+        """Where a link does not carry a row, the node's own value stands in, so that their difference is zero."""
+        return np.where(self._live_carried, np.array(values).reshape(self.degree, len(own)), own)
 
     @property
     def lam_x(self) -> Array:

@@ -39,6 +39,8 @@ class _Account:
     acknowledged: Array
     """The part of `granted` that the other end is known to have heard."""
     knows: bool
+    carried: Mask
+    """The rows that the link carries."""
     pull_in: Pull
     pull_out: Pull
     unsent: dict[tuple[str, str], None]
@@ -46,6 +48,10 @@ class _Account:
 
     def totals(self) -> Totals:
         return Totals(_listed(self.granted), _listed(self.heard), self.knows)
+
+    def concerns(self, totals: Totals) -> bool:
+        """Whether another link's account has anything of the rows that this link carries."""
+        return any(self.carried[np.flatnonzero(amounts)].any() for amounts in (totals.granted, totals.heard))
 
 
 class Ledger:
@@ -73,7 +79,7 @@ class Ledger:
             for totals in (kept.granted, kept.heard, kept.acknowledged)
         )
         no_pull = np.zeros(len(zeros), np.int64)
-        return _Account(granted, heard, acknowledged, kept.knows, no_pull, no_pull, dict.fromkeys(self._relayed))
+        return _Account(granted, heard, acknowledged, kept.knows, no_pull == 0, no_pull, no_pull, {})
 
     def reconfigure(self, configuration: Configuration) -> None:
         before = self.saved()
@@ -81,6 +87,10 @@ class Ledger:
         for name in dict.fromkeys([*self._accounts, *configuration.links]):
             if name not in self._accounts or before.rows != self._rows:
                 self._accounts[name] = self._account(before.accounts.get(name, SavedAccount()), before.rows)
+        for name, carried in zip(configuration.links, configuration.carried, strict=True):
+            self._accounts[name].carried = carried
+            if name not in before.accounts:
+                self.reintroduce(name)
         for name, theirs in configuration.retired_totals.items():
             if name in self._accounts:
                 self._merge(name, theirs, late=True)
@@ -173,8 +183,9 @@ class Ledger:
         if merged != known:
             self._relayed[owner, peer] = merged
             for name, account in self._accounts.items():
-                account.unsent[owner, peer] = None
-                self._news.add(name)
+                if account.concerns(merged):
+                    account.unsent[owner, peer] = None
+                    self._news.add(name)
 
     def route_round(self, name: str) -> None:
         """The link to this neighbour is dead. Send any grant that it may have missed by the other links."""
@@ -184,7 +195,8 @@ class Ledger:
 
     def reintroduce(self, name: str) -> None:
         """This neighbour has restarted, and has forgotten the accounts that it was passing on."""
-        self._accounts[name].unsent = dict.fromkeys(self._relayed)
+        account = self._accounts[name]
+        account.unsent = {link: None for link, totals in self._relayed.items() if account.concerns(totals)}
 
     def pass_on(self, spare: Array, short: Mask, reach: int, live: Collection[str]) -> dict[str, Array]:
         """Pull for the rows that are `short`, relay the neighbours' pull, and say where the `spare` should go.
@@ -212,6 +224,7 @@ class Ledger:
 
     def _set_pull(self, name: str, pull: Pull) -> None:
         account = self._accounts[name]
+        pull = pull * account.carried
         if pull.tobytes() != account.pull_out.tobytes():
             account.pull_out = pull
             self._news.add(name)

@@ -162,6 +162,8 @@ class Node:
         if frame.shape != self._outbox.expected_shape(link):
             self.rejected["malformed"] += 1
             return
+        if link.neighbour.rows is not None:
+            frames.widen(frame, link.neighbour.rows, len(self.configuration.rows))
         state, incarnation, unguarded, owed = link.state, link.peer_incarnation, link.peer_unguarded, link.owes_grants
         if not link.hear(frame, now):
             return
@@ -201,7 +203,7 @@ class Node:
         if caught_up != self.round:
             self.round = caught_up
             self._outbox.publish(self.state, caught_up, links.all, follows=False)
-        self._heard.begin(self.round, self.settling.tol)
+        self._heard.begin(self.round, self.settling.tol, self.state.lam, self.state.z)
         return pacer.gather(links.live, self._heard, self.round, now)
 
     def compute(self) -> State:
@@ -290,7 +292,8 @@ class Node:
         down = [] if self.unguarded else [link for link in links.all if link.state is not LinkState.LIVE]
         held = {link.index: self._ledger_flows(link, self.snapshot) for link in down}
         bounds = links.bounds(configuration, self.state.x)
-        if self._heard.rewire(configuration.share - self._forgiven, held, *bounds, degree=len(links.live)) or changed:
+        live = [link.index for link in links.live]
+        if self._heard.rewire(configuration.share - self._forgiven, held, *bounds, live) or changed:
             self.settling.disturb()
         if changed:
             self._watch.look_afresh()

@@ -45,6 +45,7 @@ class Orders:
     asked: bool = False  # the observer lacks the keys that the node's station has updated
     probe: Probe | None = None
     nodes: int = 0  # in the team
+    joined_rows: dict[str, list[int]] = field(default_factory=dict)  # by joiner whose link carries only some rows
     stake: Stake | None = None  # absent while the team has software that keeps no ledger
     v: int = 1
 
@@ -68,6 +69,8 @@ class Orders:
         for per_row in (orders.share, orders.probe and orders.probe.direction, orders.stake and orders.stake.amounts):
             if isinstance(per_row, list) and not (len(per_row) == rows and isfinite(sum(per_row))):
                 raise ValueError("wrong share, probe or stake")
+        if not all(0 <= place < rows for places in orders.joined_rows.values() for place in places):
+            raise ValueError("a link carries an unknown row")
         for totals in orders.stake.totals.values() if orders.stake else ():
             check_totals(totals, rows)
         return orders

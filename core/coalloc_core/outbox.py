@@ -50,7 +50,8 @@ class Outbox:
 
     def expected_shape(self, link: Link) -> tuple[int, int, int, int, int]:
         """The shape of the frames that come in on `link`."""
-        rows, parts = len(self._current.lam), link.neighbour.parts
+        rows = len(self._current.lam if link.neighbour.rows is None else link.neighbour.rows)
+        parts = link.neighbour.parts
         if self._current.state.per_link is not None:
             return rows, rows, parts, parts, rows + parts
         return (rows, rows, 0, parts, 0) if self._is_agent else (rows, rows, parts, 0, 0)
@@ -105,4 +106,6 @@ class Outbox:
             frame.x = x[link.parts]
         elif link.neighbour.parts:
             frame.lam_x = lam_x[link.parts]
+        if link.neighbour.rows is not None:
+            frames.narrow(frame, link.neighbour.rows, len(lam))
         return frames.encode(frame)

@@ -1,6 +1,7 @@
 """The names of a node's parts or of the shared rows, and the series among them: NAME@0, NAME@1 and so on."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
@@ -48,6 +49,13 @@ class Names:
         within = {index: series for series, places in self.series.items() for index in places}
         keys = dict.fromkeys(within.get(index, name) for index, name in enumerate(self.all))
         return {key: self.series.get(key) or [self.place[key]] for key in keys}
+
+    def shortened(self, places: Sequence[int]) -> list[str]:
+        """The names at these places, with a series whose steps are all among them named once."""
+        names = [self.all[place] for place in places]
+        steps = Counter(split_step(name)[0] for name in names)
+        entire = {series for series, count in steps.items() if count == len(self.series.get(series, ()))}
+        return list(dict.fromkeys(series if (series := split_step(name)[0]) in entire else name for name in names))
 
     def find(self, key: str, source: Source, path: Path) -> list[int]:
         """The place of one name, or the places of a series."""

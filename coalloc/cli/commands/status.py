@@ -18,7 +18,7 @@ def _print_budgets(state: dict[str, Any]) -> None:
     for name, node in state["nodes"].items():
         if (station := node.get("station")) is None:  # as in the status of an older observer
             continue
-        for index, series in enumerate(dict.fromkeys(row.partition("@")[0] for row in state["rows"])):
+        for index, series in enumerate(dict.fromkeys(row.partition("@")[0] for row in station["budget"] or [""])):
             totals = (_total(station[key], series) for key in ("told", "budget", "in_flight"))
             lines.append(((name, station["state"]) if index == 0 else ("", "")) + (series, *totals))
     print_table(("node", "station", "row", "told", "budget", "in flight"), lines, text_columns=3)

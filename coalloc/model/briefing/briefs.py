@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from coalloc.model.briefing.scales import fitted_scales, rough_scales
+from coalloc.model.briefing.scales import TeamScales, fitted_scales, rough_scales
 from coalloc.model.problem.coupled import Problem
 from coalloc.model.scenario.model import Member, Scenario
 from coalloc_core.brief import Brief, Neighbour, Settings
@@ -13,12 +13,21 @@ from coalloc_proxy.start import never_positive
 
 
 def weights(scenario: Scenario, among: Mask) -> Array:
-    """How each row's limit is split among these nodes, as nodes × rows. The columns add up to 1."""
-    columns = []
-    for row in scenario.rows:
-        given = among * array([row.shares.get(name, 0.0) for name in scenario.nodes] if row.shares else 0.0)
-        columns.append(given / given.sum() if given.any() else among / among.sum())
-    return np.stack(columns, axis=1)
+    """Per slot: the fraction of its row's limit that it takes, if only the slots `among` take any."""
+    scopes = scenario.scopes
+    given = np.zeros(len(among))
+    if any(row.shares for row in scenario.rows):
+        for name, places in scopes.rows_of.items():
+            given[scopes.span[name]] = [(scenario.rows[place].shares or {}).get(name, 0.0) for place in places.tolist()]
+    taken = array(among * np.where(scopes.total(among * given)[scopes.row] > 0, given, 1.0))
+    return array(taken / np.maximum(scopes.total(taken), 1e-300)[scopes.row])
+
+
+def team_scales(scenario: Scenario) -> tuple[Problem, TeamScales]:
+    """A proxy that learns starts from its own guess, and not even its scales may come from the true response."""
+    guesses = {name: human.learning.initial for name, human in scenario.humans.items() if human.learning}
+    problem = Problem(scenario, responses=guesses)
+    return problem, rough_scales(problem) if scenario.private else fitted_scales(problem)
 
 
 def report_interval(nodes: int) -> float:
@@ -27,14 +36,10 @@ def report_interval(nodes: int) -> float:
 
 
 def make_briefs(scenario: Scenario, settings: Settings, run: str) -> list[Brief]:
-    # A proxy that learns starts from its own guess, and not even its scales may come from the true response.
-    guesses = {name: human.learning.initial for name, human in scenario.humans.items() if human.learning}
-    problem, private = Problem(scenario, responses=guesses), set(scenario.private)
-    scales = rough_scales(problem) if private else fitted_scales(problem)
-    shares = weights(scenario, np.ones(len(scenario.nodes), bool)) * problem.offset
-    share = dict(zip(scenario.nodes, shares.tolist(), strict=True))
-    signs, equality = scenario.signs.tolist(), problem.equality.tolist()
-    penalty = open_ended(problem.penalty) if problem.soft.any() else []
+    problem, scales = team_scales(scenario)
+    scopes = scenario.scopes
+    private = set(scenario.private)
+    shares = weights(scenario, np.ones(len(scopes.row), bool)) * problem.offset[scopes.row]
     coupled: dict[tuple[str, str], Neighbour] = {}
     for name, human in scenario.humans.items():
         first = 0
@@ -47,7 +52,10 @@ def make_briefs(scenario: Scenario, settings: Settings, run: str) -> list[Brief]
             )
             first += parts
 
-    guarded = [reason is None for reason in scenario.unguarded]
+    guarded = np.array([reason is None for reason in scenario.unguarded])
+
+    def link(name: str, peer: str) -> Neighbour:
+        return replace(coupled.get((name, peer)) or Neighbour(peer), rows=scopes.on_link(name, peer))
 
     def ruled_out(name: str) -> list[str]:
         human, proxy = scenario.humans[name], problem.humans[name]
@@ -60,26 +68,27 @@ def make_briefs(scenario: Scenario, settings: Settings, run: str) -> list[Brief]
             lower, upper = map(open_ended, scenario.bounds_of(human.sources))
             sizes = {agent: len(scenario.agents[agent].parts) for agent in human.sources}
             learning = {"agents": sizes, "lower": lower, "upper": upper, "memory": human.learning.trials}
+        rows = scopes.rows_of[name]
         return Brief(
             run=run,
             name=name,
             role="proxy" if human else "agent",
-            rows=scenario.row_names.all,
-            signs=signs,
-            equality=equality,
-            share=share[name],
+            rows=scenario.rows_at(name),
+            signs=scenario.signs[rows].tolist(),
+            equality=problem.equality[rows].tolist(),
+            share=shares[scopes.span[name]].tolist(),
             statement=member.statement.data,
             start=problem.start[problem.index[name]].tolist(),
-            neighbours=[coupled.get((name, peer)) or Neighbour(peer) for peer in scenario.neighbours[name]],
-            scales=replace(scales.by_node[name], nodes=len(scenario.nodes)),
+            neighbours=[link(name, peer) for peer in scenario.neighbours[name]],
+            scales=scales.by_node[name],
             settings=settings,
-            response=guesses.get(name, human.response) if human else None,
+            response=(human.learning.initial if human.learning else human.response) if human else None,
             learning=learning,
             report_interval=report_interval(len(scenario.nodes)),
             whole=scenario.whole,
             private=name in private,
-            penalty=penalty,
-            guarded=guarded,
+            penalty=open_ended(problem.penalty[rows]) if problem.soft.any() else [],
+            guarded=guarded[rows].tolist(),
             confirm=scenario.confirms(name),
             never_positive=ruled_out(name) if human and not human.learning else [],
         )

@@ -5,12 +5,13 @@ from functools import cache
 
 import numpy as np
 
-from coalloc.model.briefing.shape import shape_of
+from coalloc.model.briefing.shape import Shape, shape_of
 from coalloc.model.problem.coupled import Problem
 from coalloc.model.problem.magnitudes import Magnitudes, estimate, evened
+from coalloc.model.scenario.model import Scenario
 from coalloc_core.brief import Scales
 from coalloc_core.matrices import convexified, dense, majorant
-from coalloc_core.models import Array
+from coalloc_core.models import Array, Places
 
 EULER_STEP = 0.01
 LIMITS_STIFFNESS = 3.0
@@ -20,24 +21,45 @@ LIMITS_STIFFNESS = 3.0
 @dataclass(frozen=True)
 class TeamScales:
     by_node: dict[str, Scales]
+    gamma: Array  # per row
     sigma: dict[str, Array]  # per human, for each part that they respond to
 
 
 def rough_scales(problem: Problem) -> TeamScales:
     """With a private node nobody knows the whole problem, and each node reads its scales off its own."""
     scenario, quantity = problem.scenario, evened(problem, np.abs(problem.limits))
-    quantity = np.where(quantity > 0, quantity / len(scenario.nodes), 1.0)
-    ones, step = [1.0] * len(quantity), scenario.step or EULER_STEP
-    scales = Scales(ones, ones, quantity.tolist(), [], [], [], step, shape_of(scenario).diameter, rough=True)
+    quantity = np.where(quantity > 0, quantity / scenario.scopes.size, 1.0)
+    ones = np.ones(len(quantity))
+    by_node = _of_rows(scenario, ones, ones, quantity, scenario.step or EULER_STEP, shape_of(scenario))
     sigma = {name: np.ones(proxy.inputs) for name, proxy in problem.humans.items()}
-    return TeamScales(dict.fromkeys(scenario.nodes, scales), sigma)
+    return TeamScales({name: replace(scales, rough=True) for name, scales in by_node.items()}, ones, sigma)
+
+
+def _of_rows(
+    scenario: Scenario, gamma: Array, price: Array, quantity: Array, step: float, shape: Shape
+) -> dict[str, Scales]:
+    """Each node's scales, so far without those of its own entries."""
+    scopes = scenario.scopes
+
+    def over(rows: Places) -> Scales:
+        per_row = (gamma[rows].tolist(), price[rows].tolist(), quantity[rows].tolist())
+        sizes = [] if scopes.is_team else scopes.size[rows].astype(int).tolist()
+        return Scales(*per_row, [], [], [], step, shape.diameter, nodes=len(scenario.nodes), scope=sizes)
+
+    if scopes.is_team:
+        return dict.fromkeys(scenario.nodes, over(np.arange(len(gamma))))
+    return {name: over(rows) for name, rows in scopes.rows_of.items()}
 
 
 @np.errstate(all="ignore")
 def fitted_scales(problem: Problem) -> TeamScales:
     scenario = problem.scenario
-    typical, shape, count = estimate(problem), shape_of(scenario), len(scenario.nodes)
-    gamma = 0.25 * shape.mixing * count / typical.elasticity
+    typical = estimate(problem)
+    shape = shape_of(scenario)
+    mixing = np.zeros(len(scenario.rows))
+    for scope, rows in scenario.scopes.groups.items():
+        mixing[rows] = (shape if len(scope) == len(scenario.nodes) else shape_of(scenario, scope)).mixing
+    gamma = 0.25 * mixing * scenario.scopes.size / typical.elasticity
     least, humans_add, sigma = 1e-2 * typical.gradient / typical.size, np.zeros(len(problem.start)), {}
     stiffness = cache(lambda name: _stiffness(problem, name, typical, gamma))
     for name, human in scenario.humans.items():
@@ -49,19 +71,17 @@ def fitted_scales(problem: Problem) -> TeamScales:
         agents = np.concatenate([stiffness(agent)[0][: len(scenario.agents[agent].parts)] for agent in human.sources])
         sigma[name] = np.sqrt((usual[seen] + least[index]) * (agents + least[index]))
     step = scenario.step or min(EULER_STEP, 1 / max(float((typical.curvature + humans_add).max()), 1e-300))
-    common = Scales(
-        gamma.tolist(), typical.price.tolist(), (typical.need / count).tolist(), [], [], [], step, shape.diameter
-    )
+    of_rows = _of_rows(scenario, gamma, typical.price, typical.need / scenario.scopes.size, step, shape)
     by_node = {
         name: replace(
-            common,
+            of_rows[name],
             size=typical.size[index].tolist(),
             gradient=typical.gradient[index].tolist(),
             stiffness=humans_add[index].tolist(),
         )
         for name, index in problem.index.items()
     }
-    return TeamScales(by_node, sigma)
+    return TeamScales(by_node, gamma, sigma)
 
 
 def _stiffness(problem: Problem, name: str, typical: Magnitudes, gamma: Array) -> tuple[Array, Array]:

@@ -50,7 +50,7 @@ def try_law(scenario: Scenario, settings: Settings) -> None:
             law = build_law(Setting(configuration))
             if law.staleness is not None and law.staleness < 0:
                 raise ValueError("its staleness is negative")
-            if np.shape(law.init(array(brief.start)).lam) != (len(scenario.rows),):
+            if np.shape(law.init(array(brief.start)).lam) != (len(brief.rows),):
                 raise ValueError("the lam of its first state needs one entry for each row")
         except Exception as error:
             cause = f"the law {settings.law!r} failed at {brief.name}: {type(error).__name__}: {error}"

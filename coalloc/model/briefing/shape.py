@@ -1,6 +1,7 @@
 """What the graph's shape means for the nodes: how fast it mixes, and how far news must travel."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,12 +20,13 @@ class Shape:
     diameter: int  # or more than it, by a factor of 2 at most
 
 
-def shape_of(scenario: Scenario) -> Shape:
-    count = len(scenario.nodes)
+def shape_of(scenario: Scenario, nodes: Sequence[str] | None = None) -> Shape:
+    """Of the whole graph, or of the links among these nodes."""
+    number = {name: index for index, name in enumerate(nodes or scenario.nodes)}
+    count = len(number)
     if count == 1:
         return Shape(1.0, 0)
-    number = {name: index for index, name in enumerate(scenario.nodes)}
-    peers = [[number[peer] for peer in scenario.neighbours[name]] for name in scenario.nodes]
+    peers = [[number[peer] for peer in scenario.neighbours[name] if peer in number] for name in number]
     return _exact(peers) if count <= EXACT_UP_TO else _estimated(peers)
 
 

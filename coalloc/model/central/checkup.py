@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from coalloc.model.central import fragility
 from coalloc.model.central.conflicts import own_conflicts, strictly_feasible
 from coalloc.model.central.target import Target
 from coalloc.model.problem.convexity import doubts
 from coalloc.model.problem.coupled import Problem
 from coalloc.model.problem.magnitudes import estimate
+from coalloc.model.scenario.graph import bridges, components
 from coalloc.model.scenario.model import Scenario
 from coalloc.model.status import Status
 from coalloc_agents.statement.conflict import with_remedy
@@ -42,6 +44,9 @@ class Checkup:
     whole: bool
     guarded: list[str]
     unguarded: dict[str, str]  # per row: why stations do not wait for its budget
+    row_bridges: list[dict[str, Any]]  # with scopes: each `link` whose loss would split some `rows`
+    rows_per_link: float
+    rows_per_link_if_scoped: float | None  # only where that is much less
 
     def to_dict(self) -> dict[str, Any]:
         return {"version": 1, "valid": True, **asdict(self)}
@@ -70,6 +75,13 @@ class Checkup:
         for reason in dict.fromkeys(self.unguarded.values()):
             rows_so = [row for row, why in self.unguarded.items() if why == reason]
             lines.append(("unguarded", f"{self._named(rows_so)}: {reason}"))
+        if self.rows_per_link_if_scoped is not None:
+            saving = f"a link would carry {self.rows_per_link_if_scoped:.3g} rows on average, and not {self.rows:,}"
+            lines.append(("scopes", f"none; with `algorithm: {{scope: users}}`, {saving}"))
+        elif self.edges and self.rows_per_link < self.rows:
+            cuts = [f"{' ↔ '.join(cut['link'])} splits {listed(cut['rows'], 3)}" for cut in self.row_bridges]
+            risk = f"losing {listed(cuts, 4)}" if cuts else "no single cut splits a row"
+            lines.append(("scopes", f"a link carries {self.rows_per_link:.3g} rows on average; {risk}"))
         if self.derivatives_checked:
             lines.append(("derivatives", f"agree with finite differences: {', '.join(self.derivatives_checked)}"))
         return lines
@@ -81,10 +93,7 @@ class Checkup:
 
 
 def checkup(scenario: Scenario) -> Checkup:
-    import networkx
-
-    problem, graph = Problem(scenario), networkx.Graph(scenario.edges)
-    graph.add_nodes_from(scenario.nodes)
+    problem = Problem(scenario)
     checked, doubted = check_derivatives(problem), doubts(problem)
     reasons = dict(zip(scenario.row_names.all, scenario.unguarded, strict=True))
     return Checkup(
@@ -93,8 +102,8 @@ def checkup(scenario: Scenario) -> Checkup:
         len(scenario.humans),
         len(scenario.rows),
         len(scenario.edges),
-        connected=networkx.is_connected(graph),
-        bridges=[list(edge) for edge in networkx.bridges(graph)],
+        connected=len(components(scenario.nodes, scenario.edges)) == 1,
+        bridges=[list(edge) for edge in bridges(scenario.edges)],
         convex=None if scenario.private and not doubted else not doubted,
         doubts=doubted,
         derivatives_checked=checked,
@@ -102,6 +111,9 @@ def checkup(scenario: Scenario) -> Checkup:
         whole=scenario.whole,
         guarded=[row for row, reason in reasons.items() if reason is None],
         unguarded={row: reason for row, reason in reasons.items() if reason is not None},
+        row_bridges=[{"link": edge, "rows": rows} for edge, rows in fragility.cuts_that_split_rows(scenario).items()],
+        rows_per_link=fragility.rows_per_link(scenario, scenario.scopes),
+        rows_per_link_if_scoped=fragility.rows_per_link_if_scoped(scenario),
         **_solvability(problem),
     )
 

@@ -281,13 +281,18 @@ class Problem:
         return {name: local.workload(x[self.index[name]]) for name, local in self.humans.items()}
 
     def uses(self, x: Array) -> dict[str, list[float]]:
-        """Each node's use of each shared row, in the scenario's own terms."""
+        """Each node's use of the shared rows that it carries, in the scenario's own terms."""
         found = {}
         for name, local in self.members.items():
             own = x[self.index[name]]
             amounts = own if name in self.agents else self.humans[name].lifted(own)[0]
-            found[name] = (local.statement.contributes.dot(amounts) + local.statement.committed.dense()[:, 0]).tolist()
+            use = local.statement.contributes.dot(amounts) + local.statement.committed.dot(np.ones(1))
+            found[name] = use[self.scenario.scopes.rows_of[name]].tolist()
         return found
+
+    def scopes(self) -> dict[str, list[str]]:
+        """As a result has them."""
+        return {} if self.scenario.scopes.is_team else {name: self.scenario.rows_at(name) for name in self.members}
 
     def use(self, excess: Array) -> Array:
         """Each shared row's total, in the scenario's own terms."""

@@ -4,15 +4,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from coalloc.model.scenario import limits
 from coalloc.model.scenario.members import build_agent
 from coalloc.model.scenario.model import Scenario
+from coalloc.model.scenario.scopes import rows_named
 from coalloc.model.scenario.starting import starts
 from coalloc.model.scenario.values import safe_name
 from coalloc_agents.statement import values
 from coalloc_agents.statement.compiler import AGENT_KEYS, HUMAN_KEYS, compile_statement
 from coalloc_agents.statement.source import Source
 from coalloc_core.errors import suggest
+from coalloc_core.models import Places
 
 
 def row_limits(scenario: Scenario, given: Mapping[str, Any]) -> dict[str, float]:
@@ -70,6 +74,23 @@ def with_agent(
         if peer in scenario.humans and not (human := data["humans"][peer])["response"].get("weights"):
             response = human["response"] | {"agents": scenario.humans[peer].sources}
             data["humans"] = data["humans"] | {peer: human | {"response": response}}
-    edited = replace(scenario, agents=scenario.agents | {name: agent}, edges=edges, data=data)
+    agents = scenario.agents | {name: agent}
+    carried = _joiners_rows(scenario, name, statement, links, placed)
+    scopes = scenario.scopes.with_node(name, carried, [*agents, *scenario.humans])
+    edited = replace(scenario, agents=agents, edges=edges, scopes=scopes, data=data)
     starts(edited, placed)
     return edited
+
+
+def _joiners_rows(scenario: Scenario, name: str, statement: Any, links: Sequence[str], source: Source) -> Places:
+    """Running nodes take on no new row, so the joiner's own links must carry all that it uses."""
+    rows_of = scenario.scopes.rows_of
+    if scenario.scopes.is_team:
+        return rows_of[links[0]]
+    named = rows_named(statement, scenario.row_names, source, ("agents", name)) or {int(rows_of[links[0]][0])}
+    if beyond := named.difference(*(rows_of[peer].tolist() for peer in links)):
+        row = min(beyond)
+        carriers = values.listed([node for node, places in rows_of.items() if row in places])
+        cause = f"no neighbour of {name} carries the row {scenario.rows[row].name!r}"
+        raise Source().error(("link",), cause, f"Link it to a node in that row's scope: {carriers}.")
+    return np.array(sorted(named), np.intp)

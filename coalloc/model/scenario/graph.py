@@ -1,7 +1,8 @@
-"""The communication graph: building it from a scenario, and its connected parts."""
+"""The communication graph: building it from a scenario, and its components."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import combinations, pairwise
+from math import isqrt
 
 from coalloc.model.scenario import limits
 from coalloc.model.scenario.schema import GraphData
@@ -12,25 +13,64 @@ from coalloc_core.errors import suggest
 Edge = tuple[str, str]
 
 KINDS = ("ring", "star", "path", "complete", "small-world")
+LARGEST_RING = 8
+"""More users of one row than this get chords as well, since news is slow to go round a long ring."""
 
 
-def components(nodes: Iterable[str], edges: Iterable[Edge]) -> list[list[str]]:
-    """The connected parts, largest first."""
+def neighbours_of(nodes: Iterable[str], edges: Iterable[Edge]) -> dict[str, list[str]]:
     neighbours: dict[str, list[str]] = {name: [] for name in nodes}
     for one, other in edges:
         neighbours[one].append(other)
         neighbours[other].append(one)
-    parts, seen = [], set()
+    return neighbours
+
+
+def components(nodes: Iterable[str], edges: Iterable[Edge]) -> list[list[str]]:
+    """The sets of nodes that can reach each other, largest first."""
+    neighbours = neighbours_of(nodes, edges)
+    found, seen = [], set()
     for name in neighbours:
         if name not in seen:
-            part = [name]
+            component = [name]
             seen.add(name)
-            for member in part:
+            for member in component:
                 fresh = [peer for peer in neighbours[member] if peer not in seen]
                 seen.update(fresh)
-                part += fresh
-            parts.append(part)
-    return sorted(parts, key=len, reverse=True)
+                component += fresh
+            found.append(component)
+    return sorted(found, key=len, reverse=True)
+
+
+def edges_within(nodes: Collection[str], neighbours: Mapping[str, Sequence[str]]) -> list[Edge]:
+    inside = set(nodes)
+    return [(name, peer) for name in nodes for peer in neighbours[name] if peer in inside and name < peer]
+
+
+def bridges(edges: Iterable[Edge]) -> list[Edge]:
+    """The edges whose loss would part their two ends."""
+    import networkx
+
+    return list(networkx.bridges(networkx.Graph(edges)))
+
+
+def edges_from_rows(users: Iterable[Sequence[str]], nodes: Sequence[str]) -> list[Edge]:
+    """Links among the users of each row, with two ways round where there are three or more."""
+    neighbours, edges = neighbours_of(nodes, []), []
+    for group in sorted(users, key=len):
+        present = edges_within(group, neighbours)
+        if len(components(group, present)) == 1 and (len(group) < 3 or not bridges(present)):
+            continue
+        wanted = edges_of_kind("ring", group)
+        if len(group) > LARGEST_RING:
+            wanted += [(name, group[place - isqrt(len(group))]) for place, name in enumerate(group)]
+        for one, other in wanted:
+            if other not in neighbours[one]:
+                edges.append((one, other))
+                neighbours[one].append(other)
+                neighbours[other].append(one)
+    # Nodes that share no row still stop together, so a tree of links that carry none joins them.
+    firsts = [component[0] for component in components(nodes, edges)]
+    return edges + [(firsts[(place - 1) // 2], name) for place, name in enumerate(firsts) if place]
 
 
 def edges_of_kind(kind: str, nodes: Sequence[str], *, degree: int = 4, seed: int = 0) -> list[Edge]:
@@ -48,12 +88,19 @@ def edges_of_kind(kind: str, nodes: Sequence[str], *, degree: int = 4, seed: int
     return [(nodes[one], nodes[other]) for one, other in graph.edges]
 
 
-def build_edges(data: GraphData | None, nodes: Sequence[str], source: Source) -> list[Edge]:
+def build_edges(
+    data: GraphData | None, nodes: Sequence[str], users: Iterable[Sequence[str]], source: Source
+) -> list[Edge]:
+    """`users` has those of each row, and is needed only for the kind `rows`."""
     if data is None and len(nodes) == 1:
         return []
     if data is None or (data.edges is None) == (data.kind is None):
         raise source.error(("graph",), "needs either `edges` or `kind`", "For example, write `graph: {kind: ring}`.")
-    if data.kind is not None:
+    if data.kind == "rows":
+        edges = edges_from_rows(users, nodes)
+        if len(edges) > limits.EDGES:
+            raise source.error(("graph", "kind"), f"makes more than {limits.EDGES:,} edges", "Use a sparser kind.")
+    elif data.kind is not None:
         count = len(nodes) * {"complete": len(nodes) - 1, "small-world": data.degree or 4}.get(data.kind, 2) // 2
         if count > limits.EDGES:
             raise source.error(("graph", "kind"), f"makes more than {limits.EDGES:,} edges", "Use a sparser kind.")

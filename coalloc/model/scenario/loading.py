@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from coalloc.files.text import read_text
-from coalloc.model.scenario import graph, limits, yaml_io
+from coalloc.model.scenario import graph, limits, scopes, yaml_io
 from coalloc.model.scenario.faults import parse_fault
 from coalloc.model.scenario.humans import build_humans
 from coalloc.model.scenario.members import Budget, build_agent, weighted_columns
-from coalloc.model.scenario.model import Row, Scenario
+from coalloc.model.scenario.model import Human, Row, Scenario
 from coalloc.model.scenario.schema import VERSION, AlgorithmData, RowData, ScenarioData, validate
 from coalloc.model.scenario.starting import starts
 from coalloc.model.scenario.values import safe_name
@@ -55,7 +55,9 @@ def from_data(data: Any, source: Source | None = None) -> Scenario:
     for name, agent in data["agents"].items():
         agents[name] = build_agent(name, agent, row_names, source, columns=columns.get(name))
         budget.spend(agents[name])
-    edges = graph.build_edges(parsed.graph, nodes, source)
+    is_scoped = _is_scoped(parsed, source)
+    used = scopes.used_rows(data, row_names, source) if is_scoped else {}
+    edges = graph.build_edges(parsed.graph, nodes, scopes.grouped(used, len(rows)), source)
     humans = build_humans(data.get("humans") or {}, agents, row_names, edges, budget, source)
     if parsed.graph and parsed.graph.kind:  # a list of edges must hold these links itself
         edges = graph.distinct([*edges, *((agent, name) for name, human in humans.items() for agent in human.sources)])
@@ -67,13 +69,27 @@ def from_data(data: Any, source: Source | None = None) -> Scenario:
     name = values.label(parsed.name, source, ("name",)) if parsed.name else Path(source.file or "scenario").stem
     # The edges are kept, not their kind, so that a stored scenario outlasts changes in the graph generator.
     kept = {**data, "version": VERSION, "name": name, "graph": {"edges": [list(edge) for edge in edges]}}
-    scenario = Scenario(name, rows, agents, humans, edges, algorithm.law, algorithm.pacing, step, [], kept)
-    _require_links(scenario, parsed, source)
+    neighbours = graph.neighbours_of(nodes, edges)
+    _require_links(humans, neighbours, parsed, source)
     graph.require_connected(nodes, edges, source)
+    if is_scoped:
+        kept["algorithm"] = (data.get("algorithm") or {}) | {"scope": "users"}
+        carried = scopes.narrow_scopes(used, len(rows), neighbours)
+    else:
+        carried = scopes.Scopes.of_team(nodes, len(rows))
+    scenario = Scenario(name, rows, agents, humans, edges, carried, algorithm.law, algorithm.pacing, step, [], kept)
     starts(scenario, source)
     for index, fault in enumerate(data.get("faults") or []):
         scenario.faults.append(parse_fault(fault, scenario.neighbours, source, ("faults", index)))
     return scenario
+
+
+def _is_scoped(parsed: ScenarioData, source: Source) -> bool:
+    scope = parsed.algorithm and parsed.algorithm.scope
+    from_rows = parsed.graph is not None and parsed.graph.kind == "rows"
+    if from_rows and scope == "team":
+        raise source.error(("algorithm", "scope"), "must be users with `graph: {kind: rows}`", "Leave it out.")
+    return from_rows or scope == "users"
 
 
 def _node_names(parsed: ScenarioData, source: Source) -> list[str]:
@@ -132,9 +148,11 @@ def _steps(name: str, data: RowData, nodes: Collection[str], source: Source) -> 
     return [Row(step, sense, limit, shares, penalty, data.guard) for step, limit, penalty in steps]
 
 
-def _require_links(scenario: Scenario, parsed: ScenarioData, source: Source) -> None:
-    for name, human in scenario.humans.items():
-        missing = [agent for agent in human.sources if agent not in scenario.neighbours[name]]
+def _require_links(
+    humans: dict[str, Human], neighbours: scopes.Neighbours, parsed: ScenarioData, source: Source
+) -> None:
+    for name, human in humans.items():
+        missing = [agent for agent in human.sources if agent not in neighbours[name]]
         if missing:
             response = (parsed.humans or {})[name].response
             named = missing[0] in (response.weights or {}) or missing[0] in (response.agents or [])

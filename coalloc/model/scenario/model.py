@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from coalloc.model.scenario.faults import Fault
+from coalloc.model.scenario.graph import neighbours_of
+from coalloc.model.scenario.scopes import Scopes
 from coalloc_agents.statement.compiler import Statement, compile_statement
 from coalloc_agents.statement.names import Names
 from coalloc_agents.statement.source import Source
@@ -101,6 +103,7 @@ class Scenario:
     agents: dict[str, Agent]
     humans: dict[str, Human]
     edges: list[tuple[str, str]]
+    scopes: Scopes
     law: str
     pacing: str
     step: float | None
@@ -132,11 +135,17 @@ class Scenario:
 
     @cached_property
     def neighbours(self) -> dict[str, list[str]]:
-        found: dict[str, list[str]] = {name: [] for name in self.nodes}
-        for one, other in self.edges:
-            found[one].append(other)
-            found[other].append(one)
-        return found
+        return neighbours_of(self.nodes, self.edges)
+
+    def rows_at(self, node: str) -> list[str]:
+        """The names of the rows that the node carries."""
+        names = self.row_names.all
+        return names if self.scopes.is_team else [names[place] for place in self.scopes.rows_of[node].tolist()]
+
+    def rows_on(self, one: str, other: str) -> list[str]:
+        """The rows that the link carries, with a series that is all there named once."""
+        rows_of = self.scopes.rows_of
+        return self.row_names.shortened(np.intersect1d(rows_of[one], rows_of[other], assume_unique=True).tolist())
 
     @cached_property
     def signs(self) -> Array:

@@ -168,7 +168,7 @@ class GraphData(Section):
     edges: list[Annotated[list[Text], Field(min_length=2, max_length=2)]] | None = Field(
         default=None, max_length=limits.EDGES
     )
-    kind: Literal["ring", "star", "path", "complete", "small-world"] | None = None
+    kind: Literal["ring", "star", "path", "complete", "small-world", "rows"] | None = None
     degree: int | None = Field(default=None, ge=2, description="Of a small world; 4 by default.")
     seed: int | None = Field(default=None, ge=0, description="Of a small world; 0 by default.")
 
@@ -177,6 +177,9 @@ class AlgorithmData(Section):
     law: str = Field(default="admm", examples=["admm", "saddle", "euler"])
     pacing: Literal["async", "sync"] = "async"
     step: Number = Field(default=None, description="The step of the euler law.")
+    scope: Literal["team", "users"] | None = Field(
+        default=None, description="Whether a row travels on every link, or only among its users and their relays."
+    )
 
 
 class BurstData(Section):

@@ -10,7 +10,7 @@ import numpy as np
 
 from coalloc.model.problem.coupled import Problem
 from coalloc.team.observer.reports import Reports
-from coalloc_core.models import Array, array
+from coalloc_core.models import Array
 
 LEAST_PRICE, LEAST_QUANTITY = 0.1, 1e-4
 """In typical ones. Without these floors, a row whose price or use is zero would turn rounding into a relative error."""
@@ -18,7 +18,7 @@ LEAST_PRICE, LEAST_QUANTITY = 0.1, 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Balance:
-    uses: Array  # members × rows, in the "≤ 0" form
+    uses: Array  # per slot, in the "≤ 0" form
     excess: Array
     lam: Array
     price: Array  # per row: a typical one
@@ -30,31 +30,35 @@ class Balance:
 
 
 def balance(reports: Reports, problem: Problem, now: float) -> Balance:
-    said, lam = [reports.latest[name] for name in problem.members], reports.prices(problem, now)
-    if any(report.use is None for report in said):
-        x = reports.allocation(problem)
-        uses = array(
-            [
-                reports.latest[name].use or local.at(x[problem.index[name]]).use
-                for name, local in problem.members.items()
-            ]
-        )
-        return Balance(uses, uses.sum(axis=0) + problem.offset, lam, np.ones(len(lam)), None, None)
+    scopes, lam = problem.scenario.scopes, reports.prices(problem, now)
+    said = {name: reports.latest[name] for name in problem.members}
+    own_uses = {name: report.use for name, report in said.items()}
+    if None in own_uses.values():
+        at_their_x = scopes.gathered(problem.uses(reports.allocation(problem))) * problem.scenario.signs[scopes.row]
+        uses = np.where(scopes.among([name for name in said if own_uses[name]]), scopes.gathered(own_uses), at_their_x)
+        return Balance(uses, scopes.total(uses) + problem.offset, lam, np.ones(len(lam)), None, None)
 
-    uses, prices = array([report.use for report in said]), array([report.lam for report in said])
-    typical_price, typical_quantity = np.median([report.typical or () for report in said], axis=0)
-    excess = uses.sum(axis=0) + problem.offset
-    quantity = np.maximum(np.abs(uses).sum(axis=0), np.abs(problem.offset))
-    quantity += LEAST_QUANTITY * len(said) * typical_quantity
+    members, uses = scopes.among(said), scopes.gathered(own_uses)
+    prices = scopes.gathered({name: report.lam for name, report in said.items()})
+    # A row whose whole scope is retired has no typical sizes, and gets 1.
+    typical_price, typical_quantity = (
+        scopes.median(scopes.gathered({name: one.typical[kind] for name, one in said.items() if one.typical}), members)
+        + (scopes.total(members) == 0)
+        for kind in (0, 1)
+    )
+    excess = scopes.total(uses) + problem.offset
+    quantity = np.maximum(scopes.total(np.abs(uses)), np.abs(problem.offset))
+    quantity += LEAST_QUANTITY * scopes.size * typical_quantity
     price = np.abs(lam) + LEAST_PRICE * typical_price
 
     broken = problem.hard_violations(excess) / quantity
-    agreement = (np.abs(prices - lam) / price).max(axis=0)
+    agreement = scopes.most(members * np.abs(prices - lam[scopes.row])) / price
     # A price must vanish wherever its row has slack, and is never negative on an inequality.
     idle = np.where(lam < 0, -lam / price, np.minimum(lam / price, -excess / quantity))
     # A row with a penalty is missed only where its price has reached that penalty.
     missed = np.minimum(np.abs(problem.penalty - np.sign(excess) * lam) / price, problem.violations(excess) / quantity)
     conditions = [broken, agreement, np.where(problem.equality, 0.0, idle), np.where(problem.soft, missed, 0.0)]
     row_errors = np.nan_to_num(np.max(conditions, axis=0), nan=np.inf, posinf=np.inf)
-    worst = np.nan_to_num(np.max([row_errors.max(), *(report.residual for report in said)]), nan=np.inf, posinf=np.inf)
+    residuals = [report.residual for report in said.values()]
+    worst = np.nan_to_num(np.max([row_errors.max(), *residuals]), nan=np.inf, posinf=np.inf)
     return Balance(uses, excess, lam, typical_price, float(broken.max()), float(worst), row_errors)

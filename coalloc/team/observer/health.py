@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from coalloc.model.problem.coupled import Problem
-from coalloc.model.scenario.graph import Edge, components
+from coalloc.model.scenario.graph import Edge, components, edges_within, neighbours_of
+from coalloc.model.scenario.model import Scenario
 from coalloc.team.observer.reports import NodeReport, Reports
 from coalloc_agents.statement.values import listed
 from coalloc_core.models import Array
@@ -21,6 +22,8 @@ class Health:
     gone: dict[str, str]  # what happened to each
     down: list[Edge]
     islands: list[list[str]]
+    split: dict[tuple[str, ...], list[list[str]]]
+    """Each scope, short of the whole team, whose nodes cannot all reach each other within it, with its islands."""
     held: list[Edge]  # (agent, human) whose link is down
     catching_up: bool
     """Some node has yet to finish a handshake, or to notice a fault that is known to be there."""
@@ -29,7 +32,7 @@ class Health:
 
     @property
     def degraded(self) -> bool:
-        return bool(self.gone or self.held or len(self.islands) > 1)
+        return bool(self.gone or self.held or self.split or len(self.islands) > 1)
 
 
 def examine(
@@ -64,7 +67,19 @@ def examine(
             if len(states) == 2 and human in scenario.humans and agent in scenario.humans[human].sources:
                 held.append((agent, human))
     islands = components(present, up) if down or problem.retired else [present]
-    return Health(present, gone, down, islands, held, catching_up, explained)
+    split = _split_scopes(scenario, present, up) if len(up) < len(scenario.edges) else {}
+    return Health(present, gone, down, islands, split, held, catching_up, explained)
+
+
+def _split_scopes(scenario: Scenario, present: list[str], up: list[Edge]) -> dict[tuple[str, ...], list[list[str]]]:
+    if scenario.scopes.is_team:
+        return {}
+    neighbours, split = neighbours_of(present, up), {}
+    for scope in scenario.scopes.groups:
+        left = [name for name in scope if name in neighbours]
+        if len(islands := components(left, edges_within(left, neighbours))) > 1:
+            split[scope] = islands
+    return split
 
 
 def explain(
@@ -74,33 +89,35 @@ def explain(
     uses: Array,
     share: Callable[[str], list[float]],
 ) -> str:
-    """Why the team is degraded, in plain words. `uses` has a row for each member."""
+    """Why the team is degraded, in plain words. `uses` runs over the slots."""
     if not health.present:
         return "no node is heard from; the broker may be down"
-    rows, causes = problem.scenario.rows, []
+    rows, scopes = problem.scenario.rows, problem.scenario.scopes
+    causes = []
     # An island holds on to what it had traded, and one that has traded nothing has only its nodes' shares.
     word = "budget" if any(reports[name].holding for name in health.present) else "share"
-    budgets = {name: reports[name].budget or share(name) for name in health.present}
+    budgets = scopes.gathered({name: reports[name].budget or share(name) for name in health.present})
     if health.gone:
         fates = listed([f"{name} {fate}" for name, fate in health.gone.items()])
-        lost = np.abs(problem.offset - np.sum(list(budgets.values()), axis=0))
+        lost = np.abs(problem.offset - scopes.total(budgets))
         lost[lost <= NOTICEABLE * np.abs(problem.offset)] = 0.0
         amounts = listed([f"{amount:.4g} of {row.name}" for row, amount in zip(rows, lost, strict=True) if amount])
         whose = "its" if len(health.gone) == 1 else "their"
         causes.append(f"{fates}, which leaves {whose} {word} uncovered ({amounts})" if amounts else fates)
     if len(health.islands) > 1:
-        named = listed([f"({listed(island, 5)})" for island in health.islands], 4)
         how = "keeps the budget that it had" if word == "budget" else "works with its own shares"
-        causes.append(f"the team is split into {named}, and each part {how}")
+        causes.append(f"the team is split into {_named(health.islands)}, and each part {how}")
+    else:
+        for scope, islands in list(health.split.items())[:4]:
+            names = problem.scenario.row_names.shortened(scopes.groups[scope])
+            causes.append(f"the scope of {listed(names, 4)} is split into {_named(islands)}")
     if len(health.islands) > 1 or health.gone:
-        place = {name: index for index, name in enumerate(problem.members)}
         for island in health.islands[:4]:
-            used, owed = uses[[place[name] for name in island]], np.sum([budgets[name] for name in island], axis=0)
-            unmet = problem.violations(used.sum(axis=0) + owed)
-            missed = unmet > NOTICEABLE * (
-                np.abs(used).sum(axis=0) + np.abs(owed) + np.abs(problem.offset) / len(place)
-            )
-            if missed.any():
+            within = scopes.among(island)
+            owed = scopes.total(within * budgets)
+            unmet = problem.violations(scopes.total(within * uses) + owed)
+            bulk = scopes.total(within * np.abs(uses)) + np.abs(owed) + np.abs(problem.offset) / scopes.size
+            if (missed := unmet > NOTICEABLE * bulk).any():
                 amounts = listed([f"{rows[row].name} by {unmet[row]:.4g}" for row in np.flatnonzero(missed)])
                 causes.append(f"({listed(island, 5)}) misses its {word} of {amounts}")
     if health.held:
@@ -108,3 +125,7 @@ def explain(
         agents = listed(list(dict.fromkeys(agent for agent, _ in health.held)))
         causes.append(f"the agent-proxy link {links} is down, so {agents} holds its x and the rest optimise around it")
     return "; ".join(causes)
+
+
+def _named(islands: list[list[str]]) -> str:
+    return listed([f"({listed(island, 5)})" for island in islands], 4)

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from coalloc.model.briefing.briefs import make_briefs
+from coalloc.model.briefing.briefs import make_briefs, team_scales
 from coalloc.model.briefing.settings import try_law
 from coalloc.model.briefing.shape import shape_of
 from coalloc.model.scenario.editing import with_agent
@@ -39,8 +39,8 @@ def joiner_brief(observer: Observer, request: Mapping[str, Any], run: str) -> Br
     (scenario, joiner), settings = _checked(observer, request), observer.plan.settings
     brief = next(brief for brief in make_briefs(scenario, settings, run) if brief.name == joiner.name)
     # Both ends of a link must mean the same by a level of ρ, and the running nodes count theirs from the first briefs.
-    running = make_briefs(observer.founding, settings, run)[0].scales
-    return replace(brief, scales=replace(brief.scales, gamma=running.gamma), share=[0.0] * len(brief.share))
+    gamma = team_scales(observer.founding)[1].gamma[scenario.scopes.rows_of[joiner.name]]
+    return replace(brief, scales=replace(brief.scales, gamma=gamma.tolist()), share=[0.0] * len(brief.share))
 
 
 def join(observer: Observer, request: Mapping[str, Any], now: float) -> dict[str, Any]:

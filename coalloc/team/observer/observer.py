@@ -209,6 +209,7 @@ class Observer:
             for peer in joiner.links:
                 joined.setdefault(peer, []).append(joiner.name)
         for name in self.scenario.nodes:
+            carried = {peer: self.scenario.scopes.on_link(name, peer) for peer in joined.get(name, [])}
             orders = Orders(
                 replace(plan.settings, tol=self._node_tol, pace=max(pace, slowdowns.get(name, 0.0))),
                 self.stakes.share(name),
@@ -222,6 +223,7 @@ class Observer:
                 asked=name in self._copies.stale,
                 probe=self._prover.probes.get(name),
                 nodes=len(self.scenario.nodes),
+                joined_rows={peer: places for peer, places in carried.items() if places is not None},
                 stake=self.stakes.stake(name),
             )
             # The revision is a digest, so an observer that has restarted still knows who is up to date.

@@ -84,7 +84,11 @@ class Prover:
             tilt[problem.index[name]] += slope
             constant += float(direction @ point.use - slope @ point.x)
         self._direction, self._constant = direction, constant
-        self.probes = {name: Probe(direction.tolist(), tilt[problem.index[name]].tolist()) for name in problem.agents}
+        rows_of = problem.scenario.scopes.rows_of
+        self.probes = {
+            name: Probe(direction[rows_of[name]].tolist(), tilt[problem.index[name]].tolist())
+            for name in problem.agents
+        }
         return True
 
     def _conclude(self, reports: Reports) -> None:

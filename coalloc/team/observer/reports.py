@@ -34,7 +34,7 @@ class Search(msgspec.Struct):
 
 
 class StationReport(msgspec.Struct, gc=False):
-    """A node's ledger, and what it has told its station. The lists run over the rows, or name some by their places."""
+    """A node's ledger, and what it has told its station. The lists run over its rows, or name some by their places."""
 
     state: Standing
     reason: str | None
@@ -133,7 +133,7 @@ class Reports:
         if new.learning is not None and new.learning["model"] is not None:
             self._check_model(name, new.learning["model"])
         if new.station is not None:
-            self._check_station(new.station)
+            self._check_station(name, new.station)
         new.heard_at = now
         new.has_been_heard = True
         new.earlier_steps = old.earlier_steps
@@ -151,7 +151,7 @@ class Reports:
         for per_row in (report.lam, report.use, report.budget, *(report.typical or ())):
             if per_row is not None:
                 total += sum(per_row)
-                if len(per_row) != len(scenario.rows):
+                if len(per_row) != len(scenario.scopes.rows_of[name]):
                     raise ValueError("wrong size")
         if not isfinite(total) or (report.use is None) != (report.typical is None):
             raise ValueError("not finite, or incomplete")
@@ -159,8 +159,8 @@ class Reports:
         if (agent := scenario.agents.get(name)) and not agent.private and len(report.x or ()) < len(agent.parts):
             raise ValueError("wrong size")
 
-    def _check_station(self, station: StationReport) -> None:
-        rows = len(self._scenario.rows)
+    def _check_station(self, name: str, station: StationReport) -> None:
+        rows = len(self._scenario.scopes.rows_of[name])
         told, ledger = (station.told, station.minimum, station.zero), (station.stake, station.traded, station.in_flight)
         for per_row in (*told, station.drawn, *ledger):
             if per_row is not None and not (len(per_row) == rows and isfinite(sum(per_row))):
@@ -191,9 +191,11 @@ class Reports:
 
     def prices(self, problem: Problem, now: float) -> Array:
         """The mean over the nodes that are heard, or else over the last that any said."""
+        scopes = problem.scenario.scopes
         known = {name: lam for name in problem.members if (lam := self.latest[name].lam) is not None}
-        heard = [lam for name, lam in known.items() if not self.is_silent(name, now)] or list(known.values())
-        return array(np.mean(heard, axis=0)) if heard else np.zeros(len(problem.limits))
+        said, heard = scopes.among(known), scopes.among([name for name in known if not self.is_silent(name, now)])
+        counted = heard | (said & (scopes.total(heard) == 0)[scopes.row])
+        return array(scopes.total(counted * scopes.gathered(known)) / np.maximum(scopes.total(counted), 1))
 
     @property
     def rounds(self) -> int:

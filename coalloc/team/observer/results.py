@@ -26,7 +26,9 @@ def team_result(aim: Aim, reports: Reports, now: float, status: Status, reason: 
     seen = balance(reports, problem, now)
     rows = problem.row_table(seen.excess)
     workloads = {name: array(reports.latest[name].y or y) for name, y in problem.workloads(x).items()}
-    bulk = np.maximum(np.abs(seen.uses).sum(axis=0), np.abs(problem.offset))
+    scopes = scenario.scopes
+    bulk = np.maximum(scopes.total(np.abs(seen.uses)), np.abs(problem.offset))
+    uses = scenario.signs[scopes.row] * seen.uses + 0.0
     whole = {name: local.statement.whole_parts for name, local in problem.agents.items()}
     return Result(
         status,
@@ -41,7 +43,8 @@ def team_result(aim: Aim, reports: Reports, now: float, status: Status, reason: 
         rows=rows,
         parts={name: scenario.members[name].parts for name in problem.members},
         integer={name: parts for name, parts in whole.items() if parts},
-        use=dict(zip(problem.members, (scenario.signs * seen.uses + 0.0).tolist(), strict=True)),
+        use={name: uses[scopes.span[name]].tolist() for name in problem.members},
+        scopes=problem.scopes(),
         shortfall=problem.shortfall(x, workloads, seen.excess, bulk),
         tol=problem.tol,
         **counts,
@@ -58,7 +61,7 @@ class Sampler:
     def sample(self, seen: Evidence, status: str, elapsed: float) -> None:
         latest, target, sums = seen.reports.latest, seen.aim.target, seen.balance
         stakes = seen.stakes
-        told = told_total(latest, len(stakes.limits))[stakes.guarded]
+        told = told_total(latest, seen.aim.problem.scenario.scopes)[stakes.guarded]
         key = (sum(report.steps for report in latest.values()), status, seen.aim, told.tolist())
         if key == self._sampled:
             return

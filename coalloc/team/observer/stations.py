@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from math import inf
 
-import numpy as np
-
+from coalloc.model.scenario.scopes import Scopes
 from coalloc.model.status import Status
 from coalloc.team.observer.reports import NodeReport
 from coalloc.team.observer.verdict import Evidence, Verdict
@@ -16,10 +15,9 @@ STUCK = 2.0
 """A handover that takes so many seconds, beyond what the faults explain, lacks budget: the plans are too inexact."""
 
 
-def told_total(reports: Mapping[str, NodeReport], rows: int) -> Array:
+def told_total(reports: Mapping[str, NodeReport], scopes: Scopes) -> Array:
     """Per row, with a silent node at its last amounts. An `at_least` row counts as negative."""
-    told = [report.station.told for report in reports.values() if report.station and report.station.told]
-    return np.sum(told, axis=0) if told else np.zeros(rows)
+    return scopes.total(scopes.gathered({name: one.station.told for name, one in reports.items() if one.station}))
 
 
 class HandoverWatch:

@@ -208,7 +208,9 @@ class Judge:
         """Whether a degraded team has done what it can, and what is down will stay down."""
         self._unexplained_since = inf if seen.health.explained else min(self._unexplained_since, now)
         uses, rounds = seen.balance.uses, seen.reports.rounds
-        if self._still is None or (np.abs(uses - self._still[0]) > self._tol * np.abs(uses).max(axis=0)).any():
+        scopes = seen.aim.problem.scenario.scopes
+        play = self._tol * scopes.most(np.abs(uses))[scopes.row]
+        if self._still is None or (np.abs(uses - self._still[0]) > play).any():
             self._still = (uses, rounds)
         stuck = rounds - self._still[1] > STUCK_ROUNDS and not seen.aim.problem.scenario.whole  # a search ends itself
         done = all(report.resting or report.runaway for report in reports)

@@ -36,7 +36,7 @@ def read_plan(path: Path, run: str, scenario: Scenario) -> Plan | None:
         ceilings = plan.stakes.ceilings if plan.stakes else {}
         if unknown := {*plan.absent, *ceilings} - scenario.members.keys():
             raise ValueError(f"unknown node {min(unknown)!r}")
-        if any(len(amounts) != len(scenario.rows) for amounts in ceilings.values()):
+        if any(len(amounts) != len(scenario.rows_at(name)) for name, amounts in ceilings.items()):
             raise ValueError("its stakes are not one for each row")
     except FileNotFoundError:
         return None

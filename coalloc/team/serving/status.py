@@ -39,7 +39,7 @@ def team_status(observer: Observer, now: float, trouble: str | None = None) -> d
             "steps": report.steps,
             "lam": report.lam,
             "rejected": report.rejected,
-            "station": report.station and _station(observer, report.station),
+            "station": report.station and _station(observer, name, report.station),
             "learning": report.learning and {k: v for k, v in report.learning.items() if k != "model"},
         }
     down, links = set(health.down if health else ()), []
@@ -55,6 +55,7 @@ def team_status(observer: Observer, now: float, trouble: str | None = None) -> d
             {
                 "nodes": [one, other],
                 "state": state,
+                "rows": observer.scenario.rows_on(one, other),
                 "frames": sum(link.sent for link in ends),
                 "loss": missed / max(missed + received, 1),
                 "round_trip": max((link.round_trip for link in ends), default=0.0),
@@ -68,7 +69,7 @@ def team_status(observer: Observer, now: float, trouble: str | None = None) -> d
         warnings.append(f"the team is unguarded until {listed(old)} runs a release that keeps a ledger")
     for name, report in reports.items():
         if report.station and report.station.unguarded:
-            rows = listed([observer.scenario.rows[row].name for row in report.station.unguarded])
+            rows = listed([observer.scenario.rows_at(name)[row] for row in report.station.unguarded])
             warnings.append(f"{rows} is not guarded, since {name} has a negative coefficient there")
     return {
         **observer.result(now).to_dict(),
@@ -78,16 +79,17 @@ def team_status(observer: Observer, now: float, trouble: str | None = None) -> d
         "nodes": nodes,
         "links": links,
         "faults": observer.schedule.listing(),
-        "told": _by_row(observer, told_total(reports, len(observer.scenario.rows))),
+        "told": _by_row(observer, told_total(reports, observer.scenario.scopes)),
         "guarded": [] if old else list(_guarded(observer, observer.stakes.limits)),
         "bad_reports": observer.reports.malformed,
         "warnings": [*([trouble] if trouble else []), *warnings, *out_of_reach(observer, now)[1]],
     }
 
 
-def _by_row(observer: Observer, amounts: Array) -> dict[str, float]:
-    """In the scenario's own terms, from the ledger's, where an `at_least` row counts as negative."""
-    rows = observer.scenario.rows
+def _by_row(observer: Observer, amounts: Array, node: str | None = None) -> dict[str, float]:
+    """In the scenario's own terms, where an `at_least` row is not negative. They are of all rows, or of one node's."""
+    scenario = observer.scenario
+    rows = scenario.rows if node is None else [scenario.rows[place] for place in scenario.scopes.rows_of[node].tolist()]
     return {
         row.name: (-amount if row.sense == "at_least" else amount) + 0.0
         for row, amount in zip(rows, amounts.tolist(), strict=True)
@@ -102,10 +104,12 @@ def _guarded(observer: Observer, amounts: Array) -> dict[str, float]:
     }
 
 
-def _station(observer: Observer, station: StationReport) -> dict[str, Any]:
+def _station(observer: Observer, node: str, station: StationReport) -> dict[str, Any]:
     budget = None if station.stake is None else array(station.stake) + array(station.traded)
     amounts = {"told": station.told, "budget": budget, "in_flight": station.in_flight}
-    by_row = {key: None if values is None else _by_row(observer, array(values)) for key, values in amounts.items()}
+    by_row = {
+        key: None if values is None else _by_row(observer, array(values), node) for key, values in amounts.items()
+    }
     return {"state": station.state.value, "reason": station.reason, **by_row}
 
 
@@ -118,8 +122,9 @@ def out_of_reach(observer: Observer, now: float) -> tuple[dict[str, Any], list[s
     noticeable, warnings = NOTICEABLE * np.abs(stakes.limits), []
     if away and (over := _amounts(observer, most, most > stakes.limits + noticeable)):
         warnings.append(f"{listed(away)} cannot be reached, and may still draw more than the limit: {over}")
-    for name, reserved in stakes.reserved.items():
-        if kept := _amounts(observer, reserved, reserved > noticeable):
+    for name, own in stakes.reserved.items():
+        reserved = np.bincount(observer.scenario.scopes.rows_of[name], own, len(noticeable))
+        if kept := _amounts(observer, array(reserved), reserved > noticeable):
             remedy = f"once its machine is off, `coalloc set --release {name}` hands that on"
             warnings.append(f"{name} is retired, but may still draw {kept}; {remedy}")
     return {"away": away, "may_draw": _guarded(observer, most) if away else {}}, warnings

@@ -32,6 +32,8 @@ class TeamFile:
     """Where the launcher was started."""
     joined: dict[str, list[str]] = field(default_factory=dict)
     """The agents that are not in `scenario` because they joined later, each with its neighbours."""
+    joined_rows: dict[str, list[str]] = field(default_factory=dict)
+    """In a team with scopes: the rows that each of those agents carries."""
 
     def station(self, node: str) -> StationFile:
         if node not in self.stations:
@@ -46,6 +48,7 @@ class TeamFile:
             self,
             stations=self.stations | ({brief.name: station} if station else {}),
             joined=self.joined | {brief.name: [peer.name for peer in brief.neighbours]},
+            joined_rows=self.joined_rows | ({brief.name: brief.rows} if brief.scales.scope else {}),
         )
 
     def write(self, path: Path) -> None:

@@ -4,11 +4,13 @@ Each quantity is judged against others of its own kind, at the accuracy that the
 """
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from coalloc.model.result import Result
 from coalloc.model.status import Status
+from coalloc.views.presentation.uses import uses_of
 from coalloc_agents.statement.names import Names
 from coalloc_core.models import Array, array
 
@@ -69,20 +71,21 @@ def _prices(result: Result, names: Names, size: Array, slack: Array, share: floa
 def without_noise(result: Result) -> Result:
     share, names = accuracy(result), Names(list(result.rows))
     limit, use, slack = (array([row[key] for row in result.rows.values()]) for key in ("limit", "use", "slack"))
-    uses = array(list(result.use.values())).reshape(len(result.use), len(names))
+    uses = uses_of(result)
 
     def scale(*values: Array) -> Array:
         return _over_series(np.abs(np.vstack(values)).max(axis=0), names)
 
-    with_limit = scale(limit, use, uses)
-    counted = {name for name, own in zip(result.use, uses, strict=True) if (np.abs(own) > share * with_limit).any()}
+    with_limit = scale(limit, use, uses.row_most(uses.weight))
+    notable = uses.column_sums(uses.weight > share * with_limit[uses.row])
+    counted = {name for name, count in zip(result.use, notable, strict=True) if count}
     amounts = _amounts(result, counted, share)
-    for name, own in zip(result.use, uses, strict=True):
-        if name in amounts and name not in counted and not amounts[name].any():
-            own[:] = 0.0
+    idle = [name in amounts and name not in counted and not amounts[name].any() for name in result.use]
+    values = np.where(np.array(idle, bool)[uses.column], 0.0, uses.value)
     # A limit gives no scale to the use: one that is meant never to bind may be a billion times larger.
-    size = scale(uses if result.use else zeroed(use, FINEST * np.abs(limit)))
-    use, uses = zeroed(use, np.where(size > 0, share * size, share * with_limit)), zeroed(uses, share * size)
+    size = scale(uses.row_most(abs(values)) if result.use else zeroed(use, FINEST * np.abs(limit)))
+    use = zeroed(use, np.where(size > 0, share * size, share * with_limit))
+    remaining = iter(zeroed(values, share * size[uses.row]).tolist())
     slack = np.where((use == 0) & (limit == 0), 0.0, zeroed(slack, share * with_limit))
     return replace(
         result,
@@ -93,5 +96,5 @@ def without_noise(result: Result) -> Result:
             name: row | {"use": used, "slack": left}
             for (name, row), used, left in zip(result.rows.items(), use.tolist(), slack.tolist(), strict=True)
         },
-        use=dict(zip(result.use, uses.tolist(), strict=True)),
+        use={name: list(islice(remaining, len(own))) for name, own in result.use.items()},
     )

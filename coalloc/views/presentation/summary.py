@@ -8,8 +8,10 @@ import numpy as np
 
 from coalloc.model.result import Result
 from coalloc.views.presentation.noise import without_noise
+from coalloc.views.presentation.uses import uses_of
 from coalloc_agents.statement.names import Names, split_step
-from coalloc_core.models import Array, array
+from coalloc_core.matrices import Entries, dense
+from coalloc_core.models import Array
 
 MOST_LAYERS = 80
 """A stack of more nodes than this is slow to draw, and its layers are too thin to see."""
@@ -141,12 +143,18 @@ def _named(layers: dict[str, list[float]]) -> list[str]:
 
 def _rows(result: Result) -> Iterator[SharedRow]:
     names, rows = Names(list(result.rows)), list(result.rows.values())
-    uses, nodes = array(list(result.use.values())).reshape(len(result.use), len(rows)), list(result.use)
+    nodes = list(result.use)
+    uses = uses_of(result).sparse() if result.scopes else uses_of(result).dense()
+
+    def layers(places: list[int]) -> dict[str, list[float]]:
+        steps = uses[places]
+        carriers = np.unique(Entries.of(steps).column) if result.scopes else np.arange(len(nodes))
+        return _layers([nodes[node] for node in carriers], dense(steps[:, carriers]).T)
 
     def gathered(name: str, places: list[int], *, is_series: bool) -> SharedRow:
         limit, use, slack = ([rows[place][key] for place in places] for key in ("limit", "use", "slack"))
         price = [result.prices[names.all[place]] for place in places]
-        by_node = _layers(nodes, uses[:, places]) if is_series else {}
+        by_node = layers(places) if is_series else {}
         return SharedRow(name, rows[places[0]]["sense"], is_series, limit, use, slack, price, by_node, _named(by_node))
 
     for name, places in names.groups.items():

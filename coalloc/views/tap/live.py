@@ -4,9 +4,13 @@ import asyncio
 import sys
 import time
 
+from coalloc.model.scenario.graph import Edge, neighbours_of
+from coalloc.model.scenario.scopes import Neighbours, narrow_scopes, row_names, used_rows
 from coalloc.team.serving.teamfile import TeamFile
 from coalloc.views.tap.inspector import Inspector
-from coalloc.views.tap.traffic import Mark, Packet, Wiring
+from coalloc.views.tap.traffic import Carried, Mark, Packet, Wiring
+from coalloc_agents.statement.names import Names
+from coalloc_agents.statement.source import Source
 from coalloc_broker.transport import BrokerError, Session
 from coalloc_core.errors import InputError
 
@@ -22,11 +26,22 @@ def wiring_of(team: TeamFile, *, with_responses: bool) -> Wiring:
         scenario = from_data(data)
         for name, human in scenario.humans.items():
             responses += [(agent, name, len(scenario.agents[agent].parts)) for agent in human.sources]
-    nodes, edges = [*data["agents"], *(data.get("humans") or {})], [(a, b) for a, b in data["graph"]["edges"]]
-    edges += [(name, peer) for name, peers in team.joined.items() for peer in peers]
-    limits = [limit for row in data["constraints"].values() for key, limit in row.items() if key != "shares"]
-    rows = sum(len(limit) if isinstance(limit, list) else 1 for limit in limits if limit is not None)
-    return Wiring(team.run, rows, [*nodes, *team.joined], edges, responses)
+    nodes = [*data["agents"], *(data.get("humans") or {})]
+    founding = [(one, other) for one, other in data["graph"]["edges"]]
+    edges = founding + [(name, peer) for name, peers in team.joined.items() for peer in peers]
+    rows = Names(row_names(data), "row")
+    carried = _carried(team, rows, neighbours_of(nodes, founding), edges)
+    return Wiring(team.run, len(rows), [*nodes, *team.joined], edges, responses, carried)
+
+
+def _carried(team: TeamFile, rows: Names, neighbours: Neighbours, edges: list[Edge]) -> list[Carried]:
+    if (team.scenario.get("algorithm") or {}).get("scope") != "users":
+        return []
+    scopes = narrow_scopes(used_rows(team.scenario, rows, Source()), len(rows), neighbours)
+    rows_of = {name: set(places.tolist()) for name, places in scopes.rows_of.items()}
+    rows_of |= {name: {rows.place[row] for row in own} for name, own in team.joined_rows.items()}
+    shared = {edge: sorted(rows_of[edge[0]] & rows_of[edge[1]]) for edge in edges}
+    return [Carried(edge, rows.shortened(places), len(places)) for edge, places in shared.items()]
 
 
 async def listen(team: TeamFile, inspector: Inspector, stop: asyncio.Event) -> None:

@@ -1,6 +1,6 @@
 """What a tap hears, and the graph that it should run on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from coalloc_core import frames
@@ -12,6 +12,14 @@ Direction = tuple[str, str]
 
 
 @dataclass(frozen=True)
+class Carried:
+    ends: Direction
+    names: list[str]
+    """Of the rows that the link carries. A series that is all there is named once."""
+    rows: int
+
+
+@dataclass(frozen=True)
 class Wiring:
     run: str
     rows: int
@@ -19,6 +27,12 @@ class Wiring:
     edges: list[tuple[str, str]]
     responses: list[tuple[str, str, int]]
     """An agent, a human who responds to it, and the size of the agent's x."""
+    carried: list[Carried] = field(default_factory=list)
+    """For each link of a team with scopes."""
+
+    @cached_property
+    def carried_on(self) -> dict[Direction | None, Carried]:
+        return {ends: link for link in self.carried for ends in (link.ends, (link.ends[1], link.ends[0]))}
 
     @cached_property
     def directions(self) -> dict[Direction, int]:

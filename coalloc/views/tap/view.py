@@ -42,6 +42,8 @@ def frame_line(packet: Packet, wiring: Wiring, fields: Sequence[str], *, as_json
     if fields and not values:
         return None
     ends = wiring.ends(packet.topic)
+    if values and not fields and ends in wiring.carried_on:
+        values = {"rows": wiring.carried_on[ends].names} | values
     if as_json:
         place = {"from": ends[0], "to": ends[1]} if ends else {"topic": packet.topic}
         return json.dumps({"at": packet.at, **place, "bytes": len(packet.payload), **(values or {"bad": True})})

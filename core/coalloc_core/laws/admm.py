@@ -71,8 +71,8 @@ class Admm:
 
         if heard.held:  # so that a link which returns goes on from what it held
             f += self.channels.spread(heard.held)
-        if not heard.degree:
-            unmet = abs(new.lam - state.lam) / (self._lone_rho() * self.setting.quantity)
+        if heard.alone is not None:
+            unmet = heard.alone * abs(new.lam - state.lam) / (self._lone_rho() * self.setting.quantity)
             new = new._replace(residual=max(new.residual, *unmet.tolist()))
         return self._state(new, AdmmMemory(f, rhos, new.hint), error)
 
@@ -89,8 +89,9 @@ class Admm:
         if self.channels.parts:
             weights, spring = weights[:rows], np.concatenate((weights[rows:], spring))
             forces, spring_force = forces[:rows], np.concatenate((forces[rows:], spring_force))
-        if not heard.degree:
-            weights, forces = 1 / self._lone_rho(), state.lam / self._lone_rho()
+        if heard.alone is not None:
+            weights = weights + heard.alone / self._lone_rho()
+            forces = forces + heard.alone * state.lam / self._lone_rho()
         return Pull((forces + heard.share) / weights, np.reciprocal(weights), spring, spring_force)
 
     def _state(self, new: Solution, memory: AdmmMemory, error: Array) -> State:
@@ -108,6 +109,7 @@ class Admm:
         known = {number[name]: values for name, values in snapshot.levels.items() if name in number}
         level, rows, lam = self.channels.spread(known), self.setting.rows, np.array(snapshot.lam)
         if known:  # a new link starts with the ρ of the others
-            level[[index not in known for index in number.values()], :rows] = level[list(known), :rows].mean(0)
+            usual = level[:, :rows].sum(axis=0) / np.maximum(self.setting.carried[list(known)].sum(axis=0), 1)
+            level[[index not in known for index in number.values()], :rows] = usual
         memory = AdmmMemory(flow, self.balancer.at(level))
         return self._state(Solution(np.array(snapshot.x), lam, 0 * lam, np.inf), memory, 0 * flow)

@@ -90,6 +90,7 @@ class Setting:
         self.law = settings.law
         self.problem = problem = configuration.problem
         self.neighbours = list(configuration.links.values())
+        self.carried = configuration.carried
         self.whole = configuration.whole
         self.lockstep = settings.pacing == "sync" or configuration.whole
         self.start = configuration.start

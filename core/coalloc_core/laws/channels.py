@@ -1,7 +1,7 @@
 """How `admm` lays a node's links out as arrays of links × channels.
 
-The columns are the shared rows, then the entries of x that travel on any link. A link carries every row, and only its
-own entries of x.
+The columns are the shared rows, then the entries of x that travel on any link. A link carries only its own entries of
+x, and with scopes only some of the rows.
 """
 
 from collections.abc import Mapping, Sequence
@@ -40,6 +40,7 @@ class Channels:
         for index, link in enumerate(links):
             self.carried[index, self.columns[index]] = 1.0
             self.unit_rho[index, self.columns[index]] = np.concatenate((setting.gamma, 1 / np.array(link.sigma)))
+        self.carried[:, :rows] = setting.carried
         # Errors are relative to a value's own size, or to these where that is smaller.
         self._least_agreed = 0.1 * np.concatenate((setting.price, setting.size[:parts]))
         self._least_flow = np.tile(np.concatenate((setting.quantity, setting.gradient[:parts])), (len(links), 1))

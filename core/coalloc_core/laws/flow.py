@@ -113,7 +113,7 @@ class Euler(_Flow):
 
 class _Steps(NamedTuple):
     excess: Array
-    spread: float
+    spread: Array
     z: Array
     coupling: Array
     """K without the agent's own curvature."""
@@ -133,25 +133,26 @@ class Saddle(_Flow):
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         self._has_humans = any(neighbour.parts for neighbour in setting.neighbours)
-        self._steps: dict[int, _Steps] = {}
+        self._steps: dict[bytes, _Steps] = {}
         hessian = setting.problem.constant_hessian
         self._curvature = None if hessian is None else majorant(hessian)
 
-    def _steps_at(self, degree: int, point: Point) -> _Steps:
-        setting, d = self.setting, max(degree, 1)
+    def _steps_at(self, degrees: Array, point: Point) -> _Steps:
+        setting = self.setting
+        d = np.maximum(degrees, 1)
         theta = FLOW.price_step
         kappa = FLOW.lockstep_z_step if setting.lockstep else FLOW.stale_z_step
-        rows = majorant_of_squares(point.jacobian, setting.gamma) / d
+        rows = majorant_of_squares(point.jacobian, setting.gamma / d)
         coupling = rows + self._stiffness + (1e-6 if self._rows is None else FLOW.least_curvature) * self._typical
         steps = _Steps(theta / d * setting.gamma, theta / d, theta * kappa / (setting.gamma * d * d), coupling)
-        self._steps[degree] = steps
+        self._steps[degrees.tobytes()] = steps
         return steps
 
     def update(self, state: State, heard: Heard, /) -> State:
         setting = self.setting
         point, excess, spread = self._terms(state, heard)
         residual = self._residual(state, heard, point, excess, spread)
-        steps = self._steps.get(heard.degree) or self._steps_at(heard.degree, point)
+        steps = self._steps.get(heard.degrees.tobytes()) or self._steps_at(heard.degrees, point)
         lam = setting.project(state.lam + steps.excess * excess - steps.spread * spread)
         z = state.z - steps.z * spread
         if setting.is_proxy:

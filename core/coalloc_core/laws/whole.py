@@ -159,7 +159,7 @@ class WholeAdmm:
         """Each row's excess in typical quantities: minus the sum of all links' imbalances, which even out."""
         theirs = self._admm.channels.read(heard)
         imbalances = (theirs.live * (theirs.flow + inner.memory.flow))[:, : self._setting.rows]
-        return np.asarray(-imbalances.sum(axis=0) / (max(heard.degree, 1) * self._setting.quantity))
+        return np.asarray(-imbalances.sum(axis=0) / (np.maximum(heard.degrees, 1) * self._setting.quantity))
 
     def _refine(self, memory: SearchMemory, search: Search, heard: Heard) -> State:
         setting, inner = self._setting, memory.inner

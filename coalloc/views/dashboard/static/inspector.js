@@ -46,6 +46,8 @@ export class Inspector {
     if (link) {
       details = [link.state, `${link.frames.toLocaleString("en")} frames`, `${number(100 * link.loss, 2)}% missed`];
       details.push(`round trip ${number(1000 * link.round_trip, 2)} ms`);
+      const more = link.rows.length > 6 ? ` and ${link.rows.length - 6} more` : "";
+      details.push(`carries ${link.rows.slice(0, 6).join(", ") || "no row"}${more}`);
       this.faults = state.faults.filter((fault) => link.faults.includes(fault.description));
     } else if (name) {
       const node = state.nodes[name];
