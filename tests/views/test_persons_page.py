@@ -65,6 +65,35 @@ def test_on_a_phone_a_person_lowers_their_limit_and_the_robots_take_up_the_rest(
             expect(page.get_by_role("button", name="Restore")).to_be_hidden()
 
 
+def test_a_page_shows_a_missed_limit_and_is_not_current_while_a_node_is_away():
+    data = json.loads(json.dumps(coalloc.load("shift").data))
+    data["humans"]["ana"]["fatigue"]["penalty"] = 0.1
+    missed = sum(coalloc.solve(data).shortfall.values())
+    with up(scenario_file(data)) as team:
+        url_of(team)
+        links = links_in(team.output())
+        with opened(links["ana"], 360, 740, phone=True) as page:
+            state = page.get_by_role("status")
+            expect(state).to_have_class("current")
+            expect(page.locator("#shortfall")).to_contain_text(f"fatigue by {missed:.3g} in all")
+            assert json.loads(fetch(links["ben"], "work")[1])["shortfall"] == []
+
+            def command(**request):
+                assert fetch(url_of(team), "/api/command", request, **{"Content-Type": "application/json"})[0] == 200
+
+            command(op="fault.add", fault={"node": "picker", "crash": True})
+            expect(state).to_contain_text("The team is incomplete")
+            command(op="fault.clear")
+            expect(state).to_have_class("current")
+
+            # At this pace no new plan comes before the test ends.
+            command(op="restart", pace="20s")
+            page.get_by_label("Limit on work").fill("5")
+            page.get_by_role("button", name="Set limit").tap()
+            expect(state).to_have_class("curtailed")
+            expect(page.locator("#reason")).to_contain_text("the amounts were cut")
+
+
 def test_a_report_feeds_the_learner_and_nothing_else_gets_through():
     data = small_cell(name=MARKUP)
     data["humans"]["inspector"] |= {"parts": [MARKUP], "learning": {"observations": "external"}}

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+from dataclasses import asdict
 from math import isfinite
 from typing import Any
 
@@ -11,14 +12,18 @@ from coalloc.team.serving.station import Allocation, Station, open_station
 from coalloc.team.serving.stationfile import StationFile
 from coalloc.views.people.limits import with_limit
 from coalloc.views.presentation.noise import COARSEST, largest, zeroed
+from coalloc.views.presentation.summary import shortfalls
 from coalloc_agents.clock import clock
 from coalloc_agents.statement import values
 from coalloc_agents.statement.source import Source
 from coalloc_core.errors import InputError
+from coalloc_core.models import Array
 
 RETRY = 2.0
 ECHO = 3.0
 """Seconds to wait for the node to show its limits. A change starts from what it shows, and would undo a newer one."""
+OVERRULED = ("silent", "impossible")
+"""In these states the node's own reason would mislead: it is out of date, or promises a plan that will not come."""
 
 
 class Person:
@@ -52,20 +57,36 @@ class Person:
             await asyncio.gather(self._listening, return_exceptions=True)
 
     def _state(self, firm: Allocation | None) -> str:
+        """The allocation's own state, unless the observer knows better.
+
+        A settled node stays current when others drop out, although its plan counts on their work.
+        """
+        health = self._observer.evidence.health if self._observer.evidence else None
         if firm is not None and firm.retired:
             return "retired"
-        if firm is not None and self._station is not None and self._station.silent:
+        is_gone = health is not None and self.name in health.gone
+        if firm is not None and (is_gone or (self._station is not None and self._station.silent)):
             return "silent"
         if self._observer.verdict.status in UNSOLVABLE:
             return "impossible"
-        return "waiting" if firm is None else "current" if firm.current else "moving"
+        if firm is None:
+            return "waiting"
+        return "incomplete" if health is not None and health.degraded else firm.state
+
+    def _shortfalls(self, amounts: Array) -> list[dict[str, Any]]:
+        """The person's own rows that these amounts miss, at a penalty."""
+        tol = max(self._observer.plan.settings.tol, COARSEST)
+        missed = self._observer.scenario.members[self.name].statement.shortfall(amounts, tol)
+        return [asdict(row) for row in shortfalls(missed)]
 
     def work(self) -> dict[str, Any]:
-        """What the page shows. Nothing in it is about another node."""
-        firm, groups = self._latest(), []
+        """What the page shows. It has none of another node's amounts."""
+        firm = self._latest()
+        groups, missed = [], []
         if firm is not None:
             amounts = firm.y if firm.x is None else firm.x
             assert amounts is not None
+            missed = self._shortfalls(amounts)
             for part, places in self._names.groups.items():
                 usual = [self._usual[place] for place in places]
                 scale = largest(amounts[places]) or max(map(abs, filter(None, usual)), default=0.0)
@@ -79,7 +100,15 @@ class Person:
                         "usual": usual,
                     }
                 )
-        return {"name": self.name, "team": self._observer.scenario.name, "state": self._state(firm), "parts": groups}
+        state = self._state(firm)
+        return {
+            "name": self.name,
+            "team": self._observer.scenario.name,
+            "state": state,
+            "reason": None if firm is None or state in OVERRULED else firm.reason,
+            "shortfall": missed,
+            "parts": groups,
+        }
 
     async def _reachable(self) -> tuple[Station, Allocation]:
         with contextlib.suppress(TimeoutError):

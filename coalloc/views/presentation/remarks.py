@@ -43,7 +43,7 @@ def remarks(result: Result) -> list[str]:
     if result.status not in SOLVED:
         return []
     found = []
-    if missed := [f"{row.name} by {row.total:.4g}" for row in shortfalls(result)]:
+    if missed := [f"{row.name} by {row.total:.4g}" for row in shortfalls(result.shortfall)]:
         found.append(f"This plan misses {listed(missed, 4)}, and its cost includes the penalty for that.")
     if any(own is None for own in result.x.values()):
         found.append("Private nodes keep their x and cost to themselves, so the verdict rests on the nodes' reports.")

@@ -1,7 +1,7 @@
 """A result without its noise, with each series gathered up and whole parts told as tasks."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -79,12 +79,12 @@ class Summary:
 def summarise(result: Result) -> Summary:
     result = without_noise(result)
     private = [name for name, own in result.x.items() if own is None]
-    return Summary(list(_amounts(result)), private, list(_rows(result)), shortfalls(result))
+    return Summary(list(_amounts(result)), private, list(_rows(result)), shortfalls(result.shortfall))
 
 
-def shortfalls(result: Result) -> list[Shortfall]:
+def shortfalls(by_row: Mapping[str, float]) -> list[Shortfall]:
     missed: dict[str, dict[int | None, float]] = {}
-    for name, amount in result.shortfall.items():
+    for name, amount in by_row.items():
         if amount:
             series, step = split_step(name)
             missed.setdefault(series, {})[step] = amount

@@ -5,7 +5,9 @@ const STATES = {
   waiting: "Your work is being planned.",
   current: "This is the work expected of you.",
   moving: "The plan is being redone. This is the last one.",
-  impossible: "The team cannot meet all its limits, so there is no new plan. Tell the organiser, or raise your limit if you can.",
+  curtailed: "Your work has been cut to fit a limit. Do no more than this until the new plan comes.",
+  incomplete: "The team is incomplete: part of it has stopped or cannot be reached. Keep to this work, but it may change.",
+  impossible: "The team cannot meet all its limits, so there is no new plan. Keep to this work. Tell the organiser, or raise your limit if you can.",
   retired: "You have been taken off the team. No work is expected of you.",
   silent: "The planner cannot be reached. This plan may be out of date.",
   offline: "There is no connection. This plan may be out of date.",
@@ -97,17 +99,30 @@ function buildReport(parts) {
   };
 }
 
-function showState(kind, text) {
-  if (byId("state").textContent !== text) Object.assign(byId("state"), { className: kind, textContent: text });
+// A screen reader announces each change, so text that is the same is left alone.
+function say(node, text) {
+  if (node.textContent !== text) Object.assign(node, { textContent: text, hidden: !text });
+}
+
+function showState(kind, text, reason) {
+  byId("state").className = kind;
+  say(byId("state").firstChild, text);
+  say(byId("reason"), reason ? `Reason: ${reason}.` : "");
+}
+
+function showShortfall(rows) {
+  const missed = rows.map(({ name, total, where }) => `${name} by ${number(total)}${where && ` in all, in ${where}`}`);
+  say(byId("shortfall"), missed.length ? `This plan misses a limit of yours: ${missed.join("; ")}.` : "");
 }
 
 let cards = [];
 
-function show({ name, team, state, parts }) {
+function show({ name, team, state, reason, shortfall, parts }) {
   document.title = `${name} · ${team}`;
   byId("name").textContent = name;
   byId("team").textContent = team;
-  showState(state, STATES[state]);
+  showState(state, STATES[state], reason);
+  showShortfall(state === "retired" ? [] : shortfall);
   if (!cards.length && parts.length) {
     cards = parts.map((part) => new Card(part, parts.length));
     byId("parts").append(...cards.map(({ root }) => root));
