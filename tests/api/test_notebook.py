@@ -49,7 +49,7 @@ def test_the_reports_figures_come_from_a_folder_a_record_or_a_result():
     data["agents"]["press"]["parts"] = [AWKWARD]
     result = coalloc.simulate(data, out="record")
     for run in ("record", coalloc.open_record("record")):
-        assert list(coalloc.figures(run)) == ["allocation", "convergence", "prices"]
+        assert list(coalloc.figures(run)) == ["allocation", "told", "convergence", "prices"]
     (figure,) = coalloc.figures(result).values()
     assert [bar.get_width() for bar in figure.axes[0].patches][:2] == pytest.approx(result.x["arm"])
     assert figure._repr_png_().startswith(b"\x89PNG")

@@ -2,6 +2,7 @@ import json
 import re
 from pathlib import Path
 
+import pytest
 from playwright.sync_api import expect
 
 from browser import click_link, converged, opened, state_of, url_of
@@ -46,13 +47,17 @@ def test_breaking_and_healing_a_team_from_the_page():
         expect(page.locator("#toast")).to_contain_text("one step per 0.5 s")
 
 
-def test_names_stay_text():
+def test_names_stay_text_also_in_a_shortfall():
     data = small_cell(name=MARKUP)
     data["constraints"][MARKUP] = {"at_most": 100}
+    data["constraints"][f"{MARKUP}!"] = {"at_least": 7, "penalty": 1}
     data["agents"]["press"]["parts"] = [MARKUP]
     with up(scenario_file(data)) as team, opened(url_of(team)) as page:
         expect(page.locator("#name")).to_have_text(MARKUP)
-        expect(page.locator("#prices .gtitle").last).to_have_text(MARKUP)
+        expect(page.locator("#prices .gtitle").last).to_have_text(f"{MARKUP}!")
+        expect(page.locator("#missed li")).to_have_text([f"{MARKUP}! by 7"])
+        page.get_by_label("Guarded row").select_option(MARKUP)
+        wait_for(lambda: page.locator("#chart-told").evaluate("chart => chart.data?.[1].y.at(-1)") == 100)
         expect(page.locator("#allocation")).to_contain_text(MARKUP)
         expect(page.locator("#rows")).to_contain_text(MARKUP)
         assert page.locator("img").count() == 1
@@ -82,6 +87,10 @@ def test_a_schedule_with_a_private_node_a_changed_limit_and_a_joiner():
         stacked = "chart.data.filter(({ type }) => type === 'bar').reduce((sum, { y }) => sum + y[6], 0)"
         wait_for(lambda: abs(chart.evaluate(f"chart => {stacked}") - 9) < 1e-4)
         assert [row["limit"] for row in state_of(team)["rows"].values()] == [17] * 6 + [9] + [17] * 5
+        page.get_by_label("Guarded row").select_option("feeder@6")
+        latest = "chart => chart.data.map(({ y }) => y.at(-1))"
+        wait_for(lambda: page.locator("#chart-told").evaluate(latest) == pytest.approx([9, 9], abs=1e-4))
+        assert max(page.locator("#chart-told").evaluate("chart => chart.data[0].y.filter(Boolean)")) > 15
 
         cli("join", "bus", "bus.json", "--link", "mini")
         expect(page.locator(".node.agent")).to_have_count(5)

@@ -8,7 +8,7 @@ import pytest
 import coalloc
 from browser import opened
 from coalloc.files.output import csv_text
-from coalloc.team.records.record import open_record
+from coalloc.team.records.record import Record, open_record
 from coalloc.views.figures import schedules
 from coalloc.views.figures.report import report_files
 from coalloc.views.presentation.summary import summarise
@@ -16,6 +16,7 @@ from families import charging
 from live import cli
 from owners import made_private
 from problems import small_cell
+from simulated import change, simulator
 from ties import tied_units
 
 AWKWARD = "=1+1 <script>alert(1)</script> $\\frac$"
@@ -27,7 +28,7 @@ def test_a_report_stands_alone_and_keeps_names_as_text():
     data["agents"]["press"]["parts"] = [AWKWARD]
     result = coalloc.simulate(data, out="record")
     cli("report", "record", "--out", "out")
-    for name in ("convergence", "prices", "allocation"):
+    for name in ("convergence", "prices", "allocation", "told"):
         assert Path(f"out/{name}.png").read_bytes().startswith(b"\x89PNG")
         assert "<script" not in Path(f"out/{name}.svg").read_text()
     *_, last = csv.DictReader(Path("out/series.csv").read_text().splitlines())
@@ -35,7 +36,7 @@ def test_a_report_stands_alone_and_keeps_names_as_text():
     assert float(last["price arm demand"]) == pytest.approx(result.prices["demand"], rel=1e-4)
     with opened(Path("out/report.html").rename("alone.html").resolve().as_uri()) as page:
         assert page.locator("h1").inner_text() == AWKWARD
-        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 3
+        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 4
         assert "arm ↔ press: cut" in page.locator("body").inner_text()
     assert "never overwritten" in cli("report", "record", "--out", "out", expect=2).stderr
 
@@ -111,3 +112,33 @@ def test_a_spike_does_not_flatten_the_prices_and_events_have_labels():
     assert result.prices["demand"] < panel.get_ylim()[1] < 3 * result.prices["demand"]
     assert "peaks at 5e+04" in panel.get_title("left")
     assert [label.get_text() for label in panel.texts] == ["unit1: crash +1", "healed unit1: crash"]
+
+
+def test_the_told_total_is_drawn_against_a_limit_that_falls_to_nothing():
+    team = simulator("charging")
+    team.run(60)
+    change(team, "set", limits={"feeder@10": 0})
+    team.run(120)
+    history = team.observer.history
+    header = team.observer.description() | {"mode": "simulate", "started": ""}
+    record = Record(header, history.samples, list(history.events), None)
+    panels = {panel.get_title("left"): panel for panel in coalloc.figures(record)["told"].axes}
+    drawn, names = panels["feeder@10"].get_legend_handles_labels()
+    total, limit = (stairs.get_data().values for stairs in drawn)
+    assert len(panels) == 6 and names == ["told to the stations", "limit"]
+    assert (np.nanmax(total), total[-1]) == pytest.approx((10, 0), abs=1e-4)
+    assert (np.nanmax(limit), limit[-1]) == (10, 0)
+
+    # A record of an older release has no totals.
+    for sample in record.series:
+        sample.pop("told", None)
+    assert "told" not in coalloc.figures(record)
+
+
+def test_the_report_and_the_notebook_show_a_shortfall():
+    data = small_cell()
+    data["constraints"][AWKWARD] = {"at_least": [0, 2, 3], "penalty": 1}
+    result = coalloc.simulate(data, out="record")
+    line = f"<td>{escape(AWKWARD)}</td><td>steps 1–2</td><td>5</td>"
+    assert line in result._repr_html_()
+    assert line in report_files(open_record("record"))["report.html"].decode()

@@ -76,7 +76,7 @@ class Sampler:
             "best": target and (target.bound if target.whole else target.reference.point.cost),
             "status": status,
         }
-        if told.any():
+        if told.size and all(latest[name].station for name in seen.aim.problem.members):
             rows = np.array(seen.aim.problem.scenario.row_names.all)[stakes.guarded].tolist()
             sample["told"] = dict(zip(rows, zip(told, stakes.limits[stakes.guarded], strict=True), strict=True))
         nodes = seen.aim.problem.scenario.nodes

@@ -14,8 +14,8 @@ PRICED_NODES = 64
 class History:
     """A sample has t, rounds, w, violation, kkt, cost, best, status and prices; an event has t, kind and text.
 
-    `best` is the optimal cost, or with whole numbers a bound on it. Once stations have been told amounts, a sample also
-    has `told`: for each guarded row, their total use and the limit.
+    `best` is the optimal cost, or with whole numbers a bound on it. Once every node has reported on its station, a
+    sample also has `told`: for each guarded row, the stations' total use and the limit.
     """
 
     def __init__(self) -> None:

@@ -78,13 +78,20 @@ class Feed:
     def expire(self) -> None:
         self._state_at = -inf
 
-    def series(self, after: float, row: int | None) -> bytes:
-        """One page of the samples later than `after`, with the prices of one row, or else of the first few."""
+    def series(self, after: float, row: int | None, told: str | None) -> bytes:
+        """One page of the samples later than `after`.
+
+        Each has the prices of one row, or else of the first few, and the total and the limit of the row `told`.
+        """
         samples = self._observer.history.samples
         first = bisect_right(samples, after, key=lambda sample: sample["t"])
         rows = slice(PRICED_ROWS) if row is None else slice(row, row + 1)
         page: list[dict[str, Any]] = [
-            sample | {"prices": {name: lam[rows] for name, lam in sample["prices"].items()}}
+            {
+                **sample,
+                "prices": {name: lam[rows] for name, lam in sample["prices"].items()},
+                "told": sample.get("told", {}).get(told),
+            }
             for sample in samples[first : first + PAGE]
         ]
         return msgspec.json.encode({"samples": page, "more": first + PAGE < len(samples)})

@@ -67,7 +67,7 @@ class _Routes:
                 raise ValueError
         except ValueError:
             return refusal(400, f"`after` is a time in seconds, and `row` a whole number from 0 to {rows - 1}")
-        return _json(self._feed.series(after, row))
+        return _json(self._feed.series(after, row, request.query.get("told")))
 
     async def frames(self, request: web.Request) -> web.Response:
         one, other = request.match_info["one"], request.match_info["other"]

@@ -11,7 +11,7 @@ from coalloc.files.output import csv_text
 from coalloc.model.result import Result
 from coalloc.model.status import SOLVED
 from coalloc.team.records.record import Record
-from coalloc.views.figures import canvas, run, schedules
+from coalloc.views.figures import canvas, run, schedules, told
 from coalloc.views.presentation import html
 from coalloc.views.presentation.summary import summarise
 
@@ -45,6 +45,7 @@ _TITLES = {
     "use": "Over time",
     "schedules": "Each node's schedule",
     "allocation": "Allocation",
+    "told": "What the stations were told",
     "convergence": "Convergence",
     "prices": "Prices during the run",
 }
@@ -89,10 +90,13 @@ def _page(record: Record, pictures: dict[str, bytes]) -> str:
 def _series(record: Record) -> str:
     rows = run.row_names(record)
     nodes = list(dict.fromkeys(name for sample in record.series for name in sample["prices"]))
-    lines: list[list[Any]] = [[*_COLUMNS, *(f"price {node} {row}" for node in nodes for row in rows)]]
+    guarded = told.guarded_rows(record)
+    headings = [*_COLUMNS, *(f"price {node} {row}" for node in nodes for row in rows)]
+    lines: list[list[Any]] = [[*headings, *(f"{word} {row}" for row in guarded for word in ("told", "limit"))]]
     for sample in record.series:
         prices = [price for node in nodes for price in sample["prices"].get(node, [None] * len(rows))]
-        lines.append([*(sample[key] for key in _COLUMNS), *prices])
+        totals = [amount for row in guarded for amount in sample.get("told", {}).get(row, (None, None))]
+        lines.append([*(sample[key] for key in _COLUMNS), *prices, *totals])
     return csv_text(lines)
 
 
@@ -114,6 +118,7 @@ def record_figures(record: Record) -> dict[str, Figure]:
     drawn = outcome_figures(record.result) if record.result and record.result.rounds else {}
     if record.series:
         with canvas.styled():
+            drawn |= {"told": told.against_limits(record)} if told.anything_told(record) else {}
             drawn |= {"convergence": run.convergence(record), "prices": run.prices(record)}
     return drawn
 

@@ -7,55 +7,17 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from coalloc.model.status import SOLVED, Status
-from coalloc.team.records.history import Entry
 from coalloc.team.records.record import Record
-from coalloc.views.figures.canvas import BLUE, GREEN, GREY, ORANGE, PALETTE, RED, log_scale, panels
+from coalloc.views.figures.canvas import BLUE, ORANGE, PALETTE, log_scale, panels
+from coalloc.views.figures.events import mark_events
 from coalloc.views.presentation.remarks import is_another_optimum
 from coalloc.views.presentation.summary import Amount
 from coalloc_agents.statement.names import steps_of
 from coalloc_core.models import Array, array
 
-MOST_ROWS, MOST_BARS, MOST_NAMED, MOST_MARKS = 6, 60, 8, 60
-LABEL_LETTERS = 34
-LABEL_WIDTH = 0.035
-"""Of an event's label, as a share of the time axis. Events that are closer than this share one label."""
+MOST_ROWS, MOST_BARS, MOST_NAMED = 6, 60, 8
 SPIKE = 3.0
 """A price this many times the usual one is cut off. Drawn whole, it would press the rest of the plot flat."""
-
-
-def _mark_events(axes: Any, record: Record) -> None:
-    """A dotted line for each event, with a label along it."""
-    events = record.events[:MOST_MARKS]
-    for event in events:
-        axes.axvline(event["t"], color=_colour_of(event), linestyle=":", linewidth=1.2)
-    start, end = axes.get_xlim()
-    groups: list[list[Entry]] = []
-    for event in events:
-        if not groups or event["t"] - groups[-1][0]["t"] > LABEL_WIDTH * (end - start):
-            groups.append([])
-        groups[-1].append(event)
-    for first, *others in groups:
-        text = f"healed {first['text']}" if first["kind"] == "heal" else first["text"]
-        if len(text) > LABEL_LETTERS:  # the end says what the fault does
-            text = f"{text[: LABEL_LETTERS // 2]}…{text[-LABEL_LETTERS // 2 + 1 :]}"
-        axes.annotate(
-            f"{text} +{len(others)}" if others else text,
-            (first["t"], 0),
-            xycoords=("data", "axes fraction"),
-            xytext=(-2, 3),
-            textcoords="offset points",
-            rotation=90,
-            ha="right",
-            va="bottom",
-            fontsize=7.5,
-            color=_colour_of(first),
-            zorder=1,  # under the curves
-            in_layout=False,
-        )
-
-
-def _colour_of(event: Entry) -> str:
-    return {"fault": RED, "node": RED, "heal": GREEN}.get(event["kind"], GREY)
 
 
 def row_names(record: Record) -> list[str]:
@@ -94,7 +56,7 @@ def convergence(record: Record) -> Figure:
         if (values > 0).any():
             log_scale(panel)
         panel.set(title=title, xlabel="seconds")
-        _mark_events(panel, record)
+        mark_events(panel, record)
     return figure
 
 
@@ -138,7 +100,7 @@ def prices(record: Record) -> Figure:
             settled = np.append(settled, best["prices"][row])
         note = _cut_spikes(panel, values, settled[np.isfinite(settled)])
         panel.set(title=f"Each node's price of {row}{note}", xlabel="seconds" if index >= len(rows) - columns else "")
-        _mark_events(panel, record)
+        mark_events(panel, record)
     for spare in axes[len(rows) :]:
         spare.remove()
     if 0 < len(nodes) <= MOST_NAMED:

@@ -1,4 +1,4 @@
-// The distance from the optimum, the violation and the prices over time, with events marked.
+// The distance from the optimum, the violation, what stations were told and the prices over time, with events marked.
 
 import { byId, element } from "./dom.js";
 import { AXIS, plain, plot as render } from "./plots.js";
@@ -9,17 +9,30 @@ const MOST_MARKS = 30;
 const EVENT_COLOURS = { fault: "#d92d43", node: "#d92d43", heal: "#15935a" };
 const costGap = ({ cost, best }) => (cost === null || best === null ? null : Math.abs(cost - best));
 const MEASURES = {
-  w: ["W(t): squared distance from the optimum", (sample) => sample.w],
-  gap: ["Cost gap: distance from the optimal cost", costGap],
-  bound: ["Cost gap: distance from the proved bound", costGap],
-  kkt: ["KKT residual, from the nodes' reports", (sample) => sample.kkt],
-  violation: ["Largest violation of a row (none drawn where it is 0)", (sample) => sample.violation],
+  w: ["W(t): distance² from the optimum", (sample) => sample.w],
+  gap: ["Cost gap to the optimum", costGap],
+  bound: ["Cost gap to the proved bound", costGap],
+  kkt: ["KKT residual, as the nodes report", (sample) => sample.kkt],
+  violation: ["Largest violation, unless 0", (sample) => sample.violation],
 };
 
 function decadesPerTick(values) {
   const powers = values.filter(Boolean).map(Math.log10);
   const decades = Math.max(...powers) - Math.min(...powers);
   return decades > 1 ? Math.ceil(decades / 5) : undefined;
+}
+
+// The last total runs on to the end of the axis, or a handover that has just ended would not show.
+function toldTraces(samples, end) {
+  const held = [...samples, { ...samples.at(-1), t: end }];
+  const stairs = (slot, name, look) => ({
+    x: held.map(({ t }) => t), y: held.map(({ told }) => told?.[slot] ?? null),
+    name, mode: "lines", line: { shape: "hv", ...look },
+  });
+  return [
+    { ...stairs(0, "told", { color: "#2563eb", width: 2.6 }), fill: "tozeroy", fillcolor: "#2563eb1f" },
+    stairs(1, "limit", { color: "#1b2230", width: 1.3, dash: "dash" }),
+  ];
 }
 
 export class Charts {
@@ -34,6 +47,16 @@ export class Charts {
     // The first steps of a series are often idle ones.
     const prices = team.rows.map((row) => Math.abs(state.prices[row]));
     if (!rows.hidden && state.summary.rows.some((row) => row.is_series)) rows.value = prices.indexOf(Math.max(...prices));
+  }
+
+  // An update or a joiner can change which rows are guarded. The dearest is shown first, since its limit binds.
+  offerGuardedRows({ guarded, prices }) {
+    if (JSON.stringify(guarded) === this.guarded) return;
+    this.guarded = JSON.stringify(guarded);
+    const [dearest] = guarded.toSorted((one, other) => Math.abs(prices[other]) - Math.abs(prices[one]));
+    byId("told").hidden = !guarded.length;
+    byId("told-row").replaceChildren(...guarded.map((row) => element("option", { value: row }, row)));
+    byId("told-row").value = dearest;
   }
 
   // W says nothing once the optimum is known not to be unique, and nobody knows it with whole numbers or private nodes.
@@ -53,20 +76,24 @@ export class Charts {
 
   async fetchSamples(latest) {
     if (this.choice !== byId("priced-row").value) this.showRows(byId("priced-row").value);
+    if (this.toldRow !== byId("told-row").value) this.samples = [];
+    this.toldRow = byId("told-row").value;
     if (this.samples.length > MOST_SAMPLES) this.samples = []; // the observer keeps a thinned history
     for (let more = latest !== null && !(this.samples.at(-1)?.t >= latest); more; ) {
       const row = this.choice === "" ? "" : `&row=${this.choice}`;
-      const page = await get(`/api/series?after=${this.samples.at(-1)?.t ?? -1}${row}`);
+      const page = await get(`/api/series?after=${this.samples.at(-1)?.t ?? -1}${row}&told=${encodeURIComponent(this.toldRow)}`);
       this.samples.push(...page.samples);
       more = page.more;
     }
   }
 
   async update(state) {
+    this.offerGuardedRows(state);
     await this.fetchSamples(state.sampled_at);
     byId("optimum-key").hidden = !state.optimal_prices;
     const [span, measure] = [byId("window").value, this.measure(state)];
-    const drawing = JSON.stringify([this.samples.length, state.sampled_at, state.events.at(-1), span, this.choice, measure]);
+    const chosen = [span, measure, this.choice, this.toldRow];
+    const drawing = JSON.stringify([this.samples.length, state.sampled_at, state.events.at(-1), chosen]);
     if (drawing === this.drawn || !this.samples.length) return;
     this.drawn = drawing;
     const marker = state.events.findLast((event) => span === "event" || (span === "restart" && event.kind === "restart"));
@@ -103,7 +130,7 @@ export class Charts {
         title: { text: plain(title), x: 0.01, font: { size: 12.5 } },
         margin: { l: 28, r: 8, t: 26, b: 22 },
         showlegend: false,
-        xaxis: { ...AXIS, range, ticksuffix: " s", tickangle: 0, nticks: panel.clientWidth > 200 ? 5 : 3 },
+        xaxis: { ...AXIS, range, ticksuffix: " s", tickangle: 0, nticks: panel.clientWidth > 300 ? 5 : 3 },
         yaxis: { ...AXIS, nticks: 6, ...yaxis },
         shapes: [...marks, ...shapes],
         annotations: notes,
@@ -115,6 +142,10 @@ export class Charts {
       const y = samples.map(read).map((value) => (value > 0 ? value : null));
       const trace = line(y, key === "w" ? "#2563eb" : "#8b5cf6", 2.2);
       plot(byId(`chart-${key}`), title, [trace], { type: "log", exponentformat: "power", dtick: decadesPerTick(y) });
+    }
+    if (this.toldRow) {
+      const layout = { rangemode: "tozero", exponentformat: "e" };
+      plot(byId("chart-told"), "Total, and the limit (dashed)", toldTraces(samples, range[1]), layout);
     }
     const names = [...new Set(samples.flatMap((sample) => Object.keys(sample.prices)))];
     this.rows.forEach((row, slot) => {

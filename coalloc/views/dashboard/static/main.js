@@ -8,6 +8,7 @@ import { Inspector } from "./inspector.js";
 import { Rows } from "./rows.js";
 import { Schedule } from "./schedule.js";
 import { command, get } from "./server.js";
+import { Shortfall } from "./shortfall.js";
 
 const POLL_MS = 250;
 
@@ -18,7 +19,7 @@ function build(team, state) {
   byId("law").value = state.settings.law;
   onSubmit(byId("restart"), () => command({ op: "restart", law: byId("law").value, pace: byId("pace").value }));
   const [inspector, charts] = [new Inspector(), new Charts(team, state)];
-  return { team, inspector, charts, panels: [new Schedule(state), new Rows(state), new Allocation()] };
+  return { team, inspector, charts, panels: [new Schedule(state), new Rows(state), new Shortfall(), new Allocation()] };
 }
 
 // Whether the graph shows the nodes of this state. A node may join between the two requests.

@@ -13,7 +13,13 @@ export function colours(state) {
   return (name) => found.get(name) ?? "#a9b4c7";
 }
 
+// A panel changes size with the window, and also when a neighbour appears, which Plotly does not notice by itself.
+const sizes = new ResizeObserver((entries) => {
+  for (const { target } of entries) if (target.offsetParent) Plotly.Plots.resize(target);
+});
+
 export function plot(panel, traces, layout) {
   const font = { family: getComputedStyle(document.body).fontFamily, size: 11, color: "#5f6b7d" };
-  Plotly.react(panel, traces, { font, ...layout }, { displayModeBar: false, responsive: true });
+  Plotly.react(panel, traces, { font, ...layout }, { displayModeBar: false });
+  sizes.observe(panel);
 }
