@@ -113,6 +113,11 @@ def test_a_spike_does_not_flatten_the_prices_and_events_have_labels():
     assert "peaks at 5e+04" in panel.get_title("left")
     assert [label.get_text() for label in panel.texts] == ["unit1: crash +1", "healed unit1: crash"]
 
+    # The optimum at the start is no longer the optimum once the problem has changed.
+    record.events.append({"t": 0.9 * end, "kind": "change", "text": "demand set to 700"})
+    lines = {line.get_label(): line for line in coalloc.figures(record)["prices"].axes[0].lines}
+    assert lines["central optimum"].get_xdata()[-1] == 0.9 * end
+
 
 def test_the_told_total_is_drawn_against_a_limit_that_falls_to_nothing():
     team = simulator("charging")

@@ -16,6 +16,8 @@ from coalloc_agents.statement.names import steps_of
 from coalloc_core.models import Array, array
 
 MOST_ROWS, MOST_BARS, MOST_NAMED = 6, 60, 8
+HELD = "steps-post"
+"""A team at rest makes no samples. A straight line to the next one would show a change before it was made."""
 SPIKE = 3.0
 """A price this many times the usual one is cut off. Drawn whole, it would press the rest of the plot flat."""
 
@@ -29,10 +31,15 @@ def row_names(record: Record) -> list[str]:
     return names
 
 
+def _first_change(record: Record) -> float:
+    """The record's reference is the optimum only until then."""
+    return min((event["t"] for event in record.events if event["kind"] == "change"), default=np.inf)
+
+
 def best_costs(record: Record) -> Array:
     """The optimal cost at each sample, or its bound. A released record has only the one at its start."""
     first = (record.header["reference"] or {}).get("cost")
-    changed_at = min((event["t"] for event in record.events if event["kind"] == "change"), default=np.inf)
+    changed_at = _first_change(record)
     return array([sample.get("best", first if sample["t"] < changed_at else None) for sample in record.series])
 
 
@@ -52,7 +59,7 @@ def convergence(record: Record) -> Figure:
     t = [sample["t"] for sample in record.series]
     violation = ("Largest violation of a row", array([sample["violation"] for sample in record.series]))
     for panel, (title, values) in zip(axes, (_distance(record), violation), strict=True):
-        panel.plot(t, values, marker="." if len(t) < 40 else None)
+        panel.plot(t, values, drawstyle=HELD, marker="." if len(t) < 40 else None)
         if (values > 0).any():
             log_scale(panel)
         panel.set(title=title, xlabel="seconds")
@@ -92,11 +99,11 @@ def prices(record: Record) -> Figure:
         panel.set_prop_cycle(color=PALETTE)
         values = array([[sample["prices"].get(name, absent)[place] for name in nodes] for sample in record.series])
         for name, own in zip(nodes, values.T, strict=True):
-            # A team at rest makes no samples, so each price holds until the next one.
-            panel.plot(t, own, drawstyle="steps-post", linewidth=1.1, label=name)
+            panel.plot(t, own, drawstyle=HELD, linewidth=1.1, label=name)
         settled = values[at_rest].ravel()
         if best and best["status"] == Status.CONVERGED and not best.get("integer"):
-            panel.axhline(best["prices"][row], color="black", linestyle="--", linewidth=0.8, label="central optimum")
+            until = min(_first_change(record), t[-1])
+            panel.plot([t[0], until], [best["prices"][row]] * 2, "k--", linewidth=0.8, label="central optimum")
             settled = np.append(settled, best["prices"][row])
         note = _cut_spikes(panel, values, settled[np.isfinite(settled)])
         panel.set(title=f"Each node's price of {row}{note}", xlabel="seconds" if index >= len(rows) - columns else "")
