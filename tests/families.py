@@ -39,13 +39,13 @@ class _Known:
         return self.cost
 
 
-def _solved(model):
+def _solved(model, gap=1e-7):
     import cvxpy as cp
 
     cost, rules = model(cp)
     problem = cp.Problem(cp.Minimize(cost), rules)
     if problem.is_mixed_integer():
-        problem.solve(solver="HIGHS", mip_rel_gap=1e-7)
+        problem.solve(solver="HIGHS", mip_rel_gap=gap)
     else:
         problem.solve(solver="CLARABEL", tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
     assert problem.status.startswith("optimal"), problem.status
@@ -346,6 +346,152 @@ def on_off_generators(seed, units=20):
         return slope @ output + fixed @ on, rules
 
     return _case("on-off-generators", {"demand": {"equal": demand}}, agents, model, seed)
+
+
+def close_tariffs(seed, cars=15, steps=24):
+    """On/off cars whose tariffs differ by about 1%, so that all want the same few slots of the feeder."""
+    rng = np.random.default_rng(seed)
+    rate, slots = rng.uniform(3.5, 5, cars), rng.integers(3, 7, cars)
+    gain = rate * rng.uniform(0.3, 0.33, cars)
+    least = gain * (slots - rng.uniform(0.1, 0.9, cars))
+    most = least + gain * rng.uniform(2, 4, cars)
+    cost = rng.uniform(0.006, 0.012, steps) * rng.uniform(0.99, 1.01, (cars, steps)) * rate[:, None]
+    feeder = np.full(steps, 1.4 * cars)
+    agents = {
+        f"car{car}": {
+            "parts": {"on": steps},
+            "integer": True,
+            "bounds": {"min": 0, "max": 1},
+            "cost": {"linear": cost[car]},
+            "contributes": {"feeder": {"on@t": rate[car]}},
+            "constraints": {"charge": {"terms": {"on": gain[car]}, "at_least": least[car], "at_most": most[car]}},
+        }
+        for car in range(cars)
+    }
+
+    def model(cp):
+        on = cp.Variable((cars, steps), boolean=True)
+        charge = cp.multiply(gain, cp.sum(on, axis=1))
+        return cp.sum(cp.multiply(cost, on)), [charge >= least, charge <= most, rate @ on <= feeder]
+
+    # Among so many near ties HiGHS cannot close the last of the gap, so this optimum is good to 1%.
+    case = _case("close-tariffs", {"feeder": {"at_most": feeder}}, agents, model, seed)
+    return Case(case.data, lambda: _solved(model, gap=1e-2))
+
+
+def knapsack(seed, items=8):
+    """Each item is a node, and about half of their weight fits. The cost is minus the value."""
+    rng = np.random.default_rng(seed)
+    weight, value = rng.integers(5, 40, items), rng.integers(10, 100, items)
+    room = max(weight.sum() // 2, weight.min())
+    agents = {
+        f"item{item}": {
+            "integer": True,
+            "bounds": {"min": 0, "max": 1},
+            "cost": {"linear": -value[item]},
+            "contributes": {"room": weight[item]},
+        }
+        for item in range(items)
+    }
+
+    def model(cp):
+        taken = cp.Variable(items, boolean=True)
+        return -value @ taken, [weight @ taken <= room]
+
+    return _case("knapsack", {"room": {"at_most": room}}, agents, model, seed)
+
+
+def depots(seed, depots=5, shops=4):
+    """Shops draw on depots, each of which has a fixed charge for opening. A depot's capacity is a shared row."""
+    rng = np.random.default_rng(seed)
+    need, freight = rng.uniform(5, 35, shops), rng.uniform(1, 10, (shops, depots))
+    capacity = need.sum() * rng.uniform(0.7, 1.3, depots) * max(3 / depots, 0.15)
+    charge = capacity * rng.uniform(2, 6, depots)
+    names = [f"from{depot}" for depot in range(depots)]
+    agents = {
+        f"depot{depot}": {
+            "parts": ["open"],
+            "integer": True,
+            "bounds": {"min": 0, "max": 1},
+            "cost": {"linear": charge[depot]},
+            "contributes": {name: -capacity[depot]},
+        }
+        for depot, name in enumerate(names)
+    }
+    for shop in range(shops):
+        agents[f"shop{shop}"] = {
+            "parts": names,
+            "bounds": {"min": 0},
+            "cost": {"linear": freight[shop]},
+            "contributes": {name: {name: 1} for name in names},
+            "constraints": {"need": {"terms": dict.fromkeys(names, 1), "equal": need[shop]}},
+        }
+
+    def model(cp):
+        shipped, opened = cp.Variable((shops, depots), nonneg=True), cp.Variable(depots, boolean=True)
+        rules = [cp.sum(shipped, axis=1) == need, cp.sum(shipped, axis=0) <= cp.multiply(capacity, opened)]
+        return cp.sum(cp.multiply(freight, shipped)) + charge @ opened, rules
+
+    return _case("depots", {name: {"at_most": 0} for name in names}, agents, model, seed)
+
+
+def appliances(seed, count=8, steps=12):
+    """Appliances that each run once, without a break, under a fuse with a little more room than first fit needs."""
+    rng = np.random.default_rng(seed)
+    price, load, draws = _tariff(rng, steps), np.zeros(steps), []
+    for _ in range(count):
+        profile = rng.uniform(0.5, 3, rng.integers(2, 5)).round(1)
+        spare = steps - len(profile)
+        draws.append(np.array([np.pad(profile, (start, spare - start)) for start in range(spare + 1)]))
+        load += min(draws[-1], key=lambda draw: (load + draw).max())
+    fuse = round(1.15 * load.max(), 1)
+    agents = {}
+    for index, draw in enumerate(draws):
+        starts = [f"start{start}" for start in range(len(draw))]
+        agents[f"appliance{index}"] = {
+            "parts": starts,
+            "integer": True,
+            "bounds": {"min": 0, "max": 1},
+            "cost": {"linear": draw @ price},
+            "contributes": {f"fuse{step}": draw[:, step] for step in range(steps)},
+            "constraints": {"once": {"terms": dict.fromkeys(starts, 1), "equal": 1}},
+        }
+
+    def model(cp):
+        starts = [cp.Variable(len(draw), boolean=True) for draw in draws]
+        total = sum(start @ draw for start, draw in zip(starts, draws, strict=True))
+        return price @ total, [total <= fuse, *(cp.sum(start) == 1 for start in starts)]
+
+    return _case("appliances", {f"fuse{step}": {"at_most": fuse} for step in range(steps)}, agents, model, seed)
+
+
+def makespan(seed, machines=4, jobs=12):
+    """Each job goes to one of some unrelated machines. The node `cell` pays for the time at which the last is done."""
+    hours = np.random.default_rng(seed).integers(5, 40, (machines, jobs))
+    names = [f"job{job}" for job in range(jobs)]
+    loads = [f"load{machine}" for machine in range(machines)]
+    agents = {
+        f"machine{machine}": {
+            "parts": names,
+            "integer": True,
+            "bounds": {"min": 0, "max": 1},
+            "contributes": {name: {name: 1} for name in names} | {load: hours[machine]},
+        }
+        for machine, load in enumerate(loads)
+    }
+    agents["cell"] = {
+        "parts": ["end"],
+        "bounds": {"min": 0},
+        "cost": {"linear": 1},
+        "contributes": dict.fromkeys(loads, -1),
+    }
+
+    def model(cp):
+        x, end = cp.Variable(hours.shape, boolean=True), cp.Variable()
+        return end, [cp.sum(x, axis=0) == 1, cp.sum(cp.multiply(hours, x), axis=1) <= end]
+
+    rows = {name: {"equal": 1} for name in names} | {load: {"at_most": 0} for load in loads}
+    return _case("makespan", rows, agents, model, seed)
 
 
 def trading(seed, homes=30, steps=4):
