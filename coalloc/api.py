@@ -100,12 +100,20 @@ def solve(scenario: ScenarioLike, *, plugins: Plugins = (), tol: float = 1e-6, t
     return target.solve(load(scenario, plugins=plugins), tol=tol, timeout=timeout)
 
 
-def _job(scenario: ScenarioLike, plugins: Plugins, out: PathLike | None, choices: Choices, *, live: bool) -> Job:
+def _job(
+    scenario: ScenarioLike,
+    plugins: Plugins,
+    out: PathLike | None,
+    choices: Choices,
+    *,
+    live: bool,
+    stays_up: bool = False,
+) -> Job:
     if os.environ.get(IN_NODE):
         remedy = 'Put the code that runs the team under `if __name__ == "__main__":`.'
         raise InputError("a node imported this script as a plugin, and the script starts a team", remedy=remedy)
     folder = None if out is None else lambda: Path(out)
-    return Job(load(scenario, plugins=plugins), Options(**choices), folder, live=live)
+    return Job(load(scenario, plugins=plugins), Options(**choices, stays_up=stays_up), folder, live=live)
 
 
 def simulate(
@@ -176,7 +184,9 @@ async def up(
 ) -> AsyncIterator[Team]:
     """A team of real processes that stays up inside `async with`, to be steered as the commands do."""
     launching = _launching(broker, ca, choices)
-    async with team_up(await asyncio.to_thread(_job, scenario, plugins, out, choices, live=True), launching) as team:
+    async with team_up(
+        await asyncio.to_thread(_job, scenario, plugins, out, choices, live=True, stays_up=True), launching
+    ) as team:
         yield team
 
 

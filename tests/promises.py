@@ -3,6 +3,7 @@
 import numpy as np
 
 from coalloc.model.scenario.editing import with_agent
+from coalloc_agents.statement.names import Names
 from simulated import change
 
 GUARDED, CURRENT = 5, 50
@@ -53,8 +54,9 @@ class Promises:
         if message["current"] != (message["state"] == "current") or message["current"] != (message["reason"] is None):
             self.broke(f"{name} contradicts itself: {message}")
         if message["serial"]:
-            amounts = self.told[name] = np.array(message.get("x") or message["y"])
-            self._drawn[name] = amounts if drawn is None else np.maximum(amounts, drawn)
+            amounts = np.array(message.get("x") or message["y"])
+            self.told[name] = self._by_hour(message, amounts)
+            self._drawn[name] = self.told[name] if drawn is None else np.maximum(self.told[name], drawn)
             if any(
                 most is not None and amount > most
                 for amount, most in zip(amounts, message["bounds"]["max"], strict=True)
@@ -63,6 +65,14 @@ class Promises:
             if message["state"] == "retired" and amounts.any():
                 self.broke(f"promise 4: {name} is retired, and is told {amounts}")
         self.check()
+
+    def _by_hour(self, message, amounts):
+        """On a rolling clock each step is put where the scenario's lists have it, so that all nodes' steps line up."""
+        amounts = amounts.copy()
+        if message.get("clock", {}).get("rolling"):
+            for places in Names(message["parts"]).series.values():
+                amounts[places] = np.roll(amounts[places], message["step"])
+        return amounts
 
     def _uses(self, amounts):
         members = self.scenario.members

@@ -8,8 +8,7 @@ from coalloc.team.simulator import Simulator
 
 def simulator(data, own=None, **options):
     """It runs as a team that stays up does, until the stations have their plans."""
-    observer, briefs = prepare(coalloc.load(data), Options(**options), live=False)
-    observer.await_stations()
+    observer, briefs = prepare(coalloc.load(data), Options(**options, stays_up=True), live=False)
     return Simulator(observer, briefs, own)
 
 

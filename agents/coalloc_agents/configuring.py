@@ -1,28 +1,25 @@
 """Making a node's configuration: its brief, with its station's updates, under the operator's orders."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from coalloc_agents.problem import StatedProblem
-from coalloc_agents.role import Role
-from coalloc_agents.statement.changes import updated
 from coalloc_core.brief import Brief, Neighbour
 from coalloc_core.configuration import Configuration, Parts
-from coalloc_core.errors import InputError
-from coalloc_core.laws import refusal
 from coalloc_core.models import array
 from coalloc_core.orders import Orders, Stake
+from coalloc_core.timeline import keys_of, rekeyed
 
 
 def first_orders(brief: Brief) -> Orders:
     """What a node goes by until it hears the operator."""
-    return Orders(brief.settings, brief.share, stake=Stake((np.where(brief.equality, 1, -1) * brief.share).tolist()))
+    stake = Stake((np.where(brief.equality, 1, -1) * brief.share).tolist())
+    return Orders(brief.settings, brief.share, stake=stake, step=brief.step)
 
 
 def configure(
-    brief: Brief, problem: StatedProblem, orders: Orders | None = None, last: Configuration | None = None
+    brief: Brief, problem: StatedProblem, orders: Orders | None = None, step: int = 0, last: Configuration | None = None
 ) -> Configuration:
     """The version is that of the `last` configuration, unless the node's problem differs from that one's."""
     given = orders or first_orders(brief)
@@ -33,6 +30,12 @@ def configure(
     equality, statement = np.array(brief.equality), problem.statement
     direction = np.where(equality, -1.0, 1.0) * brief.signs
     parts = slice(len(statement.names))
+    clock = brief.clock
+    rows, briefed, ordered = (keys_of(brief.rows, clock, then) for then in (step, brief.step, given.step))
+    penalty = array(rekeyed([np.inf if one is None else one for one in brief.penalty], briefed, rows) or np.inf)
+    guarded = array(rekeyed(brief.guarded, briefed, rows)) > 0 if brief.guarded else direction > 0
+    past = np.array([end is not None and end <= step for end in given.ends or brief.ends or [None] * len(rows)])
+    stake = given.stake
     configuration = Configuration(
         version=last.version if last else 1,
         name=brief.name,
@@ -42,26 +45,29 @@ def configure(
         epoch=given.epoch,
         whole=brief.whole or given.whole,
         problem=problem,
-        entries=problem.entry_names(brief),
+        entries=keys_of(problem.entry_names(brief), clock, step),
         start=array(brief.start),
-        rows=brief.rows,
+        first_step=0 if clock is None else clock.first_in_view(step),
+        rows=rows,
+        row_names=brief.rows,
         equality=equality,
-        penalty=array([np.inf if one is None else one for one in brief.penalty or [None] * len(brief.rows)]),
-        share=array(given.share),
+        penalty=np.where(past, 0.0, penalty),
+        share=array(rekeyed(given.share, ordered, rows)),
         links=links,
         retired_links=frozenset(given.retired),
         grace=brief.grace,
         parts=Parts(
-            statement.names.all,
+            keys_of(statement.names.all, clock, step),
             statement.lower[parts],
             statement.upper[parts],
             statement.integer[parts],
+            statement.history.done,
             statement.contributes.widened(parts.stop).rows_times(direction).matrix(),
             direction * statement.committed.dense()[:, 0],
         ),
-        guarded=np.array(brief.guarded) if brief.guarded else direction > 0,
-        stake=None if given.stake is None else array(given.stake.amounts),
-        retired_totals=given.stake.totals if given.stake else {},
+        guarded=guarded & ~past,
+        stake=None if stake is None else array(rekeyed(stake.amounts, ordered, rows)),
+        retired_totals={name: totals.rekeyed(ordered, rows) for name, totals in stake.totals.items()} if stake else {},
         ordered=orders is not None,
         tol=brief.settings.tol,
         confirm=brief.confirm,
@@ -70,19 +76,3 @@ def configure(
     if last is None or configuration.poses_the_problem_of(last):
         return configuration
     return replace(configuration, version=last.version + 1)
-
-
-def with_update(brief: Brief, keys: dict[str, Any], role: Role, orders: Orders | None) -> Brief:
-    """Raises InputError, whatever is wrong: no update may cost the node its life."""
-    try:
-        brief = updated(brief, keys, role.find_start)
-        configuration = configure(brief, role.problem(brief), orders)
-        cause = refusal(configuration)
-    except InputError:
-        raise
-    except Exception as error:  # a plugin can raise anything
-        raise InputError(f"this update cannot be used ({type(error).__name__}: {str(error)[:200]})") from None
-    if cause:
-        cause = f"the law {configuration.settings.law} cannot take this update: {cause}"
-        raise InputError(cause, remedy="Restart the team with admm first.")
-    return brief

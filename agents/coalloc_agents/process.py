@@ -40,7 +40,7 @@ SMALL = 20
 class NodeProcess:
     def __init__(self, brief: Brief, role: Role, store: Store) -> None:
         assert brief.login is not None
-        self._runner = NodeRunner(brief, role, store, clock())
+        self._runner = NodeRunner(brief, role, store, clock(), lambda _: time.time())
         self._log = structlog.get_logger().bind(node=brief.name)
         self._topics = topics = Topics(brief.run)
         self._inbound = {topics.link(peer.name, brief.name): peer.name for peer in brief.neighbours}

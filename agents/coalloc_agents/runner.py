@@ -1,14 +1,19 @@
 """What surrounds a node in a process and in the simulator alike: its configuration, station, restarts and faults."""
 
 import json
+from collections.abc import Callable
+from dataclasses import asdict
 from math import inf
 from typing import Any
 
 import numpy as np
 
-from coalloc_agents.configuring import configure, first_orders, with_update
+from coalloc_agents.configuring import configure, first_orders
+from coalloc_agents.current import CurrentBrief
 from coalloc_agents.probing import least_value
+from coalloc_agents.problem import StatedProblem
 from coalloc_agents.role import Role
+from coalloc_agents.statement.rows import fatigue_levels
 from coalloc_agents.station import Message, StationPort
 from coalloc_agents.store import Store
 from coalloc_broker.faults import Shaper
@@ -21,6 +26,7 @@ from coalloc_core.node import Node
 from coalloc_core.orders import Orders
 from coalloc_core.phases import HALTED, STILL, Phase
 from coalloc_core.snapshot import Snapshot
+from coalloc_core.timeline import rekeyed
 
 AT_THE_CEILING = 0.999
 """A row whose price is this near to its penalty is being missed. Nodes' prices agree only to the tolerance."""
@@ -36,14 +42,17 @@ UNSETTLED = {
 
 
 class NodeRunner:
-    def __init__(self, brief: Brief, role: Role, store: Store, now: float) -> None:
+    def __init__(
+        self, brief: Brief, role: Role, store: Store, now: float, wall: Callable[[float], float] = float
+    ) -> None:
+        """`wall` gives the time of day by this node's own clock, which may differ from `now` and may jump."""
         kept = store.kept
+        self._wall = wall
         self.role = role
         self.store = store
         self.orders = kept.orders or first_orders(brief)
-        self.brief = with_update(brief, kept.changes, role, kept.orders) if kept.changes else brief
-        self.problem = role.problem(self.brief)
-        self.configuration = configure(self.brief, self.problem, kept.orders)
+        self._current = CurrentBrief(brief, role, store)
+        self.configuration = configure(self.brief, self.problem, kept.orders, self.step)
         if kept.firm is not None:
             store.keep(**kept.firm.upgraded(self.configuration, role))
         self.ledger = Ledger(self.configuration, store.kept.ledger, lost=store.was_damaged)
@@ -59,6 +68,19 @@ class NodeRunner:
         self._offered: Snapshot | None = None
         self._shapers: dict[str, Shaper] = {}
         self._least: float | None = None
+        self._keep_time(now)
+
+    @property
+    def brief(self) -> Brief:
+        return self._current.brief
+
+    @property
+    def problem(self) -> StatedProblem:
+        return self._current.problem
+
+    @property
+    def step(self) -> int:
+        return self._current.step
 
     @property
     def phase(self) -> Phase:
@@ -72,8 +94,19 @@ class NodeRunner:
 
     def _reconfigure(self) -> None:
         """The station's side takes the new configuration at once, and the node at its next turn, between steps."""
-        self.configuration = configure(self.brief, self.problem, self.store.kept.orders, self.configuration)
+        self.configuration = configure(self.brief, self.problem, self.store.kept.orders, self.step, self.configuration)
         self.handover.reconfigure(self.configuration)
+
+    def _keep_time(self, now: float) -> None:
+        """Pass the steps that are over, by the time of day or else by the operator's orders."""
+        self._step_ends_at = inf
+        if (clock := self.brief.clock) is None or self.orders.halt in ("crash", "pause"):
+            return
+        time = self._wall(now)
+        if (step := clock.capped(self.orders.step) if clock.start is None else clock.step_at(time)) > self.step:
+            self._current.pass_steps(step, self.handover.intended(), now)
+            self._reconfigure()
+        self._step_ends_at = now + clock.end_of(self.step) - time
 
     def take_orders(self, payload: bytes, now: float) -> None:
         try:
@@ -89,18 +122,26 @@ class NodeRunner:
             self.node = None
         if orders.halt == "crash":
             self.role.forget()
-            self.problem = self.role.problem(self.brief)
+            self._current.refresh()
         self.orders = orders
         self._orders_taken += 1
         self._start_at = now
         if (lasting := orders.lasting()) != self.store.kept.orders or orders.halt == "crash":
             self.store.keep(orders=lasting)
             self._reconfigure()
+        self._keep_time(now)
 
     def _carry_out(self, request: Message, now: float) -> None:
         if self.brief.private and not self.store.kept.has_station:
             self.store.keep(has_station=True)
-        if request.keys() == {"observed"}:
+        self._keep_time(now)
+        if request.keys() - {"step"} == {"done"}:
+            if request.get("step", self.step) != self.step:
+                raise InputError(
+                    f"the present step is {self.step}", remedy="A step that has passed is closed.", field="step"
+                )
+            self.report_done(request["done"], now)
+        elif request.keys() == {"observed"}:
             self.role.observe_at(self.store.kept.snapshot, request["observed"])
         elif request.keys() == {"acted"}:
             self.handover.acted(request["acted"])
@@ -109,14 +150,12 @@ class NodeRunner:
 
     def update(self, keys: Message, now: float) -> None:
         """Replace these keys of the statement. Raises InputError, and then nothing has changed."""
-        kept = self.store.kept
-        brief = with_update(self.brief, keys, self.role, kept.orders)
-        updated = max(int(now * 1e6), kept.updated + 1)
-        if not self.store.keep(changes=kept.changes | keys, updated=updated, or_nothing=True):
-            remedy = "Start the node with --state in a folder that it can write to."
-            raise InputError(f"the node would lose this update on a restart: {self.store.trouble}", remedy=remedy)
-        self.brief = brief
-        self.problem = self.role.problem(brief)
+        self._current.update(keys, now)
+        self._reconfigure()
+
+    def report_done(self, done: Any, now: float) -> None:
+        """Raises InputError, and then nothing has changed."""
+        self._current.report(done, now)
         self._reconfigure()
 
     def receive(self, sender: str, payload: bytes, now: float) -> None:
@@ -125,10 +164,11 @@ class NodeRunner:
 
     def running(self, now: float) -> Node | None:
         """The node, brought up to date with its configuration, unless it must wait."""
+        self._keep_time(now)
         if self.orders.halt or now < self._start_at:
             return None
         if now >= self.role.due_at and self.role.improve(now):
-            self.problem = self.role.problem(self.brief)
+            self._current.refresh()
             self._reconfigure()
         node, configuration = self.node, self.configuration
         if node is not None and node.configuration is configuration and self._obeyed is self.orders:
@@ -196,14 +236,16 @@ class NodeRunner:
     @property
     def wake_at(self) -> float:
         if self.orders.halt:
-            return inf
-        return self._start_at if self.node is None else min(self.node.wake_at, self.role.due_at)
+            return self._step_ends_at
+        return min(
+            self._step_ends_at, self._start_at if self.node is None else min(self.node.wake_at, self.role.due_at)
+        )
 
     @property
     def headline(self) -> tuple[object, ...]:
         """Differs whenever the allocation does, or the observer should have a report at once."""
         handover, kept = self.handover, self.store.kept
-        station = (handover.told, handover.standing, handover.reason, kept.snapshot, kept.updated)
+        station = (handover.told, handover.standing, handover.reason, kept.snapshot, kept.updated, kept.reported)
         progress = (self._orders_taken, self._revision, self.phase in STILL, self.phase is Phase.DIVERGED)
         return *progress, self.role.headline, *station
 
@@ -219,22 +261,48 @@ class NodeRunner:
             "current": handover.standing is Standing.CURRENT,
             "state": handover.standing.value,
             "reason": handover.reason,
-        }
+        } | ({} if brief.clock is None else {"step": self.step})
         if handover.told is None:
             return {"node": brief.name, "serial": 0, **standing}
         stated = self.problem.statement
         bounds = {"min": open_ended(stated.lower[: stated.visible]), "max": open_ended(stated.upper[: stated.visible])}
-        return {
+        amounts = handover.told.amounts[: stated.visible]
+        prices = rekeyed(rest.lam, rest.rows, self.configuration.rows) if rest else [0.0] * len(brief.rows)
+        return self._of_the_present(amounts) | {
             "node": brief.name,
             "serial": handover.told.serial,
             "parts": stated.parts,
-            self.role.key: handover.told.amounts[: stated.visible],
-            "prices": dict(zip(rest.rows, rest.lam, strict=True)) if rest else dict.fromkeys(brief.rows, 0.0),
+            self.role.key: amounts,
+            "prices": dict(zip(brief.rows, prices, strict=True)),
             **standing,
             "retired": self.configuration.retired,
             "bounds": bounds,
             "learns": brief.learning is not None,
         }
+
+    def _of_the_present(self, amounts: list[float]) -> Message:
+        """What an allocation says of the present step, and of what has been reported."""
+        stated, clock = self.problem.statement, self.brief.clock
+        groups = {name: places for name, places in stated.names.groups.items() if places[0] < stated.visible}
+        facts = {name: amounts[places[0]] for name, places in groups.items() if name in stated.names.place}
+        facts = {name: amount for name, amount in facts.items() if stated.history.done[stated.names.place[name]]}
+        message: Message = {"done": done} if (done := facts | self.store.kept.reported) else {}
+        if clock is not None:
+            place = self.step - clock.first_in_view(self.step)
+            at = {
+                name: places[0 if name in stated.names.place else place % clock.steps]
+                for name, places in groups.items()
+            }
+            message["now"] = {name: amounts[index] for name, index in at.items()} if place < clock.steps else {}
+            message["clock"] = asdict(clock)
+        if fatigue := stated.data.get("fatigue"):
+            levels = fatigue_levels(fatigue, stated.names, array(amounts))
+            message["fatigue"] = {
+                "before": fatigue.get("before") or 0,
+                "levels": levels.tolist(),
+                "limit": fatigue["limit"],
+            }
+        return message
 
     def report(self) -> dict[str, Any]:
         """See docs/wire-format.md."""
@@ -244,9 +312,10 @@ class NodeRunner:
         if self.brief.private and "told" in station:  # its use at the minimum would give its lower bounds away
             station["minimum"] = station["told"]
         report |= {"phase": phase.value, "station": station}
-        report |= {"updated": kept.updated, "trouble": self.store.trouble, **self.role.report()}
+        report |= {"updated": kept.updated, "step": self.step, "trouble": self.store.trouble, **self.role.report()}
         if self.orders.asked and not self.brief.private:
             report["changes"] = json.dumps(kept.changes)
+            report["passed"] = kept.passed
         if node is None:
             return report
         state = node.report()

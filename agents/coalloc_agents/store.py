@@ -24,9 +24,15 @@ MOST_LINES = 200
 
 class Kept(msgspec.Struct, frozen=True, omit_defaults=True):
     changes: dict[str, Any] = {}
-    """The keys of the statement that the station has replaced."""
+    """The keys of the statement that the station has replaced, or the passing of steps has."""
     updated: int = 0
     """Tells one set of changes from another, and says nothing of what they are. It is 0 while there are none."""
+    step: int = 0
+    """The present one, which never goes back."""
+    reported: dict[str, float] = {}
+    """Per series: what the station has said was done in the present step."""
+    passed: dict[str, tuple[float, float]] = {}
+    """Per series: what was planned for the last step that has passed, and what was done."""
     orders: Orders | None = None
     snapshot: Snapshot | None = None
     ledger: SavedLedger | None = None
@@ -98,7 +104,7 @@ class StateFile(Store):
         if kept.orders is not None:
             Orders.decode(kept.orders.encode(), len(brief.share))
         if data["statement"] != self._header["statement"]:  # an owner who has edited their file means what it says now
-            return msgspec.structs.replace(kept, changes={}, updated=0)
+            return msgspec.structs.replace(kept, changes={}, updated=0, step=0)
         return kept
 
     def _save(self, kept: Kept, fields: dict[str, Any]) -> bool:

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from coalloc.cli.commands import (
+    advance,
     allocation,
     check,
     compose,
@@ -78,6 +79,7 @@ app.command(rich_help_panel=INSPECT)(tap.tap)
 app.command("set", rich_help_panel=STEER, context_settings={"ignore_unknown_options": True})(set_.set_)
 app.command(rich_help_panel=STEER)(update.update)
 app.command(rich_help_panel=STEER)(join.join)
+app.command(rich_help_panel=STEER)(advance.advance)
 app.command(rich_help_panel=STEER)(restart.restart)
 app.add_typer(fault.app, name="fault", cls=HeadedGroup, rich_help_panel=STEER)
 

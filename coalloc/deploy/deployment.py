@@ -1,10 +1,12 @@
 """What a deployed team is made of: briefs with logins, the broker's accounts, stations and the team file."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from coalloc.deploy.placement import calling_order, place
 from coalloc.model.briefing.briefs import make_briefs
+from coalloc.model.scenario.clock import started
 from coalloc.model.scenario.model import Scenario
 from coalloc.team.serving.remote import PATIENCE
 from coalloc.team.serving.stationfile import StationFile
@@ -37,6 +39,7 @@ def equip(brief: Brief, accounts: dict[str, Account], urls: Sequence[str], ca: s
 def make_deployment(
     scenario: Scenario, settings: Settings, run: str, urls: Sequence[str], ca: str | None = None
 ) -> Deployment:
+    scenario = started(scenario, time.time())
     bare = make_briefs(scenario, settings, run)
     accounts, places = make_accounts(bare), place(scenario.neighbours, len(urls))
     equipped = [equip(b, accounts, calling_order(urls, places[b.name], turn), ca) for turn, b in enumerate(bare)]

@@ -51,6 +51,10 @@ class Result:
     """The tolerance that the status refers to."""
     scopes: dict[str, list[str]] = field(default_factory=dict)
     """Per node, the rows that it carries. It is empty where every node carries every row."""
+    clock: dict[str, Any] | None = None
+    """The present `step`, the `seconds` of one, the `steps` in view, whether it is `rolling`, and any `start`."""
+    units: dict[str, dict[str, str]] = field(default_factory=dict)
+    """Per node that has any, the unit of each series and of each part that is in none."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "status", str(self.status))  # users print and store it, so it is plain text
@@ -87,7 +91,7 @@ class Result:
         for key in ("x", "y"):
             known[key] = {name: None if v is None else np.array(v, dtype=np.float64) for name, v in known[key].items()}
         known["prices"] = {row: math.nan if price is None else price for row, price in known["prices"].items()}
-        optional = ("reason", "bound", "gap")
+        optional = ("reason", "bound", "gap", "clock")
         known |= {key: math.nan for key, value in known.items() if value is None and key not in optional}
         return cls(**known)
 

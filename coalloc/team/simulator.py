@@ -59,6 +59,8 @@ class Simulator:
         self._busy_until: list[float] = []
         self._changed_at = 0.0
         self.killed: set[str] = set()
+        self.skews: dict[str, float] = {}
+        """Per node: the seconds by which its own clock is ahead."""
         for brief in briefs:
             self._add(with_own(brief, (own or {}).get(brief.name)))
         observer.start(0.0)
@@ -66,10 +68,13 @@ class Simulator:
     def _add(self, brief: Brief) -> None:
         self._number[brief.name] = len(self.runners)
         self._briefs.append(brief)
-        self.runners.append(NodeRunner(brief, role_of(brief), Store(), self.now))
+        self.runners.append(self._runner(brief, Store()))
         self._inboxes.append([])
         self._turn_at.append(inf)
         self._busy_until.append(0.0)
+
+    def _runner(self, brief: Brief, store: Store) -> NodeRunner:
+        return NodeRunner(brief, role_of(brief), store, self.now, lambda now: now + self.skews.get(brief.name, 0.0))
 
     def runner(self, name: str) -> NodeRunner:
         return self.runners[self._number[name]]
@@ -77,6 +82,11 @@ class Simulator:
     def update(self, name: str, keys: dict[str, Any]) -> None:
         """What the node's station would do. Raises InputError."""
         self.runner(name).update(keys, self.now)
+        self._wake(self._number[name])
+
+    def done(self, name: str, amounts: dict[str, float]) -> None:
+        """What the node's station would do. Raises InputError."""
+        self.runner(name).report_done(amounts, self.now)
         self._wake(self._number[name])
 
     def acted(self, name: str, serial: int) -> None:
@@ -102,7 +112,7 @@ class Simulator:
         brief = self._briefs[index]
         self.killed.discard(name)
         store = Store() if lose_state else self.runners[index].store
-        self.runners[index] = NodeRunner(brief, role_of(brief), store, self.now)
+        self.runners[index] = self._runner(brief, store)
         self._wake(index)
 
     def _wake(self, index: int) -> None:

@@ -5,6 +5,8 @@ from typing import Any, Self
 
 import msgspec
 
+from coalloc_core.timeline import Clock
+
 VERSION = 4
 
 
@@ -16,6 +18,8 @@ class Neighbour:
     offset: int = 0
     parts: int = 0
     sigma: list[float] = field(default_factory=list)
+    names: list[str] = field(default_factory=list)
+    """Of those parts. They are given where a clock makes steps change places."""
     rows: list[int] | None = None
     """The places, among this node's rows, of those that the link carries. None stands for all."""
 
@@ -83,6 +87,9 @@ class Brief:
     guarded: list[bool] = field(default_factory=list)  # per row: stations wait for its budget
     confirm: bool = False  # budget is released only once the station has acted on the lower amounts
     never_positive: list[str] = field(default_factory=list)  # a human's parts that their agents cannot make positive
+    clock: Clock | None = None
+    step: int = 0  # the step for which the statement and the lists by row are written
+    ends: list[int | None] = field(default_factory=list)  # per row: the step from which it no longer binds
 
     @property
     def cost(self) -> dict[str, Any]:
@@ -94,7 +101,7 @@ class Brief:
         """In the oldest version that can state it, so that older nodes run it too."""
         own_rows = [*(self.statement.get("constraints") or {}).values(), self.statement.get("fatigue") or {}]
         has_penalties = self.penalty or any("penalty" in row for row in own_rows)
-        version = 4 if self.scales.scope else 3 if has_penalties else 2
+        version = 4 if self.scales.scope or self.clock else 3 if has_penalties else 2
         return {"format": "coalloc-brief", "version": version, **asdict(self)}
 
     @classmethod

@@ -24,6 +24,8 @@ class Parts:
     lower: Array
     upper: Array
     whole: Mask
+    done: Mask
+    """These parts are facts, and are at their bounds."""
     contributes: Matrix
     committed: Array
     """The use that does not depend on the amounts."""
@@ -47,7 +49,12 @@ class Configuration:
     """The names of the entries of the problem's x."""
     start: Array
 
+    first_step: int
+    """Is the present step on a rolling clock, and otherwise 0. Neighbours trade only while theirs are the same."""
     rows: list[str]
+    """The rows' keys, which `timeline` explains. The names of entries and parts are keys too."""
+    row_names: list[str]
+    """What people call the rows now."""
     equality: Mask
     penalty: Array
     """Per row: the cost of each unit by which it is missed, which is infinite if it must hold."""
@@ -75,7 +82,7 @@ class Configuration:
     def binds_like(self, other: "Configuration") -> bool:
         """Whether a law that was built for the other configuration serves this one."""
         same_team = (self.links, self.whole, self.scales.diameter) == (other.links, other.whole, other.scales.diameter)
-        return self.problem is other.problem and same_team
+        return self.problem is other.problem and same_team and self.penalty.tolist() == other.penalty.tolist()
 
     def poses_the_problem_of(self, other: "Configuration") -> bool:
         same_members = (self.retired, self.retired_links) == (other.retired, other.retired_links)

@@ -24,7 +24,7 @@ class Footprint:
         return np.minimum(amounts, np.maximum(self._parts.lower, 0.0))
 
     def at_zero(self, amounts: Array) -> Array:
-        return np.minimum(amounts, 0.0)
+        return np.where(self._parts.done, amounts, np.minimum(amounts, 0.0))
 
     def fitted(self, amounts: Array, budget: Array, tolerance: Array) -> Array:
         """Cut the amounts until they fit the budget on every guarded row, or can go no lower.

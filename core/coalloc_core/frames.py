@@ -9,6 +9,8 @@ from typing import Annotated, Any
 
 import msgspec
 
+from coalloc_core.timeline import rekeyed
+
 VERSION = 1
 VALUES = ("x", "z", "lam", "lam_x", "grants")
 MOST_LEVEL = 1000
@@ -28,6 +30,9 @@ class Totals(msgspec.Struct, frozen=True, omit_defaults=True):
     """The largest total of grants that this end has heard from the other."""
     knows: bool = False
     """This end has heard the other with a ledger in use. It tells a node that lost its state file from a new one."""
+
+    def rekeyed(self, keys: list[str], wanted: list[str]) -> "Totals":
+        return Totals(rekeyed(self.granted, keys, wanted), rekeyed(self.heard, keys, wanted), self.knows)
 
 
 class Grants(Totals, frozen=True, omit_defaults=True):
@@ -62,6 +67,7 @@ class Frame(msgspec.Struct, omit_defaults=True, gc=False):
     last_change: Count = msgspec.field(default=0, name="stirred")
     beacons: Annotated[list[tuple[Count, Count]], msgspec.Meta(max_length=8)] | None = None  # only older nodes send it
     rebases: Count = 0
+    step: Count = 0
     unguarded: Count | None = None
     grants: Grants | None = None
 

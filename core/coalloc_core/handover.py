@@ -17,12 +17,12 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from coalloc_core.configuration import Configuration
+from coalloc_core.configuration import Configuration, Parts
 from coalloc_core.curtailing import Footprint
 from coalloc_core.errors import InputError
 from coalloc_core.ledger import Ledger, SavedLedger
 from coalloc_core.models import Array, Mask, array
-from coalloc_core.snapshot import by_name
+from coalloc_core.timeline import rekeyed
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,8 @@ class HandoverTuning:
     patience: float = 1.0
     """A pull reaches twice the graph's diameter, so that a stale one dies out soon. Cuts can make a path longer than
     that, so a node that is short for this many seconds pulls across the whole team."""
+    trimmed: float = 20.0
+    """Amounts within so many times their play of a plan are that plan, less what its budget lacked."""
     most_unacted: int = 32
     """Beyond so many allocations that a station has not acted on, the oldest are counted as one."""
 
@@ -106,15 +108,24 @@ class Handover:
             self._judge(None, _NO_PLAN, guarded=False)
         if (told := self.told) is None:
             return
-        names = configuration.parts.names
-        if told.parts != names:
-            self.told = Told(told.serial + 1, names, by_name(told.amounts, told.parts, names, [0.0] * len(names)), True)
-        elif told.unchecked and before.stake is not None and configuration.stake is not None:
-            self.told = msgspec.structs.replace(told, unchecked=bool((configuration.stake >= before.stake).all()))
+        if told.unchecked and (before.rows != configuration.rows or _has_fallen(before.stake, configuration.stake)):
+            told = msgspec.structs.replace(told, unchecked=False)
+        self.told = _carried_over(told, configuration.parts)
 
     def offer(self, plan: Plan | None) -> None:
         self._plan = plan
         self._seen = None
+
+    def intended(self) -> Array | None:
+        """What the station has been told; or the plan that this stands in for, which meets the node's rows exactly."""
+        if self.told is None:
+            return None
+        told, plan = array(self.told.amounts), self._plan
+        return (
+            plan.amounts
+            if plan is not None and (abs(told - plan.amounts) <= HANDOVER.trimmed * plan.play).all()
+            else told
+        )
 
     def acted(self, serial: Any) -> None:
         """The station has taken up the allocation with this serial. Raises InputError."""
@@ -304,7 +315,9 @@ class Handover:
         return f"other nodes have yet to take over {self._amounts_of(idle, left)}"
 
     def _amounts_of(self, amounts: Array, rows: Mask) -> str:
-        named = [f"{amounts[row]:.4g} of {self._configuration.rows[row]}" for row in np.flatnonzero(rows)[:4].tolist()]
+        named = [
+            f"{amounts[row]:.4g} of {self._configuration.row_names[row]}" for row in np.flatnonzero(rows)[:4].tolist()
+        ]
         return ", ".join(named) if len(named) < 4 else f"{', '.join(named[:3])} and more"
 
     def report(self) -> dict[str, Any]:
@@ -334,6 +347,23 @@ class Handover:
             report["in_flight"] = ledger.in_flight().tolist()
             report["accounts"] = {name: msgspec.to_builtins(ledger.totals(name)) for name in sorted(closed)}
         return report
+
+
+def _has_fallen(stake: Array | None, later: Array | None) -> bool:
+    return stake is not None and later is not None and bool((later < stake).any())
+
+
+def _carried_over(told: Told, parts: Parts) -> Told:
+    """Over other parts or steps. A part that is new is told 0, and one that has been done is told that fact."""
+
+    def carried(amounts: list[float]) -> list[float]:
+        return amounts and np.where(parts.done, parts.lower, rekeyed(amounts, told.parts, parts.names)).tolist()
+
+    amounts = carried(told.amounts)
+    if (told.parts, told.amounts) == (parts.names, amounts):
+        return told
+    unacted = [(serial, carried(earlier)) for serial, earlier in told.unacted]
+    return msgspec.structs.replace(told, serial=told.serial + 1, parts=parts.names, amounts=amounts, unacted=unacted)
 
 
 _NO_PLAN = "the team is working out a new plan"

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from coalloc_core.configuration import Configuration
 from coalloc_core.frames import MOST_RELAYED, Grants, Totals
 from coalloc_core.models import Array, Mask
-from coalloc_core.snapshot import by_name
+from coalloc_core.timeline import rekeyed
 
 Pull = NDArray[np.int64]
 
@@ -73,12 +73,11 @@ class Ledger:
 
     def _account(self, kept: SavedAccount, rows: Sequence[str]) -> _Account:
         """With its totals, which run over `rows`, carried over to the present rows."""
-        zeros = [0.0] * len(self._rows)
         granted, heard, acknowledged = (
-            np.array(by_name(totals, rows, self._rows, zeros))
+            np.array(rekeyed(totals, rows, self._rows) or [0.0] * len(self._rows))
             for totals in (kept.granted, kept.heard, kept.acknowledged)
         )
-        no_pull = np.zeros(len(zeros), np.int64)
+        no_pull = np.zeros(len(self._rows), np.int64)
         return _Account(granted, heard, acknowledged, kept.knows, no_pull == 0, no_pull, no_pull, {})
 
     def reconfigure(self, configuration: Configuration) -> None:
@@ -87,6 +86,7 @@ class Ledger:
         for name in dict.fromkeys([*self._accounts, *configuration.links]):
             if name not in self._accounts or before.rows != self._rows:
                 self._accounts[name] = self._account(before.accounts.get(name, SavedAccount()), before.rows)
+        self._relayed = {link: totals.rekeyed(before.rows, self._rows) for link, totals in self._relayed.items()}
         for name, carried in zip(configuration.links, configuration.carried, strict=True):
             self._accounts[name].carried = carried
             if name not in before.accounts:

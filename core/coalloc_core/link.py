@@ -50,6 +50,8 @@ class Link:
         # Receiving
         self.peer_incarnation = self.peer_hops = self.peer_alarm = 0
         self.peer_unguarded: int | None = 0
+        self.in_step = True
+        """The neighbour's latest frame listed the same rows and steps as this end's do."""
         self.received = self.missed = 0
         self._hearing = False
         self._heard_at = -inf
@@ -141,6 +143,19 @@ class Link:
         self.newest: Frame | None = None
         self._previous: Frame | None = None
         self.peer_round = self.seen_round = self.used_round = -1
+
+    def find_in_step(self, in_step: bool) -> bool:
+        """Whether the ends have just come into step. What was sent before that has been ignored, and is sent again."""
+        caught_up = in_step and not self.in_step
+        self.in_step = in_step
+        if caught_up:
+            self.offer_grants()
+        return caught_up
+
+    def fall_out_of_step(self) -> None:
+        """This end lists other rows or steps from now on."""
+        self.in_step = False
+        self.forget_values()
 
     def keep(self, frame: Frame) -> None:
         """Keep the values of the two latest rounds: in lockstep a neighbour can be one round ahead."""

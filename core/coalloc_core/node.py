@@ -101,6 +101,9 @@ class Node:
         if rebound:
             self._bind(configuration)
         self._adopt(configuration, now)
+        if configuration.first_step != old.first_step:
+            for link in self.links.all:
+                link.fall_out_of_step()
         if rebound:
             self.snapshot = self.snapshot and migrate(self.snapshot, configuration)
             names = (configuration.entries, configuration.rows, list(configuration.links))
@@ -159,28 +162,33 @@ class Node:
             return
         if link is None or link.state is LinkState.RETIRED or frame.epoch != self.configuration.epoch:
             return
-        if frame.shape != self._outbox.expected_shape(link):
+        in_step = frame.step == self.configuration.first_step
+        if in_step and frame.shape != self._outbox.expected_shape(link):
             self.rejected["malformed"] += 1
             return
-        if link.neighbour.rows is not None:
-            frames.widen(frame, link.neighbour.rows, len(self.configuration.rows))
         state, incarnation, unguarded, owed = link.state, link.peer_incarnation, link.peer_unguarded, link.owes_grants
         if not link.hear(frame, now):
             return
-        if link.peer_incarnation != incarnation:
+        if (link.is_latest(frame) and link.find_in_step(in_step)) or link.peer_incarnation != incarnation:
             self._ledger.reintroduce(sender)
         elif owed and link.state is LinkState.LIVE and not link.owes_grants:
             self._ledger.delivered(sender)
+        if in_step:
+            self._take_values(link, frame)
+        # A link that is down holds what was last heard on it, so any frame on it can change the node's problem.
+        if link.state is not state or state is not LinkState.LIVE or link.peer_unguarded != unguarded:
+            self.links.invalidate()
+
+    def _take_values(self, link: Link, frame: frames.Frame) -> None:
+        if link.neighbour.rows is not None:
+            frames.widen(frame, link.neighbour.rows, len(self.configuration.rows))
         if frame.grants is not None:
-            self._ledger.hear(sender, frame.grants, latest=link.is_latest(frame))
+            self._ledger.hear(link.name, frame.grants, latest=link.is_latest(frame))
         generation = (frame.resets, frame.rebases)
         if generation == self._generation:
             link.keep(frame)
         elif generation > self._newest_generation:
             self._newest_generation = generation
-        # A link that is down holds what was last heard on it, so any frame on it can change the node's problem.
-        if link.state is not state or state is not LinkState.LIVE or link.peer_unguarded != unguarded:
-            self.links.invalidate()
 
     def prepare(self, now: float) -> bool:
         """Whether a step is due. If so, its inputs are now fixed, whatever is received until `commit`."""
@@ -269,7 +277,13 @@ class Node:
         for name in self._ledger.take_news():
             if name in self.links.by_name:
                 self.links.by_name[name].offer_grants()
-        header = (*self._generation, self.settling.hops, self._watch.alarm, self.unguarded)
+        header = (
+            *self._generation,
+            self.settling.hops,
+            self._watch.alarm,
+            self.unguarded,
+            self.configuration.first_step,
+        )
         outgoing, timer = self._outbox.flush(
             self.links.all, header, now, windowed=not self._pacer.waits, resting=self.phase in STILL
         )

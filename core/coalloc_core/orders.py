@@ -47,6 +47,8 @@ class Orders:
     nodes: int = 0  # in the team
     joined_rows: dict[str, list[int]] = field(default_factory=dict)  # by joiner whose link carries only some rows
     stake: Stake | None = None  # absent while the team has software that keeps no ledger
+    step: int = 0  # the present one, for which the lists by row are written
+    ends: list[int | None] = field(default_factory=list)  # as in the brief, which they replace
     v: int = 1
 
     def lasting(self) -> Self:
@@ -64,8 +66,8 @@ class Orders:
         orders = msgspec.msgpack.decode(payload, type=cls)
         if orders.v != 1 or orders.halt not in (None, "pause", "crash", "retire") or not orders.settings.tol > 0:
             raise ValueError("wrong version, halt or tolerance")
-        if min(orders.diameter or 0, orders.nodes) < 0:
-            raise ValueError("wrong size of team")
+        if min(orders.diameter or 0, orders.nodes, orders.step) < 0 or len(orders.ends) not in (0, rows):
+            raise ValueError("wrong size of team, step or ends")
         for per_row in (orders.share, orders.probe and orders.probe.direction, orders.stake and orders.stake.amounts):
             if isinstance(per_row, list) and not (len(per_row) == rows and isfinite(sum(per_row))):
                 raise ValueError("wrong share, probe or stake")

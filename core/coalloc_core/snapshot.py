@@ -1,11 +1,12 @@
 """A node's state by name, and the one function that carries it over to another configuration."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import msgspec
 from msgspec.structs import replace
 
 from coalloc_core.configuration import Configuration
+from coalloc_core.timeline import by_name
 
 
 class Snapshot(msgspec.Struct, frozen=True):
@@ -27,12 +28,6 @@ class Snapshot(msgspec.Struct, frozen=True):
     rebases: int = 0
     rested_with: dict[str, int] = {}
     """By neighbour: the count of resets at the last rest that the two nodes shared."""
-
-
-def by_name(values: Sequence[float], names: Sequence[str], wanted: Sequence[str], fill: Iterable[float]) -> list[float]:
-    """The values for the `wanted` names. A name that is new takes its value from `fill`."""
-    known = dict(zip(names, values, strict=False))
-    return [known.get(name, default) for name, default in zip(wanted, fill, strict=False)]
 
 
 def migrate(snapshot: Snapshot, configuration: Configuration) -> Snapshot:

@@ -23,6 +23,8 @@ class ProxyProblem(StatedProblem):
         super().__init__(statement, signs)
         self.response = response
         self.inputs = inputs
+        self._facts = statement.history if statement.history.done.any() else None
+        """What the person has done is no longer a response to anything."""
         self.upper = np.full(inputs + self.auxiliary, np.inf)
         self.lower = np.append(np.full(inputs, -np.inf), statement.lower[statement.visible :])
         self.affine = bool(getattr(response, "affine", False))
@@ -35,11 +37,16 @@ class ProxyProblem(StatedProblem):
 
     def entry_names(self, brief: Brief) -> list[str]:
         agents = sorted(brief.neighbours, key=lambda agent: agent.offset)
-        seen = [f"part {part} of {agent.name}" for agent in agents for part in range(agent.parts)]
+        seen = [
+            f"{agent.name}.{agent.names[part]}" if agent.names else f"part {part} of {agent.name}"
+            for agent in agents
+            for part in range(agent.parts)
+        ]
         return seen + self.statement.entry_names[self.statement.visible :]
 
     def workload(self, x: Array) -> Array:
-        return array(self.response.value(x[: self.inputs]))
+        y = array(self.response.value(x[: self.inputs]))
+        return y if self._facts is None else np.where(self._facts.done, self._facts.amounts, y)
 
     def completed(self, x: Array, tol: float) -> Array:
         """All entries, given the agents' parts."""
@@ -52,6 +59,8 @@ class ProxyProblem(StatedProblem):
             y, slopes = self.response.value_and_jacobian(seen)
         else:
             y, slopes = array(self.response.value(seen)), array(self.response.jacobian(seen))
+        if self._facts is not None:
+            y, slopes = np.where(self._facts.done, self._facts.amounts, y), slopes * ~self._facts.done[:, None]
         if self.auxiliary:
             y, slopes = np.append(y, x[self.inputs :]), np.pad(slopes, (0, self.auxiliary))
             slopes[-self.auxiliary :, -self.auxiliary :] = np.eye(self.auxiliary)
@@ -87,7 +96,9 @@ class ProxyProblem(StatedProblem):
         hessian: Array = slopes.T @ (self.cost.hessian(v, v - np.inf, v + np.inf) @ slopes)
         if not self.affine:
             pull = self.cost.gradient(v) + lam @ self.matrix + (0.0 if mu is None or rows is None else mu @ rows.matrix)
-            bend = weighted_hessian(self.response, x[: self.inputs], pull[: self.statement.visible])
+            bend = weighted_hessian(
+                self.response, x[: self.inputs], pull[: self.statement.visible] * ~self.statement.history.done
+            )
             hessian[: self.inputs, : self.inputs] += bend
         return hessian if np.isfinite(hessian).all() else np.nan_to_num(hessian, nan=0.0, posinf=0.0, neginf=0.0)
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from coalloc_agents.statement import values
 from coalloc_agents.statement.compiler import Statement, statement_of
-from coalloc_agents.statement.conflict import LOOSEN, conflict
-from coalloc_agents.statement.names import read_parts
+from coalloc_agents.statement.conflict import conflict
+from coalloc_agents.statement.names import read_parts, require_steps
 from coalloc_agents.statement.source import Source
 from coalloc_agents.statement.start import start_point
 from coalloc_agents.statement.trial import try_cost
@@ -21,8 +21,8 @@ UPDATABLE = ("cost", "bounds", "constraints", "contributes", "before")
 FindStart = Callable[[Brief, Statement, Source], Array]
 
 
-def updated(brief: Brief, update: Any, find_start: FindStart) -> Brief:
-    """With the keys that `update` gives replaced, and those that it sets to null removed. Raises InputError."""
+def checked_update(update: Any, brief: Brief) -> dict[str, Any]:
+    """The keys that a station may replace, or remove with null. Raises InputError."""
     source = Source()
     keys = UPDATABLE + ("fatigue",) * (brief.role == "proxy")
     for key in values.section(update, None, source, ()):
@@ -30,11 +30,7 @@ def updated(brief: Brief, update: Any, find_start: FindStart) -> Brief:
             raise source.error((key,), "cannot change while the node runs", f"Give any of: {', '.join(keys)}.")
     if not values.section(update, keys, source, ()):
         raise source.error((), "this update changes nothing", f"Give any of: {', '.join(keys)}.")
-    data = {key: value for key, value in (brief.statement | update).items() if value is not None}
-    brief, statement = _restated(brief, data, find_start, source)
-    if cause := conflict(statement):
-        raise source.error((), cause, LOOSEN)
-    return brief
+    return dict(update)
 
 
 def owned(brief: Brief, data: Any, source: Source | None = None) -> Brief:
@@ -45,15 +41,18 @@ def owned(brief: Brief, data: Any, source: Source | None = None) -> Brief:
     if not values.section(data, None, source, ()):
         raise source.error((), "the file is empty", "State the node's `cost`, `bounds` and `contributes`.")
     data = ({"parts": declared} if declared else {}) | data
+    data.pop("units", None)
     if not isinstance(confirm := data.pop("confirm", False), bool):
         raise source.error(("confirm",), "is not true or false", "Write `confirm: true`, or leave it out.")
-    brief, statement = _restated(replace(brief, confirm=brief.confirm or confirm), data, agent_start, source)
+    brief, statement = restated(replace(brief, confirm=brief.confirm or confirm), data, agent_start, source)
     if declared and statement.parts != (agreed := read_parts(declared, source, ()).all):
         raise source.error(("parts",), "are not those in the organiser's scenario", f"Name {values.listed(agreed)}.")
     for human in brief.neighbours:
         if human.parts not in (0, statement.visible):
             cause = f"{human.name} responds to {human.parts} parts of this node, and it has {statement.visible}"
             raise source.error(("parts",), cause, "Agree on the parts with the organiser.")
+    if brief.clock is not None:
+        require_steps(statement.names, brief.clock.steps, source, ("parts",))
     if statement.integer.any() and not brief.whole:
         remedy = f"Ask the organiser to write `integer: true` beside `private: true` for {brief.name}."
         raise source.error(("integer",), "the team does not expect whole numbers", remedy)
@@ -70,6 +69,6 @@ def agent_start(brief: Brief, statement: Statement, source: Source) -> Array:
     return try_cost(statement, lambda: start_point(statement, signs, share, equality), source, ())
 
 
-def _restated(brief: Brief, data: dict[str, Any], find_start: FindStart, source: Source) -> tuple[Brief, Statement]:
+def restated(brief: Brief, data: dict[str, Any], find_start: FindStart, source: Source) -> tuple[Brief, Statement]:
     statement = statement_of(replace(brief, statement=data), source)
     return replace(brief, statement=statement.data, start=find_start(brief, statement, source).tolist()), statement

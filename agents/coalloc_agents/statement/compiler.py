@@ -9,6 +9,7 @@ import numpy as np
 
 from coalloc_agents.statement import rows, values
 from coalloc_agents.statement.costs import CostTerms, read_cost
+from coalloc_agents.statement.history import History, read_history
 from coalloc_agents.statement.names import Names, read_parts, require_dense_size, require_size
 from coalloc_agents.statement.rows import Rows
 from coalloc_agents.statement.slacks import Slacks, missed_by
@@ -20,7 +21,7 @@ from coalloc_core.local import PrivateRows
 from coalloc_core.matrices import Entries
 from coalloc_core.models import Array, Mask, array
 
-_COMMON_KEYS = ("parts", "before", "bounds", "cost", "contributes", "constraints")
+_COMMON_KEYS = ("parts", "before", "bounds", "cost", "contributes", "constraints", "history")
 AGENT_KEYS = (*_COMMON_KEYS, "integer", "auxiliary")
 HUMAN_KEYS = (*_COMMON_KEYS, "fatigue")
 NEARLY_WHOLE = 1e-9
@@ -42,6 +43,9 @@ class Statement:
     own_rows: list[Rows]
     integer: Mask
     slacks: Slacks  # of the own rows that have a penalty
+    history: History
+    stocks: Mask  # the parts that carry over from step to step
+    is_human: bool
 
     @cached_property
     def parts(self) -> list[str]:
@@ -130,6 +134,9 @@ def compile_statement(
     cost = read_cost(given.get("cost"), names, source, (*path, "cost"))
     integer = _integer(given.get("integer"), names, visible, cost, source, path)
     lower, upper = _bounds(bounds, names, integer, source, (*path, "bounds"))
+    history = read_history(given.get("history"), names, shared, source, (*path, "history"))
+    cost.log[history.done & (history.amounts <= 0)] = 0.0  # what is done is done, whatever it cost
+    lower[history.done] = upper[history.done] = history.amounts[history.done]
     for part in np.flatnonzero((cost.log > 0) & (upper <= 0)):
         cause = f"the part {names.all[part]} cannot be positive, as its max is {upper[part]:g}"
         raise source.error((*path, "cost", "log"), cause, "Raise the max, or give this part a log weight of 0.")
@@ -143,7 +150,13 @@ def compile_statement(
             own.append(rows.fatigue_rows(given["fatigue"], names, source, (*path, "fatigue")))
     else:
         lower = np.where(cost.log > 0, np.maximum(lower, 0.0), lower)
-    own = [block for block in own if block.steps]
+        if history.leniency is not None:  # a battery can be too full, and still not charge at less than 0
+            free = reader.stocks & ~history.done
+            own.append(rows.bound_rows(names, np.where(free, lower, -np.inf), np.where(free, upper, np.inf)))
+            lower[free & (cost.log == 0)] = -np.inf
+            upper[free] = np.inf
+    own = [block for block in map(history.binding, own) if block.steps]
+    committed = Entries.gathered([committed.placed(), history.committed.placed()], committed.shape).summed()
     rows.require_few(sum(len(one.steps) for one in own) + sum(len(one.slopes) for one in cost.curves), source, path)
 
     stated = rows.joined(own, len(names))
@@ -154,7 +167,22 @@ def compile_statement(
         matrix = matrix.widened(len(lower))
         integer = np.pad(integer, (0, extra))
     given = given | {key: _without_infinities(given[key]) for key in ("bounds", "constraints") if key in given}
-    return Statement(given, names, visible, lower, upper, cost, matrix, committed, own, integer, slacks)
+    return Statement(
+        given,
+        names,
+        visible,
+        lower,
+        upper,
+        cost,
+        matrix,
+        committed,
+        own,
+        integer,
+        slacks,
+        history,
+        reader.stocks,
+        human,
+    )
 
 
 def statement_of(brief: Brief, source: Source | None = None) -> Statement:

@@ -129,3 +129,13 @@ def require_dense_size(size: int, kind: str, source: Source, path: Path) -> None
     if size > limits.DENSE_PARTS:
         cause = f"{kind} may have {limits.DENSE_PARTS:,} parts at most, with every step of a series counted"
         raise source.error(path, f"{cause}, and this one has {size:,}", "Use fewer steps, or split the node.")
+
+
+def require_steps(names: Names, steps: int, source: Source, path: Path) -> None:
+    """With a clock, every series has its steps."""
+    for name, places in names.groups.items():
+        if name in names.series and len(places) != steps:
+            cause = f"the series {name!r} has {len(places)} steps, and the clock has {steps}"
+            raise source.error(path, cause, "With a clock, give all series the same length.")
+        if name not in names.series and split_step(name)[1] is not None:
+            raise source.error(path, f"{name!r} is a step of no series", "With a clock, state the whole series.")

@@ -12,7 +12,7 @@ from coalloc_agents.statement.slacks import read_penalty
 from coalloc_agents.statement.source import Path, Source
 from coalloc_agents.statement.terms import TermReader
 from coalloc_core.matrices import Entries
-from coalloc_core.models import Array
+from coalloc_core.models import Array, Mask
 
 SENSES = ("at_most", "at_least", "equal")
 
@@ -31,6 +31,15 @@ class Rows(NamedTuple):
     @property
     def is_hard(self) -> bool:
         return bool(np.isinf(self.penalty).all())
+
+    @property
+    def is_dynamics(self) -> bool:
+        """Whether these are equalities for each step, which say how the node works and are no limit on it."""
+        return self.name not in self.steps and bool((self.lower == self.upper).all())
+
+    def only(self, kept: Mask) -> "Rows":
+        steps = [step for step, is_kept in zip(self.steps, kept, strict=True) if is_kept]
+        return Rows(self.name, steps, self.matrix.rows_at(kept), self.lower[kept], self.upper[kept], self.penalty[kept])
 
 
 def contributions(data: Any, rows: Names, reader: TermReader, source: Source, path: Path) -> tuple[Entries, Entries]:
@@ -118,8 +127,7 @@ def _private_row(name: str, data: Any, reader: TermReader, source: Source, path:
     kept = terms.kept & ~idle
     names = [name] if steps is None else steps_of(name, steps)
     penalty = read_penalty(row.get("penalty"), steps or 1, source, (*path, "penalty"))
-    names = [names[step] for step in np.flatnonzero(kept)]
-    return Rows(name, names, terms.matrix.rows_at(kept), lower[kept], upper[kept], penalty[kept])
+    return Rows(name, names, terms.matrix, lower, upper, penalty).only(kept)
 
 
 def bound_rows(parts: Names, lower: Array, upper: Array) -> Rows:
@@ -171,3 +179,9 @@ def fatigue_rows(data: Any, parts: Names, source: Source, path: Path) -> Rows:
     upper = limit - before * kept ** (time + 1.0)
     penalty = read_penalty(given.get("penalty"), steps, source, (*path, "penalty"))
     return Rows("fatigue", steps_of("fatigue", steps), Entries.of(matrix), np.full(steps, -np.inf), upper, penalty)
+
+
+def fatigue_levels(data: Any, parts: Names, work: Array) -> Array:
+    """F at the end of each step, given the work in every step."""
+    rows = fatigue_rows(data | {"limit": 0}, parts, Source(), ())
+    return rows.matrix.dot(work) - rows.upper

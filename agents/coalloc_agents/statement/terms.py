@@ -15,6 +15,12 @@ from coalloc_core.models import Array, Mask, Places, array
 _AT_T = re.compile(r"(.+)@t(?: *([-+]) *([0-9]{1,6}))?")
 
 
+def shift_of(key: Any, parts: Names) -> tuple[str, int] | None:
+    """The series and the shift of a key with `@t`, such as energy@t-1."""
+    match = None if key in parts.place else _AT_T.fullmatch(str(key))
+    return match and (match[1], int(f"{match[2] or ''}{match[3] or 0}"))
+
+
 class Terms(NamedTuple):
     """matrix·x + constant, with one row per step. A step that reaches outside its series is not `kept`."""
 
@@ -28,6 +34,8 @@ class TermReader:
         """`before` gives each series' value before step 0: one number, or a list of them that ends with the latest."""
         self.parts, self._source = parts, source
         self._nonzeros = 0
+        self.stocks = np.zeros(len(parts), bool)
+        """The parts of the series that terms have joined to another step, as they do a stored energy."""
         self._before: dict[str, Array] = {}
         for series, past in values.section(before, None, source, path).items():
             self._series(series, (*path, series))
@@ -42,9 +50,8 @@ class TermReader:
 
     def _moving(self, terms: Any) -> dict[str, tuple[str, int]]:
         """The series and the shift of each key with `@t`."""
-        keys = [key for key in terms if key not in self.parts.place] if isinstance(terms, dict) else []
-        matches = [match for key in keys if (match := _AT_T.fullmatch(str(key)))]
-        return {match[0]: (match[1], int(f"{match[2] or ''}{match[3] or 0}")) for match in matches}
+        keys = terms if isinstance(terms, dict) else ()
+        return {key: moving for key in keys if (moving := shift_of(key, self.parts))}
 
     def steps(self, terms: Any, path: Path) -> int | None:
         """The common length of the series that have `@t`, if any has."""
@@ -104,6 +111,7 @@ class TermReader:
     def _shifted(self, series: str, shift: int, amounts: Array, constant: Array, kept: Mask) -> Piece:
         """What lies before the series is added to `constant`, or else that step is taken out of `kept`."""
         places, past = np.array(self.parts.series[series]), self._before.get(series, np.zeros(0))
+        self.stocks[places] |= shift != 0
         reached = np.arange(len(places)) + shift
         inside, earlier = (reached >= 0) & (reached < len(places)), (reached < 0) & (reached >= -len(past))
         constant[earlier] += amounts[earlier] * past[reached[earlier]]

@@ -45,7 +45,16 @@ def up(
 
     seconds, files = duration(pace or "0s", Source(), ("pace",)), parse_own(own)
     options = Options(
-        law=law, pacing=pacing, tol=tol, seed=seed, delay=delay, jitter=jitter, loss=loss, pace=seconds, own=files
+        stays_up=True,
+        law=law,
+        pacing=pacing,
+        tol=tol,
+        seed=seed,
+        delay=delay,
+        jitter=jitter,
+        loss=loss,
+        pace=seconds,
+        own=files,
     )
     loaded = o.load_scenario(scenario, plugins)
     pages = Pages(host, port, dashboard=not no_dashboard)

@@ -46,10 +46,9 @@ def make_briefs(scenario: Scenario, settings: Settings, run: str) -> list[Brief]
         for agent in human.sources:
             parts = len(scenario.agents[agent].parts)
             sigma = scales.sigma[name][first : first + parts].tolist()
-            coupled[name, agent], coupled[agent, name] = (
-                Neighbour(agent, first, parts, sigma),
-                Neighbour(name, 0, parts, sigma),
-            )
+            names = scenario.agents[agent].parts if scenario.clock else []
+            coupled[name, agent] = Neighbour(agent, first, parts, sigma, names)
+            coupled[agent, name] = Neighbour(name, 0, parts, sigma, names)
             first += parts
 
     guarded = np.array([reason is None for reason in scenario.unguarded])
@@ -91,6 +90,9 @@ def make_briefs(scenario: Scenario, settings: Settings, run: str) -> list[Brief]
             guarded=guarded[rows].tolist(),
             confirm=scenario.confirms(name),
             never_positive=ruled_out(name) if human and not human.learning else [],
+            clock=scenario.clock,
+            step=0 if scenario.clock is None else scenario.clock.first_in_view(scenario.present),
+            ends=[scenario.rows[row].ends for row in rows.tolist()] if scenario.clock else [],
         )
 
     return [brief(member) for member in scenario.members.values()]

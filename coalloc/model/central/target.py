@@ -132,12 +132,9 @@ class Target:
             kkt_residual=self.residual(point, lam),
             w=self.w(point.x),
             rows=rows,
-            parts={name: local.statement.parts for name, local in problem.members.items()},
-            integer={name: whole for name, local in problem.agents.items() if (whole := local.statement.whole_parts)},
             use=problem.uses(point.x),
-            scopes=problem.scopes(),
             shortfall=problem.shortfall(point.x, workloads, point.excess, point.use_bulk),
-            tol=problem.tol,
+            **problem.labels(),
             **counts,
         )
 

@@ -6,7 +6,7 @@ penalty. The shared rows come first, then the private ones.
 
 import copy
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -85,7 +85,7 @@ class Problem:
         self.limits = array([(limits or {}).get(row.name, row.limit) for row in scenario.rows])
         self.offset = -scenario.signs * self.limits
         self.equality = np.array([row.sense == "equal" for row in scenario.rows])
-        self.penalty = array([np.inf if row.penalty is None else row.penalty for row in scenario.rows])
+        self.penalty = array([row.price_ceiling for row in scenario.rows])
         self.soft = np.isfinite(self.penalty)
         self._least_excess = np.where(self.equality, 0.0, -np.inf)
         self.shared_slacks = Slacks.of(self.penalty, self._least_excess, np.zeros(len(self.limits)))
@@ -258,7 +258,11 @@ class Problem:
     def shortfall(self, x: Array, workloads: Mapping[str, Array], excess: Array, bulk: Array) -> dict[str, float]:
         """By how much each row with a penalty is missed. `excess` and `bulk` are those of the shared rows."""
         missed = np.abs(self._missed(excess, bulk))
-        found = {self.scenario.rows[row].name: float(missed[row]) for row in np.flatnonzero(self.soft)}
+        found = {
+            self.scenario.rows[row].name: float(missed[row])
+            for row in np.flatnonzero(self.soft)
+            if not self.scenario.rows[row].is_past
+        }
         for name, local in self.members.items():
             parts = workloads[name] if name in workloads else x[self.index[name]]
             found |= {f"{name}.{row}": amount for row, amount in local.statement.shortfall(parts, self.tol).items()}
@@ -270,6 +274,8 @@ class Problem:
         return {
             row.name: {"sense": row.sense, "limit": limit, "use": use, "slack": slack}
             | ({} if row.penalty is None else {"penalty": row.penalty})
+            | ({} if row.unit is None else {"unit": row.unit})
+            | ({"past": True} if row.is_past else {})
             for row, (limit, use, slack) in zip(self.scenario.rows, figures, strict=True)
         }
 
@@ -290,9 +296,19 @@ class Problem:
             found[name] = use[self.scenario.scopes.rows_of[name]].tolist()
         return found
 
-    def scopes(self) -> dict[str, list[str]]:
-        """As a result has them."""
-        return {} if self.scenario.scopes.is_team else {name: self.scenario.rows_at(name) for name in self.members}
+    def labels(self) -> dict[str, Any]:
+        """The fields of a result that only describe the team."""
+        scenario, clock = self.scenario, self.scenario.clock
+        start = (scenario.data.get("clock") or {}).get("start")
+        return {
+            "parts": {name: scenario.members[name].parts for name in self.members},
+            "integer": {name: whole for name, local in self.agents.items() if (whole := local.statement.whole_parts)},
+            "scopes": {} if scenario.scopes.is_team else {name: scenario.rows_at(name) for name in self.members},
+            "clock": clock
+            and asdict(clock) | {"step": scenario.present, "start": None if clock.start is None else start},
+            "units": {name: units for name in self.members if (units := scenario.units_of(name))},
+            "tol": self.tol,
+        }
 
     def use(self, excess: Array) -> Array:
         """Each shared row's total, in the scenario's own terms."""

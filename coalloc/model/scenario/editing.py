@@ -14,6 +14,7 @@ from coalloc.model.scenario.starting import starts
 from coalloc.model.scenario.values import safe_name
 from coalloc_agents.statement import values
 from coalloc_agents.statement.compiler import AGENT_KEYS, HUMAN_KEYS, compile_statement
+from coalloc_agents.statement.names import require_steps
 from coalloc_agents.statement.source import Source
 from coalloc_core.errors import suggest
 from coalloc_core.models import Places
@@ -66,6 +67,8 @@ def with_agent(
             raise Source().error(("link",), f"unknown node {peer!r}", suggest(peer, scenario.nodes))
     placed = Source(source.file, {("agents", name, *path): line for path, line in source.lines.items()})
     agent = build_agent(name, statement, scenario.row_names, placed)
+    if scenario.clock is not None:
+        require_steps(agent.statement.names, scenario.clock.steps, placed, ("agents", name, "parts"))
     edges = [*scenario.edges, *((name, peer) for peer in links)]
     data = scenario.data | {"agents": scenario.data["agents"] | {name: statement}}
     data["graph"] = {"edges": [list(edge) for edge in edges]}

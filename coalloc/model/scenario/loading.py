@@ -8,6 +8,7 @@ from typing import Any
 
 from coalloc.files.text import read_text
 from coalloc.model.scenario import graph, limits, scopes, yaml_io
+from coalloc.model.scenario.clock import at_step, read_clock
 from coalloc.model.scenario.faults import parse_fault
 from coalloc.model.scenario.humans import build_humans
 from coalloc.model.scenario.members import Budget, build_agent, weighted_columns
@@ -69,6 +70,7 @@ def from_data(data: Any, source: Source | None = None) -> Scenario:
     name = values.label(parsed.name, source, ("name",)) if parsed.name else Path(source.file or "scenario").stem
     # The edges are kept, not their kind, so that a stored scenario outlasts changes in the graph generator.
     kept = {**data, "version": VERSION, "name": name, "graph": {"edges": [list(edge) for edge in edges]}}
+    clock = read_clock(parsed.clock, row_names, {**agents, **humans}, source)
     neighbours = graph.neighbours_of(nodes, edges)
     _require_links(humans, neighbours, parsed, source)
     graph.require_connected(nodes, edges, source)
@@ -77,8 +79,12 @@ def from_data(data: Any, source: Source | None = None) -> Scenario:
         carried = scopes.narrow_scopes(used, len(rows), neighbours)
     else:
         carried = scopes.Scopes.of_team(nodes, len(rows))
-    scenario = Scenario(name, rows, agents, humans, edges, carried, algorithm.law, algorithm.pacing, step, [], kept)
+    scenario = Scenario(
+        name, rows, agents, humans, edges, carried, algorithm.law, algorithm.pacing, step, [], kept, clock
+    )
+    scenario = at_step(scenario, 0)
     starts(scenario, source)
+    _require_units(scenario, source)
     for index, fault in enumerate(data.get("faults") or []):
         scenario.faults.append(parse_fault(fault, scenario.neighbours, source, ("faults", index)))
     return scenario
@@ -145,7 +151,14 @@ def _steps(name: str, data: RowData, nodes: Collection[str], source: Source) -> 
     amounts = values.vector(given, len(names), source, (*path, sense)).tolist()
     penalties = open_ended(read_penalty(data.penalty, len(names), source, (*path, "penalty")))
     steps = zip(names, amounts, penalties, strict=True)
-    return [Row(step, sense, limit, shares, penalty, data.guard) for step, limit, penalty in steps]
+    return [Row(step, sense, limit, shares, penalty, data.guard, data.unit) for step, limit, penalty in steps]
+
+
+def _require_units(scenario: Scenario, source: Source) -> None:
+    for name, member in scenario.members.items():
+        for part in scenario.units_of(name).keys() - member.names.groups if member.parts else ():
+            path = ("humans" if name in scenario.humans else "agents", name, "units", part)
+            raise source.error(path, f"unknown part {part!r}", suggest(part, member.names.groups))
 
 
 def _require_links(

@@ -10,10 +10,14 @@ from coalloc.model.scenario import limits
 from coalloc.model.scenario.model import Agent, Member
 from coalloc_agents.statement.compiler import Statement, compile_statement
 from coalloc_agents.statement.costs import read_cost
+from coalloc_agents.statement.history import read_history
 from coalloc_agents.statement.names import Names
 from coalloc_agents.statement.slacks import Slacks
 from coalloc_agents.statement.source import Source
 from coalloc_core.matrices import Entries
+
+BESIDE_THE_STATEMENT = ("confirm", "units")
+"""Keys of a node that concern its station and its pages, and are no part of its problem."""
 
 
 class Budget:
@@ -37,10 +41,10 @@ class Budget:
 def build_agent(name: str, data: Any, rows: Names, source: Source, *, columns: int | None = None) -> Agent:
     """`columns` is the size that the humans' weights imply, for a private agent that names no parts."""
     path = ("agents", name)
-    if isinstance(data, dict) and "confirm" in data:  # it concerns the node's station, and is no part of its problem
-        if not isinstance(data["confirm"], bool):
-            raise source.error((*path, "confirm"), "is not true or false", "Write `confirm: true`, or leave it out.")
-        data = {key: value for key, value in data.items() if key != "confirm"}
+    if isinstance(data, dict) and not isinstance(data.get("confirm", False), bool):
+        raise source.error((*path, "confirm"), "is not true or false", "Write `confirm: true`, or leave it out.")
+    if isinstance(data, dict):
+        data = {key: value for key, value in data.items() if key not in BESIDE_THE_STATEMENT}
     if not isinstance(data, dict) or data.get("private") is not True:
         stated = {key: data[key] for key in data if (key, data[key]) != ("private", False)} if data else data
         return Agent(name, compile_statement(stated, rows, source, path))
@@ -58,12 +62,14 @@ def build_agent(name: str, data: Any, rows: Names, source: Source, *, columns: i
 
 
 def _unstated(rows: Names) -> Statement:
+    """A statement of no parts."""
     names = Names([])
-    nothing = np.zeros(0)
+    nothing, none = np.zeros(0), np.zeros(0, bool)
     cost = read_cost(None, names, Source(), ())
     matrix, committed = Entries.none(len(rows), 0), Entries.none(len(rows), 1)
     slacks = Slacks.of(nothing, nothing, nothing)
-    return Statement({}, names, 0, nothing, nothing, cost, matrix, committed, [], np.zeros(0, bool), slacks)
+    history = read_history(None, names, rows, Source(), ())
+    return Statement({}, names, 0, nothing, nothing, cost, matrix, committed, [], none, slacks, history, none, False)
 
 
 def weighted_columns(humans: Mapping[str, Any]) -> dict[str, int]:

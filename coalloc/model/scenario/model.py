@@ -13,6 +13,7 @@ from coalloc_agents.statement.compiler import Statement, compile_statement
 from coalloc_agents.statement.names import Names
 from coalloc_agents.statement.source import Source
 from coalloc_core.models import Array, array
+from coalloc_core.timeline import Clock, keys_of
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,14 @@ class Row:
     shares: dict[str, float] | None = None  # weights by node; equal where absent
     penalty: float | None = None  # the cost of each unit by which the row is missed, if it may be
     guard: bool = True
+    unit: str | None = None
+    ends: int | None = None  # with a clock: the step from which it lies wholly in the past
+    is_past: bool = False
+
+    @property
+    def price_ceiling(self) -> float:
+        """A row in the past no longer binds, which is to say that it can be missed for nothing."""
+        return 0.0 if self.is_past else np.inf if self.penalty is None else self.penalty
 
     @property
     def sign(self) -> float:
@@ -110,6 +119,9 @@ class Scenario:
     faults: list[Fault]
     data: dict[str, Any] = field(default_factory=dict)
     """The scenario as plain data that needs no other file."""
+    clock: Clock | None = None
+    present: int = 0
+    """The step for which the rows stand as they do."""
 
     @cached_property
     def nodes(self) -> list[str]:
@@ -142,6 +154,10 @@ class Scenario:
         names = self.row_names.all
         return names if self.scopes.is_team else [names[place] for place in self.scopes.rows_of[node].tolist()]
 
+    def keys_at(self, node: str, step: int | None = None) -> list[str]:
+        """Their keys, which do not change as the clock moves. `step` is the present one unless it is given."""
+        return keys_of(self.rows_at(node), self.clock, self.present if step is None else step)
+
     def rows_on(self, one: str, other: str) -> list[str]:
         """The rows that the link carries, with a series that is all there named once."""
         rows_of = self.scopes.rows_of
@@ -161,6 +177,8 @@ class Scenario:
                 negative.setdefault(row, name)
 
         def reason(index: int, row: Row) -> str | None:
+            if row.is_past:
+                return "it lies in the past"
             if not row.guard:
                 return "it says `guard: false`"
             if row.penalty is not None:
@@ -175,7 +193,17 @@ class Scenario:
 
     def confirms(self, name: str) -> bool:
         """Whether the node releases budget only once its station has acted."""
-        return bool((self.data["humans" if name in self.humans else "agents"][name] or {}).get("confirm"))
+        return bool(self.section_of(name).get("confirm"))
+
+    def section_of(self, name: str) -> dict[str, Any]:
+        """What the scenario has under this node's name."""
+        return self.data["humans" if name in self.humans else "agents"][name] or {}
+
+    def units_of(self, name: str) -> dict[str, str]:
+        units = self.section_of(name).get("units") or {}
+        if not isinstance(units, dict):
+            units = dict.fromkeys(self.members[name].names.groups, units)
+        return {part: str(unit) for part, unit in units.items()}
 
     def bounds_of(self, agents: list[str]) -> tuple[Array, Array]:
         """Of these agents' joined x."""

@@ -66,6 +66,7 @@ class RowData(Section):
     equal: Steps = None
     shares: dict[str, Number] | None = Field(default=None, description="Weights that split the limit among the nodes.")
     penalty: Steps = Field(default=None, description=_PENALTY)
+    unit: Text | None = Field(default=None, max_length=40, description="For pages, figures and tables, such as kW.")
     guard: bool = Field(default=True, description="With false, stations do not wait for this row's budget.")
 
 
@@ -105,6 +106,7 @@ class MemberData(Section):
         default=None, description="Per row, what one unit of each part adds to it."
     )
     constraints: dict[str, PrivateRowData] | None = None
+    units: dict[str, Text] | Text | None = Field(default=None, description="Of all parts, or by part or series.")
     confirm: bool = Field(default=False, description="Release budget only once the station has said that it acted.")
 
 
@@ -173,6 +175,14 @@ class GraphData(Section):
     seed: int | None = Field(default=None, ge=0, description="Of a small world; 0 by default.")
 
 
+class ClockData(Section):
+    """Lets the steps of the series pass while the team is up."""
+
+    step: Duration
+    start: Text | None = Field(default=None, description="A time, or now. Without it, `coalloc advance` passes steps.")
+    rolling: bool = Field(default=False, description="A new step comes into view whenever one has passed.")
+
+
 class AlgorithmData(Section):
     law: str = Field(default="admm", examples=["admm", "saddle", "euler"])
     pacing: Literal["async", "sync"] = "async"
@@ -222,6 +232,7 @@ class ScenarioData(Section):
     agents: dict[str, AgentData] = Field(min_length=1)
     humans: dict[str, HumanData] | None = None
     graph: GraphData | None = None
+    clock: ClockData | None = None
     algorithm: AlgorithmData | None = None
     faults: list[FaultData] | None = Field(default=None, max_length=limits.FAULTS)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from coalloc_agents.statement.names import Names, steps_of
+from coalloc_agents.statement.names import Names, split_step, steps_of
 from coalloc_agents.statement.rows import SENSES
 from coalloc_agents.statement.source import Path, Source
 from coalloc_core.matrices import Entries
@@ -122,6 +122,9 @@ def used_rows(data: Mapping[str, Any], rows: Names, source: Source) -> dict[str,
         for name in stated.get("shares") or ():
             used[name].update(rows.find(row, source, ("constraints", row)))
     next(iter(used.values())).update(set(range(len(rows))).difference(*used.values()))
+    if data.get("clock"):  # steps change places, so a series travels as one
+        for places in used.values():
+            places.update(*(rows.series.get(split_step(rows.all[place])[0], ()) for place in list(places)))
     return {name: _places(places) for name, places in used.items()}
 
 

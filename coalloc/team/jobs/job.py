@@ -60,7 +60,6 @@ class Job:
         """Keep the team up for as long as `watch` runs."""
         from coalloc.team.launch.launcher import launch
 
-        self.observer.await_stations()
         async with launch(self.observer, self.briefs, self.with_logs(launching)) as service:
             await watch(service)
             return self.finish(self.observer.last_result(clock()))

@@ -3,12 +3,14 @@
 import math
 import secrets
 import signal
+import time
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 from coalloc.model.briefing.briefs import make_briefs
 from coalloc.model.briefing.settings import checked_settings, try_law
 from coalloc.model.briefing.statement_file import StatementLike
+from coalloc.model.scenario.clock import started
 from coalloc.model.scenario.faults import Fault, parse_fault
 from coalloc.model.scenario.model import Scenario
 from coalloc.team.observer.observer import Observer
@@ -34,6 +36,7 @@ class Options:
     pace: float = 0.0
     own: Mapping[str, StatementLike] = field(default_factory=dict)
     """Per private node: its owner's file. Only the simulator, which is every node's process, reads them."""
+    stays_up: bool = False
 
 
 def settings_for(scenario: Scenario, options: Options) -> Settings:
@@ -66,6 +69,7 @@ def new_run_id() -> str:
 
 def prepare(scenario: Scenario, options: Options, *, live: bool) -> tuple[Observer, list[Brief]]:
     """For a team whose nodes this process starts itself, as processes or in the simulator."""
+    scenario = started(scenario, time.time() if live else 0.0) if options.stays_up else scenario
     settings, faults = settings_for(scenario, options), faults_for(scenario, options)
     try_law(scenario, settings)
     for name, human in scenario.humans.items():
@@ -76,9 +80,13 @@ def prepare(scenario: Scenario, options: Options, *, live: bool) -> tuple[Observ
             cause, remedy = "a simulated human needs the x of a private agent", "Write `observations: external`."
             raise InputError(cause, remedy=remedy, field=f"humans.{name}.learning.observations")
     briefs = make_briefs(scenario, settings, new_run_id())
+    if not options.stays_up:  # it plans once, from the first step
+        briefs = [replace(brief, clock=None, ends=[]) for brief in briefs]
     interval = briefs[0].report_interval if live else 0.002
     # Without SIGSTOP, as on Windows, a launcher cannot pause a process.
     by_order = not live or not hasattr(signal, "SIGSTOP")
     observer = Observer(scenario, Plan(settings), faults, report_interval=interval, halts_by_order=by_order)
+    if options.stays_up:
+        observer.await_stations()
     patience = 10 + len(briefs) / 2
     return observer, [replace(brief, patience=patience, grace=3 + len(briefs) / 20) for brief in briefs]

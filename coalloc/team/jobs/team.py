@@ -85,6 +85,10 @@ class Team:
         except InputError as error:
             raise placed(error, source, within=f"agents.{name}") from None
 
+    async def advance(self) -> Reply:
+        """Let one step pass. The reply has the new `step`."""
+        return await self._ask("advance")
+
     async def restart(self, *, law: str | None = None, pacing: str | None = None, pace: str | None = None) -> Reply:
         return await self._ask("restart", law=law, pacing=pacing, pace=pace)
 

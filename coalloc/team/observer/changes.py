@@ -91,12 +91,25 @@ def _restart(observer: Observer, request: Request, now: float) -> Reply:
     return {"done": done}
 
 
+def _advance(observer: Observer, request: Request, now: float) -> Reply:
+    clock, step = observer.scenario.clock, observer.plan.step + 1
+    if clock is None:
+        raise InputError("this team has no clock", remedy="Give its scenario one, such as `clock: {step: 1h}`.")
+    if clock.start is not None:
+        raise InputError("this team's steps pass by the time of day", remedy="Leave `start` out to pass them by hand.")
+    if clock.capped(step) != step:
+        raise InputError(f"the plan is over, after its {clock.steps} steps", remedy="A rolling clock goes on for ever.")
+    observer.move_to(step, now)
+    return {"done": "the plan is over" if clock.capped(step + 1) == step else f"step {step} has begun", "step": step}
+
+
 CHANGES: dict[str, Callable[[Observer, Request, float], Reply]] = {
     "fault.add": _add_fault,
     "fault.remove": _remove_fault,
     "fault.clear": _clear_faults,
     "set": _set,
     "restart": _restart,
+    "advance": _advance,
     "join": join,
 }
 

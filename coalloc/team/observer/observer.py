@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Iterable
 from dataclasses import asdict, replace
 from math import inf
+from statistics import median_high
 from typing import Any
 
 import numpy as np
@@ -89,16 +90,21 @@ class Observer:
         """The verdict, if the problem is proved to have no solution."""
         if self._prover.reason is not None:
             return Verdict(Status.INFEASIBLE, self._prover.reason, final=True)
-        if self.target is None or not self.target.reference.impossible or self._copies.stale:
+        if self.target is None or not self.target.reference.impossible or self._lacks_statements():
             return None
         return Verdict(self.target.reference.status, self.target.reference.reason, final=True)
+
+    def _lacks_statements(self) -> bool:
+        return bool((self._copies.stale | self._copies.out_of_step) - self.plan.absent)
 
     def _aiming_for(self, plan: Plan) -> Aiming:
         copies, learners = self._copies, self.learners
         for joiner in plan.joined:
             copies.admit(joiner)
+        copies.keep_time(plan.step)
         self.reports.expect(self.scenario)
-        known = not {*self.scenario.private, *copies.unreadable} - plan.absent
+        # While the nodes move to the next step, their old statements and the new rows would make a false problem.
+        known = not {*self.scenario.private, *copies.unreadable, *copies.out_of_step} - plan.absent
         if not (self._rehearsed and self._rehearsed.is_for(self.scenario, plan, learners.models, known=known)):
             self._rehearsed = Aiming(
                 self.scenario, plan, learners.models, learners.simulated, known=known, worker=self._worker
@@ -132,6 +138,7 @@ class Observer:
         before, self.plan = self.plan, plan
         self._take_aim(self._aiming.unsolved)
         self.stakes.aim_at(self.aim.problem, plan)
+        self.plan = replace(plan, stakes=self.stakes.saved())
         if (plan.limits, plan.retired, plan.released) != (before.limits, before.retired, before.released):
             self.stakes.call_roll(now)
         self._follow_central_solve(now)
@@ -140,6 +147,21 @@ class Observer:
         if text is not None:
             self.history.add_event(self.elapsed(now), "restart" if restarted else "change", text)
         self._write_orders()
+
+    def move_to(self, step: int, now: float) -> None:
+        """Take this step as the present one."""
+        clock, plan = self.scenario.clock, self.plan
+        assert clock is not None
+        turn = clock.first_in_view(step) - clock.first_in_view(plan.step)
+        limits = {clock.moved(row, -turn): limit for row, limit in plan.limits.items()}
+        self.replan(replace(plan, step=step, limits=limits), now, None)
+        self.history.add_event(self.elapsed(now), "step", f"step {step} began")
+
+    def _follow_the_clock(self, now: float) -> None:
+        """The nodes go by their own clocks, and the observer by the middle one of those."""
+        heard = [one.step for name, one in self.reports.latest.items() if not self.reports.is_silent(name, now)]
+        if self.scenario.clock is not None and heard and (step := median_high(heard)) > self.plan.step:
+            self.move_to(step, now)
 
     def _begin_epoch(self, now: float) -> None:
         self._epoch_at = now
@@ -172,13 +194,15 @@ class Observer:
         plan, reports, copies = self.plan, self.reports, self._copies
         arrived = [name for name in plan.awaited if not reports.is_silent(name, now)]
         asked, updated = copies.stale, copies.follow(reports.latest, lambda name: not reports.is_silent(name, now))
-        news = [f"{name} arrived" for name in arrived] + [f"{listed(updated)} updated"] * bool(updated)
+        news = [f"{name} arrived" for name in arrived]
+        if restated := [name for name in updated if name not in copies.moved_on]:
+            news.append(f"{listed(restated)} updated")
         for name in copies.unreadable.keys() & updated:
             news.append(
                 f"the observer cannot read what {name} states, and so goes by reports: {copies.unreadable[name]}"
             )
         learned = not self.learners.moving(plan.absent) and self.learners.take_models()
-        if news or learned or self._prover.is_outdated(reports):
+        if news or updated or learned or self._prover.is_outdated(reports):
             plan = replace(plan, awaited=[name for name in plan.awaited if name not in arrived]) if arrived else plan
             self.replan(plan, now, ", ".join(news) or None)
         elif copies.stale != asked:
@@ -204,6 +228,7 @@ class Observer:
         plan, impairments, slowdowns = self.plan, self.schedule.impairments(), self.schedule.slowdowns()
         halts = (self.halts() if self._halts_by_order else {}) | dict.fromkeys(plan.retired, "retire")
         pace, absent = max(plan.settings.pace, IMPOSSIBLE_PACE if self.impossible else 0.0), plan.absent
+        rows_of = self.scenario.scopes.rows_of
         joined: dict[str, list[str]] = {}
         for joiner in plan.joined:
             for peer in joiner.links:
@@ -224,6 +249,8 @@ class Observer:
                 probe=self._prover.probes.get(name),
                 nodes=len(self.scenario.nodes),
                 joined_rows={peer: places for peer, places in carried.items() if places is not None},
+                step=plan.step,
+                ends=[self.scenario.rows[row].ends for row in rows_of[name].tolist()] if self.scenario.clock else [],
                 stake=self.stakes.stake(name),
             )
             # The revision is a digest, so an observer that has restarted still knows who is up to date.
@@ -242,6 +269,8 @@ class Observer:
         if awaited := [name for name in self.plan.awaited if name not in self.plan.retired]:
             fates = [f"{name} {self.exits.get(name, 'has yet to start')}" for name in awaited]
             return f"{listed(fates)}; retire it to go on without it"
+        if late := sorted(self._copies.out_of_step - self.plan.absent):
+            return f"the team is in step {self.plan.step}, and {listed(late)} in another"
         if self._solving:
             return "the observer is solving the changed problem centrally"
         if stale := sorted(self._copies.stale - self.plan.absent):
@@ -260,6 +289,7 @@ class Observer:
             self._write_orders()
         if self._solving and self._follow_central_solve(now):
             self._write_orders()
+        self._follow_the_clock(now)
         self._follow_nodes(now)
         self._move_stakes(now)
         aim, reports = self.aim, self.reports

@@ -14,6 +14,7 @@ class Joiner:
     statement: dict[str, Any]
     links: list[str]
     diameter: int  # of the graph with it
+    step: int = 0
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class Plan:
     released: list[str] = field(default_factory=list)
     """Retired nodes whose machines are off, as the operator has said. Their budget is handed on without them."""
     stakes: SavedStakes | None = None
+    step: int = 0
+    """The present one, for which `limits` and `stakes` are written."""
 
     @cached_property
     def absent(self) -> frozenset[str]:

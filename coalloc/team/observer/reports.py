@@ -1,6 +1,7 @@
 """What the nodes last said of themselves."""
 
 from collections.abc import Mapping
+from itertools import repeat
 from math import inf, isfinite
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from coalloc_core.handover import Standing
 from coalloc_core.laws.base import Stage
 from coalloc_core.models import Array, array
 from coalloc_core.phases import Phase
+from coalloc_core.timeline import by_name, rekeyed
 from coalloc_proxy.responses import MODELS
 
 SILENCE = 3.5
@@ -83,6 +85,8 @@ class NodeReport(msgspec.Struct, gc=False):
     least: float | None = None
     trouble: str | None = None
     phase: Phase | None = None
+    step: int = 0
+    passed: dict[str, tuple[float, float]] = {}
     station: StationReport | None = None
     # The observer's own notes:
     heard_at: float = -inf
@@ -97,6 +101,29 @@ class NodeReport(msgspec.Struct, gc=False):
         return None if self.station is None else self.station.state
 
 
+def _rekeyed(report: NodeReport, keys: list[str], wanted: list[str]) -> NodeReport:
+    """With its lists by row in the order of other keys."""
+
+    def lists(holder: Any, *fields: str) -> dict[str, list[float]]:
+        return {field: rekeyed(values, keys, wanted) for field in fields if (values := getattr(holder, field))}
+
+    def places(rows: list[int]) -> list[int]:
+        return [wanted.index(keys[row]) for row in rows if keys[row] in wanted]
+
+    changed: dict[str, Any] = dict(lists(report, "lam", "use", "budget"))
+    if report.typical:
+        changed["typical"] = tuple(by_name(sizes, keys, wanted, repeat(1.0)) for sizes in report.typical)
+    if station := report.station:
+        changed["station"] = msgspec.structs.replace(
+            station,
+            owes=places(station.owes),
+            unguarded=places(station.unguarded),
+            accounts={peer: totals.rekeyed(keys, wanted) for peer, totals in station.accounts.items()},
+            **lists(station, "told", "minimum", "zero", "drawn", "stake", "traded", "in_flight"),
+        )
+    return msgspec.structs.replace(report, **changed)
+
+
 class Reports:
     def __init__(self, scenario: Scenario) -> None:
         self.latest: dict[str, NodeReport] = {}
@@ -105,11 +132,14 @@ class Reports:
         self.moving: set[str] = set()
         """The nodes whose stations are waiting for a plan."""
         self.malformed = 0
+        self._scenario = scenario
         self.expect(scenario)
 
     def expect(self, scenario: Scenario) -> None:
         """Take reports from every node of this scenario."""
-        self._scenario = scenario
+        before, self._scenario = self._scenario, scenario
+        for name, report in self.latest.items() if before.present != scenario.present else ():
+            self.latest[name] = _rekeyed(report, before.keys_at(name), scenario.keys_at(name))
         for name in scenario.nodes:
             if name not in self.latest:
                 self.latest[name] = NodeReport(-1, 0, 0)
@@ -134,6 +164,8 @@ class Reports:
             self._check_model(name, new.learning["model"])
         if new.station is not None:
             self._check_station(name, new.station)
+        if new.step != self._scenario.present:
+            new = _rekeyed(new, self._scenario.keys_at(name, new.step), self._scenario.keys_at(name))
         new.heard_at = now
         new.has_been_heard = True
         new.earlier_steps = old.earlier_steps

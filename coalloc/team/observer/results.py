@@ -29,7 +29,6 @@ def team_result(aim: Aim, reports: Reports, now: float, status: Status, reason: 
     scopes = scenario.scopes
     bulk = np.maximum(scopes.total(np.abs(seen.uses)), np.abs(problem.offset))
     uses = scenario.signs[scopes.row] * seen.uses + 0.0
-    whole = {name: local.statement.whole_parts for name, local in problem.agents.items()}
     return Result(
         status,
         reason,
@@ -41,12 +40,9 @@ def team_result(aim: Aim, reports: Reports, now: float, status: Status, reason: 
         violation=float(problem.hard_violations(seen.excess).max()),
         kkt_residual=nan if seen.residual is None else seen.residual,
         rows=rows,
-        parts={name: scenario.members[name].parts for name in problem.members},
-        integer={name: parts for name, parts in whole.items() if parts},
         use={name: uses[scopes.span[name]].tolist() for name in problem.members},
-        scopes=problem.scopes(),
         shortfall=problem.shortfall(x, workloads, seen.excess, bulk),
-        tol=problem.tol,
+        **problem.labels(),
         **counts,
     )
 

@@ -4,7 +4,7 @@ The stakes add up to the limit. A change begins with a roll call, and moves only
 so a node that is away is right when it returns. On a guarded row no stake rises until all that must fall have fallen.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import pairwise
 from math import inf
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from coalloc.model.briefing.briefs import weights
 from coalloc.model.problem.coupled import Problem
+from coalloc.model.scenario.model import Scenario
 from coalloc.model.scenario.scopes import Scopes
 from coalloc.team.observer import legacy
 from coalloc.team.observer.plan import Plan, SavedStakes
@@ -21,6 +22,7 @@ from coalloc_core.ledger import larger
 from coalloc_core.models import Array, array
 from coalloc_core.orders import Stake
 from coalloc_core.phases import Phase
+from coalloc_core.timeline import rekeyed
 
 ROLL_CALL = 0.5
 """A node that has not confirmed its stake after so many seconds is passed over, until it does."""
@@ -32,6 +34,7 @@ class Stakes:
 
     def __init__(self, problem: Problem, plan: Plan, report_interval: float) -> None:
         self._patience = ROLL_CALL + 2 * report_interval
+        self._scenario = problem.scenario
         self._scopes = problem.scenario.scopes
         self._wanted = self._ordered = self._ceiling = np.zeros(len(self._scopes.row))
         """What each node is to have; what it has been told so far; and the most that it may be going by."""
@@ -53,23 +56,41 @@ class Stakes:
 
     def aim_at(self, problem: Problem, plan: Plan) -> None:
         """A node that has joined starts with nothing."""
-        scenario = self._scenario = problem.scenario
+        before, scenario = self._scenario, problem.scenario
+        self._scenario = scenario
         self._plan = plan
         self._flip = np.where(problem.equality, 1.0, -1.0)
         self.limits: Array = self._flip * problem.offset
         self.guarded = np.array([reason is None for reason in scenario.unguarded])
-        before, self._scopes = self._scopes, scenario.scopes
-        if self._scopes is not before:
-            self._wanted, self._ordered, self._ceiling = (
-                self._scopes.gathered({name: stakes[span].tolist() for name, span in before.span.items()})
-                for stakes in (self._wanted, self._ordered, self._ceiling)
-            )
+        self._scopes = scenario.scopes
+        if self._scopes is not before.scopes or scenario.present != before.present:
+            self._carry_over(before)
         self._names = scenario.nodes
         self._row = self._scopes.row
         self._active = ~self._scopes.among(plan.absent)
         self._weights = weights(scenario, self._active)
         self.reserved = {name: amounts for name, amounts in self.reserved.items() if name in plan.retired}
         self._balanced = False
+
+    def _carry_over(self, before: Scenario) -> None:
+        """From the rows of an earlier scenario or step, by their keys."""
+        scenario = self._scenario
+        keys = {name: (before.keys_at(name), scenario.keys_at(name)) for name in before.nodes}
+
+        def carried(stakes: Array) -> Array:
+            spans = before.scopes.span
+            return self._scopes.gathered({name: rekeyed(stakes[spans[name]].tolist(), *keys[name]) for name in keys})
+
+        def on_link(name: str, peer: str) -> Iterator[list[str]]:
+            for team, own in zip((before, scenario), keys[name], strict=True):
+                yield narrowed(own, team.scopes.on_link(name, peer))
+
+        self._wanted, self._ordered, self._ceiling = map(carried, (self._wanted, self._ordered, self._ceiling))
+        self.reserved = {name: array(rekeyed(kept.tolist(), *keys[name])) for name, kept in self.reserved.items()}
+        self._accounts = {
+            name: {peer: totals.rekeyed(*on_link(name, peer)) for peer, totals in own.items()}
+            for name, own in self._accounts.items()
+        }
 
     def _shared_out(self) -> Array:
         return array(self._weights * self.limits[self._row])
@@ -122,7 +143,7 @@ class Stakes:
         before = self._outlook()
         self._has_ledger = True
         self._learn(stations)
-        heard = {name for name in self._names if name not in silent and reports[name].phase not in _STOPPED}
+        heard = {name for name in self._names if self._is_within_reach(reports[name]) and name not in silent}
         able = {name for name, one in stations.items() if name in heard and one.can_save and one.drawn is not None}
         answered = {name: one for name, one in stations.items() if name in able and self._has_confirmed(name, one)}
         self._ceiling = np.where(self._scopes.among(answered), self._ordered, self._ceiling)
@@ -143,6 +164,10 @@ class Stakes:
         self.busy = bool(changed or waiting or (moving & can_move).any())
         self._balanced = not (self.busy or moving.any() or self._gap().any())
         return changed
+
+    def _is_within_reach(self, report: NodeReport) -> bool:
+        """A node that is in another step would spend a stake on another hour than the rest of the team."""
+        return report.phase not in (Phase.PAUSED, Phase.CRASHED) and report.step == self._scenario.present
 
     def _outlook(self) -> tuple[Array, ...]:
         """All that the orders depend on."""
@@ -240,15 +265,12 @@ class Stakes:
             if name in self._plan.absent and name not in self.reserved:
                 continue
             station = reports[name].station
-            within_reach = name not in silent and reports[name].phase not in _STOPPED
+            within_reach = name not in silent and self._is_within_reach(reports[name])
             if within_reach and station and station.can_save and station.traded and station.serial == self._serial:
                 most[span] = -array(station.traded)
             else:
                 away.append(name)
         return away, self._scopes.total(most)
-
-
-_STOPPED = (Phase.PAUSED, Phase.CRASHED)
 
 
 def _levelled(scopes: Scopes, levels: Sequence[Array], total: Array, shares: Array) -> Array:

@@ -51,6 +51,16 @@ class Allocation:
     """current, moving, curtailed or retired."""
     reason: str | None = None
     """Why it is not current, in words for a person."""
+    step: int | None = None
+    """With a clock: the number of the present step."""
+    now: dict[str, float] | None = None
+    """With a clock: each part's amount in the present step, by name. It is empty once the plan is over."""
+    clock: dict[str, Any] | None = None
+    """Its `seconds` for a step, its `steps` in view, whether it is `rolling`, and its `start` in Unix time."""
+    done: dict[str, float] | None = None
+    """What has been reported: of the present step, and of parts that are no series."""
+    fatigue: dict[str, Any] | None = None
+    """Of a person who tires: its level `before` the first step, its `levels` after each, and its `limit`."""
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
@@ -63,8 +73,7 @@ class Allocation:
     def to_dict(self) -> dict[str, Any]:
         """The message, as the node sent it."""
         message = {entry.name: plain(getattr(self, entry.name)) for entry in fields(self)}
-        del message["x" if self.x is None else "y"]
-        return message
+        return {key: value for key, value in message.items() if value is not None or key == "reason"}
 
 
 class Station:
@@ -127,7 +136,7 @@ class Station:
 
     async def update(self, **keys: Any) -> None:
         """Replace these keys of the node's statement. Raises InputError, with the node's reason, if it refuses."""
-        if keys.keys() & {"id", "observed", "acted"} or not keys:
+        if keys.keys() & {"id", "observed", "acted", "done"} or not keys:
             remedy = "Give any of cost, bounds, constraints, contributes and before."
             raise InputError("this is not an update", remedy=remedy)
         await self._request(keys)
@@ -135,6 +144,10 @@ class Station:
     async def acted(self, serial: int) -> None:
         """Say that the machine has taken up the allocation with this serial. A node with `confirm` waits for that."""
         await self._request({"acted": serial})
+
+    async def done(self, amounts: Mapping[str, float], *, step: int | None = None) -> None:
+        """Say what was really done in the present step. With `step`, the report is refused if that step has passed."""
+        await self._request({"done": amounts} | ({} if step is None else {"step": step}))
 
     async def observe(self, y: ArrayLike) -> None:
         """Tell a proxy that learns what its human really did under the latest allocation."""

@@ -1,0 +1,61 @@
+"""The team's clock, and the names by which rows and parts are known while it moves.
+
+A statement always calls the first step in view `@0`. On a rolling clock that is another step after each advance, so
+prices and budgets are kept under *keys*, which number the steps round a ring. The step that comes into view takes over
+the key of the step that has passed, and with it that step's price and budget. The ledger thus never learns of the
+clock, and its sums hold at every instant.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from math import floor, inf
+from typing import TypeVar
+
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True)
+class Clock:
+    seconds: float
+    """The length of a step."""
+    steps: int
+    """How many are in view."""
+    rolling: bool = False
+    start: float | None = None
+    """The Unix time at which step 0 begins. Without it, steps pass only on the operator's order."""
+
+    def step_at(self, time: float) -> int:
+        return 0 if self.start is None else self.capped(max(floor((time - self.start) / self.seconds), 0))
+
+    def capped(self, step: int) -> int:
+        """A fixed clock stops once its last step has passed."""
+        return step if self.rolling else min(step, self.steps)
+
+    def end_of(self, step: int) -> float:
+        return inf if self.start is None or self.capped(step + 1) == step else self.start + (step + 1) * self.seconds
+
+    def first_in_view(self, step: int) -> int:
+        return step if self.rolling else 0
+
+    def moved(self, name: str, steps: int) -> str:
+        """The name with its step moved on round the ring. A name without a step stays as it is."""
+        series, at, step = name.rpartition("@")
+        return f"{series}@{(int(step) + steps) % self.steps}" if at and step.isdecimal() else name
+
+
+def keys_of(names: Sequence[str], clock: Clock | None, step: int) -> list[str]:
+    """The keys of these rows or parts, as they are named in this step."""
+    if clock is None or not clock.first_in_view(step) % clock.steps:
+        return list(names)
+    return [clock.moved(name, step) for name in names]
+
+
+def by_name(values: Sequence[Value], names: Sequence[str], wanted: Sequence[str], fill: Iterable[Value]) -> list[Value]:
+    """The values for the `wanted` names. A name that is new takes its value from `fill`."""
+    known = dict(zip(names, values, strict=False))
+    return [known.get(name, default) for name, default in zip(wanted, fill, strict=False)]
+
+
+def rekeyed(amounts: Sequence[float], keys: Sequence[str], wanted: Sequence[str]) -> list[float]:
+    """The same with zero for what is new. An empty list stands for zeros, and stays empty."""
+    return by_name(amounts, keys, wanted, [0.0] * len(wanted)) if amounts and keys != wanted else list(amounts)
