@@ -18,6 +18,7 @@ class StatedProblem(LocalProblem):
         self.signs = signs
         self.cost = statement.cost_function()
         self.auxiliary = statement.entries - statement.visible
+        self.slacks = len(statement.slacks.row)
 
     # These two are as long as the shared rows. They are made on demand, since the operator has every node's problem.
     @cached_property

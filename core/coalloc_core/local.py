@@ -52,6 +52,8 @@ class LocalProblem(ABC):
     """Set when the cost is quadratic, and the use and the private rows are affine."""
     auxiliary = 0
     """How many of the last entries of x are auxiliary."""
+    slacks = 0
+    """How many of the last of those make up for a private row that has a penalty."""
     integer: Mask | None = None
     """The entries of x that must be whole numbers, if there are any."""
 

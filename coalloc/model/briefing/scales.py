@@ -7,11 +7,13 @@ import numpy as np
 
 from coalloc.model.briefing.shape import Shape, shape_of
 from coalloc.model.problem.coupled import Problem
-from coalloc.model.problem.magnitudes import Magnitudes, estimate, evened
+from coalloc.model.problem.magnitudes import magnitudes_of
 from coalloc.model.scenario.model import Scenario
 from coalloc_core.brief import Scales
 from coalloc_core.matrices import convexified, dense, majorant
 from coalloc_core.models import Array, Places
+from coalloc_core.scaling.magnitudes import Magnitudes
+from coalloc_core.scaling.sketch import evened
 
 EULER_STEP = 0.01
 LIMITS_STIFFNESS = 3.0
@@ -27,7 +29,8 @@ class TeamScales:
 
 def rough_scales(problem: Problem) -> TeamScales:
     """With a private node nobody knows the whole problem, and each node reads its scales off its own."""
-    scenario, quantity = problem.scenario, evened(problem, np.abs(problem.limits))
+    scenario = problem.scenario
+    quantity = evened(np.abs(problem.limits), scenario.row_names.series.values())
     quantity = np.where(quantity > 0, quantity / scenario.scopes.size, 1.0)
     ones = np.ones(len(quantity))
     by_node = _of_rows(scenario, ones, ones, quantity, scenario.step or EULER_STEP, shape_of(scenario))
@@ -54,7 +57,7 @@ def _of_rows(
 @np.errstate(all="ignore")
 def fitted_scales(problem: Problem) -> TeamScales:
     scenario = problem.scenario
-    typical = estimate(problem)
+    typical = magnitudes_of(problem)
     shape = shape_of(scenario)
     mixing = np.zeros(len(scenario.rows))
     for scope, rows in scenario.scopes.groups.items():

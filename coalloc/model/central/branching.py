@@ -17,10 +17,10 @@ from scipy import sparse
 from coalloc.model.central.optimality import flaw
 from coalloc.model.central.reference import Reference, solve_centrally
 from coalloc.model.problem.coupled import Evaluation, Problem
-from coalloc.model.problem.magnitudes import Magnitudes
 from coalloc.model.status import Status
 from coalloc_core.matrices import Entries, dense, scaled
 from coalloc_core.models import Array, Matrix, Places
+from coalloc_core.scaling.magnitudes import Magnitudes
 from coalloc_core.solvers.highs import Linear
 from coalloc_core.solvers.program import Outcome, Program
 
@@ -76,7 +76,7 @@ class _Master:
     def __init__(self, problem: Problem, typical: Magnitudes, gap: float) -> None:
         self._problem, self._need = problem, typical.all_need
         self._unit = np.where(problem.integer, 1.0, typical.size)
-        self._money = float(np.median(typical.gradient * typical.size))
+        self._money = typical.money
         self._gap = gap
         start, size = problem.at(problem.start), len(problem.start)
         slope = np.zeros(size)

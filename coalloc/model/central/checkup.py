@@ -11,7 +11,7 @@ from coalloc.model.central.conflicts import own_conflicts, strictly_feasible
 from coalloc.model.central.target import Target
 from coalloc.model.problem.convexity import doubts
 from coalloc.model.problem.coupled import Problem
-from coalloc.model.problem.magnitudes import estimate
+from coalloc.model.problem.magnitudes import magnitudes_of
 from coalloc.model.scenario.graph import bridges, components
 from coalloc.model.scenario.model import Scenario
 from coalloc.model.status import Status
@@ -143,7 +143,7 @@ def check_derivatives(problem: Problem) -> list[str]:
     costs, responses = ([name for name in names if name not in unknown] for names in (costs, responses))
     if not costs and not responses:
         return []
-    rng, size = np.random.default_rng(0), estimate(problem).size
+    rng, size = np.random.default_rng(0), magnitudes_of(problem).size
     low, high = np.maximum(problem.lower, problem.start - size), np.minimum(problem.upper, problem.start + size)
     for _ in range(5):
         x = low + (high - low) * rng.uniform(0.1, 0.9, len(size))

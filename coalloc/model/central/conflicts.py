@@ -4,10 +4,10 @@ import numpy as np
 
 from coalloc.model.central.sqp import Sqp
 from coalloc.model.problem.coupled import Evaluation, Problem
-from coalloc.model.problem.magnitudes import Magnitudes
 from coalloc_agents.statement.conflict import conflict, irreducible
 from coalloc_agents.statement.values import listed
 from coalloc_core.models import Array, Mask
+from coalloc_core.scaling.magnitudes import Magnitudes
 
 MET = 1e-8
 """The largest violation, in typical quantities, of a row that counts as met."""

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from coalloc.model.problem.coupled import Evaluation, Problem
-from coalloc.model.problem.magnitudes import Magnitudes
 from coalloc_core.matrices import Entries
 from coalloc_core.models import Array, array
+from coalloc_core.scaling.magnitudes import Magnitudes
 
 NEARLY_TIGHT = 1e-3
 """A private row with more slack than this, relative to its terms, is given no multiplier."""

@@ -7,9 +7,9 @@ from scipy import sparse
 
 from coalloc.model.central.optimality import forces, quantities, residuals
 from coalloc.model.problem.coupled import Evaluation, Problem
-from coalloc.model.problem.magnitudes import Magnitudes
 from coalloc_core.matrices import Entries, scaled
 from coalloc_core.models import Array, Mask
+from coalloc_core.scaling.magnitudes import Magnitudes
 
 EXACT = 1e-11
 REGULARISATION = 1e-10

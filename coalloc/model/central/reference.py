@@ -9,17 +9,20 @@ from coalloc.model.central.conflicts import MET, smallest_conflict
 from coalloc.model.central.sqp import Sqp
 from coalloc.model.problem.convexity import doubts
 from coalloc.model.problem.coupled import Evaluation, Problem
-from coalloc.model.problem.magnitudes import Magnitudes
 from coalloc.model.status import UNSOLVABLE, Status
 from coalloc_agents.statement.conflict import with_remedy
 from coalloc_agents.statement.values import listed
 from coalloc_core.models import Array
+from coalloc_core.scaling.magnitudes import Magnitudes
+from coalloc_core.scaling.sketch import positive
 from coalloc_core.solvers.program import Outcome
 
 ACCEPTED = 1e-7
 """The largest KKT residual of a reference that counts as solved."""
 ROUNDING = 1e-9
 """Solvers meet their rows only to a tolerance, so a bound is lowered by this share of the cost's terms."""
+DEAREST = 1e4
+"""In typical amounts of money. A solver loses the other costs beside one that is far dearer than this."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,15 @@ def _starts(problem: Problem, typical: Magnitudes) -> Iterator[Array]:
         high = np.where(np.isfinite(problem.upper), problem.upper, problem.start + 10 * typical.size)
         for share in (0.5, 1.0, *np.random.default_rng(0).uniform(size=(3, len(low)))):
             yield low + share * (high - low)
+
+
+def _other_sizes(problem: Problem, typical: Magnitudes) -> Iterator[Array]:
+    """Second opinions on the units of x, for when the solver has failed in the typical ones."""
+    if (typical.gradient * typical.size > DEAREST * typical.money).any():
+        yield np.minimum(typical.size, DEAREST * typical.money / typical.gradient)
+    width = problem.upper - problem.lower
+    if np.isfinite(width).any():
+        yield positive(width, typical.size)
 
 
 def _search(solver: Sqp, start: Evaluation) -> tuple[Evaluation, Array, Array | None]:
@@ -81,10 +93,10 @@ def solve_centrally(problem: Problem, typical: Magnitudes, *, explain: bool = Tr
             point, lam, residual = solver.refine(point, lam, ACCEPTED / 100)
         if residual < ACCEPTED or ray is not None or not doubts(problem):
             break
-    width = problem.upper - problem.lower
-    if ray is None and not residual < ACCEPTED and problem.is_quadratic and np.isfinite(width).any():
-        # The typical sizes were far off, if the problem has a solution at all. The bounds give a second opinion.
-        solver = Sqp(problem, typical, np.where(np.isfinite(width) & (width > 0), width, typical.size))
+    for size in _other_sizes(problem, typical) if ray is None and problem.is_quadratic else ():
+        if residual < ACCEPTED:
+            break
+        solver = Sqp(problem, typical, size)
         point, lam, residual = solver.refine(*_search(solver, start)[:2], ACCEPTED / 100)
     if residual < ACCEPTED and ray is None:
         return Reference(Status.CONVERGED, None, point, lam[: len(nothing)], residual)

@@ -7,9 +7,10 @@ from scipy import sparse
 
 from coalloc.model.central.polishing import EXACT, polish
 from coalloc.model.problem.coupled import Evaluation, Problem
-from coalloc.model.problem.magnitudes import Magnitudes
 from coalloc_core.matrices import scaled
 from coalloc_core.models import Array
+from coalloc_core.scaling.magnitudes import Magnitudes
+from coalloc_core.scaling.tiers import money_of
 from coalloc_core.solvers.clarabel import InteriorPoint
 from coalloc_core.solvers.program import Outcome, Program
 
@@ -37,7 +38,7 @@ class Sqp:
         self._size, self._need = typical.size, typical.all_need
         if size is not None:
             self._size, self._need = size, abs(problem.at(problem.start).jacobian) @ size + typical.all_need
-        self._money = float(np.median(typical.gradient * self._size))
+        self._money = money_of(typical.gradient, self._size)
 
     def _scaled(self, point: Evaluation, hessian: Any) -> tuple[Any, Array, Any, Array]:
         gradient = point.gradient * self._size / self._money

@@ -12,7 +12,7 @@ from coalloc.model.central.optimality import flaw, residuals
 from coalloc.model.central.reference import Reference, solve_centrally
 from coalloc.model.problem.convexity import doubts
 from coalloc.model.problem.coupled import Evaluation, Problem
-from coalloc.model.problem.magnitudes import estimate
+from coalloc.model.problem.magnitudes import magnitudes_of
 from coalloc.model.result import Result
 from coalloc.model.scenario.model import Scenario
 from coalloc.model.status import Status
@@ -32,7 +32,7 @@ class Target:
     """With whole numbers, `reference` is the optimum of the relaxation, which is quick to find."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.typical = problem, estimate(problem)
+        self.problem, self.typical = problem, magnitudes_of(problem)
         self.reference = solve_centrally(problem, self.typical)
         self.doubts = doubts(problem)
         self._best_y = problem.workloads(self.reference.point.x)

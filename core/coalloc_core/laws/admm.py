@@ -39,9 +39,7 @@ class Admm:
         self.setting = setting
         self.channels = Channels(setting)
         self.subproblem = Subproblem(setting)
-        unit, guess = self.channels.unit_rho, setting.first_guess
-        own = unit if guess is None else np.concatenate((guess.gamma, 1 / guess.sigma[: self.channels.parts]))
-        self.balancer = Balancer(unit, own, setting.rows)
+        self.balancer = Balancer(setting, self.channels.unit_rho)
         self._each_link = np.ones(len(setting.neighbours))
         penalties = np.pad(np.nan_to_num(setting.most_price, posinf=0.0), (0, self.channels.parts))
         self._ceiling = penalties if penalties.any() else None

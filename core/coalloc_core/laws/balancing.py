@@ -9,9 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from coalloc_core.frames import MOST_LEVEL
+from coalloc_core.laws.base import Setting
 from coalloc_core.laws.channels import Theirs
 from coalloc_core.laws.tuning import ADMM
+from coalloc_core.matrices import Entries
 from coalloc_core.models import Array
+from coalloc_core.scaling.ties import TIE_BREAK
 
 LEVELS_PER_OCTAVE = 16
 
@@ -31,18 +34,41 @@ class Rhos(NamedTuple):
     """How often the node has returned to full speed since its links were last within the tolerance."""
 
 
+class TieBreaks(NamedTuple):
+    """Per channel: the price by which the node's tie-breaks pull, and their curvature. Both are 0 where it has none."""
+
+    pull: Array
+    curvature: Array
+
+
+def tie_breaks(setting: Setting, channels: int) -> TieBreaks | None:
+    if (hessian := setting.problem.constant_hessian) is None:
+        return None
+    curvature = hessian.diagonal()
+    faint = (curvature > 0) & (curvature * setting.size < TIE_BREAK * setting.gradient)
+    if not faint.any():
+        return None
+    rows = Entries.of(setting.problem.at(setting.start).jacobian)
+    bend, padding = (faint * curvature)[rows.column] / rows.weight, (0, channels - setting.rows)
+    pull = rows.row_most(bend * setting.size[rows.column])
+    return TieBreaks(np.pad(pull, padding), np.pad(rows.row_most(bend / rows.weight), padding))
+
+
 class Balancer:
-    def __init__(self, unit: Array, start: Array, rows: int) -> None:
-        """`unit` is ρ₀, which both ends of a link share. `start` is this end's own first guess."""
+    def __init__(self, setting: Setting, unit: Array) -> None:
+        """`unit` is ρ₀, which both ends of a link share."""
         self._unit = unit
-        coupled = unit.shape[1] > rows
-        self._shift = ADMM.coupled_shift if coupled else ADMM.shift
-        self._patience = ADMM.coupled_patience if coupled else ADMM.patience
+        rows, channels, guess = setting.rows, unit.shape[1], setting.first_guess
+        self._shift = ADMM.coupled_shift if channels > rows else ADMM.shift
+        self._patience = ADMM.coupled_patience if channels > rows else ADMM.patience
+        self._tie_breaks = tie_breaks(setting, channels)
+        start = unit if guess is None else np.concatenate((guess.gamma, 1 / guess.sigma[: channels - rows]))
         furthest = MOST_LEVEL - LEVELS_PER_OCTAVE * ADMM.row_octaves
         middle = (LEVELS_PER_OCTAVE * np.log2(start / unit)).clip(-furthest, furthest)
-        reach = LEVELS_PER_OCTAVE * np.where(np.arange(unit.shape[1]) < rows, ADMM.row_octaves, ADMM.part_octaves)
-        self._bottom = middle - reach
-        self._top = middle + reach
+        is_row, rising = np.arange(channels) < rows, ADMM.row_octaves if guess is None else ADMM.guessed_octaves
+        self._bottom = middle - LEVELS_PER_OCTAVE * np.where(is_row, ADMM.falling_octaves, ADMM.part_octaves)
+        self._bottom = self._bottom.clip(min=-MOST_LEVEL)
+        self._top = (middle + LEVELS_PER_OCTAVE * np.where(is_row, rising, ADMM.part_octaves)).clip(max=MOST_LEVEL)
         self.start = self.at(middle)
 
     def at(self, level: Array) -> Rhos:
@@ -59,7 +85,10 @@ class Balancer:
         # This is (d² − (ρ·i)²)/(d² + (ρ·i)²) for disagreement d and imbalance i, in a form that cannot overflow.
         balance = np.cos(2.0 * np.arctan2(rhos.rho * imbalance, disagreement))
         trend = rhos.trend - ADMM.smoothing * telling * (balance + rhos.trend)
-        speed = self._shift * (self._patience / (self._patience + age)) ** 2
+        speed: Array | float = self._shift * (self._patience / (self._patience + age)) ** 2
+        if (ties := self._tie_breaks) is not None:
+            crawling = (abs(disagreement) < ties.pull) & (rhos.rho > ADMM.hurry_until * ties.curvature)
+            speed = speed * np.where(crawling & (trend < -ADMM.hurry_trend), ADMM.hurry, 1.0)
         met = rhos.level + 0.5 * theirs.fresh * (theirs.level - rhos.level)
         # The range limits only this end's own shift. Ends that guessed far apart could otherwise never agree.
         level = np.minimum(met + speed * telling * trend, np.maximum(met, self._top))

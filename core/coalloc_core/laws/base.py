@@ -9,7 +9,7 @@ import numpy as np
 from coalloc_core.configuration import Configuration
 from coalloc_core.heard import Heard
 from coalloc_core.models import Array, array
-from coalloc_core.rough import guess_scales
+from coalloc_core.scaling.alone import guess_scales
 from coalloc_core.snapshot import Snapshot
 
 
@@ -88,7 +88,7 @@ class Setting:
     def __init__(self, configuration: Configuration) -> None:
         settings, scales = configuration.settings, configuration.scales
         self.law = settings.law
-        self.problem = problem = configuration.problem
+        self.problem = configuration.problem
         self.neighbours = list(configuration.links.values())
         self.carried = configuration.carried
         self.whole = configuration.whole
@@ -108,7 +108,7 @@ class Setting:
         self.first_guess = None
         """Where nobody knows the whole problem, `gamma` is only the unit that both ends of a link measure ρ in."""
         if scales.rough or len(self.size) != len(self.start):
-            guess = guess_scales(problem, self.start, self.quantity)
+            guess = guess_scales(configuration)
             self.size, self.gradient, self.stiffness = guess.size, guess.gradient, np.zeros(len(self.start))
             if scales.rough:
                 self.first_guess, self.price = guess, guess.price

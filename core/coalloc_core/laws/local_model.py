@@ -14,6 +14,7 @@ from coalloc_core.laws.tuning import LOCAL
 from coalloc_core.local import Point, PrivateRows, breach
 from coalloc_core.matrices import Entries, dense, is_definite, plus_diagonal, scaled
 from coalloc_core.models import Array, Mask, Matrix
+from coalloc_core.scaling.tiers import money_of
 from coalloc_core.solvers.checked import Checked
 from coalloc_core.solvers.program import Outcome, Program
 
@@ -45,20 +46,21 @@ class LocalModel:
     def __init__(self, setting: Setting, whole: Mask | None = None) -> None:
         """With `whole` entries, which get no anchor, the program is dense whatever its size."""
         self._setting = setting
-        self._must_be_dense = whole is not None
+        self._is_whole = whole is not None
         self._solver = Checked()
         size = setting.size
         typical = setting.gradient / size
-        self._money = float(np.median(setting.gradient * size))
+        self._money = money_of(setting.gradient, size)
         self._least_anchor = LOCAL.least_anchor * typical
         self._wanted = LOCAL.anchor * typical if whole is None else LOCAL.anchor * typical * ~whole
+        self._per_fading = setting.quantity / (LOCAL.fading * setting.price)
         self._per_force = size / self._money
         self._per_stiffness = size * self._per_force
         # What the last program was made of. A node's matrices seldom change, and then they are other objects.
         self._hessian = self._jacobian = self._rows = self._lower = self._upper = object()
 
     def _take_rows(self, jacobian: Matrix, rows: PrivateRows | None) -> None:
-        self._layout = layout = Layout(self._setting, jacobian, rows, dense=self._must_be_dense)
+        self._layout = layout = Layout(self._setting, jacobian, rows, dense=self._is_whole)
         self._floor = np.full(layout.private.stop, -np.inf)
         self._ceiling = -self._floor
         self._floor[layout.slacks] = 0.0
@@ -75,7 +77,7 @@ class LocalModel:
         if coupled.any():  # their diagonal says nothing of the flattest direction among them
             is_curved = is_definite(plus_diagonal(hessian, np.where(coupled, -self._wanted, 1.0)))
             curvature = np.where(coupled, is_curved * self._wanted, curvature)
-        self._lacking = self._wanted - curvature
+        self._flattest = curvature
         self._hessian = hessian
         in_units = scaled(hessian, self._per_force, self._setting.size)
         if self._layout.is_dense:
@@ -113,7 +115,7 @@ class LocalModel:
         floor = self._floor - here
         ceiling = self._ceiling - here
 
-        self._anchor = np.maximum(self._lacking - pull.spring, self._least_anchor)
+        self._anchor = self._anchors(pull)
         curvature = self._curvature.copy()
         slope, diagonal = np.zeros((2, layout.count))
         slope[:parts] = (point.gradient + pull.spring * x - pull.spring_force) * self._per_force
@@ -132,6 +134,14 @@ class LocalModel:
         values = curvature.reshape(-1) if layout.is_dense else curvature.data
         values[self._diagonal] = values[self._diagonal] * (1 + LOCAL.pivot) + diagonal
         return Program(curvature, slope, layout.matrix, floor, ceiling)
+
+    def _anchors(self, pull: Pull) -> Array:
+        wanted, least = self._wanted, self._least_anchor
+        if not self._is_whole and (share := min((pull.rho * self._per_fading).tolist())) < 1:
+            share = max(share, LOCAL.faintest)
+            wanted, least = share * wanted, share * least
+        anchors: Array = np.maximum(wanted - self._flattest - pull.spring, least)
+        return anchors
 
     def _slack_costs(self, raw: Array, rho: Array) -> tuple[Array, Array]:
         """Each slack's curvature and slope: it costs its penalty, and is anchored at the value that it has now."""

@@ -10,7 +10,11 @@ class AdmmTuning:
     lone_rho: float = 1e3
     """A node with no link uses this multiple of its first ρ, which makes its step the method of multipliers."""
     row_octaves: float = 20.0
-    """How far a row's ρ may go from its start. Between nodes that prices cannot move, it would go on for ever."""
+    """How far a row's ρ may rise from its start. Between nodes that prices cannot move, it would go on for ever."""
+    falling_octaves: float = 30.0
+    """How far it may fall. A tie-break that only just exceeds the tolerance needs most of this."""
+    guessed_octaves: float = 45.0
+    """How far it may rise from one node's own guess, which is far too low if its only cost is a tie-break."""
     part_octaves: float = 8.0
     """How far the ρ of an entry of x may go. Where a bound holds one end still, a wider range stalls the link."""
     shift: float = 6.0
@@ -30,6 +34,12 @@ class AdmmTuning:
     An outage can use up a node's patience, and leave it with a ρ that suited only the outage."""
     noise: float = 0.01
     """Residuals below this share of the tolerance, as on a slack row, say nothing of ρ and do not shift it."""
+    hurry: float = 8.0
+    """ρ falls this many times as fast once only a tie-break keeps prices apart. It has many octaves to go."""
+    hurry_until: float = 4.0
+    """The hurry ends at this multiple of the tie-break's curvature. Beyond it, ρ would overshoot and fling x about."""
+    hurry_trend: float = 0.1
+    """The least trend towards a lower ρ that starts a hurry. Without one, noise would."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +51,10 @@ class LocalTuning:
     The solver needs some curvature. A pull of 1e-2 slows choices between near-equal costs by half or more."""
     least_anchor: float = 1e-7
     """The pull on every other part, without which a cost that is curved only at this point could send x far off."""
+    fading: float = 1e-2
+    """Anchors shrink with any ρ that falls below this share of a typical one, or they would hold a tie-break back."""
+    faintest: float = 1e-5
+    """They shrink to this share at most. With less, rounding decides where a part goes."""
     pivot: float = 1e-10
     """This share of each diagonal entry is added to it, so that a very stiff row cannot make the Hessian singular."""
 

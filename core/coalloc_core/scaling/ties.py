@@ -6,19 +6,21 @@ its cost to the parts that it is tied to, and takes its size and gradient from t
 
 import numpy as np
 
-from coalloc.model.problem.coupled import Evaluation, Problem
-from coalloc_core.matrices import Entries
 from coalloc_core.models import Array, Mask
+from coalloc_core.scaling.sketch import Sketch
 
 HOPS = 8
 """An inner entry that is more private rows than this from any shared one keeps the sizes that its bounds give it."""
+TIE_BREAK = 1e-3
+"""A term of a cost that is this small beside the other forces on its part only breaks ties, and sets no scale."""
 
 
 class Ties:
-    def __init__(self, problem: Problem, start: Evaluation, in_shared_row: Mask) -> None:
-        self._rows = rows = Entries.of(start.jacobian[start.shared :])
-        self._start, self._equality = start, problem.all_equality[start.shared :]
-        self._unmet = problem.violations(start.all_excess)[start.shared :]
+    def __init__(self, sketch: Sketch) -> None:
+        self._sketch = sketch
+        self._rows = rows = sketch.private
+        self._unmet = np.maximum(sketch.least, -sketch.most).clip(min=0.0)
+        in_shared_row = sketch.shared.column_sums() > 0
         self._inner = ~in_shared_row & (rows.column_sums(rows.weight) > 0)
         # Where no part of a node is in a shared row, there is nobody to lend to or to take from.
         reached = in_shared_row
@@ -32,9 +34,10 @@ class Ties:
     def _column_means(self, terms: Array, counted: Mask) -> Array:
         return self._rows.column_sums(np.where(counted, terms, 0.0)) / np.maximum(self._rows.column_sums(counted), 1)
 
-    def costs(self, gradient: Array, curvature: Array) -> tuple[Array, Array]:
+    def costs(self) -> tuple[Array, Array]:
         """The gradient and the curvature, with the inner entries' moved to the other parts of their rows."""
         rows, inner = self._rows, self._inner
+        gradient, curvature = self._sketch.gradient, self._sketch.curvature
         lends = (inner & ((gradient != 0) | (curvature > 0)))[rows.column]
         price = self._row_means(-gradient[rows.column] / rows.value, lends)
         bend = self._row_means(curvature[rows.column] / rows.value**2, lends)
@@ -44,15 +47,18 @@ class Ties:
         return np.where(inner, 0.0, gradient + slope), np.where(inner, 0.0, curvature + borrowed)
 
     def demands(self) -> Array:
-        """How far each entry must move from the start for the private rows to hold, if all in a row move alike."""
+        """How far each entry must move from the start for the private rows to hold, if a row's terms all move alike."""
         rows = self._rows
-        direct = rows.column_most((self._unmet / rows.row_sums(rows.weight))[rows.row])
-        passed = rows.row_most(rows.weight * (direct * self._inner)[rows.column]) * self._equality
+        direct = rows.column_most((self._unmet / rows.row_sums())[rows.row] / rows.weight)
+        passed = rows.row_most(rows.weight * (direct * self._inner)[rows.column]) * (
+            self._sketch.least == self._sketch.most
+        )
         return np.where(direct > 0, direct, rows.column_most(passed[rows.row] / rows.weight))
 
-    def spread(self, size: Array, gradient: Array, width: Array, curvature: Array) -> tuple[Array, Array]:
+    def spread(self, size: Array, gradient: Array) -> tuple[Array, Array]:
         """Sizes and gradients, with those of the inner entries taken from the rest."""
-        rows, unknown, start = self._rows, self._inner, self._start
+        rows, unknown, start = self._rows, self._inner, self._sketch
+        width = start.upper - start.lower
         for _ in range(HOPS if unknown.any() else 0):
             known = ~unknown[rows.column]
             moved = rows.row_sums(known * rows.weight * size[rows.column])
@@ -61,10 +67,9 @@ class Ties:
             found = unknown & (rows.column_sums(told) > 0)
             reach = np.maximum(self._column_means(moved[rows.row] / rows.weight, told), 0.1 * np.abs(start.x))
             size = np.where(found, np.where(width > 0, np.minimum(reach, width), reach), size)
-            own = np.abs(start.gradient) + curvature * size
-            gradient = np.where(
-                found, np.where(own > 0, own, self._column_means(price[rows.row] * rows.weight, told)), gradient
-            )
+            own = np.abs(start.gradient) + start.curvature * size
+            passed_on = self._column_means(price[rows.row] * rows.weight, told)
+            gradient = np.where(found, np.where(own > TIE_BREAK * passed_on, own, passed_on), gradient)
             unknown = unknown & ~found
         return size, gradient
 
