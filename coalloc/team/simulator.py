@@ -158,7 +158,8 @@ class Simulator:
         """Run the nodes up to the next tick. Ticks are dense just after a change, when there is most to see."""
         least = max(self.observer.report_interval, TICK_PER_NODE * len(self.runners))
         pause = min(max(TICK_SPACING * (self.now - self._changed_at), least), LONGEST_TICK)
-        until = max(min(self.now + pause, self.observer.schedule.next_change, limit), self.now)
+        fault_at = self.observer.schedule.next_change  # which is in the past only while the observer is not ticked
+        until = max(min(self.now + pause, fault_at if fault_at > self.now else inf, limit), self.now)
         turns = self._turns
         while turns and turns[0][0] <= until:
             now, index = heapq.heappop(turns)
