@@ -1,15 +1,17 @@
 """Every adapter gives the same answer to the same program, in the same form."""
 
 import itertools
+import threading
+import time
 
 import cvxpy as cp
 import numpy as np
 import pytest
 from scipy import sparse
 
-from coalloc_core.solvers import daqp
+from coalloc_core.solvers.branching import Branching
 from coalloc_core.solvers.clarabel import InteriorPoint
-from coalloc_core.solvers.daqp import ActiveSet, TwoValued
+from coalloc_core.solvers.daqp import ActiveSet
 from coalloc_core.solvers.highs import Linear
 from coalloc_core.solvers.program import Outcome, Program
 
@@ -42,28 +44,44 @@ def test_a_program_with_no_solution_is_called_infeasible(solver):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_the_search_over_choices_matches_trying_every_one(seed):
+def test_branching_matches_trying_every_choice(seed):
     rng = np.random.default_rng(seed)
-    root = rng.normal(size=(6, 6)) * (rng.random(6) < 0.4)[:, None]
-    matrix, lower = rng.normal(size=(2, 6)) * (rng.random((2, 6)) < 0.6), -rng.random(6)
-    floor, ceiling = [-np.inf, rng.choice([-np.inf, -0.5])], [0.5, 0.5]
-    sides = (np.r_[lower, floor], np.r_[lower + 1, ceiling])
-    program = Program(root @ root.T + 1e-3 * np.eye(6), rng.normal(size=6), matrix, *sides, np.ones(6, bool))
+    root = rng.normal(size=(4, 4)) * (rng.random(4) < 0.5)[:, None]
+    matrix, spacing = rng.normal(size=(2, 4)) * (rng.random((2, 4)) < 0.7), rng.uniform(0.2, 1, 4)
+    floor, ceiling = [-np.inf, rng.choice([-np.inf, 0.3])], [0.5, 0.5]
+    sides = (np.r_[-2 * spacing, floor], np.r_[3 * spacing, ceiling])
+    program = Program(root @ root.T + 1e-3 * np.eye(4), rng.normal(size=4), matrix, *sides, np.ones(4, bool))
 
-    corners = [lower + bits for bits in itertools.product((0, 1), repeat=6)]
-    allowed = [cost(program, x) for x in corners if (floor <= matrix @ x).all() and (matrix @ x <= ceiling).all()]
-    found = TwoValued().solve(program).x
-    assert (found is not None) == bool(allowed)
+    points = spacing * list(itertools.product(range(-2, 4), repeat=4))
+    allowed = [cost(program, x) for x in points if (floor <= matrix @ x).all() and (matrix @ x <= ceiling).all()]
+    answer = Branching(spacing, 10_000).solve(program)
+    assert answer.outcome is (Outcome.SOLVED if allowed else Outcome.INFEASIBLE)
     if allowed:
-        assert cost(program, found) == pytest.approx(min(allowed), abs=1e-5)
+        assert cost(program, answer.x) == pytest.approx(min(allowed), abs=1e-8)
 
 
-def test_a_search_that_would_take_hours_ends_with_a_good_answer(monkeypatch):
-    monkeypatch.setattr(daqp, "SEARCH_SECONDS", 1.0)  # so that a busy machine still finds one
-    rng = np.random.default_rng(0)
-    weights = rng.uniform(5, 25, (3, 80))
-    room, gain = weights.sum(axis=1) / 2, weights.sum(axis=0) / 40
-    sides = (np.r_[np.zeros(80), [-np.inf] * 3], np.r_[np.ones(80), room])
-    found = TwoValued().solve(Program(1e-5 * np.eye(80), -gain, weights, *sides, np.ones(80, bool))).x
-    assert abs(found - found.round()).max() < 1e-6 and (weights @ found <= room + 1e-6).all()
-    assert gain @ found > 0.9 * gain.sum() / 2  # no choice can gain more than half of the total
+def hard_knapsack():
+    weights = np.random.default_rng(0).uniform(5, 25, (3, 50))
+    sides = (np.r_[np.zeros(50), [-np.inf] * 3], np.r_[np.ones(50), weights.sum(axis=1) / 2])
+    return Program(None, -weights.sum(axis=0) / 40, weights, *sides, np.ones(50, bool))
+
+
+@pytest.mark.parametrize("curved", [False, True])
+def test_a_search_that_would_take_hours_ends_with_a_good_answer_and_always_the_same(curved):
+    program = hard_knapsack()._replace(hessian=1e-3 * np.eye(50) if curved else None)
+    solver = Branching(np.ones(50), 300) if curved else Linear(branches=50)
+    first, again = solver.solve(program), solver.solve(program)
+    assert first.outcome is Outcome.STOPPED and first.x.tolist() == again.x.tolist()
+    assert abs(first.x - first.x.round()).max() < 1e-6 and (program.matrix @ first.x <= program.upper[50:] + 1e-6).all()
+    assert program.gradient @ first.x < 0.9 * program.gradient.sum() / 2  # no choice gains more than half of the total
+
+
+def test_other_threads_go_on_while_highs_searches():
+    stop = threading.Event()
+    search = threading.Thread(target=Linear(seconds=20, interrupted=stop.is_set).solve, args=[hard_knapsack()])
+    search.start()
+    for _ in range(20):
+        time.sleep(0.01)
+    assert search.is_alive()
+    stop.set()
+    search.join()

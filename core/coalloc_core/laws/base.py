@@ -8,7 +8,7 @@ import numpy as np
 
 from coalloc_core.configuration import Configuration
 from coalloc_core.heard import Heard
-from coalloc_core.models import Array, array
+from coalloc_core.models import Array, Places, array
 from coalloc_core.scaling.alone import guess_scales
 from coalloc_core.snapshot import Snapshot
 
@@ -123,7 +123,7 @@ class Setting:
         """Per row: a price that is no sign of trouble. One that climbs to a penalty will stop there."""
         return array(np.maximum(self.price, np.where(np.isfinite(self.most_price), self.most_price, 0.0)))
 
-    def row_costs(self, raw: Array, rho: Array) -> Array:
-        """What each row adds to `admm`'s local objective, whose slope in the use is Π(raw), for raw = m + ρ·use."""
-        lam = self.project(raw)
+    def row_costs(self, raw: Array, rho: Array, rows: Places | slice = slice(None)) -> Array:
+        """What each of `rows` adds to `admm`'s local objective, whose slope in the use is Π(raw = m + ρ·use)."""
+        lam = np.minimum(np.maximum(raw, self.least_price[rows]), self.most_price[rows])
         return array(lam * (raw - lam / 2) / rho)

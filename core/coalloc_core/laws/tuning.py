@@ -57,6 +57,13 @@ class LocalTuning:
     """They shrink to this share at most. With less, rounding decides where a part goes."""
     pivot: float = 1e-10
     """This share of each diagonal entry is added to it, so that a very stiff row cannot make the Hessian singular."""
+    linear_branches: int = 200
+    """The most branches of HiGHS in one step with whole numbers. A limit in seconds would differ between machines."""
+    curved_branches: int = 300
+    """The same for a step that is not linear. The next step begins with the best that this one found."""
+    straight: float = 1e-3
+    """The curvature that is left on a binary part, since DAQP needs some. With 1e-5, rounding makes it take sound
+    branches for infeasible, and one step in a hundred is wrong."""
 
 
 @dataclass(frozen=True)

@@ -1,99 +1,164 @@
-"""`admm`'s local minimisation with the node's whole numbers, by DAQP's branch and bound.
+"""`admm`'s local minimisation with the node's whole numbers, by the quickest exact method that suits the step.
 
-Each whole part chooses between two neighbouring values. Between those its own curvature, and the penalty of any row
-that it alone touches, are exactly a straight line, which keeps the search tree small.
+    a decision diagram    every part is whole, and the diagram of the private rows is small
+    HiGHS                 the step is linear, as it is in any binary part that shares no row with another
+    branch and bound      any other step
+
+A part's own cost and the penalties of the rows that it alone touches depend on that part only. Between the two values
+of a binary part they can therefore be replaced by a straight line, with no error. The two searches are limited by
+their work and never by a clock, so that a seed gives the same result on every machine.
 """
+
+from functools import cached_property
 
 import numpy as np
 
 from coalloc_core.laws.base import Setting
 from coalloc_core.laws.local_model import LocalModel, Pull
 from coalloc_core.laws.subproblem import Solution
-from coalloc_core.local import Point, breach
-from coalloc_core.matrices import dense
-from coalloc_core.models import Array, Mask
-from coalloc_core.solvers.daqp import TwoValued
-from coalloc_core.solvers.program import Program
+from coalloc_core.laws.tuning import LOCAL
+from coalloc_core.local import PrivateRows, breach
+from coalloc_core.matrices import dense, scaled
+from coalloc_core.models import Array, Mask, Places, array
+from coalloc_core.solvers.branching import Branching
+from coalloc_core.solvers.diagram import MOST_SUMS, Diagram
+from coalloc_core.solvers.program import Program, Solver
 
-FLAT = 1e-3
-"""The curvature that is left on a straightened part, since the solver needs some. With 1e-5, rounding makes it
-take sound branches for infeasible, and one step in a hundred is wrong."""
-FEW = 3
-"""Up to this many parts with more than two values are searched over a window, and not only rounded up or down."""
-WINDOW_BITS = 4
+HELD = 1e-7
+"""An answer of HiGHS is used if it breaks no private row by more than this share of the row's terms."""
 
 
 class WholeStep:
     def __init__(self, setting: Setting) -> None:
         problem = setting.problem
         assert problem.integer is not None and problem.constant_hessian is not None
-        self._setting, self._whole, self._hessian = setting, problem.integer, problem.constant_hessian
-        self._general = self._whole & (problem.upper - problem.lower > 1.5)
-        jacobian = dense(problem.at(setting.start).jacobian)
-        lone = (np.count_nonzero(jacobian, axis=1) == 1) & jacobian[:, self._whole].any(axis=1)
-        self._lone, self._others = jacobian * lone[:, None], jacobian * ~lone[:, None]
-        self._full, self._reduced = LocalModel(setting, self._whole), LocalModel(setting, self._whole)
+        self._setting = setting
+        self._whole = problem.integer
+        self._hessian = problem.constant_hessian
+        self._curvature = self._hessian.diagonal()
+        self._coupled = (self._hessian != 0).sum(axis=1) > (self._curvature != 0)
+        self._origin = problem.at(np.zeros(len(setting.start)))
+        self._rows = problem.private_rows(self._origin.x)
+        self._jacobian = dense(self._origin.jacobian)
+        self._lower, self._upper = self._whole_bounds(problem.lower, problem.upper)
+        self._binary = self._whole & (self._upper - self._lower <= 1)
+        self._ends = np.where(self._binary, self._lower, 0.0) + np.array([[0.0], [1.0]])
+        """The two values of each binary part, and 0 and 1 for any other. Slopes are measured between them."""
+
+        terms = np.count_nonzero(self._jacobian, axis=1)
+        self._lone = np.flatnonzero(terms == 1)
+        """The shared rows that one part alone touches."""
+        self._owner = self._jacobian[self._lone].nonzero()[1]
+        self._coefficient = self._jacobian[self._lone, self._owner]
+        self._joint = np.flatnonzero(terms > 1)
+        """The shared rows that several parts touch."""
+        self._straight = self._binary & ~self._coupled & ~self._jacobian[self._joint].any(axis=0)
+        self._flat = (self._curvature == 0) & ~self._jacobian.any(axis=0)
+
+    def _whole_bounds(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        whole = self._whole
+        return np.where(whole, np.ceil(lower - 1e-9), lower), np.where(whole, np.floor(upper + 1e-9), upper)
 
     def solve(self, x: Array, pull: Pull, lower: Array, upper: Array) -> Solution:
-        """If the search finds nothing in time, x stays as it is."""
+        """If nothing is found, x moves only as far as the bounds make it, and the residual says what it breaks."""
         setting, whole = self._setting, self._whole
-        lower, upper = np.where(whole, np.ceil(lower - 1e-9), lower), np.where(whole, np.floor(upper + 1e-9), upper)
-        point, low, found = setting.problem.at(x), lower, None
-        if self._general.any():
-            relaxed = self._full.minimise(point, self._hessian, pull, lower, upper).x
-            low = np.where(self._general, np.clip(np.floor(relaxed), lower, np.maximum(upper - 1, lower)), lower)
-        if not 0 < self._general.sum() <= FEW:
-            found = self._between(point, pull, low, np.where(whole, np.minimum(low + 1, upper), upper))
-        if found is None and self._general.any():
-            found = self._within_window(point, pull, np.maximum(low + 1 - 2 ** (WINDOW_BITS - 1), lower), lower, upper)
+        lower, upper = self._whole_bounds(lower, upper)
+        x = x.clip(lower, upper)
+        if self._diagram is not None:
+            found = self._by_diagram(*self._diagram, pull, lower, upper)
+        elif self._straight.all(where=~self._flat | (pull.spring > 0)):
+            found = self._by_highs(x, pull, lower, upper)
+        else:
+            found = self._by_branching(x, pull, lower, upper)
         if found is not None:
-            new = np.clip(x + found[: len(x)] * setting.size, lower, upper)
-            x = np.where(whole, new.round() + 0.0, new)
-        use = point.use + point.jacobian @ (x - point.x)
-        residual = max(breach(setting.problem.private_rows(x), x, setting.size), np.abs(x - x.round())[whole].max())
+            x = np.where(whole, found.round() + 0.0, found).clip(lower, upper)
+        use = self._origin.use + self._jacobian.dot(x)
+        residual = max(breach(self._rows, x, setting.size), np.abs(x - x.round())[whole].max())
         return Solution(x, setting.project(pull.price + pull.rho * use), use, residual)
 
-    def _between(self, point: Point, pull: Pull, low: Array, high: Array) -> Array | None:
-        raw = pull.price + pull.rho * (point.use + self._lone @ np.where(self._whole, low - point.x, 0.0))
-        at_low = self._setting.row_costs(raw, pull.rho)
-        at_high = self._setting.row_costs(raw + pull.rho * self._lone.sum(axis=1), pull.rho)
-        secant = (at_high - at_low) @ (self._lone != 0)
-        point = point._replace(gradient=point.gradient + secant, jacobian=self._others)
-        program = self._reduced.program(point, self._hessian, pull, low, high)
-        choices = np.zeros(len(program.gradient), bool)
-        choices[: len(low)] = self._whole & (low < high)
-        return TwoValued().solve(_straightened(program, choices)).x
+    def _own_costs(self, values: Array, pull: Pull) -> Array:
+        """What each part costs by itself at each of some `values`, which have a column for each part."""
+        costs = values * (self._origin.gradient - pull.spring_force + (self._curvature + pull.spring) / 2 * values)
+        penalties = self._row_costs(self._lone, values[:, self._owner] * self._coefficient, pull)
+        np.add.at(costs.T, self._owner, penalties.T)
+        return array(costs)
 
-    def _within_window(self, point: Point, pull: Pull, base: Array, lower: Array, upper: Array) -> Array | None:
-        """Each part with more than two values is `base` plus a number written in bits."""
-        size, general = self._setting.size, np.flatnonzero(self._general)
-        hessian, gradient, matrix, floor, ceiling, *_ = self._full.program(point, self._hessian, pull, lower, upper)
-        count, bits = len(gradient), WINDOW_BITS * len(general)
-        sums = np.hstack(
-            (
-                np.eye(count)[general] * size[general, None],
-                -np.kron(np.eye(len(general)), 2.0 ** np.arange(WINDOW_BITS)[::-1]),
-            )
-        )
-        level = (base - point.x)[general]
+    def _row_costs(self, rows: Places, sums: Array, pull: Pull) -> Array:
+        rho = pull.rho[rows]
+        return self._setting.row_costs(pull.price[rows] + rho * (self._origin.use[rows] + sums), rho, rows)
+
+    @cached_property
+    def _diagram(self) -> tuple[Diagram, Array] | None:
+        """With the values that it chooses among. It is built in the first step, which may run in a thread."""
+        width = self._upper - self._lower
+        cells = (width.max() + 1) * (len(width) + len(self._lone))
+        if width.any(where=~self._whole) or self._coupled.any() or not 0 < cells <= MOST_SUMS:
+            return None
+        values = np.minimum(self._lower + np.arange(width.max() + 1)[:, None], self._upper)
+        diagram = Diagram.of(values, self._rows, self._jacobian[self._joint])
+        return None if diagram is None else (diagram, values)
+
+    def _by_diagram(self, diagram: Diagram, values: Array, pull: Pull, lower: Array, upper: Array) -> Array | None:
+        costs = np.where((lower <= values) & (values <= upper), self._own_costs(values, pull), np.inf)
+        picks = diagram.cheapest(costs, self._row_costs(self._joint, diagram.sums, pull).sum(axis=1))
+        return None if picks is None else array(values[picks, np.arange(len(picks))])
+
+    @cached_property
+    def _highs(self) -> Solver:
+        from coalloc_core.solvers.highs import Linear  # a node that never needs HiGHS does not pay for its import
+
+        return Linear(branches=LOCAL.linear_branches)
+
+    def _by_highs(self, x: Array, pull: Pull, lower: Array, upper: Array) -> Array | None:
+        setting = self._setting
+        at_low, at_high = self._own_costs(self._ends, pull)
+        unit = np.where(self._whole, 1.0, setting.size)
+        rows = self._rows or PrivateRows(np.zeros((0, len(x))), np.zeros(0), np.zeros(0))
+        row_unit = rows.units(unit)
         program = Program(
-            np.pad(dense(hessian), (0, bits)),
-            np.pad(gradient, (0, bits)),
-            np.vstack((np.pad(matrix, ((0, 0), (0, bits))), sums)),
-            np.concatenate((floor[:count], np.zeros(bits), floor[count:], level)),
-            np.concatenate((ceiling[:count], np.ones(bits), ceiling[count:], level)),
+            None,
+            (at_high - at_low) * unit / np.median(setting.gradient * unit),
+            scaled(rows.matrix, 1 / row_unit, unit),
+            np.append(lower / unit, rows.lower / row_unit),
+            np.append(upper / unit, rows.upper / row_unit),
+            self._whole,
         )
-        choices = np.arange(count + bits) >= count
-        choices[: len(size)] = self._whole & ~self._general & (lower < upper)
-        return TwoValued().solve(_straightened(program, choices)).x
+        answer = self._highs.solve(program)
+        if answer.x is not None:
+            found = np.where(self._whole, answer.x.round(), answer.x * unit)
+            if breach(self._rows, found, setting.size) <= HELD:
+                return found
+        # HiGHS loses small terms beside a big one, so it is not believed when it finds nothing.
+        return self._by_branching(x, pull, lower, upper)
+
+    @cached_property
+    def _model(self) -> tuple[LocalModel, Array]:
+        """With its Jacobian, which lacks the rows that a binary part alone touches."""
+        jacobian = self._jacobian.copy()
+        jacobian[self._lone[self._binary[self._owner]]] = 0.0
+        return LocalModel(self._setting, self._whole), jacobian
+
+    def _by_branching(self, x: Array, pull: Pull, lower: Array, upper: Array) -> Array | None:
+        setting, (model, jacobian) = self._setting, self._model
+        x = np.where(self._whole, x.round(), x)
+        point = setting.problem.at(x)
+        at_low, at_high = self._row_costs(self._lone, self._ends[:, self._owner] * self._coefficient, pull)
+        secant = self._binary * np.bincount(self._owner, at_high - at_low, len(x))
+        point = point._replace(gradient=point.gradient + secant, jacobian=jacobian)
+        program = model.program(point, self._hessian, pull, lower, upper)
+        added = (0, len(program.gradient) - len(x))
+        program = _straightened(program, np.pad(self._binary & (lower < upper), added))
+        solver = Branching(np.pad(1 / setting.size, added), LOCAL.curved_branches)
+        move = solver.solve(program._replace(whole=np.pad(self._whole, added))).x
+        return None if move is None else array(x + move[: len(x)] * setting.size)
 
 
-def _straightened(program: Program, choices: Mask) -> Program:
-    """At either of its two values a and b, d² equals (a + b)·d less a constant."""
+def _straightened(program: Program, binary: Mask) -> Program:
+    """At either of its two values a and b, d² equals (a + b)·d less a constant. A straight cost has a tighter bound."""
     hessian, gradient = dense(program.hessian), program.gradient.copy()
-    alone = np.flatnonzero(choices & (np.count_nonzero(hessian, axis=1) <= 1))
+    alone = np.flatnonzero(binary & (np.count_nonzero(hessian, axis=1) <= 1))
     width = program.upper[alone] - program.lower[alone]
-    spare = hessian[alone, alone] - FLAT / width**2
+    spare = hessian[alone, alone] - LOCAL.straight / width**2
     hessian[alone, alone] -= spare
     gradient[alone] += spare * (program.lower[alone] + program.upper[alone]) / 2
-    return program._replace(gradient=gradient, whole=choices)
+    return program._replace(gradient=gradient)

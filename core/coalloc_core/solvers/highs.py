@@ -31,12 +31,14 @@ class Linear:
         """A search over whole numbers ends at a relative `gap`, after so many `branches`, or once `interrupted`."""
         self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         self._highs.silent()
-        options = {
+        options: dict[str, float | str] = {
             "time_limit": seconds,
             "mip_max_nodes": branches,
             "mip_rel_gap": gap,
             "mip_abs_gap": 0.0,
             "mip_feasibility_tolerance": WHOLE_FEASIBILITY,
+            "mip_heuristic_run_feasibility_jump": False,  # it takes most of the time of a small search
+            "parallel": "off",
         }
         for option, value in options.items():
             self._highs.setOptionValue(option, value)
