@@ -1,9 +1,12 @@
 """The promises to stations, checked from the allocation messages and the scenario alone."""
 
+from itertools import repeat
+
 import numpy as np
 
-from coalloc.model.scenario.editing import with_agent
+import coalloc
 from coalloc_agents.statement.names import Names
+from coalloc_core.timeline import by_name, rekeyed
 from simulated import change
 
 GUARDED, CURRENT = 5, 50
@@ -38,6 +41,30 @@ class Promises:
         self.retired = (self.retired | set(retire)) - set(rejoin)
         self._retiring = self._retiring or bool(retire)
 
+    def become(self, scenario, limits, retired):
+        """The team has other rows or members. A row that is new binds once the change has returned."""
+        old, rows = self.scenario, scenario.row_names.all
+        self.limits = np.array([limits.get(row.name, row.limit) for row in scenario.rows])
+        if scenario.clock and scenario.clock.rolling:
+            self.limits = self._by_hour(rows, scenario.present, self.limits)
+
+        def carried(values, fill):
+            return np.array(by_name(list(values), old.row_names.all, rows, fill))
+
+        self._may_draw = np.maximum(carried(self._may_draw, repeat(np.inf)), self.limits)
+        self._may_meet = [*(carried(earlier, self.limits) for earlier in self._may_meet), self.limits]
+        for told in (self.told, self._drawn):
+            for name in told.keys() & scenario.members.keys():
+                told[name] = np.array(
+                    rekeyed(told[name].tolist(), old.members[name].parts, scenario.members[name].parts)
+                )
+        for by_node in (self.told, self._drawn, self.states):
+            for name in by_node.keys() - scenario.members.keys():
+                del by_node[name]
+        self.scenario, self.retired = scenario, set(retired)
+        if rows != old.row_names.all or self.limits.tolist() != self._may_meet[0].tolist():
+            self._retiring = True
+
     def returned(self, may_draw=None):
         """`set` has returned. `may_draw` is what it said of the nodes that are away."""
         allowed = np.maximum(self.limits, 0.0 if may_draw is None else np.maximum(may_draw, 0.0))
@@ -55,7 +82,9 @@ class Promises:
             self.broke(f"{name} contradicts itself: {message}")
         if message["serial"]:
             amounts = np.array(message.get("x") or message["y"])
-            self.told[name] = self._by_hour(message, amounts)
+            parts, is_rolling = message["parts"], message.get("clock", {}).get("rolling")
+            by_hour = self._by_hour(parts, message["step"], amounts) if is_rolling else amounts
+            self.told[name] = np.array(rekeyed(by_hour.tolist(), parts, self.scenario.members[name].parts))
             self._drawn[name] = self.told[name] if drawn is None else np.maximum(self.told[name], drawn)
             if any(
                 most is not None and amount > most
@@ -66,12 +95,11 @@ class Promises:
                 self.broke(f"promise 4: {name} is retired, and is told {amounts}")
         self.check()
 
-    def _by_hour(self, message, amounts):
+    def _by_hour(self, names, step, amounts):
         """On a rolling clock each step is put where the scenario's lists have it, so that all nodes' steps line up."""
         amounts = amounts.copy()
-        if message.get("clock", {}).get("rolling"):
-            for places in Names(message["parts"]).series.values():
-                amounts[places] = np.roll(amounts[places], message["step"])
+        for places in Names(names).series.values():
+            amounts[places] = np.roll(amounts[places], step)
         return amounts
 
     def _uses(self, amounts):
@@ -115,6 +143,7 @@ class Stations(Promises):
         self._team, self._confirming = team, confirming
         self._seen, self._unacted = {}, {}
         self._interrupted = self._asking = False
+        self._roster = team.observer.staffing.scenario
         team.on_turn = self._after_turn
 
     def set(self, limits=None, retire=(), rejoin=()):
@@ -124,11 +153,30 @@ class Stations(Promises):
 
     def join(self, name, statement, links):
         self._team.join(name, statement, links)
-        self.scenario = with_agent(self.scenario, name, statement, links)
+        self._follow_the_roster()
+
+    def leave(self, name):
+        self.ask_for({}, retire=[name])
+        self._asking = True
+        self._team.restructure({"op": "leave", "name": name})
+        self._follow_the_roster()
+
+    def apply(self, data):
+        self._retiring = self._asking = True
+        self._team.restructure({"op": "apply", "scenario": coalloc.load(data).data})
+        self._follow_the_roster()
+
+    def _follow_the_roster(self):
+        observer = self._team.observer
+        if observer.staffing.scenario is not self._roster:
+            self._roster = observer.staffing.scenario
+            self.become(self._roster, observer.plan.limits, observer.plan.retired)
+            self._unacted = {name: one for name, one in self._unacted.items() if name in self.scenario.members}
 
     def _after_turn(self, runner):
         name, headline = runner.brief.name, runner.headline
-        if self._is_silent(name) or self._seen.get(name) == (runner, headline):
+        self._follow_the_roster()
+        if name not in self.scenario.members or self._is_silent(name) or self._seen.get(name) == (runner, headline):
             return False
         self._seen[name] = (runner, headline)
         message, before = runner.allocation(), self.told.get(name)
@@ -153,6 +201,7 @@ class Stations(Promises):
 
     def tick(self):
         team, observer = self._team, self._team.observer
+        self._follow_the_roster()
         for name, (since, serial, _) in list(self._unacted.items()):
             told = team.runner(name).handover.told
             if team.now > since + 0.02 and told and told.serial == serial and not self._is_silent(name):

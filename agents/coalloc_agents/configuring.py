@@ -19,19 +19,24 @@ def first_orders(brief: Brief) -> Orders:
 
 
 def configure(
-    brief: Brief, problem: StatedProblem, orders: Orders | None = None, step: int = 0, last: Configuration | None = None
+    brief: Brief,
+    problem: StatedProblem,
+    orders: Orders | None = None,
+    last: Configuration | None = None,
+    *,
+    step: int = 0,
 ) -> Configuration:
     """The version is that of the `last` configuration, unless the node's problem differs from that one's."""
     given = orders or first_orders(brief)
-    joined = [Neighbour(name, rows=given.joined_rows.get(name)) for name in given.joined]
-    links = {link.name: link for link in (*brief.neighbours, *joined)}
+    links = {link.name: link for link in brief.neighbours}
+    links |= {name: Neighbour(name) for name in given.joined if name not in links}
     scales = brief.scales
     scales = replace(scales, diameter=given.diameter or scales.diameter, nodes=given.nodes or scales.nodes)
     equality, statement = np.array(brief.equality), problem.statement
     direction = np.where(equality, -1.0, 1.0) * brief.signs
     parts = slice(len(statement.names))
     clock = brief.clock
-    rows, briefed, ordered = (keys_of(brief.rows, clock, then) for then in (step, brief.step, given.step))
+    rows, briefed, ordered = (keys_of(brief.rows, clock, then, brief.born) for then in (step, brief.step, given.step))
     penalty = array(rekeyed([np.inf if one is None else one for one in brief.penalty], briefed, rows) or np.inf)
     guarded = array(rekeyed(brief.guarded, briefed, rows)) > 0 if brief.guarded else direction > 0
     past = np.array([end is not None and end <= step for end in given.ends or brief.ends or [None] * len(rows)])
@@ -55,6 +60,7 @@ def configure(
         share=array(rekeyed(given.share, ordered, rows)),
         links=links,
         retired_links=frozenset(given.retired),
+        revision=brief.revision,
         grace=brief.grace,
         parts=Parts(
             keys_of(statement.names.all, clock, step),

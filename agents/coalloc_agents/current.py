@@ -1,5 +1,6 @@
 """A node's brief as it stands now: with its station's updates and reports, and with the steps that have passed."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from coalloc_agents.configuring import configure
 from coalloc_agents.role import Role
 from coalloc_agents.statement import facts
+from coalloc_agents.statement.amending import amended, merged
 from coalloc_agents.statement.changes import checked_update, restated
 from coalloc_agents.statement.compiler import Statement, compile_statement
 from coalloc_agents.statement.conflict import LOOSEN, conflict
@@ -31,35 +33,76 @@ Data = dict[str, Any]
 
 class CurrentBrief:
     def __init__(self, brief: Brief, role: Role, store: Store) -> None:
-        self._first = brief
+        self._own = brief
+        """The one that the node was started with, which has its login and any statement of its owner's."""
         self._role = role
         self._store = store
-        self.brief = self._with(_merged(brief.statement, store.kept.changes)) if store.kept.changes else brief
+        self._given = brief if store.kept.brief is None else self._completed(store.kept.brief)
+        """The latest from the operator. The state file's changes are to its statement."""
+        role.take_up(self._given)
+        self.brief = (
+            self._with(merged(self._given.statement, store.kept.changes))
+            if store.kept.updated or store.kept.brief
+            else brief
+        )
         self.problem = role.problem(self.brief)
+
+    def _completed(self, brief: Brief) -> Brief:
+        own = self._own
+        brief = replace(brief, run=own.run, login=own.login, patience=own.patience, grace=own.grace)
+        return replace(brief, statement=own.statement, confirm=own.confirm or brief.confirm) if own.private else brief
+
+    def take_up(self, brief: Brief, planned: Array | None, now: float, **fields: Any) -> None:
+        """Go on with the operator's new brief, and save it with these fields. Raises InputError."""
+        if self.brief.clock is not None and brief.step > self.step:
+            self.pass_steps(brief.step, planned, now)
+        before, step = self._given, self.step
+        given = self._completed(brief)
+        moved = step if given.clock is not None and given.clock.rolling else 0
+        edited = {
+            key: max(moved - then, 0) for key, (revision, then) in given.edited.items() if revision > before.revision
+        }
+        statement = amended(self.problem.statement, given.statement, edited, Names(given.rows, "row"))
+        self._role.take_up(given)
+        try:
+            self._given = given
+            current = self._with(statement)
+        except Exception as error:  # a plugin can raise anything, or be missing here
+            self._given = before
+            self._role.take_up(before)
+            raise InputError(f"it cannot take up its new brief ({str(error)[:200]})") from None
+        is_news = self._changes_in(statement) != self._store.kept.changes
+        self._adopt(current, now if is_news else None, or_nothing=False, brief=brief, step=step, **fields)
 
     @property
     def step(self) -> int:
-        return max(self._store.kept.step, self._first.step)
+        return max(self._store.kept.step, self._given.step)
 
     def refresh(self) -> None:
         """The role has learned or forgotten something."""
         self.problem = self._role.problem(self.brief)
 
     def _with(self, statement: Data) -> Brief:
-        return restated(self._first, statement, self._role.find_start, Source())[0]
+        return restated(self._given, statement, self._role.find_start, Source())[0]
 
     def _compiled(self, statement: Data) -> Statement:
-        rows = Names(self._first.rows, "row")
-        return compile_statement(statement, rows, Source(), human=self._first.role == "proxy")
+        rows = Names(self._given.rows, "row")
+        return compile_statement(statement, rows, Source(), human=self._given.role == "proxy")
 
-    def _adopt(self, brief: Brief, now: float, *, or_nothing: bool, **fields: Any) -> None:
-        first, kept = self._first.statement, self._store.kept
-        differing = {key for key in first | brief.statement if first.get(key) != brief.statement.get(key)}
-        changes = {key: brief.statement.get(key) for key in sorted(differing | kept.changes.keys())}
-        updated = max(int(now * 1e6), kept.updated + 1)
-        if not self._store.keep(changes=changes, updated=updated, or_nothing=or_nothing, **fields) and or_nothing:
+    def _changes_in(self, statement: Data) -> Data:
+        given = self._given.statement
+        return {key: statement.get(key) for key in given | statement if given.get(key) != statement.get(key)}
+
+    def _adopt(self, current: Brief, now: float | None, *, or_nothing: bool, **fields: Any) -> None:
+        """With `now`, the observer will fetch the changes."""
+        updated = self._store.kept.updated
+        fields |= {"updated": updated if now is None else max(int(now * 1e6), updated + 1)}
+        if (
+            not self._store.keep(changes=self._changes_in(current.statement), or_nothing=or_nothing, **fields)
+            and or_nothing
+        ):
             raise self._unsaved()
-        self.brief = brief
+        self.brief = current
         self.refresh()
 
     def _unsaved(self) -> InputError:
@@ -68,14 +111,14 @@ class CurrentBrief:
 
     def update(self, keys: Data, now: float) -> None:
         """Replace these keys of the statement. Raises InputError, and then nothing has changed."""
-        statement = _merged(self.brief.statement, checked_update(keys, self.brief))
+        statement = merged(self.brief.statement, checked_update(keys, self.brief))
         if "contributes" in keys and "history" in statement:  # its sums begin anew
             statement = _with_history(statement, committed=None)
         try:
             brief = self._with(statement)
             if cause := conflict(self._compiled(statement)):
                 raise InputError(cause, remedy=LOOSEN)
-            configuration = configure(brief, self._role.problem(brief), self._store.kept.orders, self.step)
+            configuration = configure(brief, self._role.problem(brief), self._store.kept.orders, step=self.step)
             cause = refusal(configuration)
         except InputError:
             raise
@@ -87,7 +130,7 @@ class CurrentBrief:
         self._adopt(brief, now, or_nothing=True)
 
     def _setting(self) -> Setting:
-        return Setting(configure(self.brief, self.problem, self._store.kept.orders, self.step))
+        return Setting(configure(self.brief, self.problem, self._store.kept.orders, step=self.step))
 
     def report(self, done: Any, now: float) -> None:
         """Take what was really done. A series' amount counts once the step has passed. Raises InputError."""
@@ -119,7 +162,7 @@ class CurrentBrief:
             if clock.rolling:
                 tiring = statement.get("fatigue")
                 fatigue = float(fatigue_levels(tiring, stated.names, amounts)[0]) if tiring else 0.0
-                statement = rolled(statement, stated.names, Names(self._first.rows, "row"), passed, fatigue)
+                statement = rolled(statement, stated.names, Names(self._given.rows, "row"), passed, fatigue)
                 amounts = _idle_at_the_end(amounts, stated)
             else:
                 statement = _with_facts(statement, {f"{series}@{place}": done for series, done in passed.items()})
@@ -151,13 +194,9 @@ def _idle_at_the_end(amounts: Array, stated: Statement) -> Array:
     return later
 
 
-def _merged(statement: Data, changes: Data) -> Data:
-    return {key: value for key, value in (statement | changes).items() if value is not None}
-
-
 def _with_history(statement: Data, **keys: Any) -> Data:
     history = {key: value for key, value in ((statement.get("history") or {}) | keys).items() if value}
-    return _merged(statement, {"history": history or None})
+    return merged(statement, {"history": history or None})
 
 
 def _with_facts(statement: Data, done: dict[str, float]) -> Data:

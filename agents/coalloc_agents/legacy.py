@@ -22,7 +22,7 @@ def brief_in_version_1(brief: Brief) -> dict[str, Any]:
     """The keys that turn a brief into one of version 1, or none if a node that reads only that would misread it."""
     if brief.whole or brief.penalty or brief.scales.rough or brief.private or "steps" in (brief.response or {}):
         return {}
-    if brief.scales.scope or brief.clock:
+    if brief.scales.scope or brief.clock or any(brief.born):
         return {}
     statement = statement_of(brief)
     cost = statement.cost

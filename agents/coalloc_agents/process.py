@@ -43,13 +43,11 @@ class NodeProcess:
         self._runner = NodeRunner(brief, role, store, clock(), lambda _: time.time())
         self._log = structlog.get_logger().bind(node=brief.name)
         self._topics = topics = Topics(brief.run)
-        self._inbound = {topics.link(peer.name, brief.name): peer.name for peer in brief.neighbours}
-        self._outbound = {peer.name: topics.link(brief.name, peer.name) for peer in brief.neighbours}
+        self._map_links()
         self._control, self._update = topics.control(brief.name), topics.update(brief.name)
         wanted = [*self._inbound, self._control, *([topics.observation(brief.name)] if brief.learning else [])]
         self._session = Session(brief.login, wanted, self._take, on_drained=self._work, on_change=self._connection)
         self._session.subscribe([self._update])  # a broker that was set up before stations existed may refuse it
-        self._link_joiners()
         self._loop = asyncio.get_running_loop()
         self._ended: asyncio.Future[None] = self._loop.create_future()
         self._timer: asyncio.Handle | None = None
@@ -86,13 +84,19 @@ class NodeProcess:
         else:
             self._log.warning("trying the broker again", cause=str(error))
 
-    def _link_joiners(self) -> None:
-        name = self._runner.brief.name
-        for peer in self._runner.orders.joined:
-            if peer not in self._outbound:
-                inbound, self._outbound[peer] = self._topics.link(peer, name), self._topics.link(name, peer)
-                self._inbound[inbound] = peer
-                self._session.subscribe([inbound])
+    def _map_links(self) -> None:
+        name, peers = self._runner.brief.name, self._runner.configuration.links
+        self._inbound = {self._topics.link(peer, name): peer for peer in peers}
+        self._outbound = {peer: self._topics.link(name, peer) for peer in peers}
+
+    def _follow_links(self) -> None:
+        """Orders can bring links, and close them."""
+        if self._outbound.keys() != self._runner.configuration.links.keys():
+            before = self._inbound
+            self._map_links()
+            self._session.unsubscribe(before.keys() - self._inbound.keys())
+            self._session.subscribe(self._inbound)
+            self._link_states = {peer: state for peer, state in self._link_states.items() if peer in self._outbound}
 
     def _take(self, topic: str, payload: bytes) -> None:
         runner, sender = self._runner, self._inbound.get(topic)
@@ -100,10 +104,10 @@ class NodeProcess:
             runner.receive(sender, payload, clock())
         elif topic == self._control:
             runner.take_orders(payload, clock())
-            self._link_joiners()
-        elif topic != self._update:
+            self._follow_links()
+        elif topic == self._topics.observation(runner.brief.name):
             runner.role.observe(payload)
-        elif runner.phase not in SILENT:
+        elif topic == self._update and runner.phase not in SILENT:
             answer = runner.station.take(payload, clock())
             # The answer goes last, so that whoever has it finds no observer or station still on the old problem.
             self._send(clock())
@@ -136,6 +140,8 @@ class NodeProcess:
             self._reported_at = now
             self._log_changes()
         for delay, peer, payload in frames:
+            if peer not in self._outbound:  # a step that was under way as its link was closed
+                continue
             if delay:
                 self._loop.call_later(delay, self._session.publish, self._outbound[peer], payload)
             else:

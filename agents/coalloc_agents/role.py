@@ -25,6 +25,9 @@ class Role:
     def problem(self, brief: Brief) -> StatedProblem:
         return agent_problem(brief)
 
+    def take_up(self, brief: Brief) -> None:
+        """The operator has sent a new brief."""
+
     def find_start(self, brief: Brief, statement: Statement, source: Source) -> Array:
         """An x at which the statement's cost is defined. Raises InputError if there is none."""
         return agent_start(brief, statement, source)

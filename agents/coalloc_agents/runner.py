@@ -52,7 +52,7 @@ class NodeRunner:
         self.store = store
         self.orders = kept.orders or first_orders(brief)
         self._current = CurrentBrief(brief, role, store)
-        self.configuration = configure(self.brief, self.problem, kept.orders, self.step)
+        self.configuration = configure(self.brief, self.problem, kept.orders, step=self.step)
         if kept.firm is not None:
             store.keep(**kept.firm.upgraded(self.configuration, role))
         self.ledger = Ledger(self.configuration, store.kept.ledger, lost=store.was_damaged)
@@ -68,6 +68,7 @@ class NodeRunner:
         self._offered: Snapshot | None = None
         self._shapers: dict[str, Shaper] = {}
         self._least: float | None = None
+        self._refusal: str | None = None
         self._keep_time(now)
 
     @property
@@ -94,7 +95,9 @@ class NodeRunner:
 
     def _reconfigure(self) -> None:
         """The station's side takes the new configuration at once, and the node at its next turn, between steps."""
-        self.configuration = configure(self.brief, self.problem, self.store.kept.orders, self.step, self.configuration)
+        self.configuration = configure(
+            self.brief, self.problem, self.store.kept.orders, self.configuration, step=self.step
+        )
         self.handover.reconfigure(self.configuration)
 
     def _keep_time(self, now: float) -> None:
@@ -110,13 +113,16 @@ class NodeRunner:
 
     def take_orders(self, payload: bytes, now: float) -> None:
         try:
-            orders = Orders.decode(payload, len(self.brief.share))
+            orders = Orders.decode(payload, len(self.brief.rows), self.brief.revision)
             for peer in {*self._shapers, *orders.faults}:
                 if peer not in self._shapers:
                     self._shapers[peer] = Shaper(self.brief.settings.seed, self.brief.name, peer)
                 self._shapers[peer].configure(orders.faults.get(peer, []))
         except (ValueError, TypeError, AttributeError):
             self.bad_orders += 1
+            return
+        is_briefed = orders.brief is not None and orders.brief.revision != self.brief.revision
+        if is_briefed and not self._take_up(orders, now):
             return
         if orders.epoch != self.orders.epoch or orders.halt in ("crash", "retire"):
             self.node = None
@@ -126,10 +132,23 @@ class NodeRunner:
         self.orders = orders
         self._orders_taken += 1
         self._start_at = now
-        if (lasting := orders.lasting()) != self.store.kept.orders or orders.halt == "crash":
+        if (lasting := orders.lasting()) != self.store.kept.orders or orders.halt == "crash" or is_briefed:
             self.store.keep(orders=lasting)
             self._reconfigure()
         self._keep_time(now)
+
+    def _take_up(self, orders: Orders, now: float) -> bool:
+        """The brief and its orders are saved as one, since the stake in them makes up for the links that it closes."""
+        assert orders.brief is not None
+        try:
+            self._current.take_up(orders.brief, self.handover.intended(), now, orders=orders.lasting())
+        except InputError as error:
+            self._refusal = error.cause
+            self._reconfigure()  # steps may have passed on the way
+            return False
+        self._refusal = None
+        self._shapers = {peer: shaper for peer, shaper in self._shapers.items() if peer in orders.faults}
+        return True
 
     def _carry_out(self, request: Message, now: float) -> None:
         if self.brief.private and not self.store.kept.has_station:
@@ -304,6 +323,11 @@ class NodeRunner:
             }
         return message
 
+    def _lists_other_rows(self, node: Node) -> bool:
+        """A node takes a new configuration only between its steps."""
+        old, new = node.configuration, self.configuration
+        return (old.revision, old.first_step) != (new.revision, new.first_step)
+
     def report(self) -> dict[str, Any]:
         """See docs/wire-format.md."""
         node, kept, phase, stake = self.node, self.store.kept, self.phase, self.orders.stake
@@ -312,11 +336,17 @@ class NodeRunner:
         if self.brief.private and "told" in station:  # its use at the minimum would give its lower bounds away
             station["minimum"] = station["told"]
         report |= {"phase": phase.value, "station": station}
-        report |= {"updated": kept.updated, "step": self.step, "trouble": self.store.trouble, **self.role.report()}
+        report |= {
+            "updated": kept.updated,
+            "step": self.step,
+            "trouble": self._refusal or self.store.trouble,
+            **self.role.report(),
+        }
         if self.orders.asked and not self.brief.private:
             report["changes"] = json.dumps(kept.changes)
             report["passed"] = kept.passed
-        if node is None:
+        report["briefed"] = self.brief.revision
+        if node is None or self._lists_other_rows(node):
             return report
         state = node.report()
         state |= self.role.disclosed(self.brief, node.configuration.problem, state.pop("x"))

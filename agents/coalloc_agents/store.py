@@ -33,6 +33,8 @@ class Kept(msgspec.Struct, frozen=True, omit_defaults=True):
     """Per series: what the station has said was done in the present step."""
     passed: dict[str, tuple[float, float]] = {}
     """Per series: what was planned for the last step that has passed, and what was done."""
+    brief: Brief | None = None
+    """The one that the operator has sent in place of the first."""
     orders: Orders | None = None
     snapshot: Snapshot | None = None
     ledger: SavedLedger | None = None
@@ -102,7 +104,8 @@ class StateFile(Store):
             return Kept()
         kept = msgspec.convert(data, Kept)
         if kept.orders is not None:
-            Orders.decode(kept.orders.encode(), len(brief.share))
+            latest = kept.brief or brief
+            Orders.decode(kept.orders.encode(), len(latest.rows), latest.revision)
         if data["statement"] != self._header["statement"]:  # an owner who has edited their file means what it says now
             return msgspec.structs.replace(kept, changes={}, updated=0, step=0)
         return kept

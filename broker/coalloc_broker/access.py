@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from coalloc_broker.topics import Topics
 from coalloc_core.brief import Brief
@@ -66,20 +67,21 @@ def make_accounts(briefs: Sequence[Brief]) -> dict[str, Account]:
     return {account.username: account for account in accounts}
 
 
-def with_joiner(accounts: Mapping[str, Account], brief: Brief) -> dict[str, Account]:
-    """The accounts once this agent has joined. Every password that exists stays as it is."""
-    topics, name = Topics(brief.run), brief.name
-    widened = dict(accounts)
+def renewed(accounts: Mapping[str, Account], briefs: Sequence[Brief]) -> dict[str, Account]:
+    """The accounts of a team that now has these briefs. Every password that is still needed stays as it is."""
+    return {
+        name: replace(account, password=accounts[name].password) if name in accounts else account
+        for name, account in make_accounts(briefs).items()
+    }
 
-    def allow(username: str, publish: list[str], read: list[str]) -> None:
-        old = widened[username]
-        publish, read = list(dict.fromkeys(old.publish + publish)), list(dict.fromkeys(old.read + read))
-        widened[username] = replace(old, publish=publish, read=read)
 
-    for account in _accounts_of(brief):
-        widened.setdefault(account.username, account)
-        allow(account.username, account.publish, account.read)
-    for peer in brief.neighbours:
-        allow(node_username(peer.name), [topics.link(peer.name, name)], [topics.link(name, peer.name)])
-    allow(OPERATOR, [topics.control(name)], [])
-    return widened
+def widened(accounts: Mapping[str, Account], briefs: Sequence[Brief]) -> dict[str, Account]:
+    """The same, but with all that was allowed before, for the time in which the team changes over."""
+
+    def both(old: Account, new: Account) -> Account:
+        rights: dict[str, Any] = {
+            key: list(dict.fromkeys(getattr(old, key) + getattr(new, key))) for key in ("publish", "read", "withheld")
+        }
+        return replace(new, **rights)
+
+    return {**accounts} | {name: both(accounts.get(name, new), new) for name, new in renewed(accounts, briefs).items()}

@@ -7,6 +7,7 @@ import asyncio
 import hmac
 import json
 import logging
+import signal
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,7 +26,7 @@ PUBLISH = 3
 
 
 class _Accounts:
-    """The launcher replaces the file when a node joins, and the next login reads it."""
+    """The launcher replaces the file when the team changes. The next login reads it, as does SIGHUP."""
 
     def __init__(self) -> None:
         self.path, self._text = Path(), b""
@@ -97,6 +98,8 @@ class _TeamBroker(Broker):
 async def serve(port: int) -> None:
     plugins: dict[str, Any] = {"coalloc_broker.embedded.Logins": {}, "coalloc_broker.embedded.Acl": {}}
     listener = {"type": "tcp", "bind": f"127.0.0.1:{port}"}
+    if hasattr(signal, "SIGHUP"):
+        asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, ACCOUNTS.refresh)
     await _TeamBroker({"listeners": {"default": listener}, "plugins": plugins}).start()
     await asyncio.Event().wait()
 

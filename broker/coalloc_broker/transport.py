@@ -89,6 +89,11 @@ class Session:
         self._topics |= dict.fromkeys(topics)
         self._added.set()
 
+    def unsubscribe(self, topics: Iterable[str]) -> None:
+        """They are not asked for again. The broker forgets them with the connection, and nobody publishes on them."""
+        for topic in topics:
+            self._topics.pop(topic, None)
+
     def publish(self, topic: str, payload: bytes) -> None:
         if self._connection is not None:
             self._connection.publish(topic, payload)

@@ -7,6 +7,7 @@ import typer
 from coalloc.cli.commands import (
     advance,
     allocation,
+    apply,
     check,
     compose,
     deploy,
@@ -14,6 +15,7 @@ from coalloc.cli.commands import (
     fault,
     fit,
     join,
+    leave,
     new,
     node,
     observe,
@@ -79,6 +81,8 @@ app.command(rich_help_panel=INSPECT)(tap.tap)
 app.command("set", rich_help_panel=STEER, context_settings={"ignore_unknown_options": True})(set_.set_)
 app.command(rich_help_panel=STEER)(update.update)
 app.command(rich_help_panel=STEER)(join.join)
+app.command(rich_help_panel=STEER)(leave.leave)
+app.command(rich_help_panel=STEER)(apply.apply)
 app.command(rich_help_panel=STEER)(advance.advance)
 app.command(rich_help_panel=STEER)(restart.restart)
 app.add_typer(fault.app, name="fault", cls=HeadedGroup, rich_help_panel=STEER)

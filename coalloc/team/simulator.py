@@ -13,9 +13,9 @@ import numpy as np
 
 from coalloc.model.briefing.statement_file import StatementLike, with_own
 from coalloc.model.result import Result
+from coalloc.model.scenario.editing import nodes_of
 from coalloc.model.status import Status
-from coalloc.team.observer import changes
-from coalloc.team.observer.joining import joiner_brief
+from coalloc.team.observer import restructuring
 from coalloc.team.observer.observer import Observer
 from coalloc_agents.runner import NodeRunner
 from coalloc_agents.store import Store
@@ -61,6 +61,7 @@ class Simulator:
         self.killed: set[str] = set()
         self.skews: dict[str, float] = {}
         """Per node: the seconds by which its own clock is ahead."""
+        self._first_brief = briefs[0]
         for brief in briefs:
             self._add(with_own(brief, (own or {}).get(brief.name)))
         observer.start(0.0)
@@ -96,11 +97,29 @@ class Simulator:
 
     def join(self, name: str, statement: dict[str, Any], links: list[str], own: StatementLike | None = None) -> None:
         """Raises InputError."""
-        request = {"op": "join", "name": name, "statement": statement, "links": links}
-        first = self._briefs[0]
-        brief = with_own(joiner_brief(self.observer, request, first.run), own)
-        changes.apply(self.observer, request, self.now)
-        self._add(replace(brief, patience=first.patience, grace=first.grace))
+        self.restructure({"op": "join", "name": name, "statement": statement, "links": links}, {name: own})
+
+    def restructure(self, request: dict[str, Any], own: Mapping[str, StatementLike | None] | None = None) -> None:
+        """Carry out a `join`, a `leave` or an `apply`, and start the newcomers. Raises InputError."""
+        drafted, first = restructuring.draft(self.observer, request), self._first_brief
+        briefs = [with_own(one, (own or {}).get(one.name)) for one in drafted.briefs if one.name in drafted.newcomers]
+        restructuring.commit(self.observer, drafted, self.now)
+        for brief in briefs:
+            if brief.name not in self._number:
+                self._add(replace(brief, run=first.run, patience=first.patience, grace=first.grace))
+        self.tick()
+
+    def _dismiss_leavers(self) -> None:
+        """Their places are closed up, so the queue of turns is made anew."""
+        known = self.observer.scenario.members.keys() | nodes_of(self.observer.plan.wanted or {})
+        kept = [index for name, index in self._number.items() if name in known]
+        if len(kept) < len(self.runners):
+            lists: list[list[Any]] = [self.runners, self._briefs, self._inboxes, self._turn_at, self._busy_until]
+            for per_node in lists:
+                per_node[:] = [per_node[index] for index in kept]
+            self._number = {brief.name: index for index, brief in enumerate(self._briefs)}
+            self._turns[:] = sorted((when, index) for index, when in enumerate(self._turn_at) if when < inf)
+            self.killed &= self._number.keys()
 
     def kill(self, name: str) -> None:
         """As when the node's process ends, and nobody is told: it is silent until `restart`."""
@@ -139,15 +158,19 @@ class Simulator:
     def tick(self) -> None:
         """Reports and orders travel at once."""
         observer = self.observer
-        alive = [(index, runner) for index, runner in enumerate(self.runners) if runner.brief.name not in self.killed]
-        for _, runner in alive:
-            observer.reports.hear(runner.brief.name, runner.report(), self.now)
+        for runner in self.runners:
+            if runner.brief.name not in self.killed:
+                observer.reports.hear(runner.brief.name, runner.report(), self.now)
         observer.tick(self.now)
-        for index, runner in alive:
-            orders = observer.orders[runner.brief.name]
-            if orders.revision != runner.orders.revision:
-                runner.take_orders(orders.encode(), self.now)
-                self._wake(index)
+        self._dismiss_leavers()
+        for name, orders in observer.orders.items():
+            if (
+                name in self._number
+                and name not in self.killed
+                and orders.revision != self.runner(name).orders.revision
+            ):
+                self.runner(name).take_orders(observer.encoded_orders(name), self.now)
+                self._wake(self._number[name])
         for name, observation in observer.observations(self.now):
             if not self.runner(name).orders.halt:
                 self.runner(name).role.observe(observation)
@@ -189,7 +212,9 @@ class Simulator:
             node.commit(node.compute(), now)
             self._busy_until[index] = now + self._chance.uniform(*STEP_TIME)
         for delay, receiver, payload in runner.transmit(now):
-            peer, arrival = self._number[receiver], now + LATENCY + delay
+            if (peer := self._number.get(receiver)) is None:
+                continue
+            arrival = now + LATENCY + delay
             heapq.heappush(self._inboxes[peer], (arrival, next(self._order), runner.brief.name, payload))
             self._give_turn(peer, arrival + WAKE_UP)
             if self.on_frame is not None:

@@ -19,9 +19,11 @@ class Neighbour:
     parts: int = 0
     sigma: list[float] = field(default_factory=list)
     names: list[str] = field(default_factory=list)
-    """Of those parts. They are given where a clock makes steps change places."""
+    """Of those parts."""
     rows: list[int] | None = None
     """The places, among this node's rows, of those that the link carries. None stands for all."""
+    born: int = 0
+    """The `revision` of the briefs that brought the link."""
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,10 @@ class Brief:
     clock: Clock | None = None
     step: int = 0  # the step for which the statement and the lists by row are written
     ends: list[int | None] = field(default_factory=list)  # per row: the step from which it no longer binds
+    revision: int = 0  # goes up whenever the operator changes the running team's scenario
+    born: list[int] = field(default_factory=list)  # per row: the revision that brought it
+    edited: dict[str, tuple[int, int]] = field(default_factory=dict)
+    """Per key of the statement: the revision and the step in which the operator last changed it."""
 
     @property
     def cost(self) -> dict[str, Any]:
@@ -101,7 +107,7 @@ class Brief:
         """In the oldest version that can state it, so that older nodes run it too."""
         own_rows = [*(self.statement.get("constraints") or {}).values(), self.statement.get("fatigue") or {}]
         has_penalties = self.penalty or any("penalty" in row for row in own_rows)
-        version = 4 if self.scales.scope or self.clock else 3 if has_penalties else 2
+        version = 4 if self.scales.scope or self.clock or any(self.born) else 3 if has_penalties else 2
         return {"format": "coalloc-brief", "version": version, **asdict(self)}
 
     @classmethod

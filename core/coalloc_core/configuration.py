@@ -4,6 +4,7 @@ A node's brief, its station's updates and the operator's orders meet only here. 
 names that stay the same from one version to the next, and `snapshot.migrate` carries a node's state over by them.
 """
 
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from coalloc_core.brief import Neighbour, Scales, Settings
-from coalloc_core.frames import Totals
+from coalloc_core.frames import Totals, narrowed
 from coalloc_core.local import LocalProblem
 from coalloc_core.models import Array, Mask, Matrix, array
 
@@ -50,7 +51,7 @@ class Configuration:
     start: Array
 
     first_step: int
-    """Is the present step on a rolling clock, and otherwise 0. Neighbours trade only while theirs are the same."""
+    """Is the present step on a rolling clock, and otherwise 0."""
     rows: list[str]
     """The rows' keys, which `timeline` explains. The names of entries and parts are keys too."""
     row_names: list[str]
@@ -63,6 +64,8 @@ class Configuration:
 
     links: Mapping[str, Neighbour]
     retired_links: frozenset[str]
+    revision: int
+    """Of the brief. A link that a new brief no longer has is closed, and its net has gone into the stake."""
     grace: float
     """The seconds that a first handshake may take."""
 
@@ -96,6 +99,16 @@ class Configuration:
     def scope(self) -> Array | int:
         """Per row: the count of the nodes that carry it."""
         return array(self.scales.scope) if self.scales.scope else self.nodes
+
+    @cached_property
+    def layouts(self) -> dict[str, int]:
+        """Per link: a checksum of what its frames list. Its ends trade only while theirs are the same."""
+
+        def checksum(link: Neighbour) -> int:
+            listed = (self.first_step, link.born, narrowed(self.rows, link.rows), link.names or link.parts)
+            return zlib.crc32(repr(listed).encode())
+
+        return {name: checksum(link) for name, link in self.links.items()}
 
     @cached_property
     def carried(self) -> Mask:

@@ -67,7 +67,7 @@ class Frame(msgspec.Struct, omit_defaults=True, gc=False):
     last_change: Count = msgspec.field(default=0, name="stirred")
     beacons: Annotated[list[tuple[Count, Count]], msgspec.Meta(max_length=8)] | None = None  # only older nodes send it
     rebases: Count = 0
-    step: Count = 0
+    layout: Count | None = None
     unguarded: Count | None = None
     grants: Grants | None = None
 

@@ -18,18 +18,20 @@ from numpy.typing import NDArray
 from coalloc_core.configuration import Configuration
 from coalloc_core.frames import MOST_RELAYED, Grants, Totals
 from coalloc_core.models import Array, Mask
-from coalloc_core.timeline import rekeyed
+from coalloc_core.timeline import key_of, rekeyed
 
 Pull = NDArray[np.int64]
 
 
 class SavedAccount(Totals, frozen=True, omit_defaults=True):
     acknowledged: list[float] = msgspec.field(default_factory=list)
+    born: int = 0
 
 
 class SavedLedger(msgspec.Struct, frozen=True):
     rows: list[str]
     accounts: dict[str, SavedAccount]
+    revision: int = 0
 
 
 @dataclass(slots=True)
@@ -39,6 +41,7 @@ class _Account:
     acknowledged: Array
     """The part of `granted` that the other end is known to have heard."""
     knows: bool
+    born: int
     carried: Mask
     """The rows that the link carries."""
     pull_in: Pull
@@ -63,6 +66,7 @@ class Ledger:
         self.changes = self.late_changes = self.unsaved_changes = 0
         """They count what has changed: anything, the totals of links that are down, and whatever must be saved."""
         self._rows = configuration.rows if saved is None else saved.rows
+        self._revision = configuration.revision if saved is None else saved.revision
         self._accounts: dict[str, _Account] = {}
         self._met: set[str] = set()
         self._relayed: dict[tuple[str, str], Totals] = {}
@@ -78,14 +82,18 @@ class Ledger:
             for totals in (kept.granted, kept.heard, kept.acknowledged)
         )
         no_pull = np.zeros(len(self._rows), np.int64)
-        return _Account(granted, heard, acknowledged, kept.knows, no_pull == 0, no_pull, no_pull, {})
+        return _Account(granted, heard, acknowledged, kept.knows, kept.born, no_pull == 0, no_pull, no_pull, {})
 
     def reconfigure(self, configuration: Configuration) -> None:
+        if configuration.revision != self._revision:
+            self._close_accounts(configuration)
         before = self.saved()
-        self._configuration, self._rows = configuration, configuration.rows
+        self._configuration = configuration
+        self._rows = configuration.rows
         for name in dict.fromkeys([*self._accounts, *configuration.links]):
             if name not in self._accounts or before.rows != self._rows:
-                self._accounts[name] = self._account(before.accounts.get(name, SavedAccount()), before.rows)
+                kept = before.accounts.get(name) or SavedAccount(born=configuration.links[name].born)
+                self._accounts[name] = self._account(kept, before.rows)
         self._relayed = {link: totals.rekeyed(before.rows, self._rows) for link, totals in self._relayed.items()}
         for name, carried in zip(configuration.links, configuration.carried, strict=True):
             self._accounts[name].carried = carried
@@ -97,12 +105,23 @@ class Ledger:
         self._open_if_known()
         self.changes += 1
 
+    def _close_accounts(self, configuration: Configuration) -> None:
+        """Those of links that are gone. A link that has come again in the meantime is another one."""
+        self._revision = configuration.revision
+        for name, account in list(self._accounts.items()):
+            account.unsent.clear()
+            if name not in configuration.links or configuration.links[name].born != account.born:
+                del self._accounts[name]
+                self._met.discard(name)
+        self._relayed.clear()
+        self.unsaved_changes += 1
+
     def saved(self) -> SavedLedger:
         accounts = {
-            name: SavedAccount(_listed(one.granted), _listed(one.heard), one.knows, _listed(one.acknowledged))
+            name: SavedAccount(_listed(one.granted), _listed(one.heard), one.knows, _listed(one.acknowledged), one.born)
             for name, one in self._accounts.items()
         }
-        return SavedLedger(self._rows, accounts)
+        return SavedLedger(self._rows, accounts, self._revision)
 
     def net(self, name: str) -> Array:
         """What this link has added to the budget."""
@@ -150,9 +169,10 @@ class Ledger:
         for owner, peer, totals in grants.relayed:
             if peer != self._configuration.name:
                 self._relay(owner, peer, totals)
-            elif owner in self._accounts:
-                self._merge(owner, totals, late=True)
-                self._relay(peer, owner, self.totals(owner))
+            for other, link in self._accounts.items() if peer == self._configuration.name else ():
+                if owner == key_of(other, link.born):
+                    self._merge(other, totals, late=True)
+                    self.route_round(other)
         self._open_if_known()
 
     def _merge(self, name: str, theirs: Totals, *, late: bool) -> None:
@@ -188,10 +208,9 @@ class Ledger:
                     self._news.add(name)
 
     def route_round(self, name: str) -> None:
-        """The link to this neighbour is dead. Send any grant that it may have missed by the other links."""
+        """Send a dead link's account by the other links. Its far end may have missed a grant, or lost its file."""
         account = self._accounts[name]
-        if (account.granted > account.acknowledged).any():
-            self._relay(self._configuration.name, name, account.totals())
+        self._relay(key_of(self._configuration.name, account.born), name, account.totals())
 
     def reintroduce(self, name: str) -> None:
         """This neighbour has restarted, and has forgotten the accounts that it was passing on."""

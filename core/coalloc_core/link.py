@@ -27,10 +27,10 @@ class LinkState(StrEnum):
 
 
 class Link:
-    def __init__(self, neighbour: Neighbour, now: float, grace: float, jitter: float) -> None:
-        """`jitter` is a fixed factor near 1, which keeps a team's timers from firing together."""
-        self.name = neighbour.name
-        self.attach(0, neighbour)
+    def __init__(self, name: str, now: float, grace: float, jitter: float) -> None:
+        """`jitter` is a fixed factor near 1, which keeps a team's timers from firing together. Call `attach` next."""
+        self.name = name
+        self.layout: int | None = None
         self.state = LinkState.PENDING
         self.expires_at = now + grace
         self.round_trip = 0.0
@@ -58,8 +58,15 @@ class Link:
         self._peer_seq = self._peer_missed = self._unanswered = 0
         self.forget_values()
 
-    def attach(self, index: int, neighbour: Neighbour) -> None:
+    def attach(self, index: int, neighbour: Neighbour, layout: int) -> None:
         """Take this place among the node's links."""
+        if self.layout not in (None, layout):  # what was sent and heard so far was of other rows or steps
+            self.in_step = False
+            self.acked_x = None
+            self._unacked.clear()
+            self.forget_values()
+            self.offer_values()
+        self.layout = layout
         self.index = index
         self.neighbour = neighbour
         self.parts = slice(neighbour.offset, neighbour.offset + neighbour.parts)
@@ -151,11 +158,6 @@ class Link:
         if caught_up:
             self.offer_grants()
         return caught_up
-
-    def fall_out_of_step(self) -> None:
-        """This end lists other rows or steps from now on."""
-        self.in_step = False
-        self.forget_values()
 
     def keep(self, frame: Frame) -> None:
         """Keep the values of the two latest rounds: in lockstep a neighbour can be one round ahead."""

@@ -30,8 +30,8 @@ class Links:
         before, self.by_name = self.by_name, {}
         for index, (name, neighbour) in enumerate(configuration.links.items()):
             jitter = 0.9 + zlib.crc32(f"{configuration.name} {name}".encode()) % 201 / 1000
-            link = self.by_name[name] = before.get(name) or Link(neighbour, now, configuration.grace, jitter)
-            link.attach(index, neighbour)
+            link = self.by_name[name] = before.get(name) or Link(name, now, configuration.grace, jitter)
+            link.attach(index, neighbour, configuration.layouts[name])
             if name in configuration.retired_links:
                 link.retire()
             elif link.state is LinkState.RETIRED:

@@ -65,8 +65,8 @@ class Node:
         """By how much the plan missed the budget at the last rebase, where that was within the tolerance."""
         self._generation = self._newest_generation = (0, 0)
         """Counts the team's resets, and its rebases since the last one. Values of other generations are not used."""
+        self._watch = PriceWatch()
         self._bind(configuration)
-        self._watch = PriceWatch(self.setting.usual_price)
         staleness = 0 if self.setting.lockstep else self._law.staleness
         self._pacer = Free(self.settling) if staleness is None else Bounded(self.settling, staleness)
         self._outbox = Outbox(configuration, ledger, incarnation, lockstep=staleness == 0)
@@ -85,6 +85,7 @@ class Node:
         self.setting = Setting(configuration)
         self._law = build_law(self.setting)
         self._heard = Heard(configuration)
+        self._watch.measure_in(self.setting.usual_price)
         self._size_limit = frames.size_limit(len(configuration.rows), len(configuration.entries))
 
     def _adopt(self, configuration: Configuration, now: float) -> None:
@@ -98,24 +99,27 @@ class Node:
         """Go on from the present state with another configuration of the same epoch."""
         old, before = self.configuration, self._take_snapshot()
         rebound = not configuration.binds_like(old)
+        ran_away = self._watch.suspects(self.state.lam)
         if rebound:
             self._bind(configuration)
         self._adopt(configuration, now)
-        if configuration.first_step != old.first_step:
-            for link in self.links.all:
-                link.fall_out_of_step()
         if rebound:
             self.snapshot = self.snapshot and migrate(self.snapshot, configuration)
-            names = (configuration.entries, configuration.rows, list(configuration.links))
-            if names != (old.entries, old.rows, list(old.links)) or not self._has_a_cost(self.state.x):
+            names = (configuration.entries, configuration.rows, list(configuration.layouts.items()))
+            if names != (old.entries, old.rows, list(old.layouts.items())) or not self._has_a_cost(self.state.x):
                 self._go_on_from(migrate(before, configuration))
+            if self.snapshot:
+                self._watch.rested_at(array(self.snapshot.lam))
+        for link in self.links.all:
+            if link.state is LinkState.DEAD:  # a new brief has made the team forget the accounts that it was passing on
+                self._ledger.route_round(link.name)
         if (configuration.version, configuration.settings.tol) != (old.version, old.settings.tol):
             self._forgiven = 0.0
         if configuration.version != old.version:
             self.plan = None
             self.settling.disturb()
             # Another choice of whole numbers may now be better, or the last problem may have been infeasible.
-            if configuration.whole or (rebound and self._watch.suspects(self.state.lam)):
+            if configuration.whole or (rebound and ran_away):
                 self._call_reset()
 
     def _has_a_cost(self, x: Array) -> bool:
@@ -162,7 +166,7 @@ class Node:
             return
         if link is None or link.state is LinkState.RETIRED or frame.epoch != self.configuration.epoch:
             return
-        in_step = frame.step == self.configuration.first_step
+        in_step = frame.layout in (link.layout, None)
         if in_step and frame.shape != self._outbox.expected_shape(link):
             self.rejected["malformed"] += 1
             return
@@ -277,13 +281,7 @@ class Node:
         for name in self._ledger.take_news():
             if name in self.links.by_name:
                 self.links.by_name[name].offer_grants()
-        header = (
-            *self._generation,
-            self.settling.hops,
-            self._watch.alarm,
-            self.unguarded,
-            self.configuration.first_step,
-        )
+        header = (*self._generation, self.settling.hops, self._watch.alarm, self.unguarded)
         outgoing, timer = self._outbox.flush(
             self.links.all, header, now, windowed=not self._pacer.waits, resting=self.phase in STILL
         )

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import msgspec
 
-from coalloc_core.brief import Settings
+from coalloc_core.brief import Brief, Settings
 from coalloc_core.frames import Totals, check_totals
 
 
@@ -39,31 +39,36 @@ class Orders:
     retired: list[str] = field(default_factory=list)  # neighbours that have left the team, or have yet to arrive
     halt: str | None = None  # pause, crash or retire
     faults: dict[str, list[dict[str, Any]]] = field(default_factory=dict)  # by neighbour; for the transport alone
-    joined: list[str] = field(default_factory=list)  # neighbours that are not in the brief, oldest first
-    diameter: int | None = None  # of the graph, once joins have changed it
+    joined: list[str] = field(default_factory=list)  # for a node with its first brief: the neighbours not in it
+    diameter: int | None = None  # for such a node: that of the graph, once joins have changed it
     whole: bool = False  # an agent that joined has whole numbers
     asked: bool = False  # the observer lacks the keys that the node's station has updated
     probe: Probe | None = None
     nodes: int = 0  # in the team
-    joined_rows: dict[str, list[int]] = field(default_factory=dict)  # by joiner whose link carries only some rows
     stake: Stake | None = None  # absent while the team has software that keeps no ledger
     step: int = 0  # the present one, for which the lists by row are written
     ends: list[int | None] = field(default_factory=list)  # as in the brief, which they replace
+    briefed: int = 0  # the revision of the brief that these orders are for
+    brief: Brief | None = None  # that brief, until the node has it
     v: int = 1
 
     def lasting(self) -> Self:
         """What a node needs in order to restart with no observer. It must not be stuck with a passing fault."""
         halt = "retire" if self.halt == "retire" else None
         stake = self.stake and replace(self.stake, serial=0)
-        return replace(self, revision=0, halt=halt, faults={}, asked=False, probe=None, stake=stake)
+        return replace(self, revision=0, halt=halt, faults={}, asked=False, probe=None, stake=stake, brief=None)
 
     def encode(self) -> bytes:
         return msgspec.msgpack.encode(self)
 
     @classmethod
-    def decode(cls, payload: bytes, rows: int) -> Self:
-        """Raises ValueError."""
+    def decode(cls, payload: bytes, rows: int, briefed: int = 0) -> Self:
+        """For a node with so many rows and this revision of its brief, unless they bring another. Raises ValueError."""
         orders = msgspec.msgpack.decode(payload, type=cls)
+        if orders.brief is not None:
+            rows, briefed = len(orders.brief.rows), orders.brief.revision
+        if orders.briefed != briefed:
+            raise ValueError("they are for another brief")
         if orders.v != 1 or orders.halt not in (None, "pause", "crash", "retire") or not orders.settings.tol > 0:
             raise ValueError("wrong version, halt or tolerance")
         if min(orders.diameter or 0, orders.nodes, orders.step) < 0 or len(orders.ends) not in (0, rows):
@@ -71,8 +76,6 @@ class Orders:
         for per_row in (orders.share, orders.probe and orders.probe.direction, orders.stake and orders.stake.amounts):
             if isinstance(per_row, list) and not (len(per_row) == rows and isfinite(sum(per_row))):
                 raise ValueError("wrong share, probe or stake")
-        if not all(0 <= place < rows for places in orders.joined_rows.values() for place in places):
-            raise ValueError("a link carries an unknown row")
         for totals in orders.stake.totals.values() if orders.stake else ():
             check_totals(totals, rows)
         return orders

@@ -21,8 +21,8 @@ class _Published(NamedTuple):
     lam_x: list[float]
 
 
-Header = tuple[int, int, int, int, int, int]
-"""The fields that are news whenever they change: resets, rebases, hops, alarm, unguarded and step."""
+Header = tuple[int, int, int, int, int]
+"""The fields that are news whenever they change: resets, rebases, hops, alarm and unguarded."""
 
 
 class Outbox:
@@ -33,7 +33,7 @@ class Outbox:
         self._ledger = ledger
         self._incarnation = incarnation
         self._lockstep = lockstep
-        self._header: Header = (0, 0, 0, 0, 0, 0)
+        self._header: Header = (0, 0, 0, 0, 0)
         self._round = 0
         self._current: _Published
         self._previous: _Published
@@ -85,13 +85,13 @@ class Outbox:
 
     def _frame(self, link: Link, published: _Published, round: int, now: float) -> bytes:
         state, x, lam, z, lam_x = published
-        resets, rebases, hops, alarm, unguarded, step = self._header
+        resets, rebases, hops, alarm, unguarded = self._header
         stamp = link.stamp(state.x, now)
         frame = frames.Frame(
             frames.VERSION, self._incarnation, self._epoch, resets, round, hops, alarm, now, *stamp, link.missed, lam, z
         )
         frame.rebases = rebases
-        frame.step = step
+        frame.layout = link.layout
         frame.unguarded = unguarded
         if link.owes_grants:
             frame.grants = self._ledger.grants_for(link.name)

@@ -36,9 +36,12 @@ def height(lam: Array, usual: Array) -> float:
 
 
 class PriceWatch:
-    def __init__(self, typical: Array) -> None:
+    def __init__(self) -> None:
         self.alarm = 0
         """Is above 0 near a node whose prices run away. It is sent, and falls by one with each hop."""
+
+    def measure_in(self, typical: Array) -> None:
+        """Call this first, and again whenever the rows change."""
         self._typical = self._usual = typical
         self.look_afresh()
 

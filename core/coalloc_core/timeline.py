@@ -43,11 +43,15 @@ class Clock:
         return f"{series}@{(int(step) + steps) % self.steps}" if at and step.isdecimal() else name
 
 
-def keys_of(names: Sequence[str], clock: Clock | None, step: int) -> list[str]:
-    """The keys of these rows or parts, as they are named in this step."""
-    if clock is None or not clock.first_in_view(step) % clock.steps:
-        return list(names)
-    return [clock.moved(name, step) for name in names]
+def keys_of(names: Sequence[str], clock: Clock | None, step: int, born: Sequence[int] = ()) -> list[str]:
+    """The keys of these rows or parts, as they are named in this step. `born` tells a row from an earlier namesake."""
+    if clock is not None and clock.first_in_view(step) % clock.steps:
+        names = [clock.moved(name, step) for name in names]
+    return list(map(key_of, names, born) if any(born) else names)
+
+
+def key_of(name: str, born: int) -> str:
+    return f"{name} #{born}" if born else name
 
 
 def by_name(values: Sequence[Value], names: Sequence[str], wanted: Sequence[str], fill: Iterable[Value]) -> list[Value]:

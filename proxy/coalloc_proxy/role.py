@@ -57,6 +57,14 @@ class LearningProxy(Proxy):
         self._learning, self._guess = brief.learning, brief.response
         self.forget()
 
+    def take_up(self, brief: Brief) -> None:
+        """What has been learned is kept, unless the agents or the first guess have changed."""
+        assert brief.learning is not None and brief.response is not None
+        if (brief.learning["agents"], brief.response) != (self._learning["agents"], self._guess):
+            self._learning = brief.learning
+            self._guess = brief.response
+            self.forget()
+
     def forget(self) -> None:
         learning = self._learning
         lower = array([-np.inf if bound is None else bound for bound in learning["lower"]])

@@ -6,7 +6,7 @@ import pytest
 
 import coalloc
 from cluster import deployed
-from coalloc.deploy.joining import admit
+from coalloc.deploy.restaffing import restaff
 from coalloc.team.serving.teamfile import read_team
 from coalloc_agents.brief_file import read_brief
 from coalloc_core.errors import InputError
@@ -43,5 +43,6 @@ def test_accounts_that_were_changed_by_hand_are_left_alone():
     acl = Path("site/broker/acl")
     acl.write_text(edited := acl.read_text() + "pattern read mine/%u\n")
     with pytest.raises(InputError, match="does not hold this team's accounts"):
-        admit(Path("site"), read_team(Path("site/team.json")), read_brief(Path("site/briefs/unit1.json")))
+        briefs = [read_brief(Path("site/briefs/unit1.json")).to_data()]
+        restaff(Path("site"), read_team(Path("site/team.json")), {"newcomers": briefs, "others": []})
     assert acl.read_text() == edited

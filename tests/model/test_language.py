@@ -11,7 +11,7 @@ import pytest
 
 import coalloc
 from coalloc.model.briefing.briefs import make_briefs
-from coalloc.model.scenario.editing import row_limits, with_agent, with_statement
+from coalloc.model.scenario.editing import row_limits, with_member, with_statements
 from coalloc.model.scenario.loading import shipped
 from coalloc.model.scenario.schema import json_schema
 from coalloc.model.scenario.yaml_io import parse
@@ -214,8 +214,10 @@ def test_a_private_node_gets_its_problem_from_its_owner_alone():
 
 def test_an_edited_scenario_is_the_one_that_its_data_gives():
     scenario = coalloc.load(data())
-    edited = with_statement(scenario, "car", scenario.agents["car"].statement.data | {"before": {"energy": 4}})
-    edited = with_agent(edited, "kettle", {"cost": {"log": 1}, "contributes": {"feeder@1": 1}}, ["car", "warden"])
+    edited = with_statements(scenario, {"car": scenario.agents["car"].statement.data | {"before": {"energy": 4}}})
+    edited = coalloc.load(
+        with_member(edited, "kettle", {"cost": {"log": 1}, "contributes": {"feeder@1": 1}}, ["car", "warden"])
+    )
     result = coalloc.solve(edited)
     assert result.cost == pytest.approx(coalloc.solve(edited.data).cost) and result.x["kettle"] > 0
     assert result.x["car"][3] == pytest.approx(4 + 0.9 * result.x["car"][0])

@@ -199,7 +199,7 @@ def test_a_node_without_its_state_file_has_no_budget_until_it_has_heard_everyone
     team, stations = settled(cars())
     stations.set({"feeder": 8})
     go_on(team, stations)
-    change(team, "fault.add", fault={"link": ["car0", "car1"], "cut": True})
+    change(team, "fault.add", fault={"partition": ["car1"]})
     brief = on_disk(team, "car0").brief
     damage(Path("state"))
     runner = team.runners[0] = NodeRunner(brief, role_of(brief), StateFile(Path("state"), brief), team.now)

@@ -111,15 +111,13 @@ def test_a_cut_in_a_scope_with_two_ways_round_changes_nothing():
     assert result.status == "converged" and distance(result.x, oracle(fuses(north={"at_most": 4}))[0]) < 1e-5
 
 
-def test_a_joiner_needs_a_link_into_each_of_its_scopes_and_an_update_stays_within_them():
+def test_a_joiner_gets_relays_and_an_update_stays_within_its_scopes():
     data = fuses()
     team, stations, _ = settled(data)
     late = data["agents"]["car4"]
-    with pytest.raises(coalloc.InputError, match=r"no neighbour of late carries the row 'south'.*car3, car4"):
-        team.join("late", late, ["car1"])
     with pytest.raises(coalloc.InputError, match="unknown row 'north'"):
         team.update("car4", {"contributes": {"north": 1}})
-    stations.join("late", late, ["car3", "car1"])
+    stations.join("late", late, ["car1"])
     stations.set(retire=["car4"])
     result = go_on(team, stations)
     assert result.status == "converged" and stations.told["late"] == pytest.approx(oracle(data)[0]["car4"], abs=1e-4)

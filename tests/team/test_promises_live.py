@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import coalloc
-from coalloc.model.scenario.editing import with_agent
+from coalloc.model.scenario.editing import with_member
 from coalloc_core.brief import Login
 from live import COALLOC, cli, cli_json, free_port, listening, started, wait_for
 from promises import Promises
@@ -111,7 +111,7 @@ async def test_a_restart_a_join_and_a_retirement_during_a_partition(url, subscri
         await team.fault(partition=["van", "taxi"])
         await team.restart()
         await team.settled()
-        stations.catch_up().scenario = with_agent(stations.scenario, "guest", GUEST, ["mini"])
+        stations.catch_up().scenario = coalloc.load(with_member(stations.scenario, "guest", GUEST, ["mini"]))
         await team.join("guest", GUEST, "mini")
         with stations.setting(retire=["estate"]):
             await team.set(retire="estate")

@@ -46,7 +46,7 @@ def make_briefs(scenario: Scenario, settings: Settings, run: str) -> list[Brief]
         for agent in human.sources:
             parts = len(scenario.agents[agent].parts)
             sigma = scales.sigma[name][first : first + parts].tolist()
-            names = scenario.agents[agent].parts if scenario.clock else []
+            names = scenario.agents[agent].parts
             coupled[name, agent] = Neighbour(agent, first, parts, sigma, names)
             coupled[agent, name] = Neighbour(name, 0, parts, sigma, names)
             first += parts
@@ -93,6 +93,7 @@ def make_briefs(scenario: Scenario, settings: Settings, run: str) -> list[Brief]
             clock=scenario.clock,
             step=0 if scenario.clock is None else scenario.clock.first_in_view(scenario.present),
             ends=[scenario.rows[row].ends for row in rows.tolist()] if scenario.clock else [],
+            born=[scenario.rows[row].born for row in rows.tolist()],
         )
 
     return [brief(member) for member in scenario.members.values()]

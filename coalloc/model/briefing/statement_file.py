@@ -60,3 +60,8 @@ def placed(error: InputError, source: Source, *, within: str = "") -> InputError
         return error
     steps = re.findall(r"\[(\d+)\]|([^.\[]+)", error.field.removeprefix(within))
     return source.error(tuple(int(index) if index else key for index, key in steps), error.cause, error.remedy)
+
+
+def placed_in_a_node(error: InputError, source: Source, name: str) -> InputError:
+    """The same for a file that holds this agent's or human's section of a scenario."""
+    return placed(placed(error, source, within=f"agents.{name}"), source, within=f"humans.{name}")

@@ -1,23 +1,23 @@
-"""A scenario as it stands after a change to a running team. The humans' responses stay as their proxies have them."""
+"""Changes to a running team's scenario. Those to its members are made on plain data, which the loader then checks."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
-import numpy as np
-
-from coalloc.model.scenario import limits
-from coalloc.model.scenario.members import build_agent
+from coalloc.model.scenario.graph import components, edges_within, neighbours_of
 from coalloc.model.scenario.model import Scenario
-from coalloc.model.scenario.scopes import rows_named
 from coalloc.model.scenario.starting import starts
 from coalloc.model.scenario.values import safe_name
 from coalloc_agents.statement import values
 from coalloc_agents.statement.compiler import AGENT_KEYS, HUMAN_KEYS, compile_statement
-from coalloc_agents.statement.names import require_steps
 from coalloc_agents.statement.source import Source
-from coalloc_core.errors import suggest
-from coalloc_core.models import Places
+from coalloc_core.errors import InputError, suggest
+
+Data = dict[str, Any]
+SECTIONS = ("agents", "humans")
+OF_A_HUMAN = ("response", "attitude", "fatigue", "learning")
+"""A joiner with any of these keys is a human."""
 
 
 def row_limits(scenario: Scenario, given: Mapping[str, Any]) -> dict[str, float]:
@@ -29,71 +29,101 @@ def row_limits(scenario: Scenario, given: Mapping[str, Any]) -> dict[str, float]
     return found
 
 
-def with_statement(scenario: Scenario, name: str, statement: Any) -> Scenario:
-    """With this node's whole statement replaced. Raises InputError."""
-    source, member = Source(), scenario.members[name]
-    section = "humans" if name in scenario.humans else "agents"
-    if name in scenario.private:
-        raise source.error((section, name), "is private", "Only its owner knows its statement.")
-    compiled = compile_statement(statement, scenario.row_names, source, (section, name), human=section == "humans")
-    if compiled.parts != member.parts:
-        raise source.error((section, name, "parts"), "cannot change", f"Keep {values.listed(member.parts)}.")
-    others = {
-        key: value for key, value in scenario.data[section][name].items() if key not in (*AGENT_KEYS, *HUMAN_KEYS)
-    }
-    written = others | compiled.data
-    changed: dict[str, Any] = {section: getattr(scenario, section) | {name: replace(member, statement=compiled)}}
-    edited = replace(scenario, data=scenario.data | {section: scenario.data[section] | {name: written}}, **changed)
+def with_statements(scenario: Scenario, statements: Mapping[str, Any]) -> Scenario:
+    """With these nodes' whole statements replaced. The humans' responses stay as they are. Raises InputError."""
+    source, data = Source(), dict(scenario.data)
+    members: dict[str, Any] = {section: dict(getattr(scenario, section)) for section in SECTIONS}
+    for name, statement in statements.items():
+        member = scenario.members[name]
+        section = "humans" if name in scenario.humans else "agents"
+        if name in scenario.private:
+            raise source.error((section, name), "is private", "Only its owner knows its statement.")
+        compiled = compile_statement(statement, scenario.row_names, source, (section, name), human=section == "humans")
+        if compiled.parts != member.parts:
+            raise source.error((section, name, "parts"), "cannot change", f"Keep {values.listed(member.parts)}.")
+        others = {key: value for key, value in scenario.section_of(name).items() if key not in AGENT_KEYS + HUMAN_KEYS}
+        members[section][name] = replace(member, statement=compiled)
+        data[section] = data[section] | {name: others | compiled.data}
+    edited = replace(scenario, data=data, **members)
     starts(edited, source)
     return edited
 
 
-def with_agent(
-    scenario: Scenario, name: str, statement: Any, links: Sequence[str], source: Source | None = None
-) -> Scenario:
-    """With one more agent, to whom no human responds. Raises InputError."""
-    source, links = source or Source(), list(dict.fromkeys(links))
+def nodes_of(data: Data) -> dict[str, str]:
+    """Each node of a scenario's data, with its section."""
+    return {name: section for section in SECTIONS for name in data.get(section) or {}}
+
+
+def with_edges(data: Data, edges: Sequence[Sequence[str]]) -> Data:
+    return data | {"graph": {"edges": [list(edge) for edge in edges]}}
+
+
+def pinned(scenario: Scenario) -> Data:
+    """Its data, in which no human would respond to another agent just because a link has come or gone."""
+    humans = dict(scenario.data.get("humans") or {})
+    for name, human in humans.items():
+        if not human["response"].get("weights"):
+            humans[name] = human | {"response": human["response"] | {"agents": scenario.humans[name].sources}}
+    return scenario.data | ({"humans": humans} if humans else {})
+
+
+def with_member(scenario: Scenario, name: str, statement: Data, links: Sequence[str]) -> Data:
+    """The data with one more agent or human. A human is linked to the agents that its weights name, too."""
     safe_name(name, Source(), ("name",))
     for taken in scenario.nodes:
         if taken.lower() == name.lower():
             remedy = "Give each node its own name, whatever the letter case."
             raise Source().error(("name",), f"another node is named {taken!r}", remedy)
-    if len(scenario.nodes) >= limits.NODES:
-        raise Source().error((), f"the team has {limits.NODES:,} nodes already", "Start a second team.")
     if not links:
         raise Source().error(("link",), f"{name} has no neighbour", "Link it to at least one node.")
     for peer in links:
         if peer not in scenario.members:
             raise Source().error(("link",), f"unknown node {peer!r}", suggest(peer, scenario.nodes))
-    placed = Source(source.file, {("agents", name, *path): line for path, line in source.lines.items()})
-    agent = build_agent(name, statement, scenario.row_names, placed)
-    if scenario.clock is not None:
-        require_steps(agent.statement.names, scenario.clock.steps, placed, ("agents", name, "parts"))
-    edges = [*scenario.edges, *((name, peer) for peer in links)]
-    data = scenario.data | {"agents": scenario.data["agents"] | {name: statement}}
-    data["graph"] = {"edges": [list(edge) for edge in edges]}
-    for peer in links:
-        # A response that names no agents would take in the newcomer when this scenario is read again.
-        if peer in scenario.humans and not (human := data["humans"][peer])["response"].get("weights"):
-            response = human["response"] | {"agents": scenario.humans[peer].sources}
-            data["humans"] = data["humans"] | {peer: human | {"response": response}}
-    agents = scenario.agents | {name: agent}
-    carried = _joiners_rows(scenario, name, statement, links, placed)
-    scopes = scenario.scopes.with_node(name, carried, [*agents, *scenario.humans])
-    edited = replace(scenario, agents=agents, edges=edges, scopes=scopes, data=data)
-    starts(edited, placed)
-    return edited
+    section, response = "humans" if statement.keys() & OF_A_HUMAN else "agents", statement.get("response")
+    weights = response.get("weights") if isinstance(response, dict) else None
+    sources = [agent for agent in weights if agent in scenario.agents] if isinstance(weights, dict) else []
+    data = with_edges(
+        pinned(scenario), [*scenario.edges, *((name, peer) for peer in dict.fromkeys([*links, *sources]))]
+    )
+    return data | {section: (data.get(section) or {}) | {name: statement}}
 
 
-def _joiners_rows(scenario: Scenario, name: str, statement: Any, links: Sequence[str], source: Source) -> Places:
-    """Running nodes take on no new row, so the joiner's own links must carry all that it uses."""
-    rows_of = scenario.scopes.rows_of
-    if scenario.scopes.is_team:
-        return rows_of[links[0]]
-    named = rows_named(statement, scenario.row_names, source, ("agents", name)) or {int(rows_of[links[0]][0])}
-    if beyond := named.difference(*(rows_of[peer].tolist() for peer in links)):
-        row = min(beyond)
-        carriers = values.listed([node for node, places in rows_of.items() if row in places])
-        cause = f"no neighbour of {name} carries the row {scenario.rows[row].name!r}"
-        raise Source().error(("link",), cause, f"Link it to a node in that row's scope: {carriers}.")
-    return np.array(sorted(named), np.intp)
+def without_member(scenario: Scenario, name: str) -> Data:
+    """The data without this node. Its neighbours are linked wherever the team or a row's scope would be split."""
+    data = pinned(scenario)
+    for section in SECTIONS:
+        if section in data:
+            data[section] = {
+                other: _forgetting(name, other, one) for other, one in data[section].items() if other != name
+            }
+    data["constraints"] = {row: _without_share(stated, name) for row, stated in data["constraints"].items()}
+    edges = [edge for edge in scenario.edges if name not in edge]
+    for scope in sorted({*scenario.scopes.groups, tuple(scenario.nodes)}, key=lambda scope: (len(scope), scope)):
+        if name in scope:
+            left = [node for node in scope if node != name]
+            islands = components(left, edges_within(left, neighbours_of(scenario.nodes, edges)))
+            edges += pairwise(next(node for node in island if node in scenario.neighbours[name]) for island in islands)
+    return with_edges(data, edges)
+
+
+def _forgetting(leaver: str, name: str, section: Data) -> Data:
+    """A node's section, in which a human no longer responds to the leaver."""
+    response = (section or {}).get("response") or {}
+    if leaver in (response.get("agents") or ()) or (
+        leaver in (response.get("weights") or ()) and "learning" in section
+    ):
+        remedy = f"Write a response for {name} without it, and use `coalloc apply`."
+        raise InputError(f"the model of {name} takes {leaver} as an input", remedy=remedy)
+    if leaver not in (response.get("weights") or ()):
+        return section
+    weights = {agent: weight for agent, weight in response["weights"].items() if agent != leaver}
+    if not weights:
+        raise InputError(f"{name} responds to {leaver} alone", remedy=f"Let {name} leave first.")
+    return section | {"response": response | {"weights": weights}}
+
+
+def _without_share(row: Data, leaver: str) -> Data:
+    shares = {name: weight for name, weight in (row.get("shares") or {}).items() if name != leaver}
+    return {key: value for key, value in row.items() if key != "shares"} | (
+        {"shares": shares} if any(shares.values()) else {}
+    )

@@ -27,6 +27,7 @@ class Row:
     unit: str | None = None
     ends: int | None = None  # with a clock: the step from which it lies wholly in the past
     is_past: bool = False
+    born: int = 0  # the version of a running team's scenario that brought it
 
     @property
     def price_ceiling(self) -> float:
@@ -149,6 +150,10 @@ class Scenario:
     def neighbours(self) -> dict[str, list[str]]:
         return neighbours_of(self.nodes, self.edges)
 
+    @property
+    def is_scoped(self) -> bool:
+        return (self.data.get("algorithm") or {}).get("scope") == "users"
+
     def rows_at(self, node: str) -> list[str]:
         """The names of the rows that the node carries."""
         names = self.row_names.all
@@ -156,7 +161,8 @@ class Scenario:
 
     def keys_at(self, node: str, step: int | None = None) -> list[str]:
         """Their keys, which do not change as the clock moves. `step` is the present one unless it is given."""
-        return keys_of(self.rows_at(node), self.clock, self.present if step is None else step)
+        born = [self.rows[place].born for place in self.scopes.rows_of[node].tolist()]
+        return keys_of(self.rows_at(node), self.clock, self.present if step is None else step, born)
 
     def rows_on(self, one: str, other: str) -> list[str]:
         """The rows that the link carries, with a series that is all there named once."""

@@ -40,10 +40,6 @@ class Scopes:
     def of_team(cls, nodes: Iterable[str], rows: int) -> "Scopes":
         return cls(dict.fromkeys(nodes, np.arange(rows)), rows)
 
-    def with_node(self, name: str, places: Places, order: Iterable[str]) -> "Scopes":
-        rows_of = self.rows_of | {name: places}
-        return Scopes({node: rows_of[node] for node in order}, len(self.size))
-
     def on_link(self, node: str, peer: str) -> list[int] | None:
         """The places, among the node's own rows, of those that its link to `peer` carries. None stands for all."""
         if self.is_team:

@@ -8,8 +8,10 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
-from coalloc.model.briefing.statement_file import StatementLike, as_data, placed, statement_from
+from coalloc.model.briefing.statement_file import StatementLike, as_data, placed_in_a_node, statement_from
 from coalloc.model.result import Result
+from coalloc.model.scenario.loading import from_data, load
+from coalloc.model.scenario.model import Scenario
 from coalloc.team.jobs.background import Background
 from coalloc.team.jobs.job import Job
 from coalloc.team.launch.launcher import LaunchOptions
@@ -76,14 +78,31 @@ class Team:
         *,
         own: str | os.PathLike[str] | None = None,
     ) -> Reply:
-        """`statement` is a file or a dict with an agent's keys."""
+        """`statement` is a file or a dict with an agent's or a human's keys."""
         keys, source = statement_from(statement)
         try:
             return await self._ask(
                 "join", name=name, statement=keys, links=_names(links), own=own and str(Path(own).absolute())
             )
         except InputError as error:
-            raise placed(error, source, within=f"agents.{name}") from None
+            raise placed_in_a_node(error, source, name) from None
+
+    async def leave(self, name: str) -> Reply:
+        """Take this node out of the team for good, and free its name."""
+        return await self._ask("leave", name=name)
+
+    async def apply(
+        self,
+        scenario: Scenario | Mapping[str, Any] | str | os.PathLike[str],
+        *,
+        dry_run: bool = False,
+        own: Mapping[str, str | os.PathLike[str]] | None = None,
+    ) -> Reply:
+        """Bring the team to this scenario. The reply lists the `changes`. `own` has each private newcomer's file."""
+        if not isinstance(scenario, Scenario):
+            scenario = from_data(as_data(scenario)) if isinstance(scenario, Mapping) else load(scenario)
+        files = {name: str(Path(file).absolute()) for name, file in (own or {}).items()}
+        return await self._ask("apply", scenario=scenario.data, dry_run=dry_run, own=files)
 
     async def advance(self) -> Reply:
         """Let one step pass. The reply has the new `step`."""

@@ -14,7 +14,7 @@ from urllib.parse import unquote, urlsplit
 
 from coalloc.team.launch.processes import Child, ProcessGroup
 from coalloc_broker import mosquitto
-from coalloc_broker.access import OPERATOR, make_accounts, node_username, with_joiner
+from coalloc_broker.access import OPERATOR, Account, make_accounts, node_username, renewed, widened
 from coalloc_broker.files import write_private
 from coalloc_broker.tls import certificates_in, client_context
 from coalloc_broker.topics import Topics
@@ -95,7 +95,10 @@ class OwnBroker:
             cause = f"the broker at {self._login.url} takes the login, but drops the messages on {kinds}"
             raise InputError(cause, remedy=remedy, field="broker")
 
-    async def admit(self, joiner: Brief) -> None:
+    async def admit(self, briefs: Sequence[Brief], newcomers: Sequence[str]) -> None:
+        pass
+
+    def keep_to(self, briefs: Sequence[Brief]) -> None:
         pass
 
     def revive(self) -> None:
@@ -172,17 +175,27 @@ class PrivateBroker:
         if cause is not None:
             raise InputError(f"the embedded broker did not start ({cause})", field="broker")
 
-    async def admit(self, joiner: Brief) -> None:
-        """Give it logins and its neighbours its links, and return once it can log in."""
-        self._accounts = with_joiner(self._accounts, joiner)
+    async def admit(self, briefs: Sequence[Brief], newcomers: Sequence[str]) -> None:
+        """Allow these briefs' links as well, and return once the newcomers can log in."""
+        self._reload(widened(self._accounts, briefs))
+        # The embedded broker reads its accounts anew at a login.
+        if cause := await self._until_it_takes(node_username(newcomers[0]) if newcomers else OPERATOR):
+            raise InputError(f"the broker did not take the new logins ({cause})")
+
+    def keep_to(self, briefs: Sequence[Brief]) -> None:
+        """Withdraw every login and link that these briefs do not have."""
+        self._reload(renewed(self._accounts, briefs))
+
+    def _reload(self, accounts: dict[str, Account]) -> None:
+        if accounts == self._accounts:
+            return
+        self._accounts = accounts
         self._configure()
-        if self._program is not None and hasattr(signal, "SIGHUP"):
+        if hasattr(signal, "SIGHUP"):
             self._child.process.send_signal(signal.SIGHUP)
         elif self._program is not None:
             self._child.stop()
             self._spawn()
-        if cause := await self._until_it_takes(node_username(joiner.name)):
-            raise InputError(f"the broker did not take the login of {joiner.name} ({cause})")
 
     def revive(self) -> None:
         """Start it again, on the same port and with the same logins, if it has died."""

@@ -12,12 +12,14 @@ from pathlib import Path
 
 from coalloc import plugins
 from coalloc.model.result import Result
+from coalloc.model.scenario.editing import nodes_of
 from coalloc.model.status import Status
 from coalloc.team.launch.brokers import choose_broker
 from coalloc.team.launch.nodes import NodeProcesses
 from coalloc.team.launch.plugged import models_used
 from coalloc.team.launch.processes import ProcessGroup
 from coalloc.team.observer.observer import Observer
+from coalloc.team.observer.restructuring import Draft
 from coalloc.team.serving.service import ObserverService
 from coalloc.team.serving.teamfile import TeamFile, registry_folder
 from coalloc_agents.clock import clock
@@ -79,6 +81,7 @@ async def launch(
         nodes = NodeProcesses(group, observer, needed, logs, launching.log_format or "text")
         registration = registry_folder() / f"{run}.json"
         group.remove_at_the_end(registration)
+        staffing = observer.staffing
 
         def start(brief: Brief, own: Path | None) -> None:
             nodes.add(replace(brief, login=broker.login(node_username(brief.name))), own, clock())
@@ -88,18 +91,31 @@ async def launch(
             with contextlib.suppress(OSError):  # without a home folder the team runs, but cannot be found
                 team.write(registration)
 
-        async def admit(joiner: Brief, own: Path | None) -> None:
-            await broker.admit(joiner)
-            start(replace(joiner, patience=patience, grace=briefs[0].grace), own)
-            assert service.team is not None
-            register(service.team.with_joiner(joiner, broker.login(station_username(joiner.name))))
+        async def admit(drafted: Draft, own: Mapping[str, Path]) -> None:
+            later = [replace(brief, run=run, patience=patience, grace=briefs[0].grace) for brief in drafted.briefs]
+            await broker.admit(later, drafted.newcomers)
+            for brief in later:
+                if brief.name in drafted.newcomers:
+                    start(brief, own.get(brief.name))
+
+        def follow_the_roster(_: float) -> None:
+            nonlocal staffing
+            if observer.staffing is staffing or service.restructuring.locked() or service.team is None:
+                return
+            staffing = observer.staffing
+            present = [replace(brief, run=run) for brief in staffing.briefs.values()]
+            nodes.keep_to({*staffing.briefs, *nodes_of(observer.plan.wanted or {})})
+            if observer.plan.wanted is None:
+                broker.keep_to(present)
+            logins = {name: broker.login(station_username(name)) for name in staffing.briefs}
+            register(service.team.with_team(staffing.roster.data, present, logins))
 
         async with service.open(insist=False):
             await service.wait(service.connected.wait())
             for brief in briefs:
                 start(brief, launching.own.get(brief.name))
             deadline = _expect_a_report(service, max(patience, min(timeout, patience + FIRST_REPORT)))
-            service.on_tick += [nodes.reconcile, lambda _: broker.revive(), deadline]
+            service.on_tick += [follow_the_roster, nodes.reconcile, lambda _: broker.revive(), deadline]
             stations = {brief.name: broker.login(station_username(brief.name)) for brief in briefs}
             logins, scenario = (service.login, broker.login(VIEWER)), observer.scenario.data
             register(TeamFile(run, *logins, scenario, observer.plan.settings, stations, os.getpid(), str(Path.cwd())))

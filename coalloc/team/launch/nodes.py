@@ -3,7 +3,7 @@
 import os
 import signal
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -28,6 +28,8 @@ def can_pause() -> bool:
 class _NodeProcess:
     arguments: list[str]
     log: Path | None
+    files: list[Path]
+    """Its brief and its state file."""
     child: Child | None = None
     paused: bool = False
     failures: int = 0
@@ -56,14 +58,25 @@ class NodeProcesses:
 
     def add(self, brief: Brief, own: Path | None, now: float) -> None:
         """Start a node, at the outset or as it joins. `own` is a private node's file."""
+        self.keep_to(self._nodes.keys() - {brief.name})
         name, path = brief.name, self._group.folder / "briefs" / f"{brief.name}.json"
         write_brief(path, brief)
         arguments = [str(path), *self._options]
+        state = state_file(path.parent if own is None else own.absolute().parent, brief.run, name)
         if own is not None:
             arguments.append(f"--own={own.absolute()}")
-            self._group.remove_at_the_end(state_file(own.absolute().parent, brief.run, name))
-        self._nodes[name] = _NodeProcess(arguments, self._logs and self._logs / f"{name}.log")
+            self._group.remove_at_the_end(state)
+        self._nodes[name] = _NodeProcess(arguments, self._logs and self._logs / f"{name}.log", [path, state])
         self._start(self._nodes[name], now)
+
+    def keep_to(self, names: Collection[str]) -> None:
+        """End the processes of all other nodes, and remove their files."""
+        for name in self._nodes.keys() - names:
+            node = self._nodes.pop(name)
+            if node.child is not None:
+                node.child.stop()
+            for file in node.files:
+                file.unlink(missing_ok=True)
 
     def _start(self, node: _NodeProcess, now: float) -> None:
         node.child = self._group.start_node(node.arguments, node.log, self._path)
@@ -89,7 +102,9 @@ class NodeProcesses:
 
     def _handle_exit(self, name: str, node: _NodeProcess, child: Child, now: float) -> None:
         observer, failed = self._observer, child.process.wait() > 0
-        if failed and name in observer.plan.awaited:  # a joiner, which the team does not count on yet
+        if name not in observer.reports.latest or (
+            failed and name in observer.plan.awaited
+        ):  # a joiner, which the team does not count on yet
             node.child, observer.exits[name] = None, f"died at start-up ({child.last_words()})"
             return
         if observer.started_at is None or (failed and not observer.reports.latest[name].steps):

@@ -6,9 +6,9 @@ from typing import Any
 
 from coalloc.model.briefing.settings import checked_settings, try_law
 from coalloc.model.scenario import limits, values
-from coalloc.model.scenario.editing import row_limits
+from coalloc.model.scenario.editing import nodes_of, row_limits
 from coalloc.model.scenario.faults import parse_fault
-from coalloc.team.observer.joining import join
+from coalloc.team.observer import restructuring
 from coalloc.team.observer.observer import Observer
 from coalloc.team.observer.plan import Plan
 from coalloc_agents.statement.source import Source
@@ -55,6 +55,8 @@ def plan_to_set(observer: Observer, request: Request) -> tuple[Plan, str]:
     for name in (*retire, *release, *rejoin):
         if not isinstance(name, str) or name not in scenario.members:
             raise InputError(f"unknown node {name!r}", remedy=suggest(str(name), scenario.nodes))
+    if leaving := [name for name in rejoin if plan.wanted and name not in nodes_of(plan.wanted)]:
+        raise InputError(f"{listed(leaving)} is leaving the team", remedy="Let it join again once it has left.")
     retired = [name for name in scenario.nodes if name in {*plan.retired, *retire, *release} - set(rejoin)]
     released = [name for name in retired if name in (*plan.released, *release)]
     plan = replace(plan, limits=plan.limits | changed, retired=retired, released=released)
@@ -110,7 +112,7 @@ CHANGES: dict[str, Callable[[Observer, Request, float], Reply]] = {
     "set": _set,
     "restart": _restart,
     "advance": _advance,
-    "join": join,
+    **dict.fromkeys(restructuring.OPERATIONS, restructuring.carry_out),
 }
 
 

@@ -5,38 +5,53 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from coalloc.model.scenario.clock import at_step
-from coalloc.model.scenario.editing import with_agent, with_statement
+from coalloc.model.scenario.editing import with_statements
+from coalloc.model.scenario.merging import changed_keys
 from coalloc.model.scenario.model import Scenario
-from coalloc.team.observer.plan import Joiner
 from coalloc.team.observer.reports import NodeReport
+from coalloc_agents.statement.amending import amended, merged
+
+Statements = dict[str, dict[str, Any]]
 
 
 class Copies:
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
+    def __init__(self, stated: Scenario) -> None:
+        self.scenario = self._stated = stated
         self.stale: set[str] = set()
         """The nodes that have been updated in a way that the observer has yet to learn."""
         self.moved_on: set[str] = set()
         """The nodes whose last new statement came with a new step."""
-        self._steps: dict[str, int] = {}
         self.unreadable: dict[str, str] = {}
         """Per node whose statement cannot be used here, for want of a plugin perhaps: why not."""
         self._versions: dict[str, int] = {}
-        self._originals: dict[str, dict[str, Any]] = {}
-
-    def admit(self, joiner: Joiner) -> None:
-        if joiner.name not in self.scenario.members:
-            self.scenario = with_agent(self.scenario, joiner.name, joiner.statement, joiner.links)
-            self._steps[joiner.name] = joiner.step
-
-    def keep_time(self, step: int) -> None:
-        self.scenario = at_step(self.scenario, step)
+        self._steps: dict[str, int] = {}
 
     @property
     def out_of_step(self) -> set[str]:
         """The nodes whose statements, as they are known here, are not those of the team's present step."""
-        present = self.scenario.present
-        return {name for name in self.scenario.nodes if self._steps.get(name, 0) != present}
+        return {name for name in self.scenario.nodes if self._steps.get(name, 0) != self.scenario.present}
+
+    def keep_time(self, step: int) -> None:
+        self.scenario = at_step(self.scenario, step)
+
+    def amended_for(self, stated: Scenario) -> Statements:
+        """What the nodes that have changed their statements will make of this scenario."""
+        found = {}
+        for name in self._versions.keys() & stated.members.keys() - set(stated.private):
+            written = stated.members[name].statement.data
+            edited = dict.fromkeys(changed_keys(self._stated.members[name].statement.data, written), 0)
+            found[name] = amended(self.scenario.members[name].statement, written, edited, stated.row_names)
+        return found
+
+    def restate(self, stated: Scenario) -> None:
+        """The operator has changed the team's scenario."""
+        statements = self.amended_for(stated)
+        self.scenario = self._stated = stated
+        for known in (self._versions, self._steps, self.unreadable):
+            for name in known.keys() - stated.members.keys():
+                del known[name]
+        self.stale &= stated.members.keys()
+        self._take(statements)
 
     def follow(self, reports: Mapping[str, NodeReport], is_heard: Callable[[str], bool]) -> list[str]:
         """The nodes whose new statements have now been taken: all together, since a central solve follows."""
@@ -47,19 +62,25 @@ class Copies:
             return []
         taken = [name for name in behind if name not in self.stale or reports[name].changes is not None]
         self.moved_on = {name for name in taken if reports[name].step != self._steps.get(name, 0)}
-        for name in taken:
-            self._steps[name] = reports[name].step
-            self._versions[name] = reports[name].updated
-            self.stale.discard(name)
-            if name not in private:
-                self._take(name, reports[name].changes or "{}")
+        self._versions |= {name: reports[name].updated for name in taken}
+        self.stale -= set(taken)
+        self._steps |= {name: one.step for name, one in reports.items() if name not in self.stale}
+        self._take({name: self._read(name, reports[name].changes) for name in taken if name not in private})
         return taken
 
-    def _take(self, name: str, changes: str) -> None:
-        original = self._originals.setdefault(name, self.scenario.members[name].statement.data)
+    def _read(self, name: str, changes: str | None) -> Any:
         try:
-            statement = {key: value for key, value in (original | json.loads(changes)).items() if value is not None}
-            self.scenario = with_statement(self.scenario, name, statement)
-            self.unreadable.pop(name, None)
+            return merged(self._stated.members[name].statement.data, json.loads(changes or "{}"))
+        except (ValueError, TypeError, RecursionError):
+            return changes  # which the compiler refuses, with a reason
+
+    def _take(self, statements: Statements) -> None:
+        try:
+            self.scenario = with_statements(self.scenario, statements) if statements else self.scenario
+            self.unreadable = {name: cause for name, cause in self.unreadable.items() if name not in statements}
         except (ValueError, TypeError, RecursionError) as error:
-            self.unreadable[name] = str(error)
+            if len(statements) == 1:
+                self.unreadable |= dict.fromkeys(statements, str(error))
+                return
+            for name, statement in statements.items():
+                self._take({name: statement})

@@ -56,6 +56,8 @@ def examine(
             for end, peer in ((one, other), (other, one))
             if end not in gone
         ]
+        if "retired" in states:  # it is on its way out
+            continue
         known_down = len(states) < 2 or (bool(blocked) and frozenset((one, other)) in blocked)
         catching_up = catching_up or "pending" in states or (known_down and "live" in states)
         if not known_down and "dead" not in states:
@@ -66,7 +68,7 @@ def examine(
         for agent, human in ((one, other), (other, one)):
             if len(states) == 2 and human in scenario.humans and agent in scenario.humans[human].sources:
                 held.append((agent, human))
-    islands = components(present, up) if down or problem.retired else [present]
+    islands = components(present, up) if len(up) < len(scenario.edges) else [present]
     split = _split_scopes(scenario, present, up) if len(up) < len(scenario.edges) else {}
     return Health(present, gone, down, islands, split, held, catching_up, explained)
 

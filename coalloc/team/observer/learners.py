@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from coalloc.model.scenario.model import Scenario
+from coalloc.model.scenario.model import Human, Scenario
 from coalloc.team.observer.reports import Reports
 from coalloc.team.observer.simulated_human import SimulatedHuman
 from coalloc_core.models import Array
@@ -19,21 +19,36 @@ BURST = 50
 class Learners:
     def __init__(self, scenario: Scenario, reports: Reports, seed: int) -> None:
         self._reports = reports
-        self.names = [name for name, human in scenario.humans.items() if human.learning]
+        self._seed = seed
+        self._humans: dict[str, Human] = {}
         self.models: dict[str, Any] = {}
         """Per proxy: the last model on which it came to rest."""
         self.simulated: dict[str, SimulatedHuman] = {}
+        self._sent_at: dict[str, float] = {}
+        self.follow(scenario)
+
+    def follow(self, scenario: Scenario) -> None:
+        """Have this scenario's learners. One whose human is as before goes on as it was."""
+        before, self._humans = self._humans, {name: one for name, one in scenario.humans.items() if one.learning}
+        same = {
+            name
+            for name, human in self._humans.items()
+            if name in before and (before[name].response, before[name].learning) == (human.response, human.learning)
+        }
+        self.names = list(self._humans)
+        self.models = {name: model for name, model in self.models.items() if name in same}
+        self.simulated = {name: human for name, human in self.simulated.items() if name in same}
         for index, (name, human) in enumerate(scenario.humans.items()):
-            if human.learning and human.learning.simulated:
+            if human.learning and human.learning.simulated and name not in same:
                 self.simulated[name] = SimulatedHuman(
                     build_response(human.response),
                     {agent: len(scenario.agents[agent].parts) for agent in human.sources},
                     *scenario.bounds_of(human.sources),
                     noise=human.learning.noise,
                     trials=human.learning.trials,
-                    seed=seed + index,
+                    seed=self._seed + index,
                 )
-        self._sent_at = dict.fromkeys(self.simulated, -np.inf)
+                self._sent_at[name] = -np.inf
 
     def _report(self, name: str) -> dict[str, Any]:
         return self._reports.latest[name].learning or {"moving": "its proxy has not reported"}

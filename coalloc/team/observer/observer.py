@@ -11,9 +11,13 @@ import numpy as np
 
 from coalloc.model.central.target import Target
 from coalloc.model.result import Result
+from coalloc.model.scenario.clock import at_step
 from coalloc.model.scenario.faults import Fault
+from coalloc.model.scenario.graph import Edge
+from coalloc.model.scenario.merging import changed_keys
 from coalloc.model.scenario.model import Scenario
 from coalloc.model.status import SOLVED, UNSOLVABLE, Status
+from coalloc.team.observer import legacy, rosters
 from coalloc.team.observer.aim import Aim, Aiming, Worker, at_once
 from coalloc.team.observer.balance import balance
 from coalloc.team.observer.copies import Copies
@@ -24,6 +28,7 @@ from coalloc.team.observer.progress import progress
 from coalloc.team.observer.proof import Prover
 from coalloc.team.observer.reports import Reports
 from coalloc.team.observer.results import Sampler, team_result
+from coalloc.team.observer.rosters import Founding, Staffing
 from coalloc.team.observer.schedule import FaultSchedule
 from coalloc.team.observer.stakes import Stakes
 from coalloc.team.observer.stations import HandoverWatch
@@ -38,6 +43,11 @@ IMPOSSIBLE_PACE = 0.5
 """Seconds between the steps of a team that can never settle. At full speed it would burn the cores for nothing."""
 
 
+def _concerning_stakes(plan: Plan) -> tuple[object, ...]:
+    """A change in any of this calls for a roll call."""
+    return plan.limits, plan.retired, plan.released, plan.roster and plan.roster.version, plan.wanted is None
+
+
 class Observer:
     def __init__(
         self, scenario: Scenario, plan: Plan, faults: Iterable[Fault], *, report_interval: float, halts_by_order: bool
@@ -47,6 +57,9 @@ class Observer:
         self.plan = plan
         self._halts_by_order = halts_by_order
         self.report_interval = report_interval
+        self._founding = Founding(scenario)
+        self.staffing = Staffing(self._founding, plan)
+        scenario = self.staffing.scenario
         self.reports = Reports(scenario)
         self.schedule = FaultSchedule(faults)
         self.history = History()
@@ -59,12 +72,13 @@ class Observer:
         self.started_at: float | None = None
         self.tightenings = 0
         self._copies = Copies(scenario)
-        self._sampler = Sampler(self.history)
+        self._sampler = Sampler(self.history, self.founding.row_names.all)
         self._epoch_at = self._verdict_at = 0.0
         self._ran_away = self._solving = self._stakes_were_busy = False
         self._worker: Worker = at_once
         self._handover: HandoverWatch | None = None
         self._rehearsed: Aiming | None = None
+        self._waited_for: tuple[list[str], list[Edge]] | None = None
         self._aiming = self._aiming_for(plan)
         self._take_aim(self._aiming.solve.result())
         self.stakes = Stakes(self.aim.problem, plan, report_interval)
@@ -78,8 +92,13 @@ class Observer:
 
     @property
     def scenario(self) -> Scenario:
-        """As it stands, with the agents that have joined and the nodes' updates. `founding` has neither."""
+        """As it stands, with the nodes' updates."""
         return self._copies.scenario
+
+    @property
+    def stated(self) -> Scenario:
+        """As the operator has stated it, in the present step."""
+        return at_step(self.staffing.scenario, self.plan.step)
 
     @property
     def target(self) -> Target | None:
@@ -99,10 +118,8 @@ class Observer:
 
     def _aiming_for(self, plan: Plan) -> Aiming:
         copies, learners = self._copies, self.learners
-        for joiner in plan.joined:
-            copies.admit(joiner)
         copies.keep_time(plan.step)
-        self.reports.expect(self.scenario)
+        self.reports.expect(self.scenario, self.staffing.roster.version)
         # While the nodes move to the next step, their old statements and the new rows would make a false problem.
         known = not {*self.scenario.private, *copies.unreadable, *copies.out_of_step} - plan.absent
         if not (self._rehearsed and self._rehearsed.is_for(self.scenario, plan, learners.models, known=known)):
@@ -137,9 +154,10 @@ class Observer:
         self._aiming = self._aiming_for(plan)
         before, self.plan = self.plan, plan
         self._take_aim(self._aiming.unsolved)
-        self.stakes.aim_at(self.aim.problem, plan)
+        x = None if plan.roster is before.roster else self.reports.allocation(self.aim.problem)
+        self.stakes.aim_at(self.aim.problem, plan, x)
         self.plan = replace(plan, stakes=self.stakes.saved())
-        if (plan.limits, plan.retired, plan.released) != (before.limits, before.retired, before.released):
+        if _concerning_stakes(plan) != _concerning_stakes(before) or (plan.wanted and text):
             self.stakes.call_roll(now)
         self._follow_central_solve(now)
         if restarted := self.plan.epoch != before.epoch:
@@ -154,8 +172,75 @@ class Observer:
         assert clock is not None
         turn = clock.first_in_view(step) - clock.first_in_view(plan.step)
         limits = {clock.moved(row, -turn): limit for row, limit in plan.limits.items()}
-        self.replan(replace(plan, step=step, limits=limits), now, None)
+        self.replan(replace(rosters.turned(plan, turn), step=step, limits=limits), now, None)
         self.history.add_event(self.elapsed(now), "step", f"step {step} began")
+
+    def restructure(self, plan: Plan, staffing: Staffing, now: float, text: str) -> None:
+        """Make for the plan's `wanted` scenario, which has this staffing. What it lacks is retired first."""
+        assert plan.wanted is not None
+        leaving, closing = rosters.on_their_way_out(self.stated.data, plan.wanted)
+        returning = set(rosters.on_their_way_out(self.stated.data, self.plan.wanted or plan.wanted)[0]) - set(leaving)
+        retired = [name for name in self.stated.nodes if name in {*plan.retired, *leaving} - returning]
+        plan = replace(plan, retired=retired, released=[name for name in plan.released if name in retired])
+        if leaving or closing:
+            self._take_a_step_towards(plan, leaving, closing, now, text)
+        else:
+            self._staff(replace(plan, wanted=None), staffing, now, text)
+
+    def _follow_the_wanted(self, now: float) -> None:
+        """Forget the nodes and links on their way out whose budget has been accounted for."""
+        if self.plan.wanted is None:
+            return
+        leaving, closing = rosters.on_their_way_out(self.staffing.scenario.data, self.plan.wanted)
+        nodes = [name for name in leaving if not self.stakes.has_emptied(name)]
+        links = [link for link in closing if not self.stakes.has_closed(link)]
+        if (nodes, links) != (leaving, closing) and (nodes, links) != self._waited_for:
+            self._take_a_step_towards(self.plan, nodes, links, now, None)
+
+    def _take_a_step_towards(
+        self, plan: Plan, nodes: list[str], links: list[Edge], now: float, text: str | None
+    ) -> None:
+        """Take up the wanted scenario, but still with these nodes and links. If they do not fit, wait for them."""
+        assert plan.wanted is not None
+        self._waited_for = (nodes, links) if nodes or links else None
+        try:
+            staffing = self.staffing.followed_by(rosters.on_the_way(self.stated.data, plan.wanted, nodes, links), plan)
+        except InputError:
+            self.replan(plan, now, text)
+        else:
+            self._staff(plan if nodes or links else replace(plan, wanted=None), staffing, now, text)
+
+    def _staff(self, plan: Plan, staffing: Staffing, now: float, text: str | None) -> None:
+        before, team = self.scenario, staffing.scenario
+
+        def staying(names: list[str]) -> list[str]:
+            return [name for name in names if name in team.members]
+
+        plan = replace(
+            plan,
+            roster=staffing.roster,
+            limits={row: limit for row, limit in plan.limits.items() if row in team.row_names.place},
+            retired=staying(plan.retired),
+            released=staying(plan.released),
+            awaited=[*staying(plan.awaited), *(name for name in team.nodes if name not in before.members)],
+            epoch=plan.epoch + (team.whole != before.whole),  # a search for whole numbers starts from cold
+        )
+        self.staffing = staffing
+        self._copies.restate(team)
+        self.learners.follow(team)
+        self.schedule.keep_to(team.neighbours)
+        self.exits = {name: self.exits[name] for name in staying(list(self.exits))}
+        self.replan(plan, now, text)
+
+    def updates_that_no_longer_fit(self, staffing: Staffing) -> list[str]:
+        """In words: what stations have set, and this staffing would undo although it does not state it anew."""
+        lines, stated = [], staffing.scenario
+        for name, statement in self._copies.amended_for(stated).items():
+            old, new = (one.members[name].statement.data for one in (self.staffing.scenario, stated))
+            updated = set(changed_keys(old, self.scenario.members[name].statement.data)) - set(changed_keys(old, new))
+            if undone := sorted(updated - set(changed_keys(new, statement)) - {"history"}):
+                lines.append(f"undo the update of the {listed(undone)} of {name}, which no longer fits")
+        return lines
 
     def _follow_the_clock(self, now: float) -> None:
         """The nodes go by their own clocks, and the observer by the middle one of those."""
@@ -229,33 +314,36 @@ class Observer:
         halts = (self.halts() if self._halts_by_order else {}) | dict.fromkeys(plan.retired, "retire")
         pace, absent = max(plan.settings.pace, IMPOSSIBLE_PACE if self.impossible else 0.0), plan.absent
         rows_of = self.scenario.scopes.rows_of
-        joined: dict[str, list[str]] = {}
-        for joiner in plan.joined:
-            for peer in joiner.links:
-                joined.setdefault(peer, []).append(joiner.name)
+        self.orders = {}
         for name in self.scenario.nodes:
-            carried = {peer: self.scenario.scopes.on_link(name, peer) for peer in joined.get(name, [])}
             orders = Orders(
                 replace(plan.settings, tol=self._node_tol, pace=max(pace, slowdowns.get(name, 0.0))),
                 self.stakes.share(name),
                 epoch=plan.epoch,
-                retired=[peer for peer in self.scenario.neighbours[name] if peer in absent],
+                retired=[peer for peer in self.scenario.neighbours[name] if peer in absent]
+                + self.stakes.closing_at(name),
                 halt=halts.get(name),
                 faults=impairments.get(name, {}),
-                joined=joined.get(name, []),
-                diameter=plan.joined[-1].diameter if plan.joined else None,
                 whole=self.scenario.whole,
                 asked=name in self._copies.stale,
                 probe=self._prover.probes.get(name),
                 nodes=len(self.scenario.nodes),
-                joined_rows={peer: places for peer, places in carried.items() if places is not None},
+                briefed=self.staffing.roster.version,
                 step=plan.step,
                 ends=[self.scenario.rows[row].ends for row in rows_of[name].tolist()] if self.scenario.clock else [],
                 stake=self.stakes.stake(name),
             )
+            if plan.roster is not None and self.reports.latest[name].is_older:
+                orders = legacy.with_joiners(orders, name, self.staffing)
             # The revision is a digest, so an observer that has restarted still knows who is up to date.
             revision = int.from_bytes(hashlib.blake2s(orders.encode(), digest_size=6).digest())
             self.orders[name] = replace(orders, revision=revision)
+
+    def encoded_orders(self, name: str) -> bytes:
+        """With the node's brief, if it lacks that."""
+        orders, report = self.orders[name], self.reports.latest[name]
+        lacks_it = report.briefed != orders.briefed and not report.is_older
+        return replace(orders, brief=self.staffing.briefs[name]).encode() if lacks_it else orders.encode()
 
     def unconfirmed(self, now: float) -> list[str]:
         """The nodes that are heard, and do not have their latest orders."""
@@ -269,6 +357,8 @@ class Observer:
         if awaited := [name for name in self.plan.awaited if name not in self.plan.retired]:
             fates = [f"{name} {self.exits.get(name, 'has yet to start')}" for name in awaited]
             return f"{listed(fates)}; retire it to go on without it"
+        if self.plan.wanted is not None and self.stakes.busy:
+            return "the team is handing on the budget of what is on its way out"
         if late := sorted(self._copies.out_of_step - self.plan.absent):
             return f"the team is in step {self.plan.step}, and {listed(late)} in another"
         if self._solving:
@@ -292,6 +382,7 @@ class Observer:
         self._follow_the_clock(now)
         self._follow_nodes(now)
         self._move_stakes(now)
+        self._follow_the_wanted(now)
         aim, reports = self.aim, self.reports
         fates = {"crash": "has crashed", "pause": "is paused"}
         stopped = {name: fates[halt] for name, halt in self.schedule.halts().items()} | self.exits

@@ -9,15 +9,6 @@ from coalloc_core.frames import Totals
 
 
 @dataclass(frozen=True)
-class Joiner:
-    name: str
-    statement: dict[str, Any]
-    links: list[str]
-    diameter: int  # of the graph with it
-    step: int = 0
-
-
-@dataclass(frozen=True)
 class SavedStakes:
     ceilings: dict[str, list[float]]
     """Per node: the largest stake in each row that it may be going by."""
@@ -26,19 +17,38 @@ class SavedStakes:
 
 
 @dataclass(frozen=True)
+class Roster:
+    """The team's scenario, once `join`, `leave` or `apply` has changed it. Each version briefs every node anew."""
+
+    version: int
+    data: dict[str, Any]
+    """It still has the nodes and links that are on their way out, until their budget has been accounted for."""
+    born: dict[str, int] = field(default_factory=dict)
+    """The version that brought each row, node and link, so that one which comes back starts with an empty ledger."""
+    edited: dict[str, dict[str, tuple[int, int]]] = field(default_factory=dict)
+    """Per node and key of its statement: the version and the step in which the operator last changed it."""
+    carried: dict[str, list[str]] = field(default_factory=dict)
+    """With scopes: each node's rows. It never gives one up, since its ledger may hold some of that row."""
+
+
+@dataclass(frozen=True)
 class Plan:
     settings: Settings
     epoch: int = 0
     limits: dict[str, float] = field(default_factory=dict)
     retired: list[str] = field(default_factory=list)
-    joined: list[Joiner] = field(default_factory=list)
     awaited: list[str] = field(default_factory=list)
     """Joiners that have never been heard. They get no share yet, since nobody would cover it."""
     released: list[str] = field(default_factory=list)
     """Retired nodes whose machines are off, as the operator has said. Their budget is handed on without them."""
     stakes: SavedStakes | None = None
     step: int = 0
-    """The present one, for which `limits` and `stakes` are written."""
+    """The present one. Every list by step in the plan is written for it, but those of `applied`."""
+    roster: Roster | None = None
+    wanted: dict[str, Any] | None = None
+    """The scenario that the roster has yet to become."""
+    applied: dict[str, Any] | None = None
+    """The scenario that was last applied."""
 
     @cached_property
     def absent(self) -> frozenset[str]:

@@ -86,6 +86,7 @@ class NodeReport(msgspec.Struct, gc=False):
     trouble: str | None = None
     phase: Phase | None = None
     step: int = 0
+    briefed: int = 0
     passed: dict[str, tuple[float, float]] = {}
     station: StationReport | None = None
     # The observer's own notes:
@@ -95,6 +96,11 @@ class NodeReport(msgspec.Struct, gc=False):
     earlier_frames: int = 0
 
     has_been_heard: bool = False
+
+    @property
+    def is_older(self) -> bool:
+        """Whether the node runs a release that keeps no ledger."""
+        return self.has_been_heard and self.phase is None
 
     @property
     def standing(self) -> Standing | None:
@@ -124,6 +130,13 @@ def _rekeyed(report: NodeReport, keys: list[str], wanted: list[str]) -> NodeRepo
     return msgspec.structs.replace(report, **changed)
 
 
+def _with_parts(report: NodeReport, parts: list[str], wanted: list[str]) -> NodeReport:
+    if parts == wanted:
+        return report
+    x, y = (values and rekeyed(values, parts, wanted) for values in (report.x, report.y))
+    return msgspec.structs.replace(report, x=x, y=y)
+
+
 class Reports:
     def __init__(self, scenario: Scenario) -> None:
         self.latest: dict[str, NodeReport] = {}
@@ -131,15 +144,23 @@ class Reports:
         self.restless: set[str] = set()
         self.moving: set[str] = set()
         """The nodes whose stations are waiting for a plan."""
-        self.malformed = 0
+        self.malformed = self.briefed = 0
         self._scenario = scenario
         self.expect(scenario)
 
-    def expect(self, scenario: Scenario) -> None:
-        """Take reports from every node of this scenario."""
+    def expect(self, scenario: Scenario, briefed: int = 0) -> None:
+        """Take reports from every node of this scenario, which has briefs of this revision."""
         before, self._scenario = self._scenario, scenario
-        for name, report in self.latest.items() if before.present != scenario.present else ():
-            self.latest[name] = _rekeyed(report, before.keys_at(name), scenario.keys_at(name))
+        for name in self.latest.keys() - scenario.members.keys():
+            del self.latest[name]
+            for names in (self.unheard, self.restless, self.moving):
+                names.discard(name)
+        for name, report in (
+            self.latest.items() if (before.present, self.briefed) != (scenario.present, briefed) else ()
+        ):
+            report = _rekeyed(report, before.keys_at(name), scenario.keys_at(name))
+            self.latest[name] = _with_parts(report, before.members[name].parts, scenario.members[name].parts)
+        self.briefed = briefed
         for name in scenario.nodes:
             if name not in self.latest:
                 self.latest[name] = NodeReport(-1, 0, 0)
@@ -147,6 +168,8 @@ class Reports:
                 self.restless.add(name)
 
     def hear(self, name: str, message: Mapping[str, Any], now: float) -> None:
+        if name not in self.latest:  # a newcomer, whose scenario has yet to be taken up
+            return
         try:
             report = self.latest[name] = self._read(name, message, now)
         except (KeyError, TypeError, ValueError, AttributeError):
@@ -160,6 +183,10 @@ class Reports:
         if message["v"] != 1:
             raise ValueError("wrong version")
         old, new = self.latest[name], msgspec.convert(message, NodeReport)
+        if new.briefed != self.briefed and new.phase is not None:  # its lists are of other rows, so the last ones stay
+            heard = {"heard_at": now, "has_been_heard": True, "resting": False, "changes": None}
+            said = {key: getattr(new, key) for key in ("revision", "briefed", "phase", "trouble")}
+            return msgspec.structs.replace(old, **heard, **said)
         if new.learning is not None and new.learning["model"] is not None:
             self._check_model(name, new.learning["model"])
         if new.station is not None:

@@ -12,7 +12,7 @@ from coalloc.team.observer.balance import balance
 from coalloc.team.observer.reports import Reports
 from coalloc.team.observer.stations import told_total
 from coalloc.team.observer.verdict import Evidence
-from coalloc.team.records.history import PRICED_NODES, History
+from coalloc.team.records.history import PRICED_NODES, TOLD_ROWS, History
 from coalloc_core.models import array
 
 
@@ -50,14 +50,17 @@ def team_result(aim: Aim, reports: Reports, now: float, status: Status, reason: 
 class Sampler:
     """Adds a sample to the time series whenever the team has moved."""
 
-    def __init__(self, history: History) -> None:
+    def __init__(self, history: History, first_rows: list[str]) -> None:
+        self._first_rows = first_rows
         self._history = history
         self._sampled: tuple[Any, ...] = ()
 
     def sample(self, seen: Evidence, status: str, elapsed: float) -> None:
         latest, target, sums = seen.reports.latest, seen.aim.target, seen.balance
         stakes = seen.stakes
-        told = told_total(latest, seen.aim.problem.scenario.scopes)[stakes.guarded]
+        scenario = seen.aim.problem.scenario
+        shown = np.flatnonzero(stakes.guarded)[:TOLD_ROWS]
+        told = told_total(latest, scenario.scopes)[shown]
         key = (sum(report.steps for report in latest.values()), status, seen.aim, told.tolist())
         if key == self._sampled:
             return
@@ -73,9 +76,15 @@ class Sampler:
             "status": status,
         }
         if told.size and all(latest[name].station for name in seen.aim.problem.members):
-            rows = np.array(seen.aim.problem.scenario.row_names.all)[stakes.guarded].tolist()
-            sample["told"] = dict(zip(rows, zip(told, stakes.limits[stakes.guarded], strict=True), strict=True))
-        nodes = seen.aim.problem.scenario.nodes
+            rows = [scenario.rows[row].name for row in shown.tolist()]
+            sample["told"] = dict(
+                zip(rows, zip(told.tolist(), stakes.limits[shown].tolist(), strict=True), strict=True)
+            )
+        nodes = scenario.nodes
         priced = nodes[:: -(-len(nodes) // PRICED_NODES)]
-        prices = {name: lam for name in priced if (lam := latest[name].lam) and name not in seen.health.gone}
+        prices: dict[str, Any] = {
+            name: lam for name in priced if (lam := latest[name].lam) and name not in seen.health.gone
+        }
+        if not scenario.scopes.is_team or scenario.row_names.all != self._first_rows:
+            prices = {name: dict(zip(scenario.rows_at(name), lam, strict=True)) for name, lam in prices.items()}
         self._history.add_sample({**plain(sample), "prices": prices})

@@ -1,6 +1,6 @@
 """The faults of one team, scheduled and live, and which of them are in force."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
 from math import inf
 from typing import Any
@@ -24,6 +24,16 @@ class FaultSchedule:
 
     def remove(self, id: int) -> Fault:
         return self.faults.pop(id)
+
+    def keep_to(self, neighbours: Mapping[str, Sequence[str]]) -> None:
+        """Forget the nodes and links that the team no longer has, so that a namesake does not inherit their faults."""
+        for id, fault in list(self.faults.items()):
+            directions = frozenset(ends for ends in fault.directions if ends[1] in neighbours.get(ends[0], ()))
+            if directions or fault.node in neighbours:
+                self.faults[id] = replace(fault, directions=directions)
+            else:
+                del self.faults[id]
+        self.active = {id: self.faults[id] for id in self.active if id in self.faults}
 
     def advance(self, elapsed: float) -> tuple[list[Fault], list[Fault]]:
         """The faults that have begun and those that have ended since the last call."""

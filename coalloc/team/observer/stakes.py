@@ -12,11 +12,13 @@ import numpy as np
 
 from coalloc.model.briefing.briefs import weights
 from coalloc.model.problem.coupled import Problem
+from coalloc.model.scenario.graph import Edge
 from coalloc.model.scenario.model import Scenario
 from coalloc.model.scenario.scopes import Scopes
 from coalloc.team.observer import legacy
 from coalloc.team.observer.plan import Plan, SavedStakes
 from coalloc.team.observer.reports import NodeReport, StationReport
+from coalloc.team.observer.rosters import on_their_way_out
 from coalloc_core.frames import Totals, narrowed, widened
 from coalloc_core.ledger import larger
 from coalloc_core.models import Array, array
@@ -41,6 +43,8 @@ class Stakes:
         self._accounts = dict(plan.stakes.accounts) if plan.stakes else {}
         self._met: set[str] = set()
         self._passed_over: set[str] = set()
+        self._answered: set[str] = set()
+        """The nodes that have confirmed their present stakes, once the roll call is over."""
         self._serial = 0
         self._asked_at = -inf
         self._has_ledger = True
@@ -48,16 +52,19 @@ class Stakes:
         """The nodes that are heard have yet to be given their stakes in the present limits, or to confirm them."""
         self.reserved: dict[str, Array] = {}
         """What each retired node keeps, because its station has not been told 0 or has yet to act on that."""
+        self._closing: list[Edge] = []
         self.aim_at(problem, plan)
         self._wanted = self._shared_out()
         for name, amounts in (plan.stakes.ceilings if plan.stakes else {}).items():
             self._wanted[self._scopes.span[name]] = amounts
         self._ordered, self._ceiling = self._wanted.copy(), self._wanted.copy()
 
-    def aim_at(self, problem: Problem, plan: Plan) -> None:
-        """A node that has joined starts with nothing."""
+    def aim_at(self, problem: Problem, plan: Plan, x: Array | None = None) -> None:
+        """A node that has joined starts with nothing. A new row is shared out by what the nodes would use at `x`."""
         before, scenario = self._scenario, problem.scenario
+        self._close_accounts(scenario)
         self._scenario = scenario
+        self._closing = on_their_way_out(scenario.data, plan.wanted)[1] if plan.wanted else []
         self._plan = plan
         self._flip = np.where(problem.equality, 1.0, -1.0)
         self.limits: Array = self._flip * problem.offset
@@ -69,13 +76,51 @@ class Stakes:
         self._row = self._scopes.row
         self._active = ~self._scopes.among(plan.absent)
         self._weights = weights(scenario, self._active)
+        if x is not None and (new := np.array(_are_new(scenario, before))[self._row]).any():
+            use = np.maximum(self._scopes.gathered(problem.uses(x)) * (-self._flip * scenario.signs)[self._row], 0.0)
+            first = _levelled(self._scopes, [0 * use, use * self.guarded[self._row]], self.limits, self._weights)
+            self._wanted[new] = self._ordered[new] = self._ceiling[new] = first[new]
         self.reserved = {name: amounts for name, amounts in self.reserved.items() if name in plan.retired}
         self._balanced = False
+
+    def _close_accounts(self, scenario: Scenario) -> None:
+        """A link that this scenario no longer has leaves its net in the stakes of its ends, so no budget changes."""
+        links = {frozenset(edge) for edge in scenario.edges}
+        for edge in self._scenario.edges if scenario.edges is not self._scenario.edges else ():
+            if frozenset(edge) in links:
+                continue
+            nets = {name: self._net(name, peer) for name, peer in (edge, edge[::-1])}
+            for name, peer in (edge, edge[::-1]):
+                for stakes in (self._wanted, self._ordered, self._ceiling):
+                    stakes[self._scopes.span[name]] += nets[name]
+                self._accounts[name] = {
+                    other: one for other, one in self._accounts.get(name, {}).items() if other != peer
+                }
+        self._accounts = {name: own for name, own in self._accounts.items() if own and name in scenario.members}
+        self._met &= scenario.members.keys()
+
+    def _net(self, name: str, peer: str) -> Array:
+        """What a retired link has added to this end's budget."""
+        account = self._account_of(name, peer, at=name) or Totals()
+        return array(account.heard or 0) - array(account.granted or 0) + np.zeros(len(self._scopes.rows_of[name]))
+
+    def has_emptied(self, name: str) -> bool:
+        """Whether a retired node holds nothing, and all is known that it has granted, so that it can be forgotten."""
+        span, peers = self._scopes.span[name], self._scenario.neighbours[name]
+        if name not in self._plan.retired or name in self.reserved or (self._ceiling[span] != self._wanted[span]).any():
+            return False
+        return name in self._answered or all(peer in self._answered or peer in self._plan.absent for peer in peers)
+
+    def has_closed(self, link: Edge) -> bool:
+        """Whether both ends have stopped trading on a link that is on its way out, and have said what it carried."""
+        return link in self._closing and self._answered.issuperset(link)
 
     def _carry_over(self, before: Scenario) -> None:
         """From the rows of an earlier scenario or step, by their keys."""
         scenario = self._scenario
-        keys = {name: (before.keys_at(name), scenario.keys_at(name)) for name in before.nodes}
+        keys = {
+            name: (before.keys_at(name), scenario.keys_at(name)) for name in before.nodes if name in scenario.members
+        }
 
         def carried(stakes: Array) -> Array:
             spans = before.scopes.span
@@ -86,7 +131,9 @@ class Stakes:
                 yield narrowed(own, team.scopes.on_link(name, peer))
 
         self._wanted, self._ordered, self._ceiling = map(carried, (self._wanted, self._ordered, self._ceiling))
-        self.reserved = {name: array(rekeyed(kept.tolist(), *keys[name])) for name, kept in self.reserved.items()}
+        self.reserved = {
+            name: array(rekeyed(kept.tolist(), *keys[name])) for name, kept in self.reserved.items() if name in keys
+        }
         self._accounts = {
             name: {peer: totals.rekeyed(*on_link(name, peer)) for peer, totals in own.items()}
             for name, own in self._accounts.items()
@@ -99,6 +146,7 @@ class Stakes:
         self._serial += 1
         self._asked_at = now
         self._passed_over.clear()
+        self._answered = set()
         self.busy = True
 
     def share(self, name: str) -> list[float]:
@@ -114,9 +162,13 @@ class Stakes:
         if not self._has_ledger:
             return None
         absent, peers = self._plan.absent, self._scenario.neighbours[name]
-        closed = [peer for peer in peers if name in absent or peer in absent]
+        closed = [peer for peer in peers if name in absent or peer in absent] + self.closing_at(name)
         totals = {peer: account for peer in closed if (account := self._account_of(peer, name, at=name)) is not None}
         return Stake(self._ordered[self._scopes.span[name]].tolist(), self._serial, totals)
+
+    def closing_at(self, name: str) -> list[str]:
+        """The neighbours whose links to this node are on their way out."""
+        return [other if one == name else one for one, other in self._closing if name in (one, other)]
 
     def _account_of(self, owner: str, peer: str, *, at: str) -> Totals | None:
         """From what either end has reported of their link. It runs over the rows of the end that it is wanted `at`."""
@@ -137,14 +189,15 @@ class Stakes:
         if legacy.without_a_ledger(reports):
             return self._do_without_the_ledger()
         stations = {name: station for name in self._names if (station := reports[name].station)}
-        quiet = self._has_ledger and self._balanced and len(self._met) == len(self._names) and not self._plan.retired
+        quiet = self._has_ledger and self._balanced and len(self._met) == len(self._names)
+        quiet = quiet and not (self._plan.retired or self._closing)
         if quiet and not any(station.owes for station in stations.values()):
             return False
         before = self._outlook()
         self._has_ledger = True
         self._learn(stations)
-        heard = {name for name in self._names if self._is_within_reach(reports[name]) and name not in silent}
-        able = {name for name, one in stations.items() if name in heard and one.can_save and one.drawn is not None}
+        heard = {name for name in self._names if name not in silent and reports[name].phase not in _STOPPED}
+        able = {name for name in heard if self._can_move(reports[name]) and stations[name].drawn is not None}
         answered = {name: one for name, one in stations.items() if name in able and self._has_confirmed(name, one)}
         self._ceiling = np.where(self._scopes.among(answered), self._ordered, self._ceiling)
         late = heard - answered.keys()
@@ -160,14 +213,17 @@ class Stakes:
         if changed:
             self._serial += 1
             self._asked_at = now
+        self._answered = set() if changed or waiting else set(answered)
         moving = self._ceiling != self._wanted
         self.busy = bool(changed or waiting or (moving & can_move).any())
         self._balanced = not (self.busy or moving.any() or self._gap().any())
         return changed
 
-    def _is_within_reach(self, report: NodeReport) -> bool:
-        """A node that is in another step would spend a stake on another hour than the rest of the team."""
-        return report.phase not in (Phase.PAUSED, Phase.CRASHED) and report.step == self._scenario.present
+    def _can_move(self, report: NodeReport) -> bool:
+        """A node in another step or with another brief would spend a stake on other rows than the rest of the team."""
+        revision = self._plan.roster.version if self._plan.roster else 0
+        in_step = (report.step, report.briefed) == (self._scenario.present, revision)
+        return in_step and report.station is not None and report.station.can_save
 
     def _outlook(self) -> tuple[Array, ...]:
         """All that the orders depend on."""
@@ -205,8 +261,7 @@ class Stakes:
         for name in self._plan.retired:
             span = self._scopes.span[name]
             guarded = self.guarded[self._row[span]]
-            accounts = [self._account_of(name, peer, at=name) or Totals() for peer in self._scenario.neighbours[name]]
-            traded = sum((array(one.heard or 0) - array(one.granted or 0) for one in accounts), 0.0 * guarded)
+            traded = sum((self._net(name, peer) for peer in self._scenario.neighbours[name]), 0.0 * guarded)
             if name in self._plan.released or self._never_ran(name):
                 self._wanted[span] = self._ceiling[span] = -traded
             elif name in answered:
@@ -265,12 +320,20 @@ class Stakes:
             if name in self._plan.absent and name not in self.reserved:
                 continue
             station = reports[name].station
-            within_reach = name not in silent and self._is_within_reach(reports[name])
-            if within_reach and station and station.can_save and station.traded and station.serial == self._serial:
+            within_reach = name not in silent and reports[name].phase not in _STOPPED and self._can_move(reports[name])
+            if within_reach and station and station.traded and station.serial == self._serial:
                 most[span] = -array(station.traded)
             else:
                 away.append(name)
         return away, self._scopes.total(most)
+
+
+_STOPPED = (Phase.PAUSED, Phase.CRASHED)
+
+
+def _are_new(scenario: Scenario, before: Scenario) -> list[bool]:
+    known = {(row.name, row.born) for row in before.rows}
+    return [(row.name, row.born) not in known for row in scenario.rows]
 
 
 def _levelled(scopes: Scopes, levels: Sequence[Array], total: Array, shares: Array) -> Array:

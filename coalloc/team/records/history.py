@@ -9,6 +9,15 @@ Entry = dict[str, Any]
 SAMPLES = 2_000
 PRICED_NODES = 64
 """The time series holds the prices of at most this many nodes, spread over the team."""
+TOLD_ROWS = 400
+"""It holds the told totals of at most this many rows, which are the first guarded ones."""
+
+
+def price_in(sample: Entry, node: str, place: int, row: str) -> float | None:
+    """A node's prices are a list over the team's first rows. With scopes or other rows, they are a map."""
+    own = sample["prices"].get(node, {})
+    price: float | None = own.get(row) if isinstance(own, dict) else own[place] if place < len(own) else None
+    return price
 
 
 class History:

@@ -6,33 +6,35 @@ from pathlib import Path
 import msgspec
 
 from coalloc.model.briefing.settings import checked_settings
-from coalloc.model.scenario.editing import row_limits, with_agent
+from coalloc.model.scenario.editing import row_limits
 from coalloc.model.scenario.model import Scenario
+from coalloc.team.observer import legacy
 from coalloc.team.observer.plan import Plan
+from coalloc.team.observer.rosters import Founding, Staffing
 from coalloc_broker.files import write_private
 from coalloc_core.errors import InputError
 
 
 def write_plan(path: Path, run: str, plan: Plan) -> None:
-    """Raises OSError. Version 2 keeps an observer that knows nothing of joins from reading the plan without them."""
-    write_private(
-        path, json.dumps({"version": 2 if plan.joined else 1, "run": run, "plan": msgspec.to_builtins(plan)}) + "\n"
-    )
+    """Raises OSError. An observer that would miss the plan's roster or its step cannot read version 3."""
+    version = 3 if plan.roster or plan.wanted or plan.step else 1
+    write_private(path, json.dumps({"version": version, "run": run, "plan": msgspec.to_builtins(plan)}) + "\n")
 
 
 def read_plan(path: Path, run: str, scenario: Scenario) -> Plan | None:
     """None if this run has none. Raises InputError rather than lose what the operator has decided."""
     try:
         kept = json.loads(path.read_bytes())
-        if kept["version"] not in (1, 2):
-            raise ValueError(f"it has version {kept['version']!r}, and this release reads 1 and 2")
+        if kept["version"] not in (1, 2, 3):
+            raise ValueError(f"it has version {kept['version']!r}, and this release reads 1 to 3")
         if kept["run"] != run:
             return None
         plan = msgspec.convert(kept["plan"], Plan)
         checked_settings(plan.settings)
+        founding = Founding(scenario)
+        plan = legacy.with_roster(founding, plan, kept["plan"].get("joined") or [])
+        scenario = Staffing(founding, plan).scenario
         row_limits(scenario, plan.limits)
-        for joiner in plan.joined:
-            scenario = with_agent(scenario, joiner.name, joiner.statement, joiner.links)
         ceilings = plan.stakes.ceilings if plan.stakes else {}
         if unknown := {*plan.absent, *ceilings} - scenario.members.keys():
             raise ValueError(f"unknown node {min(unknown)!r}")

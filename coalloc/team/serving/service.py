@@ -3,8 +3,9 @@
 import asyncio
 import contextlib
 import json
-from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Mapping
 from concurrent.futures import Future
+from dataclasses import replace
 from math import inf
 from pathlib import Path
 from typing import Any
@@ -12,8 +13,7 @@ from typing import Any
 import msgspec
 
 from coalloc.model.status import Status
-from coalloc.team.observer import changes
-from coalloc.team.observer.joining import joiner_brief
+from coalloc.team.observer import changes, restructuring
 from coalloc.team.observer.observer import Observer
 from coalloc.team.serving.status import out_of_reach, team_status
 from coalloc.team.serving.teamfile import TeamFile
@@ -23,7 +23,7 @@ from coalloc_agents.statement import values
 from coalloc_agents.statement.source import Source
 from coalloc_broker.topics import Topics
 from coalloc_broker.transport import BrokerError, Session
-from coalloc_core.brief import Brief, Login
+from coalloc_core.brief import Login
 from coalloc_core.errors import InputError
 
 RESEND_ORDERS = 0.2
@@ -33,7 +33,7 @@ REHEARSAL = 1.0
 """A `set` waits so many seconds for its central solve, which can still refuse it. A lower limit cannot wait longer."""
 LONG_TICK = 0.5
 """After a tick of so many seconds, the reports that have queued are read first, or nodes would seem to be gone."""
-REQUEST_BYTES = 1 << 20
+REQUEST_BYTES = 16 << 20
 
 
 class ObserverService:
@@ -48,8 +48,8 @@ class ObserverService:
         self._patience = patience
         self.connected = asyncio.Event()
         self.team: TeamFile | None = None
-        self.admit: Callable[[Brief, Path | None], Awaitable[None]] | None = None
-        """Set by a launcher: it gives a joiner its logins and starts it, with its owner's file if it is private."""
+        self.admit: Callable[[restructuring.Draft, Mapping[str, Path]], Awaitable[None]] | None = None
+        """Set by a launcher: it opens the draft's links, and starts its newcomers with their owners' files."""
         self.trouble: str | None = None
         """A lasting problem of the observer's own, which every reply mentions."""
         self.on_tick: list[Callable[[float], None]] = []
@@ -63,7 +63,7 @@ class ObserverService:
         self._first_heard_at = inf
         self._lagging: set[str] = set()
         self._absent = observer.plan.absent
-        self._joining = asyncio.Lock()
+        self.restructuring = asyncio.Lock()
         self._sent: dict[str, tuple[int, float]] = {}
         self._answers: dict[str, asyncio.Task[bytes]] = {}
 
@@ -130,7 +130,7 @@ class ObserverService:
             completes = reports.unheard <= self._absent
         elif not before.has_been_heard:  # its orders depend on the stake that it reports
             completes = True
-        elif report.revision != before.revision:
+        elif (report.revision, report.briefed) != (before.revision, before.briefed):
             self._send_orders(name, now)
             if report.revision == observer.orders[name].revision:
                 self._lagging.discard(name)
@@ -149,7 +149,7 @@ class ObserverService:
         ):
             self.before_orders(now)
             self._sent[name] = (orders.revision, now)
-            self.session.publish(self.topics.control(name), orders.encode())
+            self.session.publish(self.topics.control(name), self.observer.encoded_orders(name))
 
     async def _tick_forever(self) -> None:
         observer = self.observer
@@ -163,6 +163,7 @@ class ObserverService:
                     self._send_orders(name, now)
             observer.tick(now)
             self._lagging, self._absent = set(observer.unconfirmed(now)), observer.plan.absent
+            self._sent = {name: sent for name, sent in self._sent.items() if name in observer.orders}
             for name in self._lagging:
                 self._send_orders(name, now)
             for name, observation in observer.observations(now):
@@ -192,16 +193,16 @@ class ObserverService:
             async with asyncio.timeout(seconds):
                 await self.until(condition)
 
-    async def execute(self, request: changes.Request, *, own: Path | None = None) -> changes.Reply:
+    async def execute(self, request: changes.Request, *, own: Mapping[str, Path] | None = None) -> changes.Reply:
         """Carry out a request, and wait until the nodes have taken it. Raises InputError, whatever goes wrong."""
         try:
-            return await self._execute(request, own)
+            return await self._execute(request, own or {})
         except InputError:
             raise
         except Exception as error:  # a plugin can raise anything, and no request may end the team
             raise InputError(f"this request failed ({type(error).__name__}: {str(error)[:200]})") from None
 
-    async def _execute(self, request: changes.Request, own: Path | None) -> changes.Reply:
+    async def _execute(self, request: changes.Request, own: Mapping[str, Path]) -> changes.Reply:
         observer, op = self.observer, request.get("op")
         if op == "status":
             await self._within(0.0, lambda: True)
@@ -209,16 +210,22 @@ class ObserverService:
         if op == "settle":
             return await self._settle(request)
         await self._within(STARTING, lambda: observer.started_at is not None)
-        if op == "join.brief":
-            return {"brief": joiner_brief(observer, request, self.topics.run).to_data()}
+        if op == "join.brief":  # from the command of an older release
+            return {"brief": self._dry_run({**request, "op": "join", "with_briefs": True})["newcomers"][0]}
+        if op in restructuring.OPERATIONS and request.get("dry_run"):
+            return self._dry_run(request)
         if op == "set":
             solve = observer.rehearse(changes.plan_to_set(observer, request)[0]).solve
             await self._within(REHEARSAL, solve.done)
-        reply = await self._join(request, own) if op == "join" else changes.apply(observer, request, clock())
+        if op in restructuring.OPERATIONS:
+            reply = await self._restructure(request, own)
+        else:
+            reply = changes.apply(observer, request, clock())
         await self._within(CONFIRMATION, lambda: not (observer.unconfirmed(clock()) or observer.stakes.busy))
         now = clock()
-        away, overdrawn = out_of_reach(observer, now) if op == "set" else ({}, [])
-        impossible = observer.impossible.reason if op == "set" and observer.impossible else None
+        moves_budget = op in ("set", "leave", "apply")
+        away, overdrawn = out_of_reach(observer, now) if moves_budget else ({}, [])
+        impossible = observer.impossible.reason if moves_budget and observer.impossible else None
         return (
             reply
             | away
@@ -238,20 +245,39 @@ class ObserverService:
             return {"result": None}
         return {"result": observer.result(clock(), None if observer.finished else Status.TIMEOUT).to_dict()}
 
-    async def _join(self, request: changes.Request, own: Path | None) -> changes.Reply:
+    def _dry_run(self, request: changes.Request) -> changes.Reply:
+        """With `with_briefs`, the reply has all that a deployment's files are written from."""
+        drafted = restructuring.draft(self.observer, request)
+        reply = {"done": "nothing has changed, as this was a dry run", "changes": drafted.changes}
+        if not request.get("with_briefs"):
+            return reply
+        briefs = {brief.name: replace(brief, run=self.topics.run).to_data() for brief in drafted.briefs}
+        newcomers = [briefs.pop(name) for name in drafted.newcomers]
+        return reply | {
+            "newcomers": newcomers,
+            "others": list(briefs.values()),
+            "scenario": drafted.staffing.roster.data,
+        }
+
+    async def _restructure(self, request: changes.Request, own: Mapping[str, Path]) -> changes.Reply:
         observer = self.observer
         if self.admit is None or observer.started_at is None:
             return changes.apply(observer, request, clock())
-        async with self._joining:
-            brief = joiner_brief(observer, request, self.topics.run)
-            if brief.private != (own is not None):
-                raise InputError("a private agent needs its owner's file, and no other takes one", field="--own")
-            await self.admit(brief, own)
+        async with self.restructuring:
+            drafted = restructuring.draft(observer, request)
+            if own.keys() != set(drafted.newcomers).intersection(drafted.staffing.scenario.private):
+                raise InputError(
+                    "a private newcomer needs its owner's file, and no other node takes one", field="--own"
+                )
+            await self.admit(drafted, own)
             reply = changes.apply(observer, request, clock())
-        await self._within(STARTING, lambda: brief.name not in observer.plan.awaited or brief.name in observer.exits)
-        if brief.name in observer.exits:
-            changes.apply(observer, {"op": "set", "retire": [brief.name]}, clock())
-            raise InputError(f"{brief.name} {observer.exits[brief.name]}", remedy="The team goes on without it.")
+        await self._within(
+            STARTING, lambda: not set(drafted.newcomers) & {*observer.plan.awaited} - observer.exits.keys()
+        )
+        if failed := {name: observer.exits[name] for name in drafted.newcomers if name in observer.exits}:
+            changes.apply(observer, {"op": "set", "retire": list(failed)}, clock())
+            cause = "; ".join(f"{name} {fate}" for name, fate in failed.items())
+            raise InputError(cause, remedy="The team goes on without it. `coalloc leave` frees its name.")
         return reply
 
     def _take_request(self, payload: bytes) -> None:
@@ -271,7 +297,9 @@ class ObserverService:
     async def _answer(self, ticket: str, request: Any) -> bytes:
         try:
             # Only the operator's own login can name a file, and not whoever can reach the dashboard.
-            own = Path(request["own"]) if isinstance(request.get("own"), str) else None
+            files = request.get("own") or {}
+            files = files if isinstance(files, dict) else {request.get("name"): files}
+            own = {str(name): Path(str(file)) for name, file in files.items()}
             answer = {"ticket": ticket, "reply": await self.execute(request, own=own)}
         except InputError as error:
             parts = {"cause": error.cause, "field": error.field, "remedy": error.remedy, "file": error.file}

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
@@ -31,24 +32,32 @@ class TeamFile:
     folder: str | None = None
     """Where the launcher was started."""
     joined: dict[str, list[str]] = field(default_factory=dict)
-    """The agents that are not in `scenario` because they joined later, each with its neighbours."""
-    joined_rows: dict[str, list[str]] = field(default_factory=dict)
-    """In a team with scopes: the rows that each of those agents carries."""
+    """The nodes that are not in `scenario` because they joined later, each with its neighbours."""
+    present: dict[str, Any] | None = None
+    """The scenario as `join`, `leave` and `apply` have changed it."""
+    carried: dict[str, list[str]] = field(default_factory=dict)
+    """In that scenario, if it has scopes: the rows that each node carries."""
 
     def station(self, node: str) -> StationFile:
         if node not in self.stations:
-            if node in self.joined or any(node in (self.scenario.get(key) or ()) for key in ("agents", "humans")):
+            if node in self.joined or any(
+                node in ((self.present or self.scenario).get(key) or ()) for key in ("agents", "humans")
+            ):
                 remedy = f"Name its own station file, which `coalloc deploy` writes as stations/{node}.json."
                 raise InputError(f"the team file holds no login for the station of {node}", remedy=remedy)
             raise InputError(f"unknown node {node!r}", remedy=suggest(node, self.stations))
         return StationFile(self.run, node, self.stations[node])
 
-    def with_joiner(self, brief: Brief, station: Login | None) -> Self:
+    def with_team(self, scenario: dict[str, Any], briefs: Sequence[Brief], stations: Mapping[str, Login]) -> Self:
+        """Once the team has become this scenario, which has these briefs. `stations` adds the newcomers' logins."""
+        founders = {*self.scenario["agents"], *(self.scenario.get("humans") or ())}
+        logins = {**self.stations, **stations}
         return replace(
             self,
-            stations=self.stations | ({brief.name: station} if station else {}),
-            joined=self.joined | {brief.name: [peer.name for peer in brief.neighbours]},
-            joined_rows=self.joined_rows | ({brief.name: brief.rows} if brief.scales.scope else {}),
+            stations={brief.name: logins[brief.name] for brief in briefs if brief.name in logins},
+            joined={one.name: [peer.name for peer in one.neighbours] for one in briefs if one.name not in founders},
+            present=scenario,
+            carried={brief.name: brief.rows for brief in briefs if brief.scales.scope},
         )
 
     def write(self, path: Path) -> None:

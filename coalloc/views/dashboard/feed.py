@@ -10,6 +10,7 @@ import msgspec
 from coalloc.model.result import Result, plain
 from coalloc.model.scenario.model import Scenario
 from coalloc.model.status import Status
+from coalloc.team.records.history import price_in
 from coalloc.team.serving.service import ObserverService
 from coalloc.team.serving.status import team_status
 from coalloc.views.dashboard.layout import positions
@@ -85,11 +86,12 @@ class Feed:
         """
         samples = self._observer.history.samples
         first = bisect_right(samples, after, key=lambda sample: sample["t"])
-        rows = slice(PRICED_ROWS) if row is None else slice(row, row + 1)
+        rows = list(enumerate(self._observer.scenario.row_names.all))
+        rows = rows[:PRICED_ROWS] if row is None else rows[row : row + 1]
         page: list[dict[str, Any]] = [
             {
                 **sample,
-                "prices": {name: lam[rows] for name, lam in sample["prices"].items()},
+                "prices": {node: [price_in(sample, node, *shown) for shown in rows] for node in sample["prices"]},
                 "told": sample.get("told", {}).get(told),
             }
             for sample in samples[first : first + PAGE]

@@ -9,7 +9,9 @@ from matplotlib.figure import Figure
 
 from coalloc.files.output import csv_text
 from coalloc.model.result import Result
+from coalloc.model.scenario.scopes import row_names
 from coalloc.model.status import SOLVED
+from coalloc.team.records.history import price_in
 from coalloc.team.records.record import Record
 from coalloc.views.figures import canvas, run, schedules, told
 from coalloc.views.presentation import html
@@ -88,13 +90,19 @@ def _page(record: Record, pictures: dict[str, bytes]) -> str:
 
 
 def _series(record: Record) -> str:
-    rows = run.row_names(record)
-    nodes = list(dict.fromkeys(name for sample in record.series for name in sample["prices"]))
+    rows = row_names(record.header["scenario"])
+    place = {row: index for index, row in enumerate(rows)}
+    priced = dict.fromkeys(
+        (node, row)
+        for sample in record.series
+        for node, own in sample["prices"].items()
+        for row in (own if isinstance(own, dict) else rows)
+    )
     guarded = told.guarded_rows(record)
-    headings = [*_COLUMNS, *(f"price {node} {row}" for node in nodes for row in rows)]
+    headings = [*_COLUMNS, *(f"price {node} {row}" for node, row in priced)]
     lines: list[list[Any]] = [[*headings, *(f"{word} {row}" for row in guarded for word in ("told", "limit"))]]
     for sample in record.series:
-        prices = [price for node in nodes for price in sample["prices"].get(node, [None] * len(rows))]
+        prices = [price_in(sample, node, place.get(row, len(rows)), row) for node, row in priced]
         totals = [amount for row in guarded for amount in sample.get("told", {}).get(row, (None, None))]
         lines.append([*(sample[key] for key in _COLUMNS), *prices, *totals])
     return csv_text(lines)

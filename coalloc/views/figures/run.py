@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from coalloc.model.scenario.scopes import row_names
 from coalloc.model.status import SOLVED, Status
+from coalloc.team.records.history import price_in
 from coalloc.team.records.record import Record
 from coalloc.views.figures.canvas import BLUE, ORANGE, PALETTE, log_scale, panels
 from coalloc.views.figures.events import mark_events
 from coalloc.views.presentation.remarks import is_another_optimum
 from coalloc.views.presentation.summary import Amount
-from coalloc_agents.statement.names import steps_of
 from coalloc_core.models import Array, array
 
 MOST_ROWS, MOST_BARS, MOST_NAMED = 6, 60, 8
@@ -20,15 +21,6 @@ HELD = "steps-post"
 """A team at rest makes no samples. A straight line to the next one would show a change before it was made."""
 SPIKE = 3.0
 """A price this many times the usual one is cut off. Drawn whole, it would press the rest of the plot flat."""
-
-
-def row_names(record: Record) -> list[str]:
-    """Read off the scenario, which is all that a killed run with private nodes leaves."""
-    names: list[str] = []
-    for name, row in record.header["scenario"]["constraints"].items():
-        steps = next((limit for limit in row.values() if isinstance(limit, list)), None)
-        names += [name] if steps is None else steps_of(name, len(steps))
-    return names
 
 
 def _first_change(record: Record) -> float:
@@ -84,22 +76,25 @@ def _cut_spikes(panel: Any, drawn: Array, settled: Array) -> str:
 
 def prices(record: Record) -> Figure:
     """Of the rows that ended dearest, where there are too many to draw."""
-    best, names = record.header["reference"], row_names(record)
-    last = next(iter(record.series[-1]["prices"].values()), [0.0] * len(names))
-    rows = sorted(np.argsort(-np.abs(array(last)), kind="stable")[:MOST_ROWS].tolist())
+    best, names = record.header["reference"], row_names(record.header["scenario"])
+    final = record.series[-1]
+    last = [
+        max((abs(price_in(final, node, *row) or 0.0) for node in final["prices"]), default=0.0)
+        for row in enumerate(names)
+    ]
+    rows = sorted(np.argsort(-array(last), kind="stable")[:MOST_ROWS].tolist())
     columns = min(len(rows), 2)
     lines = -(-len(rows) // columns)
     figure, axes = panels(lines, columns, (10, 0.6 + 2.6 * lines), sharex=True)
     t = [sample["t"] for sample in record.series]
     nodes = list(dict.fromkeys(name for sample in record.series for name in sample["prices"]))
     at_rest = [sample["status"] in SOLVED for sample in record.series]
-    absent = [np.nan] * len(names)
     for index, (place, panel) in enumerate(zip(rows, axes, strict=False)):
         row = names[place]
         panel.set_prop_cycle(color=PALETTE)
-        values = array([[sample["prices"].get(name, absent)[place] for name in nodes] for sample in record.series])
+        values = array([[price_in(sample, name, place, row) for name in nodes] for sample in record.series])
         for name, own in zip(nodes, values.T, strict=True):
-            panel.plot(t, own, drawstyle=HELD, linewidth=1.1, label=name)
+            panel.plot(t, own, drawstyle=HELD, linewidth=1.1, label=name if np.isfinite(own).any() else None)
         settled = values[at_rest].ravel()
         if best and best["status"] == Status.CONVERGED and not best.get("integer"):
             until = min(_first_change(record), t[-1])

@@ -5,7 +5,7 @@ import sys
 import time
 
 from coalloc.model.scenario.graph import Edge, neighbours_of
-from coalloc.model.scenario.scopes import Neighbours, narrow_scopes, row_names, used_rows
+from coalloc.model.scenario.scopes import narrow_scopes, row_names, used_rows
 from coalloc.team.serving.teamfile import TeamFile
 from coalloc.views.tap.inspector import Inspector
 from coalloc.views.tap.traffic import Carried, Mark, Packet, Wiring
@@ -19,7 +19,7 @@ TICK = 0.1
 
 def wiring_of(team: TeamFile, *, with_responses: bool) -> Wiring:
     """Responses take the whole scenario to work out, and so its plugins. Only an audit needs them."""
-    data, responses = team.scenario, []
+    data, responses = team.present or team.scenario, []
     if with_responses:
         from coalloc.model.scenario.loading import from_data
 
@@ -27,19 +27,21 @@ def wiring_of(team: TeamFile, *, with_responses: bool) -> Wiring:
         for name, human in scenario.humans.items():
             responses += [(agent, name, len(scenario.agents[agent].parts)) for agent in human.sources]
     nodes = [*data["agents"], *(data.get("humans") or {})]
-    founding = [(one, other) for one, other in data["graph"]["edges"]]
-    edges = founding + [(name, peer) for name, peers in team.joined.items() for peer in peers]
+    edges = [(one, other) for one, other in data["graph"]["edges"]]
+    if team.present is None:  # an older team file lists only its joiners
+        edges += [(name, peer) for name, peers in team.joined.items() for peer in peers]
+        nodes += team.joined
     rows = Names(row_names(data), "row")
-    carried = _carried(team, rows, neighbours_of(nodes, founding), edges)
-    return Wiring(team.run, len(rows), [*nodes, *team.joined], edges, responses, carried)
+    is_scoped = (data.get("algorithm") or {}).get("scope") == "users"
+    return Wiring(team.run, len(rows), nodes, edges, responses, _carried(team, rows, nodes, edges) if is_scoped else [])
 
 
-def _carried(team: TeamFile, rows: Names, neighbours: Neighbours, edges: list[Edge]) -> list[Carried]:
-    if (team.scenario.get("algorithm") or {}).get("scope") != "users":
-        return []
-    scopes = narrow_scopes(used_rows(team.scenario, rows, Source()), len(rows), neighbours)
-    rows_of = {name: set(places.tolist()) for name, places in scopes.rows_of.items()}
-    rows_of |= {name: {rows.place[row] for row in own} for name, own in team.joined_rows.items()}
+def _carried(team: TeamFile, rows: Names, nodes: list[str], edges: list[Edge]) -> list[Carried]:
+    if team.present is None:
+        scopes = narrow_scopes(used_rows(team.scenario, rows, Source()), len(rows), neighbours_of(nodes, edges))
+        rows_of = {name: set(places.tolist()) for name, places in scopes.rows_of.items()}
+    else:
+        rows_of = {name: {rows.place[row] for row in team.carried.get(name, rows.all)} for name in nodes}
     shared = {edge: sorted(rows_of[edge[0]] & rows_of[edge[1]]) for edge in edges}
     return [Carried(edge, rows.shortened(places), len(places)) for edge, places in shared.items()]
 

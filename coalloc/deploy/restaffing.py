@@ -1,7 +1,8 @@
-"""Adding an agent to the files of a deployment."""
+"""Bringing the files of a deployment to a changed team."""
 
 from collections import Counter
 from pathlib import Path
+from typing import Any
 
 from coalloc.deploy.deployment import equip
 from coalloc.deploy.hosts import node_command, write_node
@@ -10,7 +11,7 @@ from coalloc.files.output import new_folder
 from coalloc.team.serving.teamfile import TeamFile
 from coalloc_agents.brief_file import read_brief
 from coalloc_broker import mosquitto, nats
-from coalloc_broker.access import with_joiner
+from coalloc_broker.access import widened
 from coalloc_core.brief import Brief
 from coalloc_core.errors import InputError
 
@@ -27,13 +28,14 @@ def _servers_for(folder: Path, team: TeamFile, joiner: Brief) -> list[str]:
     return calling_order(urls, urls.index(max(urls, key=homes.__getitem__)), len(team.joined))
 
 
-def admit(folder: Path, team: TeamFile, joiner: Brief) -> str:
-    """Write its brief and its station, widen the broker's accounts and the team file, and say what to do next."""
+def restaff(folder: Path, team: TeamFile, draft: dict[str, Any]) -> str:
+    """Write the newcomers' briefs and stations, the broker's accounts and the team file, and say what to do next."""
+    newcomers, others = ([Brief.from_data(brief) for brief in draft[key]] for key in ("newcomers", "others"))
     broker = folder / "broker"
     is_nats = (broker / nats.USERS).exists()
     server = nats if is_nats else mosquitto
     try:
-        accounts = with_joiner(server.read_accounts(broker), joiner)
+        accounts = widened(server.read_accounts(broker), [*others, *newcomers])
     except OSError as error:
         remedy = "Join from the folder that `coalloc deploy` wrote. Under Compose, add the agent to the scenario."
         cause = f"cannot read the broker's accounts ({error.strerror})"
@@ -41,19 +43,26 @@ def admit(folder: Path, team: TeamFile, joiner: Brief) -> str:
     except (ValueError, KeyError):
         remedy = "Put back the files that `coalloc deploy` wrote, or deploy again."
         raise InputError("does not hold this team's accounts", remedy=remedy, file=str(broker)) from None
-    brief, station = equip(joiner, accounts, _servers_for(folder, team, joiner), team.operator.ca)
+    equipped = [equip(one, accounts, _servers_for(folder, team, one), team.operator.ca) for one in newcomers]
+    logins = {brief.name: station.login for brief, station in equipped if not brief.private}
     with new_folder(folder, reuse=True):
         server.write_accounts(broker, accounts.values())
-        write_node(folder, brief, station)
-        team.with_joiner(brief, None if brief.private else station.login).write(folder / "team.json")
+        for brief, station in equipped:
+            write_node(folder, brief, station)
+        team.with_team(draft["scenario"], [*others, *newcomers], logins).write(folder / "team.json")
     files = f"{broker / nats.USERS}" if is_nats else f"{broker / 'acl'} and {broker / 'passwords'}"
     where, program = ("each server's machine", "nats-server") if is_nats else ("the broker's machine", "mosquitto")
     return "\n".join(
         [
-            f"Wrote the brief of {brief.name}, its station {folder / 'stations' / brief.name}.json and its logins.",
+            *(
+                f"Wrote the brief of {one.name}, its station {folder / 'stations' / one.name}.json and its logins."
+                for one in newcomers
+            ),
             f"\nCopy {files} to {where}, and have {program} reload, which drops no connection:",
             f"  kill -HUP PID  # of {program}",
-            "\nThen copy the brief to the node's machine, and start it:",
-            node_command(folder, brief),
+            *(
+                f"\nThen copy the brief to the node's machine, and start it:\n{node_command(folder, one)}"
+                for one, _ in equipped
+            ),
         ]
     )

@@ -1,0 +1,32 @@
+"""`coalloc apply`."""
+
+import json
+from typing import Annotated
+
+import typer
+
+from coalloc.cli import options as o
+from coalloc.cli.owners import Own, parse_own
+from coalloc.cli.requests import show_change
+
+
+def apply(
+    scenario: o.ScenarioName,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Check it, and only say what would change.")] = False,
+    own: Own = None,
+    plugins: o.Plugins = None,
+    as_json: o.Json = False,
+    team: o.Team = None,
+) -> None:
+    """Bring a running team to an edited scenario: its rows, parts, agents, humans and links."""
+    from coalloc.cli.restructuring import restructure
+
+    files = {name: str(path.absolute()) for name, path in parse_own(own).items()}
+    request = {"op": "apply", "scenario": o.load_scenario(scenario, plugins).data, "own": files, "dry_run": dry_run}
+    reply = restructure(team, request)
+    if not as_json:
+        for line in reply["changes"]:
+            typer.echo(line)
+    if not dry_run:
+        show_change(reply, as_json=as_json)
+    typer.echo(json.dumps(reply) if as_json else reply["done"])

@@ -1,0 +1,58 @@
+"""What `coalloc apply` makes of a running team's scenario and a file, and the same in words."""
+
+from typing import Any
+
+from coalloc.model.scenario.editing import SECTIONS, Data, nodes_of, with_edges
+from coalloc_agents.statement.values import listed
+
+
+def applied(running: Data, last: Data, file: Data) -> Data:
+    """What the file has not changed since it was `last` applied stays as it is running.
+
+    So a limit keeps its place on a rolling clock, and a node that has joined stays. All that the file has is there.
+    """
+
+    def entry(section: str, name: str) -> Any:
+        now, then, wanted = (data.get(section, {}).get(name) for data in (running, last, file))
+        if now is None or then is None or section == "constraints":
+            return now if now is not None and then == wanted else wanted
+        keys = {key: wanted.get(key) if then.get(key) != wanted.get(key) else now.get(key) for key in now | wanted}
+        return {key: value for key, value in keys.items() if value is not None}
+
+    running, last, file = ({key: one for key, one in data.items() if one} for data in (running, last, file))
+    data = {key: value for key, value in file.items() if key != "faults"} | {"clock": running.get("clock")}
+    data["constraints"] = {row: entry("constraints", row) for row in file["constraints"]}
+    stated = nodes_of(last).keys() | nodes_of(file).keys()
+    for section in SECTIONS:
+        joined = {name: one for name, one in running.get(section, {}).items() if name not in stated}
+        data[section] = {name: entry(section, name) for name in file.get(section, {})} | joined
+    nodes, known = nodes_of(data), _links(last) | _links(file)
+    made = [edge for link, edge in _links(running).items() if link not in known and link <= nodes.keys()]
+    return {key: value for key, value in with_edges(data, [*file["graph"]["edges"], *made]).items() if value}
+
+
+def _links(data: Data) -> dict[frozenset[str], list[str]]:
+    return {frozenset(edge): edge for edge in data["graph"]["edges"]}
+
+
+def differences(before: Data, after: Data) -> list[str]:
+    """One line for each row, node and link that comes, goes or changes."""
+    lines = []
+    for section, noun in (("constraints", "row"), ("agents", "agent"), ("humans", "human")):
+        old, new = before.get(section) or {}, after.get(section) or {}
+        lines += [f"add the {noun} {name}" for name in new if name not in old]
+        lines += [f"remove the {noun} {name}" for name in old if name not in new]
+        for name in new:
+            if name in old and (keys := changed_keys(old[name], new[name])):
+                lines.append(f"change the {listed(keys, 9)} of the {noun} {name}")
+    old_links, new_links, staying = _links(before), _links(after), nodes_of(after).keys()
+    lines += [f"link {' ↔ '.join(edge)}" for link, edge in new_links.items() if link not in old_links]
+    lines += [
+        f"unlink {' ↔ '.join(edge)}" for link, edge in old_links.items() if link not in new_links and link <= staying
+    ]
+    return lines
+
+
+def changed_keys(before: Data | None, after: Data | None) -> list[str]:
+    before, after = before or {}, after or {}
+    return [key for key in before | after if before.get(key) != after.get(key)]
