@@ -5,6 +5,7 @@ import numpy as np
 from coalloc_core.local import LocalProblem, PrivateRows
 from coalloc_core.models import Array, array
 from coalloc_core.orders import Probe
+from coalloc_core.solvers.linear import linear_cost_solver
 from coalloc_core.solvers.program import Outcome, Program
 
 CANCELLED = 1e-7
@@ -29,9 +30,8 @@ def least_value(problem: LocalProblem, start: list[float], probe: Probe) -> floa
 
 
 def _least_within(slope: Array, problem: LocalProblem, rows: PrivateRows) -> float | None:
-    from coalloc_core.solvers.highs import Linear  # a node that is never probed does not pay for HiGHS
-
     lower = np.append(problem.lower, rows.lower)
     upper = np.append(problem.upper, rows.upper)
-    answer = Linear(seconds=SECONDS).solve(Program(None, slope / np.abs(slope).max(), rows.matrix, lower, upper))
+    program = Program(None, slope / np.abs(slope).max(), rows.matrix, lower, upper, cones=rows.cones)
+    answer = linear_cost_solver(program, seconds=SECONDS).solve(program)
     return float(slope @ answer.x) if answer.outcome is Outcome.SOLVED and answer.x is not None else None

@@ -107,7 +107,8 @@ class Brief:
         """In the oldest version that can state it, so that older nodes run it too."""
         own_rows = [*(self.statement.get("constraints") or {}).values(), self.statement.get("fatigue") or {}]
         has_penalties = self.penalty or any("penalty" in row for row in own_rows)
-        version = 4 if self.scales.scope or self.clock or any(self.born) else 3 if has_penalties else 2
+        has_cones = any("terms" not in row for row in (self.statement.get("constraints") or {}).values())
+        version = 4 if self.scales.scope or self.clock or any(self.born) or has_cones else 3 if has_penalties else 2
         return {"format": "coalloc-brief", "version": version, **asdict(self)}
 
     @classmethod

@@ -1,10 +1,13 @@
 """A node's own piece of the problem, in the one form that the laws need of agents and proxies alike."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from coalloc_core.cones import NO_CONES, Cones
 from coalloc_core.models import Array, Mask, Matrix, array, differences
 
 
@@ -17,27 +20,39 @@ class Point(NamedTuple):
     jacobian: Matrix
 
 
-class PrivateRows(NamedTuple):
-    """lower ≤ matrix·x ≤ upper, with infinities where a side is open."""
+@dataclass(frozen=True, eq=False)
+class PrivateRows:
+    """lower ≤ matrix·x ≤ upper, with infinities where a side is open. Rows in `cones` are as in a `Program`."""
 
     matrix: Matrix
     lower: Array
     upper: Array
+    cones: Cones = NO_CONES
+
+    def __iter__(self) -> Iterator[Matrix]:
+        """A plugin's law, which is never given cones, may unpack the rest."""
+        return iter((self.matrix, self.lower, self.upper))
 
     def units(self, size: Array) -> Array:
         """What each row is measured in: the sum of its terms, for entries of this size."""
         terms = abs(self.matrix) @ size
-        return np.where(terms > 0, terms, 1.0)
+        if self.cones:
+            terms[self.cones.rows] += np.abs(self.lower[self.cones.rows])
+        return self.cones.evened(np.where(terms > 0, terms, 1.0))
 
-    def missed(self, x: Array) -> Array:
+    def missed(self, x: Array, size: Array) -> Array:
         """How far each row is from holding."""
         level = self.matrix @ x
-        return array(np.maximum(level - self.upper, self.lower - level).clip(min=0.0))
+        missed = array(np.maximum(level - self.upper, self.lower - level).clip(min=0.0))
+        if self.cones:
+            missed[self.cones.rows] = self.cones.outside(level - self.lower, self.units(size))
+        return missed
 
 
 def breach(rows: PrivateRows | None, x: Array, size: Array) -> float:
     """The worst violation of a private row, relative to the row's typical terms."""
-    return 0.0 if rows is None else float((rows.missed(x) / rows.units(np.abs(x) + size)).max(initial=0.0))
+    size = np.abs(x) + size
+    return 0.0 if rows is None else float((rows.missed(x, size) / rows.units(size)).max(initial=0.0))
 
 
 class LocalProblem(ABC):

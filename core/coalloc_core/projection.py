@@ -23,12 +23,13 @@ class Projection:
                 self._rows = rows
                 self._unit = rows.units(self._size)
                 self._scaled: Matrix = scaled(rows.matrix, 1 / self._unit, self._size)
+                self._cones = rows.cones.in_units(self._unit)
             weight = metric * self._size**2
             level = rows.matrix @ target
             least = np.concatenate(((lower - target) / self._size, (rows.lower - level) / self._unit))
             most = np.concatenate(((upper - target) / self._size, (rows.upper - level) / self._unit))
             hessian = Entries.diagonal(weight / weight.max()).matrix()
-            move = self._solver.solve(Program(hessian, 0 * target, self._scaled, least, most)).x
+            move = self._solver.solve(Program(hessian, 0 * target, self._scaled, least, most, cones=self._cones)).x
             if move is not None:
                 target = target + move * self._size
         return np.minimum(np.maximum(target, lower), upper)

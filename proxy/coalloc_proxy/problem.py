@@ -87,7 +87,7 @@ class ProxyProblem(StatedProblem):
             return None
         v, slopes = self.lifted(x)
         offset = rows.matrix @ (v - slopes @ x)
-        return PrivateRows(rows.matrix @ slopes, rows.lower - offset, rows.upper - offset)
+        return PrivateRows(rows.matrix @ slopes, rows.lower - offset, rows.upper - offset, rows.cones)
 
     def hessian(self, x: Array, lam: Array, mu: Array | None = None) -> Matrix:
         if self.constant_hessian is not None:

@@ -10,10 +10,12 @@ import pytest
 from scipy import sparse
 
 from coalloc_core.solvers.branching import Branching
+from coalloc_core.solvers.checked import Checked
 from coalloc_core.solvers.clarabel import InteriorPoint
 from coalloc_core.solvers.daqp import ActiveSet
 from coalloc_core.solvers.highs import Linear
-from coalloc_core.solvers.program import Outcome, Program
+from coalloc_core.solvers.piqp import SparseQuadratic
+from coalloc_core.solvers.program import Answer, Outcome, Program
 
 
 def cost(program, x):
@@ -21,7 +23,10 @@ def cost(program, x):
 
 
 @pytest.mark.parametrize("layout", [np.array, sparse.csr_array])
-@pytest.mark.parametrize(("solver", "curved"), [(ActiveSet, True), (InteriorPoint, True), (Linear, False)])
+@pytest.mark.parametrize(
+    ("solver", "curved"),
+    [(ActiveSet, True), (InteriorPoint, True), (SparseQuadratic, True), (Checked, True), (Linear, False)],
+)
 @pytest.mark.parametrize("seed", range(4))
 def test_the_optimum_is_cvxpys_and_the_multipliers_balance_its_gradient(solver, curved, layout, seed):
     rng = np.random.default_rng(seed)
@@ -41,6 +46,19 @@ def test_the_optimum_is_cvxpys_and_the_multipliers_balance_its_gradient(solver, 
 def test_a_program_with_no_solution_is_called_infeasible(solver):
     program = Program(None, np.ones(2), np.ones((1, 2)), np.array([0.0, 0, 3]), np.array([1.0, 1, np.inf]))
     assert solver().solve(program).outcome is Outcome.INFEASIBLE
+
+
+@pytest.mark.parametrize("wrong", [[np.nan, 0.5], [0.3, 0.7], [0.0, 0.0]])
+def test_a_wrong_answer_that_claims_success_is_replaced(wrong, monkeypatch):
+    monkeypatch.setattr(ActiveSet, "solve", lambda *_: Answer(Outcome.SOLVED, np.array(wrong), np.zeros(3)))
+    program = Program(np.eye(2), np.zeros(2), np.ones((1, 2)), np.array([0.0, 0, 1]), np.array([1.0, 1, np.inf]))
+    assert Checked().solve(program).x == pytest.approx([0.5, 0.5])
+
+
+def test_rows_that_cannot_hold_are_broken_as_little_as_possible():
+    program = Program(np.eye(2), np.ones(2), np.ones((1, 2)), np.array([0.0, 0, 3]), np.array([1.0, 1, np.inf]))
+    answer = Checked().solve(program)
+    assert answer.outcome is Outcome.INFEASIBLE and answer.x == pytest.approx([1, 1])
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from coalloc_agents.statement import rows, values
+from coalloc_agents.statement.block import Rows, joined
 from coalloc_agents.statement.costs import CostTerms, read_cost
 from coalloc_agents.statement.history import History, read_history
 from coalloc_agents.statement.names import Names, read_parts, require_dense_size, require_size
-from coalloc_agents.statement.rows import Rows
-from coalloc_agents.statement.slacks import Slacks, missed_by
+from coalloc_agents.statement.slacks import Slacks
 from coalloc_agents.statement.source import Path, Source
 from coalloc_agents.statement.terms import TermReader
 from coalloc_core.brief import Brief
@@ -75,7 +75,7 @@ class Statement:
     @cached_property
     def stated_rows(self) -> Rows:
         """`own_rows` as one block."""
-        return rows.joined(self.own_rows, len(self.names))
+        return joined(self.own_rows, len(self.names))
 
     @property
     def hard_rows(self) -> list[Rows]:
@@ -95,15 +95,13 @@ class Statement:
         if not (self.own_rows or self.cost.curves):
             return None
         segments = [rows.segment_rows(curve, entry) for entry, curve in enumerate(self.cost.curves, len(self.names))]
-        stated = rows.joined([self.stated_rows, *segments], self.entries)
+        stated = joined([self.stated_rows, *segments], self.entries)
         loosening = (self.slacks.row, np.arange(self.entries)[self.slack_entries], -self.slacks.sign)
         matrix = Entries.gathered([stated.matrix.placed(), loosening], stated.matrix.shape)
-        return PrivateRows(matrix.matrix(), stated.lower, stated.upper)
+        return PrivateRows(matrix.matrix(), stated.lower, stated.upper, stated.cones)
 
     def _missed(self, parts: Array, tol: float) -> Array:
-        own = self.stated_rows
-        parts = parts[: len(self.names)]
-        return missed_by(own.matrix.dot(parts), own.lower, own.upper, tol * own.matrix.bulk(parts))
+        return self.stated_rows.missed(parts, tol)
 
     def shortfall(self, parts: Array, tol: float) -> dict[str, float]:
         """By how much each row with a penalty is missed. One that holds to the relative `tol` is not."""
@@ -159,7 +157,10 @@ def compile_statement(
     committed = Entries.gathered([committed.placed(), history.committed.placed()], committed.shape).summed()
     rows.require_few(sum(len(one.steps) for one in own) + sum(len(one.slopes) for one in cost.curves), source, path)
 
-    stated = rows.joined(own, len(names))
+    stated = joined(own, len(names))
+    if stated.cones and integer.any():
+        cause = "a node with whole numbers cannot have a `norm`, `squares`, `exp` or `power` row"
+        raise source.error((*path, "integer"), cause, "Give the whole parts to another node, or use linear rows.")
     slacks = Slacks.of(stated.penalty, stated.lower, stated.upper)
     if extra := len(cost.curves) + len(slacks.row):
         lower = np.concatenate([lower, np.full(len(cost.curves), -np.inf), np.zeros(len(slacks.row))])

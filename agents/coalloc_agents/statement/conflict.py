@@ -1,15 +1,17 @@
 """Whether a node's own rows can hold, and which few rows are to blame when some cannot."""
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import groupby
 from typing import TypeVar
 
 import numpy as np
 
+from coalloc_agents.statement.block import joined
 from coalloc_agents.statement.compiler import Statement
-from coalloc_agents.statement.rows import joined
 from coalloc_agents.statement.values import listed
 from coalloc_core.matrices import Entries, column_units
-from coalloc_core.solvers.program import Outcome, Program, Solver
+from coalloc_core.solvers.linear import linear_cost_solver
+from coalloc_core.solvers.program import Answer, Outcome, Program
 
 BRANCHES = 200
 """The most that a search for whole numbers may take. Rows that it has not refuted by then are taken to hold."""
@@ -37,10 +39,8 @@ def irreducible(suspects: Sequence[Suspect], in_conflict: Callable[[list[Suspect
     return guilty
 
 
-def _solver() -> Solver:
-    from coalloc_core.solvers.highs import Linear  # a node with no rows of its own does not pay for HiGHS
-
-    return Linear(branches=BRANCHES)
+def _solved(program: Program) -> Answer:
+    return linear_cost_solver(program, branches=BRANCHES).solve(program)
 
 
 def _own_program(statement: Statement) -> Program:
@@ -51,11 +51,18 @@ def _own_program(statement: Statement) -> Program:
     unit = np.where(statement.integer[:parts], 1.0, column_units(hard.matrix))
     matrix = hard.matrix.times(unit[hard.matrix.column])
     scale = matrix.row_most(matrix.weight)
-    scale[scale == 0] = 1.0
+    scale[hard.cones.rows] += np.abs(hard.lower[hard.cones.rows])
+    scale = hard.cones.evened(np.where(scale > 0, scale, 1.0))
     lower = np.append(statement.lower[:parts] / unit, hard.lower / scale)
     upper = np.append(statement.upper[:parts] / unit, hard.upper / scale)
     return Program(
-        None, np.zeros(parts), matrix.rows_times(1 / scale).matrix(), lower, upper, statement.integer[:parts]
+        None,
+        np.zeros(parts),
+        matrix.rows_times(1 / scale).matrix(),
+        lower,
+        upper,
+        statement.integer[:parts],
+        cones=hard.cones.in_units(scale),
     )
 
 
@@ -63,16 +70,19 @@ def conflict(statement: Statement) -> str | None:
     """Name the node's own rows that cannot hold, if there are any."""
     if not statement.hard_rows:
         return None
-    program, solver, parts = _own_program(statement), _solver(), len(statement.names)
-    if solver.solve(program).outcome is not Outcome.INFEASIBLE:
+    program, parts = _own_program(statement), len(statement.names)
+    if _solved(program).outcome is not Outcome.INFEASIBLE:
         return None
 
     def sifted(groups: Mapping[str, Sequence[int]]) -> list[str]:
         def in_conflict(names: list[str]) -> bool:
-            rows = np.concatenate([groups[name] for name in names])
+            rows = np.sort(np.concatenate([groups[name] for name in names]))
+            cones = program.cones.rows_at(np.isin(np.arange(program.matrix.shape[0]), rows))
             kept = np.append(np.arange(parts), parts + rows)
-            fewer = program._replace(matrix=program.matrix[rows], lower=program.lower[kept], upper=program.upper[kept])
-            return solver.solve(fewer).outcome is Outcome.INFEASIBLE
+            fewer = program._replace(
+                matrix=program.matrix[rows], lower=program.lower[kept], upper=program.upper[kept], cones=cones
+            )
+            return _solved(fewer).outcome is Outcome.INFEASIBLE
 
         return irreducible(list(groups), in_conflict) if len(groups) <= SIFTED else list(groups)
 
@@ -80,8 +90,9 @@ def conflict(statement: Statement) -> str | None:
     ends = np.cumsum([0, *(len(block.steps) for block in statement.hard_rows)]).tolist()
     blocks = {block.name: range(*ends[index : index + 2]) for index, block in enumerate(statement.hard_rows)}
     guilty = sifted(blocks)
-    if len(guilty) == 1 and len(blocks[guilty[0]]) <= SIFTED:
-        guilty = sifted({steps[row]: [row] for row in blocks[guilty[0]]})
+    if len(guilty) == 1:
+        by_step = {name: list(rows) for name, rows in groupby(blocks[guilty[0]], steps.__getitem__)}
+        guilty = sifted(by_step) if len(by_step) <= SIFTED else guilty
     names = listed([repr(name) for name in guilty])
     claim = f"row {names} cannot hold" if len(guilty) == 1 else f"rows {names} cannot hold together"
     return f"its own {claim} within its bounds{' in whole numbers' if statement.integer.any() else ''}"
@@ -102,8 +113,9 @@ def never_positive(statement: Statement) -> str | None:
         Entries.stacked([Entries.of(own.matrix), below], parts + 1).matrix(),
         np.append(np.insert(own.lower, parts, -np.inf), np.zeros(len(logged))),
         np.append(np.insert(own.upper, parts, 1.0), np.full(len(logged), np.inf)),
+        cones=own.cones,
     )
-    answer = _solver().solve(program)
-    if answer.x is None or answer.x[parts] > POSITIVE:
+    answer = _solved(program)
+    if answer.outcome is not Outcome.SOLVED or answer.x is None or answer.x[parts] > POSITIVE:
         return None
     return statement.names.all[int(logged[np.abs(answer.multipliers[-len(logged) :]).argmax()])]

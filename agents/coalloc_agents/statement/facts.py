@@ -10,6 +10,7 @@ from coalloc_agents.statement.compiler import Statement
 from coalloc_agents.statement.names import split_step
 from coalloc_agents.statement.source import Source
 from coalloc_core.errors import suggest
+from coalloc_core.matrices import dense
 from coalloc_core.models import Array, Mask
 
 PLAUSIBLE = 10.0
@@ -61,14 +62,16 @@ def facts_of_step(statement: Statement, step: int, planned: Array, reported: Map
             amounts[places[step]] = amount
             unknown[places[step]] = False
     closed = _lie_in_the_past(statement, step) & (rows.lower == rows.upper) & np.isinf(rows.penalty)
+    closed &= rows.matrix.row_sums(unknown[rows.matrix.column]) > 0
     equalities = rows.matrix.rows_at(closed)
-    matrix = equalities.dense()
+    matrix = equalities.matrix()
     # Where the equalities leave a choice, the flows stay as planned, and a stock such as energy takes up the rest.
     for movable in (unknown.copy(), statement.stocks):
         columns = np.flatnonzero(unknown & movable)
-        if len(matrix) and len(columns):
-            inverse = np.linalg.pinv(matrix[:, columns])
-            decided = np.diagonal(inverse @ matrix[:, columns]) > 1 - ROUNDING
+        if closed.any() and len(columns):
+            block = dense(matrix[:, columns])
+            inverse = np.linalg.pinv(block)
+            decided = np.diagonal(inverse @ block) > 1 - ROUNDING
             amounts[columns] += decided * (inverse @ (rows.lower[closed] - matrix @ amounts))
             unknown[columns[decided]] = False
     return np.where(statement.integer[: len(amounts)], np.round(amounts), amounts)

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coalloc_agents.statement import values
+from coalloc_agents.statement.block import Rows
 from coalloc_agents.statement.names import Names
-from coalloc_agents.statement.rows import Rows
 from coalloc_agents.statement.source import Path, Source
 from coalloc_core.matrices import Entries
 from coalloc_core.models import Array, Mask
@@ -25,11 +25,14 @@ class History(NamedTuple):
     def binding(self, rows: Rows) -> Rows:
         """Without the steps that lie wholly in the past, and with a penalty on those that the facts may have broken."""
         if self.leniency is not None and not rows.is_dynamics:
-            dear = self.leniency / np.maximum(rows.matrix.row_most(rows.matrix.weight), 1e-300)
-            rows = rows._replace(penalty=np.where(np.isinf(rows.penalty), dear, rows.penalty))
+            weight = np.zeros(len(rows.steps))
+            np.maximum.at(weight, rows.first_rows[rows.matrix.row], rows.matrix.weight)
+            dear = self.leniency / np.maximum(weight, 1e-300)
+            is_hard = np.isinf(rows.penalty) & (rows.first_rows == np.arange(len(dear)))
+            rows = rows._replace(penalty=np.where(is_hard, dear, rows.penalty))
         if not self.done.any():
             return rows
-        return rows.only((rows.matrix.row_sums(~self.done[rows.matrix.column]) > 0) | (rows.matrix.row_sums() == 0))
+        return rows.only((rows.step_sums(~self.done[rows.matrix.column]) > 0) | (rows.step_sums() == 0))
 
 
 def read_history(data: Any, parts: Names, shared: Names, source: Source, path: Path) -> History:

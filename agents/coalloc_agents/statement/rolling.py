@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from coalloc_agents.statement.cone_rows import sums_of, with_sums
 from coalloc_agents.statement.names import Names, split_step
 from coalloc_agents.statement.rows import SENSES
 from coalloc_agents.statement.terms import shift_of
@@ -121,12 +122,25 @@ class _Roller:
 
     def private_row(self, row: Data) -> Data | None:
         """None once it lies wholly in the past."""
+        if row.get("terms") is None:
+            return self._cone_row(row)
         lead = self.lead(row["terms"]) or 0
         terms, passed = self.terms(row["terms"], lead)
         if not terms:
             return None
         later = row | {key: turned(row[key], 1 - lead) for key in (*SENSES, "penalty") if key in row}
         return later | {sense: _plus(later[sense], passed, -1) for sense in SENSES if sense in row} | {"terms": terms}
+
+    def _cone_row(self, row: Data) -> Data | None:
+        sums = sums_of(row)
+        lead = max(self.lead(terms) or 0 for terms, _, _ in sums)
+        later = []
+        for terms, constant, _ in sums:
+            left, passed = self.terms(terms, lead)
+            later.append({"terms": left, "constant": _plus(turned(constant, 1 - lead), passed)})
+        if not any(one["terms"] for one in later):
+            return None
+        return with_sums(row, later) | {"penalty": turned(row.get("penalty"), 1 - lead)}
 
     def contributions(self, stated: Data | None, committed: Data | None, rows: Names) -> tuple[Data, Data]:
         def renamed(row: str) -> str | None:

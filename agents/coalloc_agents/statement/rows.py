@@ -1,45 +1,21 @@
 """A node's rows: what it contributes to the shared ones, its private ones, and a person's limits and fatigue."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from coalloc_agents.statement import limits, values
+from coalloc_agents.statement.block import Rows
+from coalloc_agents.statement.cone_rows import FUNCTIONS, cone_row
 from coalloc_agents.statement.costs import Curve
 from coalloc_agents.statement.names import Names, steps_of
 from coalloc_agents.statement.slacks import read_penalty
 from coalloc_agents.statement.source import Path, Source
 from coalloc_agents.statement.terms import TermReader
 from coalloc_core.matrices import Entries
-from coalloc_core.models import Array, Mask
+from coalloc_core.models import Array
 
 SENSES = ("at_most", "at_least", "equal")
-
-
-class Rows(NamedTuple):
-    """lower ≤ matrix·x ≤ upper: one private row, or the steps of one."""
-
-    name: str
-    steps: list[str]
-    matrix: Entries
-    lower: Array
-    upper: Array
-    penalty: Array
-    """The cost of each unit by which a step is missed. It is infinite for a row that must hold."""
-
-    @property
-    def is_hard(self) -> bool:
-        return bool(np.isinf(self.penalty).all())
-
-    @property
-    def is_dynamics(self) -> bool:
-        """Whether these are equalities for each step, which say how the node works and are no limit on it."""
-        return self.name not in self.steps and bool((self.lower == self.upper).all())
-
-    def only(self, kept: Mask) -> "Rows":
-        steps = [step for step, is_kept in zip(self.steps, kept, strict=True) if is_kept]
-        return Rows(self.name, steps, self.matrix.rows_at(kept), self.lower[kept], self.upper[kept], self.penalty[kept])
 
 
 def contributions(data: Any, rows: Names, reader: TermReader, source: Source, path: Path) -> tuple[Entries, Entries]:
@@ -84,16 +60,6 @@ def private_rows(data: Any, reader: TermReader, source: Source, path: Path) -> l
     return found
 
 
-def joined(blocks: Sequence[Rows], parts: int) -> Rows:
-    """All of these rows as one block."""
-    nothing = Rows("", [], Entries.none(0, parts), np.zeros(0), np.zeros(0), np.zeros(0))
-    if not blocks:
-        return nothing
-    _, steps, matrices, *arrays = zip(*blocks, strict=True)
-    names = [step for names in steps for step in names]
-    return Rows("", names, Entries.stacked(matrices, parts), *map(np.concatenate, arrays))
-
-
 def require_few(count: int, source: Source, path: Path) -> None:
     if count > limits.PRIVATE_ROWS:
         cause = f"more than {limits.PRIVATE_ROWS:,} private rows, with every step and piecewise segment counted"
@@ -101,7 +67,10 @@ def require_few(count: int, source: Source, path: Path) -> None:
 
 
 def _private_row(name: str, data: Any, reader: TermReader, source: Source, path: Path) -> Rows:
-    row = values.section(data, ("terms", *SENSES, "penalty"), source, path)
+    given = {key: value for key, value in values.section(data, None, source, path).items() if value is not None}
+    if given.keys() & FUNCTIONS:
+        return cone_row(name, given, reader, source, path)
+    row = values.section(data, ("terms", *SENSES, "penalty", *FUNCTIONS), source, path)
     senses = [sense for sense in SENSES if row.get(sense) is not None]
     if not row.keys() & SENSES or ("equal" in senses and len(senses) > 1):
         cause = f"has both {senses[0]} and equal" if senses else "has no limit"

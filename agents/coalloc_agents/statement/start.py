@@ -49,6 +49,7 @@ def start_point(statement: Statement, signs: Array, share: Array, equality: Mask
 def _reach(statement: Statement, signs: Array, share: Array, equality: Mask, way: Array) -> tuple[Array, Mask]:
     """How far each part goes before some row is full or met, and whether a row needs it to go."""
     own, shared = statement.stated_rows, statement.contributes.rows_times(signs)
+    own = own.only(~own.cones.mask(len(own.steps)))
     used = shared.row_sums() > 0
     rows = Entries.stacked([shared.rows_at(used), own.matrix, own.matrix.times(-1.0)], len(way))
     share = np.concatenate([share[used], -own.upper, own.lower])

@@ -77,7 +77,7 @@ class TermReader:
             if key in moving:
                 amounts = values.vector(given, steps, source, place, each="step")
                 pieces.append(self._shifted(*moving[key], amounts, constant, kept))
-                self._count(steps, path)
+                self.count(steps, path)
                 continue
             places = self.parts.find(key, source, place)
             if not isinstance(given, list):
@@ -86,7 +86,7 @@ class TermReader:
             elif len(places) == 1 and steps > 1:
                 amounts = values.vector(given, steps, source, place, each="step")
                 pieces.append((np.arange(steps), np.full(steps, places[0]), amounts))
-                self._count(steps, path)
+                self.count(steps, path)
             else:
                 steady_places += places
                 steady_amounts += values.vector(given, len(places), source, place, each="step").tolist()
@@ -94,7 +94,7 @@ class TermReader:
         matrix = Entries.gathered(pieces, shape).summed()
         return Terms(matrix if kept.all() else matrix.where(kept[matrix.row]), constant * kept, kept)
 
-    def _count(self, nonzeros: int, path: Path) -> None:
+    def count(self, nonzeros: int, path: Path) -> None:
         """A few lines can stand for billions of coefficients, so they are counted before they take any memory."""
         self._nonzeros += nonzeros
         if self._nonzeros > limits.NONZEROS:
@@ -103,7 +103,7 @@ class TermReader:
 
     def _at_every_step(self, places: Places, amounts: Array, steps: int, path: Path) -> Piece:
         used = amounts.nonzero()[0]
-        self._count(steps * len(used), path)
+        self.count(steps * len(used), path)
         if steps == 1:
             return 0 * used, places[used], amounts[used]
         return np.arange(steps).repeat(len(used)), np.tile(places[used], steps), np.tile(amounts[used], steps)

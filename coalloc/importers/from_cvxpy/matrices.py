@@ -1,4 +1,4 @@
-"""A CVXPY problem as the matrices of a quadratic program, with the user's variables and constraints traced in them.
+"""A CVXPY problem as the matrices of a conic program, with the user's variables and constraints traced in them.
 
 CVXPY renames variables and adds its own on the way. To find them again without its internals, every entry of interest
 is set equal to a number of its own, a tag. The row with that tag shows the entry's column, and is then dropped.
@@ -7,22 +7,17 @@ is set equal to a number of its own, a tag. The row with that tag shows the entr
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import cvxpy
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from coalloc.importers.from_cvxpy.cones import Cone, cones_of
+from coalloc.importers.from_cvxpy.refusals import SUPPORTED, TARGET, check, cp, semidefinite
 from coalloc_core.errors import InputError
 from coalloc_core.models import Array, Mask
 
-cp: Any = cvxpy  # its types leave out names that its documentation gives
-
 FIRST_TAG = 7_654_321_098.375
 """Tags count up from here, where no model's own numbers are."""
-SUPPORTED = (
-    "Use what CVXPY can write as a quadratic program: affine and piecewise-linear atoms such as abs, max, pos and "
-    "norm1 anywhere, and square, sum_squares, quad_form and huber in the objective."
-)
 
 
 class Trace(NamedTuple):
@@ -34,7 +29,7 @@ class Trace(NamedTuple):
 
 @dataclass(frozen=True)
 class Matrices:
-    """Minimise xᵀ·quadratic·x + linear·x + constant, with rows·x ≤ limits, or = where `equality`."""
+    """Minimise xᵀ·quadratic·x + linear·x + constant, with rows·x ≤ limits, or = where `equality`, and `cones`."""
 
     quadratic: Any
     linear: Array
@@ -43,115 +38,103 @@ class Matrices:
     limits: Array
     equality: Mask
     row_names: list[str | None]  # None for a row that CVXPY added
+    cones: list[Cone]
+    sums: Any  # the cones' values are sums·x + constants
+    constants: Array
     lower: Array
     upper: Array
     integer: Mask
     columns: dict[int, NDArray[np.intp]]  # per variable's id, in its shape: each entry's column, or −1 if always 0
     traces: dict[int, Trace]  # per constraint's id
 
+    @property
+    def cone_of_sum(self) -> NDArray[np.intp]:
+        return np.repeat(np.arange(len(self.cones)), [len(cone.sums) for cone in self.cones])
+
+
+def _compiled(problem: Any) -> tuple[dict[str, Any], float, dict[int, Any]]:
+    """CVXPY's data, the cost's constant, and per variable's or comparison's id the entries that carry the tags."""
+    relaxed = {id(variable): _relaxed(variable) for variable in problem.variables()}
+    traced = {variable.id: relaxed[id(variable)] for variable in problem.variables()}
+    constraints = []
+    for constraint in {one.id: one for one in problem.constraints}.values():
+        if _is_comparison(constraint):  # a marker in it shows which rows it becomes
+            traced[constraint.id] = cp.Variable(constraint.shape)
+            constraints.append(_marked(constraint, traced[constraint.id], relaxed))
+        else:
+            constraints.append(constraint.tree_copy(relaxed))
+    entries = cp.hstack([cp.vec(one, order="F") for one in traced.values()])
+    tagged = cp.Problem(
+        problem.objective.tree_copy(relaxed), [*constraints, entries == FIRST_TAG + np.arange(entries.size)]
+    )
+    try:
+        data, _, inverse = tagged.get_problem_data(TARGET, ignore_dpp=True)
+    except (cp.error.SolverError, cp.error.DCPError, ValueError, NotImplementedError) as error:
+        cause = f"CVXPY cannot write this problem with cones: {' '.join(str(error).split())[:200]}"
+        raise InputError(cause, remedy=SUPPORTED) from None
+    if data["dims"].psd:
+        raise semidefinite(problem)
+    return data, float(inverse[-1][cp.settings.OFFSET]), traced
+
 
 def matrices_of(problem: Any) -> Matrices:
-    _check(problem)
-    variables = problem.variables()
-    relaxed = {id(variable): _relaxed(variable) for variable in variables}
-    # A marker in each constraint shows which rows it becomes.
-    markers, constraints = [cp.Variable(constraint.shape) for constraint in problem.constraints], []
-    for index, (constraint, marker) in enumerate(zip(problem.constraints, markers, strict=True)):
-        expression, equal = _form(constraint, f"constraints[{index}]")
-        marked = expression.tree_copy(relaxed) + marker
-        constraints.append(marked == 0 if equal else marked <= 0)
-    traced = [*relaxed.values(), *markers]
-    ends = np.cumsum([0, *(one.size for one in traced)])
-    tagging = cp.hstack([cp.vec(one, order="F") for one in traced]) == FIRST_TAG + np.arange(ends[-1])
-    try:
-        tagged = cp.Problem(problem.objective.tree_copy(relaxed), [*constraints, tagging])
-        data, _, inverse = tagged.get_problem_data(cp.OSQP, ignore_dpp=True)
-    except (cp.error.SolverError, cp.error.DCPError, ValueError) as error:
-        cause = f"CVXPY cannot write this problem as a quadratic program: {str(error).splitlines()[0]}"
-        raise InputError(cause, remedy=SUPPORTED) from None
-    rows = sparse.csr_array(sparse.vstack([data["A"], data["F"]]))
-    rows.eliminate_zeros()
-    limits, equality = np.append(data["b"], data["G"]), np.arange(rows.shape[0]) < len(data["b"])
+    check(problem)
+    data, constant, traced = _compiled(problem)
+    variables, linear_rows = problem.variables(), data["dims"].zero + data["dims"].nonneg
+    everything = sparse.csr_array(data["A"])
+    everything.eliminate_zeros()
+    everything.sort_indices()
+    rows, limits = everything[:linear_rows], data["b"][:linear_rows]
+    equality = np.arange(linear_rows) < data["dims"].zero
+    ends = np.cumsum([0, *(one.size for one in traced.values())])
     tag = np.abs(limits) - FIRST_TAG
-    is_tag = equality & (tag >= 0) & (tag < ends[-1])
+    is_tag = equality & (tag >= 0) & (tag < ends[-1]) & (tag % 1 == 0)
     found, tagged_entries = np.full(ends[-1], -1), rows[is_tag].tocoo()
     found[tag[is_tag].astype(int)[tagged_entries.row]] = tagged_entries.col
-    places = [
-        found[start:end].reshape(one.shape, order="F") for one, start, end in zip(traced, ends, ends[1:], strict=False)
-    ]
+    places = {
+        key: found[start : start + one.size].reshape(one.shape, order="F")
+        for (key, one), start in zip(traced.items(), ends, strict=False)
+    }
     rows, limits, equality = rows[~is_tag], limits[~is_tag], equality[~is_tag]
     by_column = sparse.csc_array(rows)
-    firsts = {
-        one.id: by_column.indptr[at] for one, at in zip(problem.constraints, places[len(variables) :], strict=True)
-    }
+    firsts = {one.id: by_column.indptr[places[one.id]] for one in problem.constraints if one.id in places}
     traces = {key: Trace(by_column.indices[first], np.sign(by_column.data[first])) for key, first in firsts.items()}
     names = _row_names(problem.constraints, traces, rows.shape[0])
 
     kept = np.ones(rows.shape[1], bool)
     kept[found[ends[len(variables)] :]] = False
     renumbered = np.append(np.cumsum(kept) - 1, -1)
-    columns = {variable.id: renumbered[place] for variable, place in zip(variables, places, strict=False)}
+    columns = {variable.id: renumbered[places[variable.id]] for variable in variables}
     lower, upper = (
         np.full(kept.sum(), side) if data.get(key) is None else np.array(data[key], float)[kept]
         for key, side in (("lower_bounds", -np.inf), ("upper_bounds", np.inf))
     )
     integer = np.zeros(kept.sum(), bool)
     for variable in variables:
-        binary, whole = (_marked(columns[variable.id], where) for where in (variable.boolean_idx, variable.integer_idx))
+        binary, whole = (_chosen(columns[variable.id], where) for where in (variable.boolean_idx, variable.integer_idx))
         lower[binary], upper[binary] = np.maximum(lower[binary], 0.0), np.minimum(upper[binary], 1.0)
         integer[binary] = integer[whole] = True
-    quadratic = sparse.csr_array(data["P"])[kept][:, kept] / 2
+    quadratic = sparse.csr_array(data.get("P", (len(kept), len(kept))))[kept][:, kept] / 2
     quadratic.eliminate_zeros()
-    cost = (quadratic, data["q"][kept], float(inverse[-1][cp.settings.OFFSET]))
-    return Matrices(
-        *cost, sparse.csr_array(rows[:, kept]), limits, equality, names, lower, upper, integer, columns, traces
-    )
+    cones = cones_of(data["dims"], -everything[linear_rows:][:, kept].sorted_indices(), data["b"][linear_rows:])
+    cost = (quadratic, data["c"][kept], constant)
+    return Matrices(*cost, rows[:, kept], limits, equality, names, *cones, lower, upper, integer, columns, traces)
 
 
-def _check(problem: Any) -> None:
-    if not isinstance(problem, cp.Problem):
-        raise InputError(f"a {type(problem).__name__} is not a CVXPY problem", remedy="Pass a cvxpy.Problem.")
-    if not problem.variables():
-        raise InputError("the problem has no variables", remedy="Pass the model that you would solve centrally.")
-    for parameter in problem.parameters():
-        if parameter.value is None:
-            raise InputError(f"the parameter {parameter.name()} has no value", remedy="Set its `value` first.")
-    for variable in problem.variables():
-        for attribute in ("complex", "imag", "hermitian", "PSD", "NSD"):
-            if variable.attributes.get(attribute):
-                raise InputError(f"the variable {variable.name()} is {attribute}", remedy=SUPPORTED)
-    objective = problem.objective
-    if not objective.is_dcp():
-        remedy = "Minimise a convex expression, or maximise a concave one."
-        raise InputError("is not convex by CVXPY's rules", remedy=remedy, field="objective")
-    _require(objective.expr, "is_qpwa", "objective")
-
-
-def _form(constraint: Any, place: str) -> tuple[Any, bool]:
-    """An expression that is ≤ 0 or = 0, and whether it is the latter."""
+def _marked(constraint: Any, marker: Any, relaxed: dict[int, Any]) -> Any:
     kinds = cp.constraints
-    if not isinstance(constraint, kinds.Inequality | kinds.Equality | kinds.Zero | kinds.NonNeg | kinds.NonPos):
-        raise InputError(f"a {type(constraint).__name__} constraint is not supported", remedy=SUPPORTED, field=place)
-    _require(constraint.expr, "is_pwl", place)
-    if not constraint.is_dcp():
-        remedy = "Write convex <= concave, or affine == affine."
-        raise InputError("is not convex by CVXPY's rules", remedy=remedy, field=place)
-    expression = -constraint.expr if isinstance(constraint, kinds.NonNeg) else constraint.expr
-    return expression, isinstance(constraint, kinds.Equality | kinds.Zero)
+    expression = constraint.expr.tree_copy(relaxed)
+    expression = (-expression if isinstance(constraint, kinds.NonNeg) else expression) + marker
+    return expression == 0 if isinstance(constraint, kinds.Equality | kinds.Zero) else expression <= 0
 
 
-def _require(expression: Any, test: str, place: str) -> None:
-    """Name the innermost atom that fails the test."""
-    if expression.is_constant() or getattr(expression, test)():
-        return
-    for argument in expression.args:
-        _require(argument, test, place)
-    cause = f"the atom {type(expression).__name__} is not supported here, in {str(expression)[:80]}"
-    raise InputError(cause, remedy=SUPPORTED, field=place)
+def _is_comparison(constraint: Any) -> bool:
+    kinds = cp.constraints
+    return isinstance(constraint, kinds.Inequality | kinds.Equality | kinds.Zero | kinds.NonNeg | kinds.NonPos)
 
 
 def _relaxed(variable: Any) -> Any:
-    """CVXPY gives no quadratic program with whole numbers, so those are marked afterwards."""
+    """The target solver takes no whole numbers, so those are marked afterwards."""
     if not (len(variable.boolean_idx) or len(variable.integer_idx)):
         return variable
     attributes = variable.attributes | {"boolean": False, "integer": False}
@@ -160,7 +143,7 @@ def _relaxed(variable: Any) -> Any:
     return cp.Variable(variable.shape, **attributes)
 
 
-def _marked(columns: NDArray[np.intp], where: Any) -> NDArray[np.intp]:
+def _chosen(columns: NDArray[np.intp], where: Any) -> NDArray[np.intp]:
     chosen = np.atleast_1d(columns)[tuple(np.array(axis) for axis in where)] if len(where) else np.zeros(0, np.intp)
     return np.asarray(chosen[chosen >= 0])
 
@@ -173,7 +156,7 @@ def _row_names(constraints: list[Any], traces: dict[int, Trace], count: int) -> 
         label = plain_name(getattr(constraint, "label", None) or "")
         label = label if label and label not in taken else f"{label or 'constraint'}{index}"
         taken.add(label)
-        rows = np.ravel(traces[constraint.id].rows)
+        rows = np.ravel(traces[constraint.id].rows if constraint.id in traces else [])
         for step, row in enumerate(rows):
             names[row] = f"{label}@{step}" if len(rows) > 1 else label
     return names

@@ -1,4 +1,4 @@
-"""Who owns each column of the quadratic program: the user says so for their variables, and the rest follow."""
+"""Who owns each column of the program: the user says so for their variables, and the rest follow."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 from coalloc.importers.from_cvxpy.matrices import Matrices, plain_name
 from coalloc_core.errors import InputError
+from coalloc_core.matrices import Entries
 
 _REMEDY = "Give each owner a list of the problem's variables, or of slices of them such as x[0]."
 
@@ -22,11 +23,12 @@ def stated_parts(problem: Any, owners: Any, matrices: Matrices) -> dict[str, dic
         raise InputError("is not a map from names to variables", remedy=_REMEDY, field="owners")
     found: dict[str, dict[int, str]] = {}
     owner_of: dict[int, str] = {}
+    probes = {variable.id: _probe(variable) for variable in problem.variables()}
     for key, items in owners.items():
         owner, place, labels = str(key), f"owners.{key}", set()
         parts = found.setdefault(owner, {})
         for item in items if isinstance(items, list | tuple | set) else [items]:
-            variable, columns = _columns(item, matrices, place)
+            variable, columns = _columns(item, matrices, probes, place)
             label = plain_name(item.name()) or "x"
             while label in labels:
                 label += "'"
@@ -51,17 +53,25 @@ def stated_parts(problem: Any, owners: Any, matrices: Matrices) -> dict[str, dic
     return found
 
 
-def _columns(item: Any, matrices: Matrices, place: str) -> tuple[Any, NDArray[np.intp]]:
+def _probe(variable: Any) -> Any:
+    """A constant of the variable's shape, in which each entry is its own place plus a fraction."""
+    numbers = np.arange(variable.size) + np.random.default_rng(0).uniform(0.1, 0.9, variable.size)
+    return cp.Constant(numbers.reshape(variable.shape))
+
+
+def _columns(item: Any, matrices: Matrices, probes: Mapping[int, Any], place: str) -> tuple[Any, NDArray[np.intp]]:
     """The variable that `item` is, or is a slice of, and the columns of its entries."""
     variables = item.variables() if isinstance(item, cp.Expression) else []
     if len(variables) == 1 and (variable := variables[0]).id not in matrices.columns:
         raise InputError(f"the variable {variable.name()} is not in the problem", remedy=_REMEDY, field=place)
     if len(variables) == 1:
         # A slice of distinct numbers holds nothing but some of them.
-        probe = np.arange(variable.size) + np.random.default_rng(0).uniform(0.1, 0.9, variable.size)
-        picked = np.asarray(item.tree_copy({id(variable): cp.Constant(probe.reshape(variable.shape))}).value, float)
-        if np.isin(picked, probe).all():
-            return variable, np.asarray(matrices.columns[variable.id].ravel()[picked.astype(int)])
+        probe = probes[variable.id]
+        picked = np.asarray(item.tree_copy({id(variable): probe}).value, float)
+        if ((picked >= 0) & (picked < variable.size)).all():
+            entries = np.unravel_index(picked.astype(int), variable.shape or (1,))
+            if (np.atleast_1d(probe.value)[entries] == picked).all():
+                return variable, np.asarray(np.atleast_1d(matrices.columns[variable.id])[entries])
     raise InputError(f"{str(item)[:60]} is not a variable or a slice of one", remedy=_REMEDY, field=place)
 
 
@@ -72,7 +82,7 @@ def _entry_names(label: str, shape: tuple[int, ...]) -> Iterator[str]:
 
 
 def all_owners(stated: Mapping[str, Mapping[int, str]], matrices: Matrices) -> NDArray[np.intp]:
-    """Per column, its owner's number. CVXPY's own go to the owner whose columns they share most rows with."""
+    """Per column, its owner's number. CVXPY's own go to the owner whose columns they share most rows and cones with."""
     owner = np.full(len(matrices.linear), -1)
     for number, parts in enumerate(stated.values()):
         owner[list(parts)] = number
@@ -80,7 +90,10 @@ def all_owners(stated: Mapping[str, Mapping[int, str]], matrices: Matrices) -> N
     waiting: dict[int, list[int]] = {}  # those that a quadratic form joins stay together
     for column in np.flatnonzero(owner < 0).tolist():
         waiting.setdefault(block[column], []).append(column)
-    rows, by_column = matrices.rows, sparse.csc_array(matrices.rows)
+    sums = Entries.of(matrices.sums)
+    cones = Entries(matrices.cone_of_sum[sums.row], sums.column, sums.weight, (len(matrices.cones), len(owner)))
+    rows = Entries.stacked([Entries.of(matrices.rows), cones], len(owner)).sparse()
+    by_column = sparse.csc_array(rows)
     while waiting:
         before = len(waiting)
         for key, columns in list(waiting.items()):

@@ -1,18 +1,18 @@
-"""The sections of a scenario, from a quadratic program whose every column has an owner.
+"""The sections of a scenario, from a conic program whose every column has an owner.
 
 A row on one column is a bound, a row on one owner's columns is private, and any other is shared.
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
+from coalloc.importers.from_cvxpy.cones import Cone
+from coalloc.importers.from_cvxpy.gathering import gathered
 from coalloc.importers.from_cvxpy.matrices import Matrices
+from coalloc_agents.statement.cone_rows import with_sums
 from coalloc_core.models import open_ended
 
 Sections = dict[str, dict[str, Any]]
@@ -22,7 +22,7 @@ def sections(
     matrices: Matrices, stated: Mapping[str, Mapping[int, str]], owner: NDArray[np.intp]
 ) -> tuple[Sections, Sections, dict[str, float]]:
     """`constraints`, `agents`, and per shared row the sign that turns its price into its multiplier in `matrices`."""
-    matrices, owner = _with_separate_costs(matrices, owner)
+    matrices, owner = gathered(matrices, owner)
     names = {column: name for parts in stated.values() for column, name in parts.items()}
     columns = [list(parts) for parts in stated.values()]
     for column in range(len(owner)):
@@ -53,6 +53,10 @@ def sections(
         if len(terms) != 1:
             shared[name] = {sense: limit}
             signs[name] = -1.0 if equal and not negated else 1.0
+    for number, cone in enumerate(matrices.cones):
+        within = matrices.sums.indices[matrices.sums.indptr[cone.sums.start] : matrices.sums.indptr[cone.sums.stop]]
+        holder = agents[owner[within[0]] if len(within) else 0]
+        holder.setdefault("constraints", {})[f"{cone.function} {number}"] = _cone_row(matrices, cone, names)
     for agent, own_columns, parts in zip(agents, columns, stated.values(), strict=True):
         agent["bounds"] = {"min": open_ended(lower[own_columns]), "max": open_ended(upper[own_columns])}
         agent["cost"] = _cost(matrices, own_columns, names)
@@ -63,6 +67,18 @@ def sections(
     agents[0]["cost"]["constant"] = matrices.constant
     # A scenario needs a shared row, also where nothing joins the owners.
     return shared or {"none": {"at_most": 1.0}}, dict(zip(stated, agents, strict=True)), signs
+
+
+def _cone_row(matrices: Matrices, cone: Cone, names: Mapping[int, str]) -> dict[str, Any]:
+    sums: list[Any] = []
+    for place in cone.sums:
+        span, constant = slice(*matrices.sums.indptr[place : place + 2]), float(matrices.constants[place]) + 0.0
+        columns, amounts = matrices.sums.indices[span].tolist(), matrices.sums.data[span].tolist()
+        terms = {names[column]: amount for column, amount in zip(columns, amounts, strict=True)}
+        sums.append({"terms": terms, "constant": constant} if terms and constant else terms or constant)
+    if cone.function == "norm" and len(sums) == 1:
+        sums.append(0.0)
+    return with_sums({cone.function: []} | ({"exponent": cone.exponent} if cone.exponent else {}), sums)
 
 
 def _tightened(lower: Any, upper: Any, column: int, sense: str, limit: float) -> bool:
@@ -85,28 +101,3 @@ def _cost(matrices: Matrices, columns: list[int], names: Mapping[int, str]) -> d
         for row, column, amount in zip(block.row, block.col, block.data.tolist(), strict=True):
             cost.setdefault("quadratic", {}).setdefault(names[columns[row]], {})[names[column]] = amount
     return cost
-
-
-def _with_separate_costs(matrices: Matrices, owner: NDArray[np.intp]) -> tuple[Matrices, NDArray[np.intp]]:
-    """A quadratic form over several owners' columns goes to the first, with copies that shared rows keep equal."""
-    _, block = connected_components(matrices.quadratic, directed=False)
-    holder = owner[np.unique(block, return_index=True)[1]][block]
-    foreign, size = np.flatnonzero(holder != owner), len(owner)
-    if not (count := len(foreign)):
-        return matrices, owner
-    place, entries = np.arange(size), matrices.quadratic.tocoo()
-    place[foreign] = size + np.arange(count)
-    copies = -sparse.eye_array(size, format="csr")[foreign]
-    widened = replace(
-        matrices,
-        quadratic=sparse.csr_array((entries.data, (place[entries.row], place[entries.col])), shape=(size + count,) * 2),
-        linear=np.pad(matrices.linear, (0, count)),
-        rows=sparse.block_array([[matrices.rows, None], [copies, sparse.eye_array(count)]], format="csr"),
-        limits=np.pad(matrices.limits, (0, count)),
-        equality=np.pad(matrices.equality, (0, count), constant_values=True),
-        row_names=matrices.row_names + [None] * count,
-        lower=np.pad(matrices.lower, (0, count), constant_values=-np.inf),
-        upper=np.pad(matrices.upper, (0, count), constant_values=np.inf),
-        integer=np.pad(matrices.integer, (0, count)),
-    )
-    return widened, np.append(owner, holder[foreign])

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from cvxpy.reductions.solution import Solution
 
-from coalloc.importers.from_cvxpy.matrices import Matrices, cp
+from coalloc.importers.from_cvxpy.matrices import Matrices
+from coalloc.importers.from_cvxpy.refusals import cp
 from coalloc.model.result import Result
 from coalloc.model.status import UNSOLVABLE, Status
 from coalloc_core.errors import InputError

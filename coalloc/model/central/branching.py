@@ -18,11 +18,15 @@ from coalloc.model.central.optimality import flaw
 from coalloc.model.central.reference import Reference, solve_centrally
 from coalloc.model.problem.coupled import Evaluation, Problem
 from coalloc.model.status import Status
+from coalloc_core.cones import Contact
 from coalloc_core.matrices import Entries, dense, scaled
 from coalloc_core.models import Array, Matrix, Places
 from coalloc_core.scaling.magnitudes import Magnitudes
 from coalloc_core.solvers.highs import Linear
 from coalloc_core.solvers.program import Outcome, Program
+
+NUDGE = 1e-7
+"""In typical sizes: a point this near to the boundary of a cone counts as on it, and gets a tangent there."""
 
 
 @dataclass(frozen=True)
@@ -92,7 +96,8 @@ class _Master:
                 self._constant += local.value(np.zeros(len(index)))
                 self._squares += [(index[places], root) for places, root in _roots(hessian / 2)]
         least = np.repeat([0.0, -np.inf], [len(self._squares), len(self._others)])
-        self.is_exact, self._curved = not len(least), np.zeros(len(start.all_excess), bool)
+        self.is_exact = not (len(least) or problem.cones)
+        self._curved = np.zeros(len(start.all_excess), bool)
         for name, proxy in problem.humans.items():
             if not proxy.affine:
                 self._curved[: start.shared] |= proxy.statement.contributes.row_sums() > 0
@@ -102,7 +107,9 @@ class _Master:
         self._lower = [problem.lower / self._unit, least]
         self._upper = [problem.upper / self._unit, np.full(len(least), np.inf)]
         self._rows: list[Any] = []
-        self._add_rows(start, ~self._curved, problem.all_equality)
+        in_cone = problem.cones.mask(len(self._curved))
+        self._add_rows(start, ~(self._curved | in_cone), problem.all_equality)
+        self._curved &= ~in_cone
 
     def _add_rows(self, point: Evaluation, rows: Any, equality: Any) -> None:
         matrix = sparse.csr_array(scaled(point.jacobian, 1 / self._need, self._unit)[rows])
@@ -131,6 +138,20 @@ class _Master:
             self._upper.append(np.array([slope @ x[index] - value for index, value, slope in tangents]) / self._money)
         if self._curved.any():
             self._add_rows(point, self._curved, np.zeros(len(self._curved), bool))
+        if problem.cones:
+            self._add_cone_tangents(point)
+
+    def _add_cone_tangents(self, point: Evaluation) -> None:
+        """To each cone that the point is outside, or would be if the cone's limit were a little lower."""
+        cones, places = self._problem.cones, np.arange(len(self._need))
+        nudge = NUDGE * (cones.first_rows(len(places)) == places) / self._need
+        faces = Contact(cones, -point.all_excess, nudge, self._need, 1 / self._need).faces()
+        mixing = faces.matrix.rows_at(faces.tangent).sparse()
+        matrix = scaled(mixing @ point.jacobian, 1.0, self._unit)
+        matrix.resize((matrix.shape[0], len(self._costs)))
+        self._rows.append(matrix)
+        self._lower.append(np.full(matrix.shape[0], -np.inf))
+        self._upper.append(mixing @ (point.jacobian @ point.x - point.all_excess))
 
     def solve(self, seconds: float, branches: int) -> tuple[Array | None, float]:
         """The best x that was found, and the program's bound."""

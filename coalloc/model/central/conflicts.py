@@ -32,10 +32,12 @@ class _Search:
         self.solver, self.suspects = Sqp(problem, typical), np.ones(len(problem.all_equality), bool)
         for name in problem.agents.keys() & problem.sides.keys():
             self.suspects[problem.sides[name].places] = False
+        self._first_rows = problem.cones.first_rows(len(self.suspects))
+        self.suspects &= self._first_rows == np.arange(len(self.suspects))  # a cone's first row speaks for the rest
 
     def closest(self, rows: Mask, margin: Array | float = 0.0) -> tuple[Evaluation, float, Array]:
         """The violation is nan where the solver failed, which proves nothing either way."""
-        problem, penalty = self.solver.problem, np.where(self.suspects, rows, FIRM)
+        problem, penalty = self.solver.problem, np.where(self.suspects, rows, FIRM)[self._first_rows]
         point, lam, solved = self.solver.descend(problem.at(problem.start), penalty, weight=0.0, margin=margin)
         violation = float(self.solver.broken(point.all_excess, margin)[penalty > 0].max(initial=0.0))
         return point, violation if solved or violation < MET else np.nan, lam

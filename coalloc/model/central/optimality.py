@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from coalloc.model.problem.coupled import Evaluation, Problem
+from coalloc_core.cones import Contact
 from coalloc_core.matrices import Entries
 from coalloc_core.models import Array, array
 from coalloc_core.scaling.magnitudes import Magnitudes
@@ -30,13 +31,13 @@ def _floored(actual: Array, typical: Array) -> Array:
     return array(actual + np.minimum(share * typical, actual.max()) + 1e-9 * typical.min())
 
 
-def quantities(typical: Magnitudes, point: Evaluation) -> tuple[Array, Array]:
+def quantities(problem: Problem, typical: Magnitudes, point: Evaluation) -> tuple[Array, Array]:
     """What an error in each entry of x, and in each row, is measured against."""
     size, rows = _floored(np.abs(point.x), typical.size), Entries.of(point.jacobian)
     terms = rows.row_sums(rows.weight * size[rows.column])
     floor = np.minimum(typical.all_need, terms)
     floor[: point.shared] *= 1e-4  # a private row is to its node as a bound is, and is measured like one
-    return size, point.all_bulk + floor + 1e-300
+    return size, problem.cones.evened(point.all_bulk + floor + 1e-100)
 
 
 def forces(typical: Magnitudes, point: Evaluation, rows: Entries, lam: Array) -> tuple[Array, Array]:
@@ -46,10 +47,15 @@ def forces(typical: Magnitudes, point: Evaluation, rows: Entries, lam: Array) ->
     return point.gradient + rows.column_sums(pulls), bulk
 
 
+def telling(rows: Entries, bulk: Array) -> Array:
+    """Per row: the multiplier that matters to some part of it. It is vast for a row with no parts."""
+    return 1 / (rows.row_most(rows.weight / bulk[rows.column]) + 1e-100)
+
+
 def flaw(problem: Problem, typical: Magnitudes, point: Evaluation, tol: float = 1e-6) -> str | None:
     """What keeps a point from being an allocation: a part that is not exactly whole, a bound or a row."""
-    x, (size, quantity) = point.x, quantities(typical, point)
-    broken = np.nan_to_num(problem.violations(point.all_excess) / quantity, nan=np.inf)
+    x, (size, quantity) = point.x, quantities(problem, typical, point)
+    broken = np.nan_to_num(problem.violations(point.all_excess, quantity) / quantity, nan=np.inf)
     for wrong, what in (
         (problem.integer & (x != np.round(x)), "is not whole"),
         (~(np.maximum(problem.lower - x, x - problem.upper) <= tol * size), "is outside its bounds"),
@@ -68,9 +74,9 @@ def residuals(problem: Problem, typical: Magnitudes, point: Evaluation, lam: Arr
 
     Where `lam` has the shared rows' prices alone, the private rows get the multipliers that fit best.
     """
-    x, rows, (size, quantity) = point.x, Entries.of(point.jacobian), quantities(typical, point)
+    x, rows, (size, quantity) = point.x, Entries.of(point.jacobian), quantities(problem, typical, point)
     outside = np.maximum(problem.lower - x, x - problem.upper).clip(min=0.0) / size
-    feasibility = max((problem.violations(point.all_excess) / quantity).max(), outside.max())
+    feasibility = max((problem.violations(point.all_excess, quantity) / quantity).max(), outside.max())
 
     if len(lam) < len(quantity):
         from coalloc.model.central.multipliers import best_multipliers
@@ -78,7 +84,8 @@ def residuals(problem: Problem, typical: Magnitudes, point: Evaluation, lam: Arr
         lam = np.pad(lam, (0, len(quantity) - len(lam)))
         tight = point.all_excess > -NEARLY_TIGHT * quantity
         tight[: point.shared] = False
-        lam[tight] = best_multipliers(problem, point, tight, *forces(typical, point, rows, lam), size)
+        tight[problem.cones.rows] = True
+        lam[tight] = best_multipliers(problem, point, tight, *forces(typical, point, rows, lam), size, quantity)
     force, bulk = forces(typical, point, rows, lam)
     room = np.where(force > 0, x - problem.lower, problem.upper - x)
     stationarity = np.minimum(np.abs(force) / bulk, room / size).max()
@@ -86,4 +93,7 @@ def residuals(problem: Problem, typical: Magnitudes, point: Evaluation, lam: Arr
     # A price matters as much as it moves some part's force; it must vanish wherever its row has slack.
     influence = rows.row_most(np.abs(lam[rows.row]) * rows.weight / bulk[rows.column])
     wrong = np.where(lam < 0, influence, np.minimum(influence, np.abs(point.all_excess) / quantity))
-    return Residuals(float(feasibility), float(stationarity), float(np.where(problem.all_equality, 0.0, wrong).max()))
+    wrong[problem.all_equality] = 0.0
+    if problem.cones:
+        wrong[problem.cones.rows] = Contact(problem.cones, -point.all_excess, lam, quantity, telling(rows, bulk)).error
+    return Residuals(float(feasibility), float(stationarity), float(wrong.max()))

@@ -1,12 +1,13 @@
 """Newton's method on the rows and bounds that look active, which takes a nearly optimal point to full precision."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from coalloc.model.central.optimality import forces, quantities, residuals
+from coalloc.model.central.optimality import forces, quantities, residuals, telling
 from coalloc.model.problem.coupled import Evaluation, Problem
+from coalloc_core.cones import Contact
 from coalloc_core.matrices import Entries, scaled
 from coalloc_core.models import Array, Mask
 from coalloc_core.scaling.magnitudes import Magnitudes
@@ -34,31 +35,55 @@ def polish(problem: Problem, typical: Magnitudes, point: Evaluation, lam: Array)
     return best
 
 
+class _Active(NamedTuple):
+    """The rows that Newton's method holds, each as a sum of the problem's rows."""
+
+    mixing: Any
+    lam: Array
+    unit: Array
+    give: Array
+    one_sided: Mask
+
+
+def _active(problem: Problem, point: Evaluation, lam: Array, price: Array, quantity: Array) -> _Active:
+    """The linear rows that look tight, and the faces of the cones."""
+    tight = (problem.all_equality | (lam / price + point.all_excess / quantity > 0)) & (price < 1e90)
+    tight[problem.cones.rows] = False
+    faces = Contact(problem.cones, -point.all_excess, lam, quantity, price).faces()
+    mixing = Entries.stacked([Entries.diagonal(np.ones(len(lam))).rows_at(tight), faces.matrix], len(lam))
+    return _Active(
+        mixing.sparse(),
+        np.append(lam[tight], faces.multipliers),
+        np.sqrt(np.append((price / quantity)[tight], faces.money)),
+        np.append(np.zeros(tight.sum()), faces.give),
+        np.append(~problem.all_equality[tight], faces.tangent),
+    )
+
+
 def _newton_step(problem: Problem, typical: Magnitudes, point: Evaluation, lam: Array) -> tuple[Array, Array]:
     """Each part and each row is judged on its own scale, so that a cheap one is not lost beside a dear one."""
-    rows, (size, quantity) = Entries.of(point.jacobian), quantities(typical, point)
+    rows, (size, quantity) = Entries.of(point.jacobian), quantities(problem, typical, point)
     force, bulk = forces(typical, point, rows, lam)
-    price = 1 / (rows.row_most(rows.weight / bulk[rows.column]) + 1e-300)  # that matters to some part of the row
     pushed = point.x - force / bulk * size
     free = (pushed > problem.lower) & (pushed < problem.upper)
-    active = (problem.all_equality | (lam / price + point.all_excess / quantity > 0)) & (price < 1e290)
     move = np.where(free, 0.0, np.clip(pushed, problem.lower, problem.upper) - point.x)
-    hessian, lam = problem.hessian(point.x, lam, convex=False), np.where(active, lam, 0.0)
-    force, gap = point.gradient + hessian @ move + point.jacobian.T @ lam, point.all_excess + point.jacobian @ move
-    part_unit, row_unit = np.sqrt(size / bulk), np.sqrt(np.where(active, price, 0.0) / quantity)
-    hessian, jacobian = scaled(hessian, part_unit, part_unit), scaled(point.jacobian, row_unit, part_unit)
-    change = _solve(hessian, jacobian, free, active, -np.append((force * part_unit)[free], (gap * row_unit)[active]))
-    move[free] = change[: free.sum()] * part_unit[free]
-    lam[active] += change[free.sum() :] * row_unit[active]
-    return move, np.where(problem.all_equality, lam, lam.clip(min=0.0))
+    active = _active(problem, point, lam, telling(rows, bulk), quantity)
+    hessian, jacobian = problem.hessian(point.x, lam, convex=False), active.mixing @ point.jacobian
+    force = point.gradient + hessian @ move + jacobian.T @ active.lam
+    gap = active.mixing @ point.all_excess + jacobian @ move
+    unit = np.sqrt(size / bulk)
+    hessian, jacobian = scaled(hessian, unit, unit)[free][:, free], scaled(jacobian, active.unit, unit)[:, free]
+    change = _solve(hessian, jacobian, active.give, -np.append((force * unit)[free], gap * active.unit))
+    move[free] = change[: free.sum()] * unit[free]
+    held = active.lam + change[free.sum() :] * active.unit
+    return move, np.where(active.one_sided, held.clip(min=0.0), held) @ active.mixing
 
 
-def _solve(hessian: Any, jacobian: Any, free: Mask, active: Mask, right: Array) -> Array:
+def _solve(hessian: Any, rows: Any, give: Array, right: Array) -> Array:
     if not len(right):
         return right
-    block, rows = hessian[free][:, free], jacobian[active][:, free]
-    system = sparse.block_array([[block, rows.T], [rows, sparse.csr_array((rows.shape[0],) * 2)]])
-    system = system + sparse.diags_array(np.repeat([REGULARISATION, -REGULARISATION], [free.sum(), active.sum()]))
+    system = sparse.block_array([[hessian, rows.T], [rows, sparse.csr_array((rows.shape[0],) * 2)]])
+    system = system + sparse.diags_array(np.append(np.full(hessian.shape[0], REGULARISATION), -REGULARISATION - give))
     try:
         if len(right) < DENSE_UP_TO:
             return np.asarray(np.linalg.solve(system.toarray(), right))

@@ -53,13 +53,15 @@ def _starts(problem: Problem, typical: Magnitudes) -> Iterator[Array]:
             yield low + share * (high - low)
 
 
-def _other_sizes(problem: Problem, typical: Magnitudes) -> Iterator[Array]:
-    """Second opinions on the units of x, for when the solver has failed in the typical ones."""
-    if (typical.gradient * typical.size > DEAREST * typical.money).any():
-        yield np.minimum(typical.size, DEAREST * typical.money / typical.gradient)
-    width = problem.upper - problem.lower
+def _second_opinions(problem: Problem, typical: Magnitudes) -> Iterator[Sqp]:
+    """Solvers in other units of x and of money, for when the typical ones have failed."""
+    worth, width = typical.gradient * typical.size, problem.upper - problem.lower
+    if (worth > DEAREST * typical.money).any():
+        yield Sqp(problem, typical, np.minimum(typical.size, DEAREST * typical.money / typical.gradient))
+        yield Sqp(problem, typical, money=float(worth.max()) / DEAREST)
     if np.isfinite(width).any():
-        yield positive(width, typical.size)
+        size = positive(width, typical.size)
+        yield Sqp(problem, typical, size, money=float(np.median(typical.gradient * size)))
 
 
 def _search(solver: Sqp, start: Evaluation) -> tuple[Evaluation, Array, Array | None]:
@@ -93,10 +95,9 @@ def solve_centrally(problem: Problem, typical: Magnitudes, *, explain: bool = Tr
             point, lam, residual = solver.refine(point, lam, ACCEPTED / 100)
         if residual < ACCEPTED or ray is not None or not doubts(problem):
             break
-    for size in _other_sizes(problem, typical) if ray is None and problem.is_quadratic else ():
+    for solver in _second_opinions(problem, typical) if ray is None and problem.is_quadratic else ():
         if residual < ACCEPTED:
             break
-        solver = Sqp(problem, typical, size)
         point, lam, residual = solver.refine(*_search(solver, start)[:2], ACCEPTED / 100)
     if residual < ACCEPTED and ray is None:
         return Reference(Status.CONVERGED, None, point, lam[: len(nothing)], residual)

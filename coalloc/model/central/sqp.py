@@ -32,13 +32,15 @@ class Step(NamedTuple):
 class Sqp:
     """`lam`, `penalty` and `margin` run over all rows: the shared ones, then the private ones."""
 
-    def __init__(self, problem: Problem, typical: Magnitudes, size: Array | None = None) -> None:
-        """`size` stands in for the typical sizes as the unit of x."""
+    def __init__(self, problem: Problem, typical: Magnitudes, size: Array | None = None, money: float = 0.0) -> None:
+        """`size` and `money` stand in for the typical ones as units."""
         self.problem, self.typical, self.lower = problem, typical, problem.lower
         self._size, self._need = typical.size, typical.all_need
         if size is not None:
             self._size, self._need = size, abs(problem.at(problem.start).jacobian) @ size + typical.all_need
-        self._money = money_of(typical.gradient, self._size)
+            self._need = problem.cones.evened(self._need)
+        self._in_cone = problem.cones.mask(len(self._need))
+        self._money = money or money_of(typical.gradient, self._size)
 
     def _scaled(self, point: Evaluation, hessian: Any) -> tuple[Any, Array, Any, Array]:
         gradient = point.gradient * self._size / self._money
@@ -65,18 +67,23 @@ class Sqp:
         counted = np.ones(rows, bool)
         if penalty is not None:
             counted, identity = penalty > 0, sparse.eye_array(rows, format="csc")
-            breaks = sparse.hstack([-identity[:, counted], identity[:, counted & equality]])
+            two_sided = counted & (equality | self._in_cone)
+            breaks = sparse.hstack([-identity[:, counted], identity[:, two_sided]])
             jacobian, count = sparse.hstack([jacobian, breaks], format="csr"), breaks.shape[1]
             curvature = sparse.block_diag([curvature, sparse.csc_array((count, count))])
-            gradient = np.concatenate([gradient, penalty[counted], penalty[counted & equality]])
+            gradient = np.concatenate([gradient, penalty[counted], penalty[two_sided]])
             lower, upper = np.append(lower, np.zeros(count)), np.append(upper, np.full(count, np.inf))
         unit = radius / np.clip(radius, *SPAN) if radius < np.inf else 1.0
-        lower = np.append(lower, np.where(equality, -excess, -np.inf)[counted]) / unit
-        upper = np.append(upper, -excess[counted]) / unit
-        answer = InteriorPoint().solve(Program(curvature * unit, gradient, jacobian[counted], lower, upper))
+        # The rows are negated, since a program's cones are of levels above their lower limits.
+        lower = np.append(lower, excess[counted]) / unit
+        upper = np.append(upper, np.where(equality, excess, np.inf)[counted]) / unit
+        cones = problem.cones.in_units(self._need).rows_at(counted)
+        answer = InteriorPoint().solve(
+            Program(curvature * unit, gradient, -jacobian[counted], lower, upper, cones=cones)
+        )
         assert answer.x is not None
         lam = np.zeros(rows)
-        lam[counted] = answer.multipliers[len(gradient) :]
+        lam[counted] = -answer.multipliers[len(gradient) :]
         return Step(answer.outcome, answer.x[:parts] * unit * self._size, lam * self._money / self._need)
 
     def moved(self, point: Evaluation, move: Array) -> Evaluation:
@@ -84,7 +91,9 @@ class Sqp:
 
     def broken(self, excess: Array, margin: Array | float = 0.0) -> Array:
         """Each row's violation, in typical quantities."""
-        return self.problem.violations(excess / self._need + margin * ~self.problem.all_equality)
+        return (
+            self.problem.violations(excess + margin * ~self.problem.all_equality * self._need, self._need) / self._need
+        )
 
     def descend(
         self, point: Evaluation, penalty: Array, *, weight: float = 1.0, margin: Array | float = 0.0

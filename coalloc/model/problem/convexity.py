@@ -28,7 +28,9 @@ def doubts(problem: Problem) -> list[str]:
             falls, rises = (rows.matrix.row_sums(sign * rows.matrix.value > 0) > 0 for sign in (-1, 1))
             from_above = falls & (rows.upper < np.inf) & ~(nonnegative & ~rises & (rows.upper >= 0))
             from_below = rises & (rows.lower > -np.inf) & ~(nonnegative & ~falls & (rows.lower <= 0))
-            if (from_above | from_below).any():
+            if rows.cones:
+                found.append(f"the row {rows.name!r} of {name} is a curved limit on their curved response")
+            elif (from_above | from_below).any():
                 found.append(f"the row {rows.name!r} of {name} holds their curved response up from below")
     return found
 

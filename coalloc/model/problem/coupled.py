@@ -16,6 +16,7 @@ from coalloc.model.scenario.starting import starts
 from coalloc_agents.problem import AgentProblem
 from coalloc_agents.statement.slacks import Slacks, missed_by
 from coalloc_agents.statement.source import Source
+from coalloc_core.cones import Cones
 from coalloc_core.local import PrivateRows
 from coalloc_core.matrices import Entries, Piece, convexified
 from coalloc_core.models import Array, Mask, Places, Spec, array
@@ -135,14 +136,20 @@ class Problem:
     def _place_private_rows(self) -> None:
         self.sides: dict[str, Sides] = {}
         equality, count = [self.equality], len(self.limits)
+        cones = []
         for name, local in self.members.items():
             if (rows := local.statement.private_rows) is not None:
                 equal = rows.lower == rows.upper
-                upper, lower = np.flatnonzero(rows.upper < np.inf), np.flatnonzero((rows.lower > -np.inf) & ~equal)
+                has_floor = (rows.lower > -np.inf) & ~equal
+                upper, lower = np.flatnonzero(rows.upper < np.inf), np.flatnonzero(has_floor)
                 origin, sign = np.append(upper, lower), np.repeat([1.0, -1.0], [len(upper), len(lower)])
                 self.sides[name] = Sides(np.arange(count, count := count + len(origin)), origin, sign)
                 equality.append(equal[origin])
+                if rows.cones:
+                    cones.append(rows.cones.placed(count - len(lower) + np.cumsum(has_floor) - 1))
         self.all_equality = np.concatenate(equality)
+        self.cones = Cones.joined(cones)
+        """Among all rows. The values that lie in them are those rows' excesses, negated."""
 
     def _gather_constant_terms(self) -> None:
         """What is quadratic or affine is evaluated together, which keeps a team of thousands quick to observe."""
@@ -314,9 +321,13 @@ class Problem:
         """Each shared row's total, in the scenario's own terms."""
         return self.scenario.signs * excess + self.limits
 
-    def violations(self, excess: Array) -> Array:
-        """Of the shared rows, or of all."""
-        return np.where(self.all_equality[: len(excess)], np.abs(excess), np.maximum(excess, 0.0))
+    def violations(self, excess: Array, unit: Array | None = None) -> Array:
+        """Of the shared rows, or of all. The point of a cone that they are measured from is the nearest in `unit`."""
+        broken = np.where(self.all_equality[: len(excess)], np.abs(excess), np.maximum(excess, 0.0))
+        if self.cones and len(excess) > len(self.limits):
+            unit = self.cones.evened(np.abs(excess) + 1e-9) if unit is None else unit
+            broken[self.cones.rows] = self.cones.outside(-excess, unit)
+        return broken
 
     def hard_violations(self, excess: Array) -> Array:
         """Of the shared rows. To miss one that has a penalty is a cost, and no violation."""

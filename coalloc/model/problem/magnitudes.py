@@ -26,6 +26,7 @@ def magnitudes_of(problem: Problem) -> Magnitudes:
         private=Entries.of(-start.jacobian[private]),
         least=start.all_excess[private],
         most=np.where(problem.all_equality, start.all_excess, np.inf)[private],
+        cones=problem.cones.placed(-start.shared),
         whole_team=True,
     )
     return estimate(sketch)

@@ -29,6 +29,7 @@ _NAMES = _list({"type": ["string", "number"]})
 _STEPS = _either(_NUMBER, _list(_NUMBER))
 _OPEN_STEPS = _either({"type": ["number", "null"]}, _list({"type": ["number", "null"]}))
 _VECTOR = _either(_STEPS, _map(_STEPS))
+_SUM = _either(_VECTOR, {"type": "object", "properties": {"terms": _map(_STEPS), "constant": _STEPS}})
 _POINTS = _list(_list(_NUMBER) | {"minItems": 2, "maxItems": 2}) | {"minItems": 2}
 
 Number = Annotated[Any, WithJsonSchema(_NUMBER)]
@@ -41,6 +42,9 @@ Curves = Annotated[Any, WithJsonSchema(_map(_either(_POINTS, _list(_POINTS))))]
 Parts = Annotated[Any, WithJsonSchema(_either(_NAMES, _map({"type": ["integer", "null"], "minimum": 1})))]
 Chosen = Annotated[Any, WithJsonSchema(_NAMES)]
 AllOrChosen = Annotated[Any, WithJsonSchema(_either({"type": "boolean"}, _NAMES))]
+Sum = Annotated[Any, WithJsonSchema(_SUM)]
+Sums = Annotated[Any, WithJsonSchema(_list(_SUM))]
+Limit = Annotated[Any, WithJsonSchema(_either(_OPEN_STEPS, _SUM))]
 Version = Annotated[Literal[1], BeforeValidator(lambda value: 1 if str(value) in ("1", "1.0") else value)]
 Duration = Annotated[Any, WithJsonSchema({"type": "string", "examples": ["20ms", "1.5s"]})]
 Attitude = Annotated[Any, WithJsonSchema({"enum": ["risk-averse", "risk-neutral", "risk-seeking"]})]
@@ -88,10 +92,16 @@ class BoundsData(Section):
 
 
 class PrivateRowData(Section):
-    """A row that never leaves its node. With PART@t in its terms it repeats for every step."""
+    """A row that never leaves its node. Give terms, norm, squares, exp or power. With PART@t it repeats by step."""
 
-    terms: Vector
-    at_most: OpenSteps = None
+    terms: Vector = None
+    norm: Sums = Field(default=None, description="The Euclidean norm of these sums is at most the limit.")
+    squares: Sums = Field(default=None, description="The sum of their squares is at most the limit.")
+    exp: Sum = Field(default=None, description="The exponential of this sum is at most the limit.")
+    power: Sum = Field(default=None, description="This sum's magnitude, raised to `exponent`, is at most the limit.")
+    exponent: Number = None
+    over: Sum = Field(default=None, description="With b here, squares, exp or power of s becomes b·f(s/b).")
+    at_most: Limit = None
     at_least: OpenSteps = None
     equal: Steps = None
     penalty: Steps = Field(default=None, description=_PENALTY)

@@ -42,6 +42,9 @@ def refusal(configuration: Configuration) -> str | None:
     if name in BUILT_IN:
         return "its steps are sized from the whole problem, which nobody knows here" if rough else None
     knows = getattr(registry.factory("law", name), "private_rows", False)
-    if not knows and configuration.problem.private_rows(configuration.start) is not None:
+    rows = configuration.problem.private_rows(configuration.start)
+    if rows is not None and rows.cones:
+        return "a plugin's law knows only linear rows, and this node has a `norm`, `squares`, `exp` or `power` row"
+    if rows is not None and not knows:
         return "it does not declare `private_rows = True`, so it would ignore the node's private rows or piecewise cost"
     return None

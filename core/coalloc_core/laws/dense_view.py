@@ -1,5 +1,7 @@
 """A local problem as a plugin's law expects it: every matrix is a NumPy array, however large the node."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from coalloc_core.local import LocalProblem, Point, PrivateRows
@@ -24,7 +26,7 @@ class _DenseView(LocalProblem):
         self.constant_hessian = None if problem.constant_hessian is None else dense(problem.constant_hessian)
         self._jacobian = dense(problem.at(x).jacobian)
         rows = problem.private_rows(x)
-        self._rows = None if rows is None else rows._replace(matrix=dense(rows.matrix))
+        self._rows = None if rows is None else replace(rows, matrix=dense(rows.matrix))
 
     def at(self, x: Array) -> Point:
         return self._problem.at(x)._replace(jacobian=self._jacobian)

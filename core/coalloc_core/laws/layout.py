@@ -6,6 +6,7 @@ those that have a penalty. The rows are u + m/G ≤ t + s for each t, with = for
 
 import numpy as np
 
+from coalloc_core.cones import NO_CONES
 from coalloc_core.laws.base import Setting
 from coalloc_core.local import PrivateRows
 from coalloc_core.matrices import DENSE_UP_TO, Entries
@@ -57,9 +58,11 @@ class Layout:
         ]
         self.row_unit = np.zeros(0)
         """Of each private row."""
+        self.cones = NO_CONES
         if rows is not None:
             entries = Entries.of(rows.matrix)
             self.row_unit = rows.units(size)
+            self.cones = rows.cones.in_units(self.row_unit).placed(ties)
             pieces.append(entries.times(size[entries.column] / self.row_unit[entries.row]).placed(ties))
         entries = Entries.gathered(pieces, (ties + private, self.count))
         self.matrix = entries.dense() if self.is_dense else entries.sparse()

@@ -133,7 +133,7 @@ class LocalModel:
             diagonal[layout.slacks], slope[layout.slacks] = self._slack_costs(raw, pull.rho)
         values = curvature.reshape(-1) if layout.is_dense else curvature.data
         values[self._diagonal] = values[self._diagonal] * (1 + LOCAL.pivot) + diagonal
-        return Program(curvature, slope, layout.matrix, floor, ceiling)
+        return Program(curvature, slope, layout.matrix, floor, ceiling, None, 0.0, layout.cones)
 
     def _anchors(self, pull: Pull) -> Array:
         wanted, least = self._wanted, self._least_anchor

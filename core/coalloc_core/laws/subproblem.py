@@ -120,7 +120,7 @@ class Subproblem:
         penalty, bulk = 0.0, abs(cost) + shared + abs(springs) + float(abs(lam @ point.use))
         if (rows := self._problem.private_rows(point.x)) is not None:
             weight = 2 * np.abs(step.on_rows)
-            penalty = float(weight @ rows.missed(point.x))
+            penalty = float(weight @ rows.missed(point.x, self._setting.size))
             bulk += 10 * float(weight @ rows.units(self._setting.size))
         return cost + shared + springs + penalty, 1e-13 * bulk
 

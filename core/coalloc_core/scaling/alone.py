@@ -48,6 +48,7 @@ def guess_scales(configuration: Configuration) -> Guess:
         private=Entries.of(rows.matrix),
         least=rows.lower - level,
         most=rows.upper - level,
+        cones=rows.cones,
         whole_team=False,
     )
     found = estimate(sketch)

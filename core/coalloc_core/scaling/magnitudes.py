@@ -10,6 +10,7 @@ import numpy as np
 from coalloc_core.matrices import Entries
 from coalloc_core.models import Array, Mask
 from coalloc_core.scaling.sketch import Sketch, evened, positive, typical
+from coalloc_core.scaling.tangents import with_tangents, without_cones
 from coalloc_core.scaling.tiers import money_of, too_dear
 from coalloc_core.scaling.ties import TIE_BREAK, Ties
 
@@ -34,9 +35,17 @@ class Magnitudes:
 
 @np.errstate(all="ignore")
 def estimate(sketch: Sketch) -> Magnitudes:
-    """Rows are sized as if they were hard and dear entries were not there, so that a cost that is never paid spoils
-    nothing.
-    """
+    if not sketch.cones:
+        return _of_linear_rows(sketch)
+    linear = without_cones(sketch)
+    found = _of_linear_rows(with_tangents(sketch, _of_linear_rows(linear).size, Ties(linear).reached))
+    terms = sketch.cones.evened(positive(sketch.private.bulk(found.size) + np.abs(sketch.least), 1.0))
+    found.all_need[len(found.need) + sketch.cones.rows] = terms[sketch.cones.rows]
+    return found
+
+
+def _of_linear_rows(sketch: Sketch) -> Magnitudes:
+    """Rows are sized as if they were hard and dear entries were absent, so a cost that is never paid spoils nothing."""
     move = np.where(sketch.slack, -sketch.x, sketch.best_move(sketch.gradient, sketch.curvature))
     found = _without(sketch, sketch.slack, move)
     dear = too_dear(sketch.without(sketch.slack, move), found.size)

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from coalloc_core.cones import Cones
 from coalloc_core.matrices import Entries
 from coalloc_core.models import Array, Mask
 
@@ -33,6 +34,7 @@ class Sketch:
     least: Array
     most: Array
     """The private rows hold after a move with least ≤ private·move ≤ most."""
+    cones: Cones
 
     whole_team: bool
     """Otherwise it shows one node, and the others may take over its part of any shared row."""

@@ -32,6 +32,8 @@ def too_dear(sketch: Sketch, size: Array) -> Mask:
     force = np.abs(sketch.gradient) + sketch.curvature * size
     tiers = _tiers(np.where(sketch.upper > sketch.lower, force * size, 0.0))
     dear, move = np.zeros(len(size), bool), sketch.best_move(sketch.gradient, sketch.curvature)
+    # The test of what is needed knows no cones, so an entry in one counts as needed.
+    move[sketch.private.column[sketch.cones.mask(len(sketch.least))[sketch.private.row]]] = np.inf
     for tier, cheaper in pairwise(tiers):
         # One node cannot know what the others offer. It trusts that people choose units that put prices near 1.
         if not sketch.whole_team and typical(force[tier]) * typical(force[cheaper]) < 1:

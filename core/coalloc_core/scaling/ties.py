@@ -27,6 +27,8 @@ class Ties:
         for _ in range(HOPS):
             reached = reached | (rows.column_sums((rows.row_sums(reached[rows.column]) > 0)[rows.row]) > 0)
         self._inner &= reached
+        self.reached = reached
+        """The entries whose sizes follow from the shared rows."""
 
     def _row_means(self, terms: Array, counted: Mask) -> Array:
         return self._rows.row_sums(np.where(counted, terms, 0.0)) / np.maximum(self._rows.row_sums(counted), 1)

@@ -1,19 +1,23 @@
 """The solver of a node's programs: it asks the library that suits, checks the answer, and else asks another."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
+from coalloc_core.cones import Contact
 from coalloc_core.matrices import Entries
-from coalloc_core.solvers.checking import SOUND, error_of
+from coalloc_core.solvers.checking import SOUND, contact_of, error_of
 from coalloc_core.solvers.daqp import ActiveSet
+from coalloc_core.solvers.newton import newton_steps
 from coalloc_core.solvers.program import Answer, Outcome, Program, Solver
 
 SMALL = 128
 """Variables. DAQP's time grows with their cube, and beyond this PIQP repays the import of SciPy."""
-USABLE = 1e-5
+USABLE = 1e-3
 """If no answer is sound, the best is used up to this error. The caller is told of it, and so does not settle on it."""
+BROKEN = 1e-5
+"""A row that gives way by more than this cannot hold."""
 GIVE = 3e-5
 """Rows that cannot all hold give way by this much for a unit of force, squared. With more, they would give way to the
 cost as well as to each other."""
@@ -25,6 +29,8 @@ class Checked:
     def __init__(self) -> None:
         self._active_set = ActiveSet()
         self._was_infeasible = False
+        self._contact: tuple[int, Contact] | None = None
+        """That of the last solution, with the count of its rows."""
 
     def solve(self, program: Program, /) -> Answer:
         """Rows that cannot all hold are broken as little as possible, and the outcome is then INFEASIBLE."""
@@ -35,6 +41,33 @@ class Checked:
         return answer
 
     def _best(self, program: Program, *, persist: bool = True) -> Answer:
+        return self._conic(program) if program.cones else self._quadratic(program, persist=persist)
+
+    def _conic(self, program: Program) -> Answer:
+        """Newton's method from the last solution is the quickest. If that fails, Clarabel gives it a new start."""
+        best = Answer(Outcome.FAILED, error=USABLE)
+        for answer, contact in self._conic_answers(program):
+            if (error := max(error_of(program, answer), contact.error)) < best.error:
+                best = answer._replace(outcome=Outcome.SOLVED, error=error * (error > SOUND))
+                self._contact = (program.matrix.shape[0], contact)
+            if error <= SOUND:
+                break
+        return best
+
+    def _conic_answers(self, program: Program) -> Iterator[tuple[Answer, Contact]]:
+        if not np.isfinite(program.gradient.sum()):
+            return
+        if self._contact is not None and self._contact[0] == program.matrix.shape[0]:
+            yield from newton_steps(program, self._contact[1], partial(self._quadratic, persist=False))
+        from coalloc_core.solvers.clarabel import InteriorPoint
+
+        rough = InteriorPoint().solve(program)
+        if rough.x is not None and rough.outcome is not Outcome.INFEASIBLE and np.isfinite(rough.x).all():
+            contact = contact_of(program, rough.x, rough.multipliers)
+            yield from newton_steps(program, contact, self._quadratic)
+            yield rough, contact
+
+    def _quadratic(self, program: Program, *, persist: bool = True) -> Answer:
         best = Answer(Outcome.FAILED, error=USABLE)
         if not np.isfinite(program.gradient.sum()):
             return best
@@ -84,7 +117,7 @@ class Checked:
         if answer.x is None:
             return answer
         return answer._replace(
-            outcome=Outcome.INFEASIBLE if GIVE * np.abs(answer.x[count:]).max(initial=0.0) > USABLE else Outcome.SOLVED,
+            outcome=Outcome.INFEASIBLE if GIVE * np.abs(answer.x[count:]).max(initial=0.0) > BROKEN else Outcome.SOLVED,
             x=answer.x[:count],
             multipliers=np.delete(answer.multipliers, slice(count, size)),
             sides=None if answer.sides is None else answer.sides[:count],

@@ -2,14 +2,27 @@
 
 import numpy as np
 
+from coalloc_core.cones import Contact
+from coalloc_core.models import Array
 from coalloc_core.solvers.program import Answer, Program
 
 SOUND = 1e-9
 """An answer whose error is within this is used with no second opinion."""
+LEAST_BULK = 1e-3
+"""In typical sizes. A cone whose terms are all smaller is measured as if they were this large."""
+
+
+def contact_of(program: Program, x: Array, multipliers: Array) -> Contact:
+    lower = np.where(program.cones.mask(program.matrix.shape[0]), program.lower[len(x) :], 0.0)
+    values = program.matrix.dot(x) - lower
+    return Contact(program.cones, values, -multipliers[len(x) :], np.abs(values) + LEAST_BULK)
 
 
 def error_of(program: Program, answer: Answer) -> float:
-    """The worst error in the optimality conditions, relative to the terms of each. Infinite if there is no point."""
+    """The worst error in the optimality conditions, relative to the terms of each. Infinite if there is no point.
+
+    Whether cones hold is left to `contact_of`.
+    """
     x, multipliers, matrix = answer.x, answer.multipliers, program.matrix
     if x is None:
         return np.inf
@@ -18,6 +31,10 @@ def error_of(program: Program, answer: Answer) -> float:
     force = program.gradient + multipliers[:count] + matrix.T.dot(multipliers[count:])
     if program.hessian is not None:
         force += program.hessian.dot(x)
+    if program.cones:  # their rows count as equalities that hold
+        in_cone = count + program.cones.rows
+        program = program._replace(upper=program.upper.copy())
+        program.upper[in_cone] = level[in_cone] = program.lower[in_cone]
     # This is 0 only where a row holds, and has a multiplier only on a limit that it touches.
     apart = level - np.minimum(np.maximum(level + multipliers, program.lower), program.upper)
     if force.dot(force) + apart.dot(apart) <= SOUND**2:  # the usual case, which needs no scales

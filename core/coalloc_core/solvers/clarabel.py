@@ -1,9 +1,13 @@
 """The adapter for Clarabel, a sparse interior-point solver that can prove a program infeasible or unbounded."""
 
+from typing import Any
+
 import clarabel
 import numpy as np
 from scipy import sparse
 
+from coalloc_core.cones import Cones, Exponential, Power, Squares
+from coalloc_core.matrices import Entries
 from coalloc_core.models import Matrix
 from coalloc_core.solvers.program import Answer, Outcome, Program
 
@@ -21,6 +25,7 @@ class InteriorPoint:
         count = len(program.gradient)
         sides = sparse.vstack([sparse.eye_array(count), sparse.csr_array(program.matrix)], format="csr")
         play = np.where(np.arange(sides.shape[0]) < count, BOUND_PLAY, ROW_PLAY)
+        play[count + program.cones.rows] = np.inf
         for horizon in HORIZONS:
             for tolerance in TOLERANCES:
                 if (answer := _within(program, sides, horizon, tolerance)).outcome is not Outcome.FAILED:
@@ -43,10 +48,12 @@ def _within(program: Program, sides: Matrix, horizon: float, tolerance: float) -
     count, lower, upper = len(program.gradient), program.lower, program.upper
     pinned = lower == upper
     above = ~pinned & (upper < horizon)
-    below = ~pinned & (lower > -horizon)
-    matrix = sparse.csc_matrix(sparse.vstack([sides[pinned], sides[above], -sides[below]]))
-    limits = np.concatenate([upper[pinned], upper[above], -lower[below]])
-    cones = [clarabel.ZeroConeT(int(pinned.sum())), clarabel.NonnegativeConeT(int(above.sum() + below.sum()))]
+    in_cone = program.cones.placed(count)
+    below = ~pinned & (lower > -horizon) & ~in_cone.mask(len(lower))
+    mixing, curved = _in_clarabels_terms(in_cone, len(lower))
+    matrix = sparse.csc_matrix(sparse.vstack([sides[pinned], sides[above], -sides[below], -mixing @ sides]))
+    limits = np.concatenate([upper[pinned], upper[above], -lower[below], -mixing @ lower])
+    cones = [clarabel.ZeroConeT(int(pinned.sum())), clarabel.NonnegativeConeT(int(above.sum() + below.sum())), *curved]
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
@@ -54,9 +61,34 @@ def _within(program: Program, sides: Matrix, horizon: float, tolerance: float) -
     solution = clarabel.DefaultSolver(hessian, program.gradient, matrix, limits, cones, settings).solve()
 
     x, multipliers = np.array(solution.x), np.zeros(len(lower))
-    on_pinned, on_upper, on_lower = np.split(np.array(solution.z), np.cumsum([pinned.sum(), above.sum()]))
+    on_pinned, on_upper, on_lower, on_cones = np.split(
+        np.array(solution.z), np.cumsum([pinned.sum(), above.sum(), below.sum()])
+    )
     multipliers[pinned] = on_pinned
     multipliers[above] = on_upper
     multipliers[below] -= on_lower
+    multipliers -= on_cones @ mixing
     outcome = _OUTCOMES.get(str(solution.status).removeprefix("Almost"), Outcome.FAILED)
     return Answer(outcome if np.isfinite(x).all() else Outcome.FAILED, x, multipliers)
+
+
+def _in_clarabels_terms(cones: Cones, count: int) -> tuple[Matrix, list[Any]]:
+    """Clarabel's cones, and the matrix that gives their values from those of so many rows."""
+    blocks, theirs = [], []
+    for kind, rows, shift in cones:
+        length = rows.shape[1]
+        values = np.arange(rows.size).reshape(rows.shape)
+        first, second, ones = values[:, 0], values[:, 1], np.ones(len(rows))
+        pieces = [(values.ravel(), rows.ravel(), np.ones(rows.size))]
+        if isinstance(kind, Exponential):
+            pieces = [(values.ravel(), rows[:, ::-1].ravel(), np.ones(rows.size)), (first, rows[:, 1], shift)]
+            theirs += [clarabel.ExponentialConeT()] * len(rows)
+        elif isinstance(kind, Power):
+            theirs += [clarabel.PowerConeT(kind.share)] * len(rows)
+        else:
+            theirs += [clarabel.SecondOrderConeT(length)] * len(rows)
+        if isinstance(kind, Squares):  # (L + b)² − (L − b)² ≥ 2‖w‖²
+            weights = np.tile([1.0, -1.0, *[2**0.5] * (length - 2)], len(rows))
+            pieces = [(values.ravel(), rows.ravel(), weights), (first, rows[:, 1], ones), (second, rows[:, 0], ones)]
+        blocks.append(Entries.gathered(pieces, (rows.size, count)))
+    return Entries.stacked(blocks, count).sparse(), theirs

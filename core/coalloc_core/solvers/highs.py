@@ -46,7 +46,7 @@ class Linear:
             self._highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(interrupted()))
 
     def solve(self, program: Program, /) -> Answer:
-        assert program.hessian is None
+        assert program.hessian is None and not program.cones
         highs, count = self._highs, len(program.gradient)
         highs.clearModel()
         highs.addCols(count, program.gradient, program.lower[:count], program.upper[:count], 0, [], [], [])

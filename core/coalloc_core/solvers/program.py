@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from coalloc_core.cones import NO_CONES, Cones
 from coalloc_core.models import Array, Mask, Matrix
 
 
@@ -23,6 +24,8 @@ class Program(NamedTuple):
     whole: Mask | None = None
     """The entries of x that must be whole numbers."""
     constant: float = 0.0
+    cones: Cones = NO_CONES
+    """Among the rows of `matrix`. Such rows, less their lower limits, lie in these cones, and have no upper limit."""
 
 
 class Outcome(Enum):
