@@ -46,6 +46,7 @@ class Choices(TypedDict, total=False):
     delay: str | None
     jitter: str | None
     loss: float | None
+    improve: int | None
     own: Mapping[str, StatementLike]
 
 

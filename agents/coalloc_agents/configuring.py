@@ -15,7 +15,7 @@ from coalloc_core.timeline import keys_of, rekeyed
 def first_orders(brief: Brief) -> Orders:
     """What a node goes by until it hears the operator."""
     stake = Stake((np.where(brief.equality, 1, -1) * brief.share).tolist())
-    return Orders(brief.settings, brief.share, stake=stake, step=brief.step)
+    return Orders(brief.settings, brief.share, stake=stake, step=brief.step, improve=brief.improve)
 
 
 def configure(
@@ -49,6 +49,7 @@ def configure(
         scales=scales,
         epoch=given.epoch,
         whole=brief.whole or given.whole,
+        improve=given.improve,
         problem=problem,
         entries=keys_of(problem.entry_names(brief), clock, step),
         start=array(brief.start),

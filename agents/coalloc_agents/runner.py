@@ -34,6 +34,7 @@ UNSETTLED = {
     Phase.STARTING: "this node is starting",
     Phase.CONNECTING: "this node is connecting to its neighbours",
     Phase.RUNAWAY: "the nodes that this one can reach find no plan within their budget",
+    Phase.IMPROVING: "this is the best plan so far, and the team is looking for a better one",
     Phase.ISOLATED: "this node is cut off from all its neighbours",
     Phase.EXHAUSTED: "the team has found no plan in whole numbers",
     Phase.DIVERGED: "the team's search for a plan has diverged",
@@ -199,6 +200,7 @@ class NodeRunner:
         elif node.configuration is not configuration:
             node.reconfigure(configuration, now)
         self.node = node
+        node.proved = self.orders.proved
         self._obeyed = self.orders
         # Powers of ten are enough for the verdict, and say little of a private cost.
         self._typical = (10 ** np.ceil(np.log10(np.vstack((node.setting.price, node.setting.quantity))))).tolist()

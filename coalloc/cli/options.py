@@ -28,6 +28,9 @@ Delay = Annotated[str | None, typer.Option(metavar="20ms", help="Delay each fram
 Jitter = Annotated[str | None, typer.Option(metavar="5ms", help="Vary each frame's delay by up to this, either way.")]
 Loss = Annotated[float | None, typer.Option(metavar="0.2", help="Lose this fraction of frames.")]
 Pace = Annotated[str | None, typer.Option(metavar="200ms", help="The least time between a node's steps, for watching.")]
+Improve = Annotated[
+    int | None, typer.Option(metavar="N", help="With whole numbers: the most further searches. 0 keeps the first.")
+]
 Broker = Annotated[str, typer.Option(envvar="COALLOC_BROKER", help="auto, embedded, mosquitto or a URL.")]
 Ca = Annotated[Path | None, typer.Option(metavar="FILE", help="The authority to trust for an mqtts:// broker.")]
 Log = Annotated[str | None, typer.Option(metavar="text|json", help="Show the nodes' logs on standard error.")]

@@ -51,6 +51,7 @@ class Settings:
     tol: float = 1e-6
     seed: int = 0
     pace: float = 0.0  # least seconds between steps
+    improve: int | None = None  # with whole numbers: the most further searches; by default, what suits the team's size
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,7 @@ class Brief:
     clock: Clock | None = None
     step: int = 0  # the step for which the statement and the lists by row are written
     ends: list[int | None] = field(default_factory=list)  # per row: the step from which it no longer binds
+    improve: int = 0  # as in the orders, until those come
     revision: int = 0  # goes up whenever the operator changes the running team's scenario
     born: list[int] = field(default_factory=list)  # per row: the revision that brought it
     edited: dict[str, tuple[int, int]] = field(default_factory=dict)

@@ -44,6 +44,8 @@ class Configuration:
     """A new epoch is a start from cold."""
     whole: bool
     """Some node of the team has whole numbers."""
+    improve: int
+    """The most searches for a better allocation."""
 
     problem: LocalProblem
     entries: list[str]

@@ -9,10 +9,11 @@ from typing import Annotated, Any
 
 import msgspec
 
+from coalloc_core.generation import Purpose
 from coalloc_core.timeline import rekeyed
 
 VERSION = 1
-VALUES = ("x", "z", "lam", "lam_x", "grants")
+VALUES = ("x", "z", "lam", "lam_x", "grants", "vote")
 MOST_LEVEL = 1000
 MOST_RELAYED = 4
 """The accounts of dead links that one frame can pass on."""
@@ -46,6 +47,17 @@ class Grants(Totals, frozen=True, omit_defaults=True):
     """Accounts of dead links on their way round: whose each is, the link's other end, and its totals."""
 
 
+class Vote(msgspec.Struct, frozen=True, array_like=True):
+    """What a node says to one neighbour in a poll."""
+
+    bid: Count
+    """The highest that the sender has heard of."""
+    is_child: bool
+    """It first heard that from the receiver."""
+    sum: float | None
+    """From a child, once it is complete: the change in cost on its side of the link, which is z."""
+
+
 class Frame(msgspec.Struct, omit_defaults=True, gc=False):
     v: int
     incarnation: Count = msgspec.field(name="start")
@@ -68,6 +80,8 @@ class Frame(msgspec.Struct, omit_defaults=True, gc=False):
     beacons: Annotated[list[tuple[Count, Count]], msgspec.Meta(max_length=8)] | None = None  # only older nodes send it
     rebases: Count = 0
     layout: Count | None = None
+    search: tuple[Count, Purpose, Count] | None = None
+    vote: Vote | None = None
     unguarded: Count | None = None
     grants: Grants | None = None
 
@@ -157,6 +171,8 @@ def decode(payload: bytes, limit: int) -> Frame:
     if frame.v != VERSION:
         raise BadFrame("wrong-version")
     if not isfinite(sum(frame.lam + frame.z + frame.x + frame.lam_x, frame.t + frame.ack_delay)):
+        raise BadFrame("non-finite")
+    if frame.vote is not None and not isfinite(frame.vote.sum or 0.0):
         raise BadFrame("non-finite")
     if (grants := frame.grants) is not None:
         rows = len(frame.lam)

@@ -39,6 +39,10 @@ class Links:
         self.all = list(self.by_name.values())
         self.stale = True
 
+    def offer_values(self) -> None:
+        for link in self.all:
+            link.offer_values()
+
     def invalidate(self) -> None:
         self.stale = True
 

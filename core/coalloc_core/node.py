@@ -18,9 +18,11 @@ import numpy as np
 
 from coalloc_core import frames, legacy
 from coalloc_core.configuration import Configuration
+from coalloc_core.generation import Generation, Purpose
 from coalloc_core.heard import Heard
+from coalloc_core.improving import Found, Improver
 from coalloc_core.laws import build_law, margin_of
-from coalloc_core.laws.base import Resumable, Setting, Stage, State
+from coalloc_core.laws.base import Resumable, Search, Setting, Stage, State
 from coalloc_core.ledger import Ledger
 from coalloc_core.link import Link, LinkState
 from coalloc_core.links import Links
@@ -51,6 +53,8 @@ class Node:
         self.round = self.steps = self.unguarded = 0
         self.failures = 0
         """How many of the last steps in a row no solver could solve."""
+        self.proved: int | None = None
+        """The driver sets this to the reset whose allocation the observer has proved to be optimal."""
         self.rejected: Counter[str] = Counter()
         self.links = Links()
         self.settling = Settling()
@@ -63,8 +67,8 @@ class Node:
         self._stepped_at = -inf
         self._forgiven: Array | float = 0.0
         """By how much the plan missed the budget at the last rebase, where that was within the tolerance."""
-        self._generation = self._newest_generation = (0, 0)
-        """Counts the team's resets, and its rebases since the last one. Values of other generations are not used."""
+        self._generation = self._newest_generation = Generation()
+        self._improver = Improver()
         self._watch = PriceWatch()
         self._bind(configuration)
         staleness = 0 if self.setting.lockstep else self._law.staleness
@@ -74,7 +78,9 @@ class Node:
         if snapshot and (snapshot.epoch, snapshot.law) == (configuration.epoch, configuration.settings.law):
             self.snapshot = migrate(snapshot, configuration)
         if self.snapshot and isinstance(self._law, Resumable):
-            self._generation = self._newest_generation = (self.snapshot.resets, self.snapshot.rebases)
+            self._generation = self._newest_generation = Generation.read(
+                self.snapshot.resets, self.snapshot.search, self.snapshot.rebases
+            )
             self._go_on_from(self.snapshot)
             self._watch.rested_at(self.state.lam)
         else:
@@ -119,6 +125,7 @@ class Node:
             self.plan = None
             self.settling.disturb()
             # Another choice of whole numbers may now be better, or the last problem may have been infeasible.
+            self._improver.forget()
             if configuration.whole or (rebound and ran_away):
                 self._call_reset()
 
@@ -153,7 +160,9 @@ class Node:
             {name: list(own) for name, own in zip(configuration.links, levels, strict=False)},
             configuration.epoch,
             configuration.settings.law,
-            *self._generation,
+            self._generation.resets,
+            self._generation.rebases,
+            self._generation.search,
             self.snapshot.rested_with if self.snapshot else {},
         )
 
@@ -188,9 +197,11 @@ class Node:
             frames.widen(frame, link.neighbour.rows, len(self.configuration.rows))
         if frame.grants is not None:
             self._ledger.hear(link.name, frame.grants, latest=link.is_latest(frame))
-        generation = (frame.resets, frame.rebases)
+        generation = Generation.read(frame.resets, frame.search, frame.rebases)
         if generation == self._generation:
             link.keep(frame)
+            if frame.vote is not None and link.is_latest(frame):
+                self._improver.votes[link.name] = frame.vote
         elif generation > self._newest_generation:
             self._newest_generation = generation
 
@@ -200,7 +211,7 @@ class Node:
         links.expire(now)
         if links.stale or self._ledger.late_changes != self._late_changes:
             self._rewire()
-        if self._newest_generation > self._generation:
+        while self._newest_generation > self._generation:
             self._begin_generation()
         pacer.sleep_until(inf)
         # A node that goes on from a rest waits for all its links, since a step without one would unsettle the others.
@@ -237,8 +248,18 @@ class Node:
             if state.search is None and self.links.some_dead:  # a search gives up by itself
                 self._watch.watch(state.lam)
             self._watch.spread(self.links.live, self.settling.top)
-            if state.search is not None and state.search.lost:
-                self._call_reset()
+            if state.search is not None:
+                self._follow_search(state.search)
+
+    def _follow_search(self, search: Search) -> None:
+        purpose = self._generation.purpose
+        if purpose is Purpose.TRY:
+            if search.lost or self.round > self._improver.patience:
+                self._call(self._generation.reset(Purpose.RETURN))
+        elif search.lost:
+            self._call(self._generation.reset(Purpose.BEGIN))
+        elif search.stage is Stage.RELAXING:
+            self._improver.fractions = self.state.x
 
     def _is_bounded(self, state: State) -> bool:
         setting = self.setting
@@ -249,27 +270,78 @@ class Node:
     def review(self) -> None:
         """Move to the state that the links and the last step call for."""
         links, search = self.links, self.state.search
+        settled = not links.stale and self._pacer.at_rest(links.live, self.round)
+        if search is not None:
+            self._improve(has_rested=settled and not links.connecting and search.stage is Stage.REFINING)
         phase = next_phase(
             self.phase,
             connecting=links.connecting,
             isolated=links.isolated and not links.stale,
-            settled=not links.stale and self._pacer.at_rest(links.live, self.round),
+            settled=settled,
             runaway=self._watch.alarm > 0,
             exhausted=search is not None and search.stage is Stage.EXHAUSTED,
+            improving=self._is_improving,
         )
         if phase is not self.phase:
             self._become(phase)
 
+    @property
+    def _is_improving(self) -> bool:
+        return self._improver.poll is not None or self._generation.purpose < Purpose.FINISH
+
+    def _improve(self, *, has_rested: bool) -> None:
+        """Hold a poll at each rest, and call whatever it decides."""
+        improver, generation, links = self._improver, self._generation, self.links
+        if generation != self._newest_generation or links.stale:
+            return
+        allowed = 0 if self.unguarded else self.configuration.improve
+        if self._is_improving and (not allowed or generation.best == self.proved):
+            self._call(generation.reset(Purpose.FINISH))
+            return
+        is_over = generation.purpose is Purpose.FINISH or not allowed
+        if has_rested and improver.poll is None and not (is_over or links.isolated):
+            assert self.state.use is not None
+            found = Found(generation.resets, self._rest(), self._cost(), self.state.use, self.settling.residual)
+            improver.rest(found, generation, self.round, self.configuration)
+            self._adopt_the_best()
+            links.offer_values()
+        if improver.count(links.live_names()):
+            links.offer_values()
+        if following := improver.decide(generation, self.configuration):
+            self._call(following)
+
+    def _adopt_the_best(self) -> None:
+        if (best := self._improver.best) is not None and best.snapshot is not self.plan:
+            self.plan = self.snapshot = best.snapshot
+
+    def _cost(self) -> float:
+        """At a rest, with this node's part of the penalties for the shared rows that the team misses."""
+        state, configuration = self.state, self.configuration
+        assert state.per_link is not None and state.use is not None
+        flows = (array(state.per_link.flows[link.index][: len(state.use)]) for link in self.links.live)
+        missed = np.abs(state.lam) >= configuration.penalty
+        shortfall = np.abs(state.use + self._heard.share + sum(flows))
+        return configuration.problem.value(state.x) + float(configuration.penalty[missed] @ shortfall[missed])
+
+    def _rest(self) -> Snapshot:
+        """If a try has found it, a node that restarts from it goes on as if it had returned to it."""
+        snapshot, generation = self._take_snapshot(), self._generation
+        rested_with = snapshot.rested_with | dict.fromkeys(self.links.live_names(), snapshot.resets)
+        search = (
+            (generation.resets, Purpose.RETURN, generation.tries)
+            if generation.purpose is Purpose.TRY
+            else snapshot.search
+        )
+        return msgspec.structs.replace(snapshot, rested_with=rested_with, search=search)
+
     def _become(self, phase: Phase) -> None:
         self.phase = phase
         if phase is Phase.RESTING:
-            snapshot = self._take_snapshot()
-            rested_with = snapshot.rested_with | dict.fromkeys(self.links.live_names(), snapshot.resets)
-            self.plan = self.snapshot = msgspec.structs.replace(snapshot, rested_with=rested_with)
+            self.plan = self.snapshot = self._rest()
             self._watch.rested_at(self.state.lam)
         elif phase is Phase.ISOLATED:
             play = self.configuration.tol * self.setting.size
-            if self.plan is not None and (abs(self.state.x - self.plan.x) > play).any():
+            if self.plan is not None and self._improver.best is None and (abs(self.state.x - self.plan.x) > play).any():
                 self.plan = None  # the team was on its way to another one
         elif phase is Phase.EXHAUSTED:
             self.plan = None
@@ -281,11 +353,16 @@ class Node:
         for name in self._ledger.take_news():
             if name in self.links.by_name:
                 self.links.by_name[name].offer_grants()
-        header = (*self._generation, self.settling.hops, self._watch.alarm, self.unguarded)
+        header = (self._generation, self.settling.hops, self._watch.alarm, self.unguarded)
         outgoing, timer = self._outbox.flush(
-            self.links.all, header, now, windowed=not self._pacer.waits, resting=self.phase in STILL
+            self.links.all,
+            header,
+            self._improver.poll,
+            now,
+            windowed=not self._pacer.waits,
+            resting=self.phase in STILL,
         )
-        self.wake_at = min(timer, self._pacer.due_at)
+        self.wake_at = now if self._newest_generation > self._generation else min(timer, self._pacer.due_at)
         return outgoing
 
     def _rewire(self) -> None:
@@ -301,9 +378,11 @@ class Node:
                     self._call_rebase()
             elif before is LinkState.DEAD and (self._watch.suspects(self.state.lam) or self._chose_apart(link)):
                 self._call_reset()
+        if changed and self._is_improving:  # a poll cannot outlast a change in its links
+            self._call(self._generation.reset(Purpose.RETURN))
         down = [] if self.unguarded else [link for link in links.all if link.state is not LinkState.LIVE]
         held = {link.index: self._ledger_flows(link, self.snapshot) for link in down}
-        bounds = links.bounds(configuration, self.state.x)
+        bounds = self._improver.bounds(self._generation, *links.bounds(configuration, self.state.x))
         live = [link.index for link in links.live]
         if self._heard.rewire(configuration.share - self._forgiven, held, *bounds, live) or changed:
             self.settling.disturb()
@@ -313,7 +392,9 @@ class Node:
     def _chose_apart(self, link: Link) -> bool:
         """Whether the two sides of a link that returns have searched for their whole numbers separately."""
         rested_with = self.snapshot.rested_with if self.snapshot else {}
-        return self.configuration.whole and (self.unguarded > 0 or rested_with.get(link.name) != self._generation[0])
+        return self.configuration.whole and (
+            self.unguarded > 0 or rested_with.get(link.name) != self._generation.resets
+        )
 
     def _ledger_flows(self, link: Link, snapshot: Snapshot | None) -> list[float]:
         """The link's z as the ledger has it, and then its multipliers on x as the snapshot has them."""
@@ -322,9 +403,13 @@ class Node:
         flows = snapshot.flows.get(link.name) if snapshot else None
         return z + (flows[len(z) :] if flows else [0.0] * link.neighbour.parts)
 
+    def _call(self, generation: Generation) -> None:
+        self._newest_generation = max(self._newest_generation, generation)
+
     def _call_reset(self) -> None:
-        """Have the whole island drop its prices, and with whole numbers search anew."""
-        self._newest_generation = max(self._newest_generation, (self._generation[0] + 1, 0))
+        """Have the whole island drop its prices. Whole numbers that are in force are the first to be tried."""
+        keeps = self.configuration.whole and self.snapshot is not None and not self.unguarded
+        self._call(self._generation.reset(Purpose.KEEP if keeps else Purpose.BEGIN))
 
     def _call_rebase(self) -> None:
         """Have the whole island take its z from the ledger.
@@ -332,20 +417,15 @@ class Node:
         The ledger and the solver move the same budget by different routes. If only the dead link changed from one to
         the other, the rest would have to find new routes, and x would move in the meantime.
         """
-        self._newest_generation = max(self._newest_generation, (self._generation[0], self._generation[1] + 1))
+        self._call(self._generation.rebased())
 
     def _begin_generation(self) -> None:
-        is_reset = self._newest_generation[0] > self._generation[0]
+        is_reset = self._newest_generation[:-1] > self._generation[:-1]
         self._generation = self._newest_generation
         if is_reset:
             self._watch.was_reset()
             self._forgiven = 0.0
-            if self.state.search is not None:  # a search counts its rounds from here
-                self.round = 0
-            # One step on runaway prices can fling x so far that they would return, so x goes back too.
-            calm = array(self.snapshot.x) if self.snapshot else self.configuration.start
-            calm = calm if self._has_a_cost(calm) else self.configuration.start
-            self._replace_state(self._law.init(np.clip(calm, self._heard.lower, self._heard.upper)))
+            self._reset()
         elif self.phase is Phase.RESTING or (self.snapshot is not None and not self.steps):
             self._rebase()
         self._rewire()
@@ -354,6 +434,23 @@ class Node:
             if link.state is LinkState.DEAD:  # it may have healed too, and finding out later would cost a second solve
                 link.probe()
         self.settling.disturb()
+
+    def _reset(self) -> None:
+        purpose = self._generation.purpose
+        if self.state.search is not None:
+            self.round = 0  # a search counts its rounds from here
+            if not self._improver.begin(self._generation):
+                self._call_reset()
+            elif purpose is Purpose.KEEP and self.snapshot is None:
+                self._call(self._generation.reset(Purpose.BEGIN))
+            self._adopt_the_best()
+        if self.snapshot is not None and purpose not in (Purpose.BEGIN, Purpose.TRY):
+            self._go_on_from(self.snapshot)
+            return
+        # One step on runaway prices can fling x so far that they would return, so x goes back too.
+        calm = array(self.snapshot.x) if self.snapshot else self.configuration.start
+        calm = calm if self._has_a_cost(calm) else self.configuration.start
+        self._replace_state(self._law.init(np.clip(calm, self._heard.lower, self._heard.upper)))
 
     def _rebase(self) -> None:
         configuration, present, use = self.configuration, self._take_snapshot(), self.state.use
@@ -387,4 +484,17 @@ class Node:
         }
         if state.search is not None:
             report["search"] = {"stage": state.search.stage.value, "attempt": state.search.attempt}
+        if self.phase not in STILL and (best := self._improver.best) is not None:
+            report |= {
+                "x": best.snapshot.x,
+                "lam": best.snapshot.lam,
+                "use": best.use.tolist(),
+                "residual": best.residual,
+            }
+            report["search"] = {
+                "stage": Stage.REFINING.value,
+                "attempt": 1,
+                "best": best.reset,
+                "tries": self._generation.tries,
+            }
         return report

@@ -48,6 +48,8 @@ class Orders:
     stake: Stake | None = None  # absent while the team has software that keeps no ledger
     step: int = 0  # the present one, for which the lists by row are written
     ends: list[int | None] = field(default_factory=list)  # as in the brief, which they replace
+    improve: int = 0  # the most further searches for whole numbers
+    proved: int | None = None  # the `best` of the reports, once that allocation is proved to be optimal
     briefed: int = 0  # the revision of the brief that these orders are for
     brief: Brief | None = None  # that brief, until the node has it
     v: int = 1
@@ -56,7 +58,9 @@ class Orders:
         """What a node needs in order to restart with no observer. It must not be stuck with a passing fault."""
         halt = "retire" if self.halt == "retire" else None
         stake = self.stake and replace(self.stake, serial=0)
-        return replace(self, revision=0, halt=halt, faults={}, asked=False, probe=None, stake=stake, brief=None)
+        return replace(
+            self, revision=0, halt=halt, faults={}, asked=False, probe=None, proved=None, stake=stake, brief=None
+        )
 
     def encode(self) -> bytes:
         return msgspec.msgpack.encode(self)

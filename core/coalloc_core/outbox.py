@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 from coalloc_core import frames
 from coalloc_core.configuration import Configuration
+from coalloc_core.generation import Generation
 from coalloc_core.laws.base import State
 from coalloc_core.ledger import Ledger
 from coalloc_core.link import Link, LinkState
+from coalloc_core.poll import Poll
 
 
 class _Published(NamedTuple):
@@ -21,8 +23,8 @@ class _Published(NamedTuple):
     lam_x: list[float]
 
 
-Header = tuple[int, int, int, int, int]
-"""The fields that are news whenever they change: resets, rebases, hops, alarm and unguarded."""
+Header = tuple[Generation, int, int, int]
+"""The fields that are news whenever they change: the generation, hops, alarm and unguarded."""
 
 
 class Outbox:
@@ -33,7 +35,8 @@ class Outbox:
         self._ledger = ledger
         self._incarnation = incarnation
         self._lockstep = lockstep
-        self._header: Header = (0, 0, 0, 0, 0)
+        self._header: Header = (Generation(), 0, 0, 0)
+        self._poll: Poll | None = None
         self._round = 0
         self._current: _Published
         self._previous: _Published
@@ -57,9 +60,10 @@ class Outbox:
         return (rows, rows, 0, parts, 0) if self._is_agent else (rows, rows, parts, 0, 0)
 
     def flush(
-        self, links: Sequence[Link], header: Header, now: float, *, windowed: bool, resting: bool
+        self, links: Sequence[Link], header: Header, poll: Poll | None, now: float, *, windowed: bool, resting: bool
     ) -> tuple[list[tuple[str, bytes]], float]:
         """The frames that are due, each with its receiver, and the time of the next link timer."""
+        self._poll = poll
         if header != self._header:
             self._header = header
             for link in links:
@@ -85,18 +89,21 @@ class Outbox:
 
     def _frame(self, link: Link, published: _Published, round: int, now: float) -> bytes:
         state, x, lam, z, lam_x = published
-        resets, rebases, hops, alarm, unguarded = self._header
+        generation, hops, alarm, unguarded = self._header
+        resets = generation.resets
         stamp = link.stamp(state.x, now)
         frame = frames.Frame(
             frames.VERSION, self._incarnation, self._epoch, resets, round, hops, alarm, now, *stamp, link.missed, lam, z
         )
-        frame.rebases = rebases
+        frame.rebases = generation.rebases
         frame.layout = link.layout
         frame.unguarded = unguarded
         if link.owes_grants:
             frame.grants = self._ledger.grants_for(link.name)
         if state.search is not None:
             frame.last_change = state.search.last_change
+            frame.search = generation.search
+            frame.vote = None if self._poll is None else self._poll.vote_for(link.name)
         if state.per_link is not None:
             frame.z = flows = state.per_link.flows[link.index]
             frame.level = state.per_link.levels[link.index]

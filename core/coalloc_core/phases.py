@@ -13,6 +13,7 @@ class Phase(StrEnum):
     CONNECTING = "connecting"  # the first handshake on some link is not over
     SOLVING = "solving"
     RUNAWAY = "runaway"  # its island cannot meet its budget, so prices climb without end and steps are slowed
+    IMPROVING = "improving"  # it has a plan in whole numbers, and its island is looking for a better one
     RESTING = "resting"  # its whole island has settled, and the node has a plan
     ISOLATED = "isolated"  # every link is dead, so it holds its x
     EXHAUSTED = "exhausted"  # the search for whole numbers has given up
@@ -26,7 +27,7 @@ STILL = frozenset((Phase.RESTING, Phase.ISOLATED, Phase.EXHAUSTED))
 
 
 def next_phase(
-    phase: Phase, *, connecting: bool, isolated: bool, settled: bool, runaway: bool, exhausted: bool
+    phase: Phase, *, connecting: bool, isolated: bool, settled: bool, runaway: bool, exhausted: bool, improving: bool
 ) -> Phase:
     """The state of a node on its links. The first fact that holds decides."""
     if phase is Phase.DIVERGED:
@@ -35,6 +36,8 @@ def next_phase(
         return Phase.CONNECTING
     if isolated:
         return Phase.ISOLATED
+    if improving:
+        return Phase.IMPROVING
     if not settled:
         return Phase.RUNAWAY if runaway else Phase.SOLVING
     return Phase.EXHAUSTED if exhausted else Phase.RESTING

@@ -6,6 +6,7 @@ import msgspec
 from msgspec.structs import replace
 
 from coalloc_core.configuration import Configuration
+from coalloc_core.generation import Purpose
 from coalloc_core.timeline import by_name
 
 
@@ -26,6 +27,7 @@ class Snapshot(msgspec.Struct, frozen=True):
     law: str
     resets: int
     rebases: int = 0
+    search: tuple[int, Purpose, int] | None = None
     rested_with: dict[str, int] = {}
     """By neighbour: the count of resets at the last rest that the two nodes shared."""
 

@@ -24,6 +24,7 @@ def run(
     delay: o.Delay = None,
     jitter: o.Jitter = None,
     loss: o.Loss = None,
+    improve: o.Improve = None,
     broker: o.Broker = "auto",
     ca: o.Ca = None,
     log: o.Log = None,
@@ -38,7 +39,16 @@ def run(
 
     files = parse_own(own)
     options = Options(
-        law=law, pacing=pacing, tol=tol, seed=seed, timeout=timeout, delay=delay, jitter=jitter, loss=loss, own=files
+        law=law,
+        pacing=pacing,
+        tol=tol,
+        seed=seed,
+        timeout=timeout,
+        delay=delay,
+        jitter=jitter,
+        loss=loss,
+        improve=improve,
+        own=files,
     )
     launching = LaunchOptions(broker=broker, ca=ca, log_format=log, own=files)
     job, interrupts = live_job(o.load_scenario(scenario, plugins), options, out, log), Interrupts()

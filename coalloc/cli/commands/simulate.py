@@ -20,6 +20,7 @@ def simulate(
     delay: o.Delay = None,
     jitter: o.Jitter = None,
     loss: o.Loss = None,
+    improve: o.Improve = None,
     own: Own = None,
     plugins: o.Plugins = None,
 ) -> None:
@@ -32,7 +33,16 @@ def simulate(
 
     files = parse_own(own)
     options = Options(
-        law=law, pacing=pacing, tol=tol, seed=seed, timeout=timeout, delay=delay, jitter=jitter, loss=loss, own=files
+        law=law,
+        pacing=pacing,
+        tol=tol,
+        seed=seed,
+        timeout=timeout,
+        delay=delay,
+        jitter=jitter,
+        loss=loss,
+        improve=improve,
+        own=files,
     )
     job = Job(o.load_scenario(scenario, plugins), options, (lambda: out) if out else None, live=False)
     with progress(job.observer) as show:

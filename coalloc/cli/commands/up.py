@@ -20,6 +20,7 @@ def up(
     delay: o.Delay = None,
     jitter: o.Jitter = None,
     loss: o.Loss = None,
+    improve: o.Improve = None,
     pace: o.Pace = None,
     broker: o.Broker = "auto",
     ca: o.Ca = None,
@@ -53,6 +54,7 @@ def up(
         delay=delay,
         jitter=jitter,
         loss=loss,
+        improve=improve,
         pace=seconds,
         own=files,
     )

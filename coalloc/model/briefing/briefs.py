@@ -11,6 +11,11 @@ from coalloc_core.brief import Brief, Neighbour, Settings
 from coalloc_core.models import Array, Mask, array, open_ended
 from coalloc_proxy.start import never_positive
 
+TRIED_PARTS, LEAST_TRIES, MOST_TRIES = 400, 2, 30
+"""By default, the count of further searches times that of the whole parts is the first of these, within the others."""
+UNSEEN = 10
+"""The whole parts that a private agent is taken to have."""
+
 
 def weights(scenario: Scenario, among: Mask) -> Array:
     """Per slot: the fraction of its row's limit that it takes, if only the slots `among` take any."""
@@ -21,6 +26,14 @@ def weights(scenario: Scenario, among: Mask) -> Array:
             given[scopes.span[name]] = [(scenario.rows[place].shares or {}).get(name, 0.0) for place in places.tolist()]
     taken = array(among * np.where(scopes.total(among * given)[scopes.row] > 0, given, 1.0))
     return array(taken / np.maximum(scopes.total(taken), 1e-300)[scopes.row])
+
+
+def further_searches(scenario: Scenario, settings: Settings) -> int:
+    """A try takes longer the more whole parts there are, and forcing one of them changes less."""
+    if settings.improve is not None or not scenario.whole:
+        return settings.improve or 0
+    whole_parts = sum(int(agent.statement.integer.sum()) or agent.whole * UNSEEN for agent in scenario.agents.values())
+    return min(max(TRIED_PARTS // whole_parts, LEAST_TRIES), MOST_TRIES)
 
 
 def team_scales(scenario: Scenario) -> tuple[Problem, TeamScales]:
@@ -39,6 +52,7 @@ def make_briefs(scenario: Scenario, settings: Settings, run: str) -> list[Brief]
     problem, scales = team_scales(scenario)
     scopes = scenario.scopes
     private = set(scenario.private)
+    improve = further_searches(scenario, settings)
     shares = weights(scenario, np.ones(len(scopes.row), bool)) * problem.offset[scopes.row]
     coupled: dict[tuple[str, str], Neighbour] = {}
     for name, human in scenario.humans.items():
@@ -93,6 +107,7 @@ def make_briefs(scenario: Scenario, settings: Settings, run: str) -> list[Brief]
             clock=scenario.clock,
             step=0 if scenario.clock is None else scenario.clock.first_in_view(scenario.present),
             ends=[scenario.rows[row].ends for row in rows.tolist()] if scenario.clock else [],
+            improve=improve,
             born=[scenario.rows[row].born for row in rows.tolist()],
         )
 

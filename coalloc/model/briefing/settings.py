@@ -29,6 +29,10 @@ def checked_settings(settings: Settings) -> Settings:
         raise InputError(f"{settings.tol:g} is out of range", remedy="Give a number from 1e-12 to 0.1.", field="tol")
     if not 0 <= settings.seed < 2**63:
         raise InputError(f"{settings.seed} is out of range", remedy="Give a whole number from 0 up.", field="seed")
+    if settings.improve is not None and not (type(settings.improve) is int and 0 <= settings.improve < 2**31):
+        raise InputError(
+            f"{settings.improve} is out of range", remedy="Give a whole number from 0 up.", field="improve"
+        )
     return settings
 
 

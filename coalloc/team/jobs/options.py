@@ -34,6 +34,7 @@ class Options:
     jitter: str | None = None
     loss: float | None = None
     pace: float = 0.0
+    improve: int | None = None
     own: Mapping[str, StatementLike] = field(default_factory=dict)
     """Per private node: its owner's file. Only the simulator, which is every node's process, reads them."""
     stays_up: bool = False
@@ -43,7 +44,7 @@ def settings_for(scenario: Scenario, options: Options) -> Settings:
     if options.timeout is not None and not 0 < options.timeout <= math.inf:
         raise InputError(f"{options.timeout:g} is not positive", remedy="Give a number of seconds.", field="timeout")
     law, pacing = options.law or scenario.law, options.pacing or scenario.pacing
-    return checked_settings(Settings(law, pacing, options.tol, options.seed, options.pace))
+    return checked_settings(Settings(law, pacing, options.tol, options.seed, options.pace, options.improve))
 
 
 def faults_for(scenario: Scenario, options: Options) -> list[Fault]:

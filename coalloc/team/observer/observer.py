@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from coalloc.model.briefing.briefs import further_searches
 from coalloc.model.central.target import Target
 from coalloc.model.result import Result
 from coalloc.model.scenario.clock import at_step
@@ -77,6 +78,7 @@ class Observer:
         self._ran_away = self._solving = self._stakes_were_busy = False
         self._worker: Worker = at_once
         self._handover: HandoverWatch | None = None
+        self._proved: int | None = None
         self._rehearsed: Aiming | None = None
         self._waited_for: tuple[list[str], list[Edge]] | None = None
         self._aiming = self._aiming_for(plan)
@@ -314,6 +316,8 @@ class Observer:
         halts = (self.halts() if self._halts_by_order else {}) | dict.fromkeys(plan.retired, "retire")
         pace, absent = max(plan.settings.pace, IMPOSSIBLE_PACE if self.impossible else 0.0), plan.absent
         rows_of = self.scenario.scopes.rows_of
+        self._proved = self._judge.proved
+        improve = further_searches(self.scenario, plan.settings)
         self.orders = {}
         for name in self.scenario.nodes:
             orders = Orders(
@@ -328,6 +332,8 @@ class Observer:
                 asked=name in self._copies.stale,
                 probe=self._prover.probes.get(name),
                 nodes=len(self.scenario.nodes),
+                improve=improve,
+                proved=self._proved,
                 briefed=self.staffing.roster.version,
                 step=plan.step,
                 ends=[self.scenario.rows[row].ends for row in rows_of[name].tolist()] if self.scenario.clock else [],
@@ -406,6 +412,8 @@ class Observer:
         if self._handover is not None:
             verdict = self._handover.judge(verdict, seen, now, delay=delay, can_tighten=can_tighten)
         self._ran_away = self._ran_away or verdict.status in UNSOLVABLE
+        if self._judge.proved != self._proved:
+            self._write_orders()
         if verdict.tighten:
             self.tightenings += 1
             self._write_orders()
@@ -431,6 +439,9 @@ class Observer:
     def result(self, now: float, ended: Status | None = None) -> Result:
         """`ended` is timeout or interrupted, where one of those cut the run short."""
         reports, verdict = self.reports, self.impossible or self.verdict
+        if ended and verdict.so_far is not None:  # a search that is cut short loses nothing
+            verdict, ended = verdict.so_far, None
+            self._verdict_at = now
         stopped_at = self._verdict_at if verdict.status in SOLVED and not ended else now
         seconds = 0.0 if self.started_at is None else stopped_at - self._epoch_at
         result = team_result(self.aim, reports, now, verdict.status, verdict.reason, seconds)

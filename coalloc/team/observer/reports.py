@@ -33,6 +33,9 @@ class LinkReport(NamedTuple):
 class Search(msgspec.Struct):
     stage: Stage
     attempt: int
+    best: int | None = None
+    """While the node looks for a better allocation, its report is of the best so far, which this tells from others."""
+    tries: int = 0
 
 
 class StationReport(msgspec.Struct, gc=False):

@@ -39,6 +39,8 @@ class Verdict:
     """Waiting will not change the status, unless a fault starts or ends."""
     tighten: bool = False
     """The nodes have settled short of the tolerance, and need a stricter one of their own."""
+    so_far: "Verdict | None" = None
+    """On the best allocation, while the nodes look for a better one."""
 
     @property
     def solved(self) -> bool:
@@ -76,6 +78,7 @@ class Judge:
         self._tightening: Future[None] | None = None
         self._short_since = self._unexplained_since = self._calm_since = inf
         self._still: tuple[Array, int] | None = None
+        self._best: tuple[int | None, Verdict] | None = None
         self._judged: tuple[object, Verdict] | None = None
 
     def judge(self, seen: Evidence, now: float, *, delay: float, can_tighten: bool) -> Verdict:
@@ -110,6 +113,8 @@ class Judge:
                 return Verdict(target.reference.status, target.reference.reason, final=True)
         if (believed := seen.aim.believed) is not None and believed.reference.impossible:
             return Verdict(Status.DEGRADED, f"with the learned responses, {believed.reference.reason}", final=True)
+        if best := self._best_so_far(seen, reports):
+            return best
         if not (steady and all(report.resting for report in reports)):
             return Verdict(Status.RUNNING, "the nodes have not settled yet")
         if legacy.hold_stale_budget(reports):
@@ -137,6 +142,29 @@ class Judge:
         if can_tighten or not lasted:
             return Verdict(Status.RUNNING, "the nodes are refining their answer", tighten=lasted)
         return Verdict(verdict.status, verdict.reason, final=True)
+
+    @property
+    def proved(self) -> int | None:
+        """Names the nodes' best allocation, if nothing can be better."""
+        return self._best[0] if self._best and self._best[1].status == Status.CONVERGED else None
+
+    def _best_so_far(self, seen: Evidence, reports: list[NodeReport]) -> Verdict | None:
+        """While the nodes look for a better allocation, and all report the same best one."""
+        searches = [report.search for report in reports if report.search and report.search.best is not None]
+        if len(searches) < len(reports) or len({search.best for search in searches}) != 1:
+            return None
+        if self._best is None or self._best[0] != searches[0].best:
+            if (verdict := self._whole_numbers(seen, reports, can_tighten=False)) is _BOUNDING:
+                return verdict
+            self._best = (searches[0].best, verdict)
+        verdict, target = self._best[1], seen.aim.target
+        if not verdict.solved:
+            return None
+        so_far = "an allocation" if target is None else f"an allocation that costs {seen.point.cost:.6g}"
+        if target is not None and np.isfinite(gap := target.gap(seen.point.cost)):
+            so_far += f", with a gap of {gap:.2%}"
+        reason = f"the nodes have {so_far}, and are in search {searches[0].tries} for a better one"
+        return Verdict(Status.RUNNING, reason, so_far=verdict)
 
     def _has_tightened(self, target: Target) -> bool:
         self._tightening = self._tightening or self._worker(target.tighten)

@@ -30,6 +30,10 @@ def progress(observer: "Observer") -> Iterator[Callable[[], None]]:
                 for label, key in (("W", "w"), ("violation", "violation"))
                 if last[key] is not None
             )
+            if observer.verdict.so_far is not None and last["cost"] is not None:
+                figures = f"best cost {last['cost']:.6g}"
+                if observer.target is not None and math.isfinite(gap := observer.target.gap(last["cost"])):
+                    figures += f"  gap {gap:.2%}"
             line = f"{last['t']:6.2f} s  round {last['rounds']:,}  {figures}  {last['status']}"
         sys.stderr.write(f"\r\x1b[K{line}" if terminal else f"{line}\n")
         sys.stderr.flush()

@@ -106,6 +106,14 @@ class SearchTuning:
     """Refining has failed once a price is this many times its usual size."""
     refining_rounds: int = 400
     """Refining has also failed after so many unsettled rounds."""
+    try_length: float = 1.5
+    """A search for a better allocation may take this many times the rounds of the first. Most that need more fail."""
+    least_try: int = 100
+    """It may take so many more, or a team whose first search was easy could try nothing harder."""
+    least_gain: float = 5.0
+    """In tolerances on the cost: how much cheaper an allocation must be to count as better."""
+    rather_drop: float = 0.1
+    """How much more promising it is to force a whole part down than up. Few are taken, and many are not."""
     longer: float = 1.5
     """Each failure multiplies both of those limits by this, since the numbers may be right and only slow to settle."""
 

@@ -14,6 +14,7 @@ import zlib
 from dataclasses import replace
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
 from coalloc_core.heard import Heard
@@ -76,7 +77,9 @@ class WholeAdmm:
         return _state(self._memory(self._first), Search(Stage.RELAXING, 1, 0))
 
     def resume(self, snapshot: Snapshot, /) -> State:
-        inner = self._admm.resume(snapshot)
+        problem, x = self._setting.problem, np.array(snapshot.x)
+        x = np.where(self._whole, x.round(), x).clip(problem.lower, problem.upper)  # the problem may have changed
+        inner = self._admm.resume(msgspec.structs.replace(snapshot, x=x.tolist()))
         return _state(self._memory(inner)._replace(rested=True), Search(Stage.REFINING, 1, 0))
 
     def update(self, state: State, heard: Heard, /) -> State:

@@ -1,0 +1,46 @@
+"""Generations: how an island agrees to start over. Any node can call a later one, and the latest spreads."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+
+class Purpose(IntEnum):
+    """Why a reset was called. Teams without whole numbers know only the last."""
+
+    TRY = 0  # search for an allocation that is better than the best
+    RETURN = 1  # go back to the best, and then choose the next try
+    FINISH = 2  # go back to the best, and stay there
+    KEEP = 3  # the problem has changed: see whether the whole numbers in force still do
+    BEGIN = 4  # drop the prices, and search with nothing to go back to
+
+
+class Generation(NamedTuple):
+    """Values of different generations are never mixed. The fields are in the order in which they are compared."""
+
+    resets: int = 0
+    best: int = 0
+    """The reset that found the best allocation. One that gives the last best up names itself, and so outranks tries."""
+    purpose: Purpose = Purpose.BEGIN
+    tries: int = 0
+    """How many searches for a better allocation have begun."""
+    rebases: int = 0
+    """How often, since the reset, the island has taken its z from the ledger."""
+
+    def reset(self, purpose: Purpose, best: int | None = None) -> "Generation":
+        if purpose >= Purpose.KEEP:
+            return Generation(self.resets + 1, self.resets + 1, purpose)
+        tries = self.tries + (purpose is Purpose.TRY)
+        return Generation(self.resets + 1, self.best if best is None else best, purpose, tries)
+
+    def rebased(self) -> "Generation":
+        return self._replace(rebases=self.rebases + 1)
+
+    @classmethod
+    def read(cls, resets: int, search: tuple[int, Purpose, int] | None, rebases: int) -> "Generation":
+        """From a frame or a snapshot."""
+        return cls(resets, resets, Purpose.BEGIN, 0, rebases) if search is None else cls(resets, *search, rebases)
+
+    @property
+    def search(self) -> tuple[int, Purpose, int] | None:
+        """What frames and snapshots have beside the counts of resets and rebases."""
+        return None if self.purpose is Purpose.BEGIN else (self.best, self.purpose, self.tries)

@@ -1,0 +1,135 @@
+"""Keeping the best allocation in whole numbers, and looking for a better one. docs/method.md has the method.
+
+Whenever the island has come to rest, it holds a poll. The winner learns whether this rest costs less than the best,
+and calls the next try, in which it forces one of its own whole parts away from its value in the best.
+"""
+
+import hashlib
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from coalloc_core.configuration import Configuration
+from coalloc_core.frames import Vote
+from coalloc_core.generation import Generation, Purpose
+from coalloc_core.laws.tuning import SEARCH
+from coalloc_core.models import Array, array
+from coalloc_core.poll import Poll
+from coalloc_core.snapshot import Snapshot
+
+NAME_BITS = 40
+"""A bid ends in so many bits of a hash of the node's name, which break its ties."""
+
+
+class Found(NamedTuple):
+    """An allocation on which the island has rested."""
+
+    reset: int
+    snapshot: Snapshot
+    cost: float
+    """This node's part of the cost."""
+    use: Array
+    residual: float
+
+
+class Move(NamedTuple):
+    part: int
+    direction: int
+
+
+class Improver:
+    def __init__(self) -> None:
+        self.best: Found | None = None
+        self.poll: Poll | None = None
+        self.votes: dict[str, Vote] = {}
+        self.fractions: Array | None = None
+        """The node's x in the problem without whole numbers. Parts that are far from it are tried first."""
+        self.patience = SEARCH.most_relaxing + SEARCH.rounds
+        """The rounds after which a try is given up."""
+        self._latest: Found | None = None
+        self._tried: set[Move] = set()
+        self._forced: tuple[Generation, Move] | None = None
+
+    def forget(self) -> None:
+        """The problem has changed, so the costs so far mean nothing."""
+        self.best = self._latest = self.poll = self.fractions = None
+        self._tried = set()
+
+    def begin(self, generation: Generation) -> bool:
+        """Returns whether this node has the best allocation that the generation names, if it names one."""
+        self.poll = None
+        self.votes = {}
+        if generation.purpose >= Purpose.KEEP:
+            self.forget()
+            return True
+        if self._latest is not None and self._latest.reset == generation.best:
+            self._take_the_latest()
+        return self.best is not None and self.best.reset == generation.best
+
+    def _take_the_latest(self) -> None:
+        if self.best is not self._latest:
+            self.best = self._latest
+            self._tried = set()
+
+    def bounds(self, generation: Generation, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """With the move that this node forces in this try."""
+        if self.best is None or self._forced is None or self._forced[0][:-1] != generation[:-1]:
+            return lower, upper
+        (part, direction), bounds = self._forced[1], (lower.copy(), upper.copy())
+        forced = np.clip(self.best.snapshot.x[part] + direction, lower[part], upper[part])
+        bounds[0 if direction > 0 else 1][part] = forced
+        return bounds
+
+    def rest(self, found: Found, generation: Generation, rounds: int, configuration: Configuration) -> None:
+        """The island has come to rest after so many rounds. Open the poll."""
+        self._latest = found
+        if generation.purpose >= Purpose.KEEP or self.best is None:
+            self.best = found._replace(reset=generation.best)
+        if generation.purpose is Purpose.BEGIN:
+            self.patience = round(SEARCH.try_length * rounds) + SEARCH.least_try
+        promise = max(self._moves(configuration).values(), default=0)
+        name = int.from_bytes(hashlib.blake2s(configuration.name.encode(), digest_size=NAME_BITS // 8).digest())
+        # A gain within the tolerance is none, or tasks would move for nothing.
+        least_gain = SEARCH.least_gain * configuration.tol * abs(self.best.cost)
+        has_whole_parts = configuration.problem.integer is not None
+        self.poll = Poll((promise + has_whole_parts) << NAME_BITS | name, found.cost - self.best.cost + least_gain)
+
+    def _moves(self, configuration: Configuration) -> dict[Move, int]:
+        """Those that have not been tried on the best, each with how promising it is: 1 or more."""
+        problem = configuration.problem
+        if problem.integer is None or self.best is None:
+            return {}
+        x = array(self.best.snapshot.x)
+        pull = 0 * x if self.fractions is None else self.fractions - x
+        moves = {}
+        for part in np.flatnonzero(problem.integer).tolist():
+            for direction in (-1, 1):
+                if problem.lower[part] <= x[part] + direction <= problem.upper[part]:
+                    promise = min(max(direction * pull[part], 0.0), 1.0) + SEARCH.rather_drop * (direction < 0)
+                    moves[Move(part, direction)] = 1 + round(1000 * promise)
+        return {move: promise for move, promise in moves.items() if move not in self._tried}
+
+    def count(self, live: Collection[str]) -> bool:
+        """Whether this node's votes have changed."""
+        return self.poll is not None and self.poll.count(self.votes, live)
+
+    def decide(self, generation: Generation, configuration: Configuration) -> Generation | None:
+        """The generation to call, if this node has won the poll."""
+        if self.poll is None or (change := self.poll.total) is None:
+            return None
+        best = generation.best
+        if generation.purpose is Purpose.TRY and change < 0:
+            best = generation.resets
+            self._take_the_latest()
+        moves = self._moves(configuration)
+        is_unsearched = generation.purpose is Purpose.KEEP
+        if generation.tries >= configuration.improve or not (moves or is_unsearched or best != generation.best):
+            return generation.reset(Purpose.FINISH, best)
+        if not (moves or is_unsearched):  # others have moves to try on the new best
+            return generation.reset(Purpose.RETURN, best)
+        following = generation.reset(Purpose.TRY, best)
+        if not is_unsearched:
+            self._forced = (following, max(moves, key=moves.__getitem__))
+            self._tried.add(self._forced[1])
+        return following
