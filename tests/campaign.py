@@ -185,7 +185,8 @@ def random_blow(rng, team, stations, spared):
     scenario, kind = team.observer.scenario, rng.integers(10)
     node = str(rng.choice([name for name in scenario.nodes if name not in team.observer.plan.awaited]))
     if kind == 0:
-        row = scenario.rows[rng.integers(len(scenario.rows))]
+        founding = team.observer.founding
+        row = founding.rows[rng.integers(len(founding.rows))]
         if row.name not in spared:
             stations.set(limits={row.name: row.limit * rng.uniform(0.2, 1.5)})
             return lambda: stations.set(limits={row.name: row.limit})
@@ -227,7 +228,7 @@ def random_blow(rng, team, stations, spared):
     return lambda: None
 
 
-def play(rng, team, stations, events, spared, *, aimed):
+def play(rng, team, stations, events, spared, *, aimed, blow=random_blow):
     """Carry out the (time, action) events. Each station's news may draw a blow, in the middle of its handover."""
     blows, events = rng.integers(2, 7) if aimed else rng.integers(0, 3), list(events)
     events += [(rng.uniform(0, 0.3 if aimed else 3), None) for _ in range(rng.integers(0, 2))]
@@ -247,7 +248,7 @@ def play(rng, team, stations, events, spared, *, aimed):
             if (act := events.pop(0)[1]) is not None:
                 act(team)
             else:
-                undo = random_blow(rng, team, stations, spared)
+                undo = blow(rng, team, stations, spared)
                 events.append(
                     (team.now + float(rng.choice([0.002, 0.01, 0.05, 0.2, 4.0])), lambda _, undo=undo: undo())
                 )

@@ -147,18 +147,22 @@ class Stations(Promises):
         team.on_turn = self._after_turn
 
     def set(self, limits=None, retire=(), rejoin=()):
+        clock, step = self.scenario.clock, self._team.observer.plan.step
+        in_view = limits or {}
+        if limits and clock:  # they are given by the hour
+            in_view = {clock.moved(row, -clock.first_in_view(step)): limit for row, limit in limits.items()}
+        change(self._team, "set", limits=in_view, retire=list(retire), rejoin=list(rejoin))
         self.ask_for(limits or {}, retire, rejoin)
         self._asking = True
-        change(self._team, "set", limits=limits or {}, retire=list(retire), rejoin=list(rejoin))
 
     def join(self, name, statement, links):
         self._team.join(name, statement, links)
         self._follow_the_roster()
 
     def leave(self, name):
+        self._team.restructure({"op": "leave", "name": name})
         self.ask_for({}, retire=[name])
         self._asking = True
-        self._team.restructure({"op": "leave", "name": name})
         self._follow_the_roster()
 
     def apply(self, data):
@@ -170,7 +174,7 @@ class Stations(Promises):
         observer = self._team.observer
         if observer.staffing.scenario is not self._roster:
             self._roster = observer.staffing.scenario
-            self.become(self._roster, observer.plan.limits, observer.plan.retired)
+            self.become(observer.stated, observer.plan.limits, observer.plan.retired)
             self._unacted = {name: one for name, one in self._unacted.items() if name in self.scenario.members}
 
     def _after_turn(self, runner):
@@ -210,6 +214,8 @@ class Stations(Promises):
                 del self._unacted[name]
         if self._asking and not observer.stakes.busy and not observer.unconfirmed(team.now):
             away, may_draw = observer.stakes.out_of_reach(observer.reports.latest, observer.reports.silent(team.now))
+            if self.scenario.clock and self.scenario.clock.rolling:
+                may_draw = self._by_hour(self.scenario.row_names.all, observer.plan.step, may_draw)
             self.returned(may_draw if away else None)
             self._asking = bool(away)
 

@@ -94,6 +94,14 @@ class NodeRunner:
         outdated = self.node.configuration.version != self.configuration.version
         return Phase.SOLVING if outdated and self.node.phase in STILL else self.node.phase
 
+    @property
+    def _node_in_step(self) -> Node | None:
+        """None from when the ledger has moved to other rows or steps until the node has too, at its next turn."""
+        node, new = self.node, self.configuration
+        if node is None or (old := node.configuration) is new:
+            return node
+        return node if (old.revision, old.first_step) == (new.revision, new.first_step) else None
+
     def _reconfigure(self) -> None:
         """The station's side takes the new configuration at once, and the node at its next turn, between steps."""
         self.configuration = configure(
@@ -179,8 +187,8 @@ class NodeRunner:
         self._reconfigure()
 
     def receive(self, sender: str, payload: bytes, now: float) -> None:
-        if self.node is not None and not self.orders.halt:
-            self.node.receive(sender, payload, now)
+        if (node := self._node_in_step) is not None and not self.orders.halt:
+            node.receive(sender, payload, now)
 
     def running(self, now: float) -> Node | None:
         """The node, brought up to date with its configuration, unless it must wait."""
@@ -213,7 +221,7 @@ class NodeRunner:
 
         The allocation may have changed too. It must reach the broker first, since these frames can grant what it frees.
         """
-        node = self.node
+        node = self._node_in_step
         if self.orders.halt in ("crash", "pause"):
             return []
         if node is not None:
@@ -325,14 +333,9 @@ class NodeRunner:
             }
         return message
 
-    def _lists_other_rows(self, node: Node) -> bool:
-        """A node takes a new configuration only between its steps."""
-        old, new = node.configuration, self.configuration
-        return (old.revision, old.first_step) != (new.revision, new.first_step)
-
     def report(self) -> dict[str, Any]:
         """See docs/wire-format.md."""
-        node, kept, phase, stake = self.node, self.store.kept, self.phase, self.orders.stake
+        node, kept, phase, stake = self._node_in_step, self.store.kept, self.phase, self.orders.stake
         report: Message = {"v": 1, "revision": self._revision, "frames": self.frames, "bytes": self.bytes}
         station = self.handover.report() | {"serial": stake.serial if stake else 0}
         if self.brief.private and "told" in station:  # its use at the minimum would give its lower bounds away
@@ -348,7 +351,7 @@ class NodeRunner:
             report["changes"] = json.dumps(kept.changes)
             report["passed"] = kept.passed
         report["briefed"] = self.brief.revision
-        if node is None or self._lists_other_rows(node):
+        if node is None:
             return report
         state = node.report()
         state |= self.role.disclosed(self.brief, node.configuration.problem, state.pop("x"))

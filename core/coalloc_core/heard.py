@@ -30,6 +30,8 @@ class Heard:
         self.share = configuration.share
         self.lower, self.upper = configuration.problem.lower, configuration.problem.upper
         """The bounds in force close on any entry of x that must be held."""
+        self.is_hasty = False
+        """With whole numbers: this search is one of many tries, and should end soon."""
         self.tol = 0.0
         """The residual below which this node counts as settled."""
 
@@ -48,7 +50,8 @@ class Heard:
         self.alone = None if self.degrees.all() else self.degrees == 0
         return changed
 
-    def begin(self, round: int, tol: float, lam: Array, z: Array) -> None:
+    def begin(self, round: int, tol: float, lam: Array, z: Array, *, is_hasty: bool) -> None:
+        self.is_hasty = is_hasty
         self._own_lam = lam
         self._own_z = z
         self.round = round

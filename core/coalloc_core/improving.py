@@ -6,6 +6,7 @@ and calls the next try, in which it forces one of its own whole parts away from 
 
 import hashlib
 from collections.abc import Collection
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from coalloc_core.configuration import Configuration
 from coalloc_core.frames import Vote
 from coalloc_core.generation import Generation, Purpose
+from coalloc_core.laws.base import Search, Stage, State
 from coalloc_core.laws.tuning import SEARCH
 from coalloc_core.models import Array, array
 from coalloc_core.poll import Poll
@@ -43,29 +45,42 @@ class Improver:
         self.best: Found | None = None
         self.poll: Poll | None = None
         self.votes: dict[str, Vote] = {}
-        self.fractions: Array | None = None
-        """The node's x in the problem without whole numbers. Parts that are far from it are tried first."""
-        self.patience = SEARCH.most_relaxing + SEARCH.rounds
-        """The rounds after which a try is given up."""
+        self._relaxed: State | None = None
+        """The state at the end of relaxing, in a search that forced nothing. Tries begin from it."""
+        self.is_hasty = False
+        """The present search is a try with a forced move."""
         self._latest: Found | None = None
         self._tried: set[Move] = set()
         self._forced: tuple[Generation, Move] | None = None
 
     def forget(self) -> None:
         """The problem has changed, so the costs so far mean nothing."""
-        self.best = self._latest = self.poll = self.fractions = None
+        self.best = self._latest = self.poll = self._relaxed = None
         self._tried = set()
 
     def begin(self, generation: Generation) -> bool:
         """Returns whether this node has the best allocation that the generation names, if it names one."""
         self.poll = None
         self.votes = {}
+        self.is_hasty = generation.purpose is Purpose.TRY and self._relaxed is not None
         if generation.purpose >= Purpose.KEEP:
             self.forget()
             return True
         if self._latest is not None and self._latest.reset == generation.best:
             self._take_the_latest()
         return self.best is not None and self.best.reset == generation.best
+
+    @property
+    def start(self) -> State | None:
+        """The state from which the present search begins, unless that is from cold."""
+        return self._relaxed if self.is_hasty else None
+
+    def has_failed(self, state: State, rounds: int, diameter: int) -> bool:
+        """Follow a search step by step. Returns whether it has gone on for longer than a try may."""
+        assert state.search is not None
+        if state.search.stage is Stage.RELAXING and not self.is_hasty:
+            self._relaxed = replace(state, search=Search(Stage.RELAXING, 1, 0))
+        return rounds > (SEARCH.try_rounds + 10 * diameter if self.is_hasty else SEARCH.most_relaxing + SEARCH.rounds)
 
     def _take_the_latest(self) -> None:
         if self.best is not self._latest:
@@ -81,13 +96,11 @@ class Improver:
         bounds[0 if direction > 0 else 1][part] = forced
         return bounds
 
-    def rest(self, found: Found, generation: Generation, rounds: int, configuration: Configuration) -> None:
-        """The island has come to rest after so many rounds. Open the poll."""
+    def rest(self, found: Found, generation: Generation, configuration: Configuration) -> None:
+        """The island has come to rest. Open the poll."""
         self._latest = found
         if generation.purpose >= Purpose.KEEP or self.best is None:
             self.best = found._replace(reset=generation.best)
-        if generation.purpose is Purpose.BEGIN:
-            self.patience = round(SEARCH.try_length * rounds) + SEARCH.least_try
         promise = max(self._moves(configuration).values(), default=0)
         name = int.from_bytes(hashlib.blake2s(configuration.name.encode(), digest_size=NAME_BITS // 8).digest())
         # A gain within the tolerance is none, or tasks would move for nothing.
@@ -101,7 +114,7 @@ class Improver:
         if problem.integer is None or self.best is None:
             return {}
         x = array(self.best.snapshot.x)
-        pull = 0 * x if self.fractions is None else self.fractions - x
+        pull = 0 * x if self._relaxed is None else self._relaxed.x - x  # parts far from their fractions come first
         moves = {}
         for part in np.flatnonzero(problem.integer).tolist():
             for direction in (-1, 1):

@@ -109,6 +109,8 @@ class Node:
         if rebound:
             self._bind(configuration)
         self._adopt(configuration, now)
+        for link in self.links.all if configuration.rows != old.rows else ():
+            link.forget_values()  # even where the link's own rows are the same, they have other places in the node
         if rebound:
             self.snapshot = self.snapshot and migrate(self.snapshot, configuration)
             names = (configuration.entries, configuration.rows, list(configuration.layouts.items()))
@@ -226,7 +228,7 @@ class Node:
         if caught_up != self.round:
             self.round = caught_up
             self._outbox.publish(self.state, caught_up, links.all, follows=False)
-        self._heard.begin(self.round, self.settling.tol, self.state.lam, self.state.z)
+        self._heard.begin(self.round, self.settling.tol, self.state.lam, self.state.z, is_hasty=self._improver.is_hasty)
         return pacer.gather(links.live, self._heard, self.round, now)
 
     def compute(self) -> State:
@@ -252,14 +254,11 @@ class Node:
                 self._follow_search(state.search)
 
     def _follow_search(self, search: Search) -> None:
-        purpose = self._generation.purpose
-        if purpose is Purpose.TRY:
-            if search.lost or self.round > self._improver.patience:
-                self._call(self._generation.reset(Purpose.RETURN))
+        is_too_long = self._improver.has_failed(self.state, self.round, self.setting.diameter)
+        if self._generation.purpose is Purpose.TRY and (search.lost or is_too_long or search.stage is Stage.EXHAUSTED):
+            self._call(self._generation.reset(Purpose.RETURN))
         elif search.lost:
             self._call(self._generation.reset(Purpose.BEGIN))
-        elif search.stage is Stage.RELAXING:
-            self._improver.fractions = self.state.x
 
     def _is_bounded(self, state: State) -> bool:
         setting = self.setting
@@ -302,7 +301,7 @@ class Node:
         if has_rested and improver.poll is None and not (is_over or links.isolated):
             assert self.state.use is not None
             found = Found(generation.resets, self._rest(), self._cost(), self.state.use, self.settling.residual)
-            improver.rest(found, generation, self.round, self.configuration)
+            improver.rest(found, generation, self.configuration)
             self._adopt_the_best()
             links.offer_values()
         if improver.count(links.live_names()):
@@ -444,6 +443,9 @@ class Node:
             elif purpose is Purpose.KEEP and self.snapshot is None:
                 self._call(self._generation.reset(Purpose.BEGIN))
             self._adopt_the_best()
+        if (start := self._improver.start) is not None:
+            self._replace_state(start)
+            return
         if self.snapshot is not None and purpose not in (Purpose.BEGIN, Purpose.TRY):
             self._go_on_from(self.snapshot)
             return

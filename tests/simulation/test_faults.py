@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import changing_teams
 import coalloc
 from campaign import trial
 from problems import awkward_team, dispatch_case, distance, oracle, small_cell
@@ -15,6 +16,11 @@ def test_campaign(seed):
 @pytest.mark.parametrize("seed", range(40))
 def test_campaign_aimed_at_handovers(seed):
     assert trial(seed, aimed=True).failure is None, f"replay it with: python tests/campaign.py {seed} aimed"
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_campaign_with_steps_leavers_and_applied_scenarios(seed):
+    assert changing_teams.trial(seed).failure is None, f"replay it with: python tests/changing_teams.py {seed}"
 
 
 def test_without_the_guard_the_same_campaign_finds_a_limit_broken():

@@ -106,10 +106,11 @@ class SearchTuning:
     """Refining has failed once a price is this many times its usual size."""
     refining_rounds: int = 400
     """Refining has also failed after so many unsettled rounds."""
-    try_length: float = 1.5
-    """A search for a better allocation may take this many times the rounds of the first. Most that need more fail."""
-    least_try: int = 100
-    """It may take so many more, or a team whose first search was easy could try nothing harder."""
+    haste: int = 5
+    """A try raises its ρ and its surcharges this many times as fast as a first search. It finds less, but most tries
+    find nothing better anyway, and there is time for more of them."""
+    try_rounds: int = 400
+    """A try is given up after so many rounds, and a few for each hop across the graph. Most that need more fail."""
     least_gain: float = 5.0
     """In tolerances on the cost: how much cheaper an allocation must be to count as better."""
     rather_drop: float = 0.1

@@ -106,8 +106,9 @@ class WholeAdmm:
         """All nodes look in the same round, and decide once the news has had time to cross the graph."""
         inner = self._admm.update(memory.inner, heard)
         now = heard.round
+        longest = SEARCH.most_relaxing / (2 * SEARCH.haste if heard.is_hasty else 1)
         period = SEARCH.look_every + self._setting.diameter
-        if now % period == SEARCH.look_every - 2 and inner.worst > SEARCH.relaxed_error and now < SEARCH.most_relaxing:
+        if now % period == SEARCH.look_every - 2 and inner.worst > SEARCH.relaxed_error and now < longest:
             search = search._replace(last_change=now)
         if now % period == period - 1 and search.last_change <= now + 1 - period:
             return _state(memory._replace(inner=inner, relaxed=inner, began=now), Search(Stage.SEARCHING, 1, now))
@@ -128,13 +129,15 @@ class WholeAdmm:
             return _state(
                 memory._replace(waits_until=wait), search._replace(attempt=attempt + 1, last_change=heard.round)
             )
+        haste = SEARCH.haste if heard.is_hasty else 1
+        age *= haste
         before, excess = memory.inner, self._excess(memory.inner, heard)
         to_blame = memory.blame * excess > SEARCH.unmet / SEARCH.stricter ** (memory.failures + 3)
-        surcharge = memory.surcharge + SEARCH.push * to_blame * memory.blame * np.maximum(
+        surcharge = memory.surcharge + haste * SEARCH.push * to_blame * memory.blame * np.maximum(
             abs(before.lam), 0.1 * self._setting.price
         )
         if age >= SEARCH.surcharge_from:
-            surcharge = surcharge + SEARCH.surcharge * 2**attempt * self._inequality * before.lam
+            surcharge = surcharge + haste * SEARCH.surcharge * 2**attempt * self._inequality * before.lam
         _, _, use, jacobian = self._setting.problem.at(before.x)
         noise = self._whole * self._noise.take(heard.round * len(before.x) + np.arange(len(before.x)), mode="wrap")
         rest = use - jacobian @ (self._whole * before.x)
