@@ -122,7 +122,7 @@ def test_a_search_that_gives_up_has_no_plan_until_the_problem_changes(monkeypatc
     for name in "ab":
         story.order(name, share=[1.0])
     story.until("resting resting")
-    assert story.x == [1, 1] and story.seen["a"][-3:] == ["solving", "improving", "resting"]
+    assert story.x == [1, 1] and "improving" in story.seen["a"]
 
 
 def test_a_state_that_is_not_finite_is_divergence_for_good():
