@@ -24,6 +24,7 @@ from benchmarks import (
     startup,
     sweeping,
     tuning,
+    week,
 )
 
 BENCHMARKS = {
@@ -37,6 +38,7 @@ BENCHMARKS = {
     "failover": clustered.failover,
     "sweep": sweeping.measure,
     "simulated": scale.simulated,
+    "community": scale.community,
     "schedules": convergence.schedules,
     "horizon": convergence.horizon,
     "assignments": convergence.assignments,
@@ -44,10 +46,12 @@ BENCHMARKS = {
     "private": live_teams.private,
     "replanning": live_teams.replanning,
     "handover": handovers.measure,
+    "week": week.measure,
     "resting": resting.measure,
     "learning": robustness.noisy_learning,
     "laws": robustness.plugin_laws,
     "campaign": robustness.campaign,
+    "changes": robustness.changing_campaign,
     "promises": robustness.aimed_campaign,
 }
 

@@ -6,6 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import product
 
+import changing_teams
 import coalloc
 from benchmarks.common import spread
 from campaign import AIMED_KINDS, KINDS, trial
@@ -37,6 +38,13 @@ def aimed_campaign():
     unguarded = [trial(seed, aimed=True, guard=False) for seed in range(100)]
     breaches = sum("promise 1" in (one.breach or "") for one in unguarded)
     yield f"with the guard off, {breaches} of the first 100 break a limit; some must", breaches > 0
+
+
+def changing_campaign():
+    with ProcessPoolExecutor() as pool:
+        failures = [one.failure for one in pool.map(changing_teams.trial, range(TRIALS // 5)) if one.failure]
+    yield from ((f"{failure}; replay it with `python tests/changing_teams.py SEED`", None) for failure in failures)
+    yield f"{len(failures)} of {TRIALS // 5:,} runs broke a promise; none may", not failures
 
 
 def plugin_laws():

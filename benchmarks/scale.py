@@ -6,7 +6,10 @@ import subprocess
 import time
 from statistics import mean
 
+import coalloc
 from benchmarks.common import command_to_answer, large_team, saved
+from coalloc.model.central.fragility import rows_per_link
+from families import trading
 from live import COALLOC, up
 
 
@@ -28,19 +31,35 @@ def processes(nodes=100, seeds=(0, 1)):
     )
 
 
-def simulate(nodes):
+def simulate(data):
     """The result, the seconds from command to answer, and the most resident bytes."""
-    command, began = [*COALLOC, "simulate", saved(large_team(nodes, 0)), "--json"], time.perf_counter()
+    command, began = [*COALLOC, "simulate", saved(data), "--json"], time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
         result = json.loads(process.stdout.read())
         usage = os.wait4(process.pid, 0)[2]
     return result, time.perf_counter() - began, 1024 * usage.ru_maxrss
 
 
+def community():
+    frames = {}
+    for homes in (30, 1000):
+        case = trading(seed=0, homes=homes, steps=24)
+        result, seconds, memory = simulate(case.data)
+        scenario = coalloc.load(case.data)
+        frames[homes] = rows_per_link(scenario, scenario.scopes)
+        error = abs(result["cost"] / case.optimum() - 1)
+        yield (
+            f"{homes:,} homes: {result['status']} in {result['rounds']} rounds and {seconds:.0f} s, with"
+            f" {memory / 1e9:.2f} GB, {error:.0e} off; within 400 rounds, 900 s and 2 GB",
+            error <= 1e-6 and result["rounds"] <= 400 and seconds <= 900 and memory <= 2e9,
+        )
+    yield f"rows on a link: {frames[30]:g} and {frames[1000]:g}; no more", frames[1000] <= frames[30]
+
+
 def simulated(few=1000, many=10_000):
     costs = {}
     for nodes, limit in ((few, 120), (many, 1200)):
-        result, seconds, memory = simulate(nodes)
+        result, seconds, memory = simulate(large_team(nodes, 0))
         costs[nodes] = (seconds / nodes, memory / nodes)
         yield (
             f"{nodes:,} nodes: {result['status']} in {seconds:.0f} s and {result['rounds']} rounds, with"

@@ -16,7 +16,7 @@ import numpy as np
 import coalloc
 from coalloc.model.problem.coupled import Problem
 from example_laws import law_with
-from families import assignment, charging, limited_team
+from families import assignment, charging, inverters, limited_team
 from owners import made_private
 from problems import awkward_team, distance, members, oracle, small_cell
 from promises import Stations
@@ -282,6 +282,7 @@ def trial(seed, *, aimed=False, guard=True):
     case = {
         "limited": lambda: limited_team(seed),
         "charging": lambda: charging(seed, cars=3, steps=4),
+        "conic": lambda: inverters(seed),
         "whole": lambda: assignment(seed, size=3, integer=True),
     }.get(kind, lambda: None)()
     makers = {"dispatch": dispatch, "feeder": feeder, "cell": cell, "scoped": scoped}

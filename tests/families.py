@@ -527,3 +527,27 @@ def trading(seed, homes=30, steps=4):
     rows = {f"line{number}": {"equal": [0] * steps} for number in range(len(lines))}
     case = _case("trading", rows, agents, model)
     return Case(case.data | {"graph": {"kind": "rows"}}, case.optimum)
+
+
+def inverters(seed, count=3):
+    """Each sells power and supplies reactive power, within the circle of its rating."""
+    rng = np.random.default_rng(seed)
+    rating, price, bend = rng.uniform(3, 8, count), rng.uniform(1, 3, count), rng.uniform(0.02, 0.2, (count, 2))
+    export, support = 0.75 * rating.sum(), 0.5 * rating.sum()
+    agents = {
+        f"inverter{unit}": {
+            "parts": ["power", "reactive"],
+            "bounds": {"min": 0},
+            "cost": {"quadratic": bend[unit], "linear": [-price[unit], 0]},
+            "contributes": {"export": [1, 0], "support": [0, 1]},
+            "constraints": {"rating": {"norm": [{"power": 1}, {"reactive": 1}], "at_most": rating[unit]}},
+        }
+        for unit in range(count)
+    }
+
+    def model(cp):
+        x = cp.Variable((count, 2), nonneg=True)
+        rules = [cp.norm(x, axis=1) <= rating, cp.sum(x[:, 0]) <= export, cp.sum(x[:, 1]) >= support]
+        return cp.sum(cp.multiply(bend, cp.square(x))) - price @ x[:, 0], rules
+
+    return _case("inverters", {"export": {"at_most": export}, "support": {"at_least": support}}, agents, model)
