@@ -24,6 +24,7 @@ from benchmarks import (
     startup,
     sweeping,
     tuning,
+    visits,
     week,
 )
 
@@ -45,6 +46,7 @@ BENCHMARKS = {
     "whole": convergence.whole,
     "private": live_teams.private,
     "replanning": live_teams.replanning,
+    "visits": visits.measure,
     "handover": handovers.measure,
     "week": week.measure,
     "resting": resting.measure,

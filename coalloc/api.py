@@ -23,6 +23,7 @@ from coalloc.team.jobs.background import Background
 from coalloc.team.jobs.job import Job
 from coalloc.team.jobs.options import Options
 from coalloc.team.jobs.team import Team, team_up
+from coalloc.team.launch.kept import KeptTeam, kept_in
 from coalloc.team.launch.launcher import LaunchOptions
 from coalloc.team.records.record import Record, open_record
 from coalloc_core.errors import IN_NODE, InputError
@@ -109,12 +110,13 @@ def _job(
     *,
     live: bool,
     stays_up: bool = False,
+    kept: KeptTeam | None = None,
 ) -> Job:
     if os.environ.get(IN_NODE):
         remedy = 'Put the code that runs the team under `if __name__ == "__main__":`.'
         raise InputError("a node imported this script as a plugin, and the script starts a team", remedy=remedy)
     folder = None if out is None else lambda: Path(out)
-    return Job(load(scenario, plugins=plugins), Options(**choices, stays_up=stays_up), folder, live=live)
+    return Job(load(scenario, plugins=plugins), Options(**choices, stays_up=stays_up), folder, live=live, kept=kept)
 
 
 def simulate(
@@ -181,14 +183,19 @@ async def up(
     ca: PathLike | None = None,
     out: PathLike | None = None,
     plugins: Plugins = (),
+    state: PathLike | None = None,
     **choices: Unpack[Choices],
 ) -> AsyncIterator[Team]:
-    """A team of real processes that stays up inside `async with`, to be steered as the commands do."""
+    """A team of real processes that stays up inside `async with`, to be steered as the commands do.
+
+    With `state`, the team is kept in that folder, and goes on from there the next time.
+    """
     launching = _launching(broker, ca, choices)
-    async with team_up(
-        await asyncio.to_thread(_job, scenario, plugins, out, choices, live=True, stays_up=True), launching
-    ) as team:
-        yield team
+    loaded = await asyncio.to_thread(load, scenario, plugins=plugins)
+    with kept_in(None if state is None else Path(state), loaded) as kept:
+        job = await asyncio.to_thread(_job, loaded, (), out, choices, live=True, stays_up=True, kept=kept)
+        async with team_up(job, launching) as team:
+            yield team
 
 
 def sweep(

@@ -20,6 +20,9 @@ from coalloc_core.snapshot import Snapshot
 VERSION = 2
 MOST_LINES = 200
 """After so many saves the file is written anew."""
+MOST_GROWTH = 64 << 10
+"""So it is once it has grown by so many bytes, or by four times its first size if that is more."""
+_UNREADABLE = (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError)
 
 
 class Kept(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -68,6 +71,47 @@ class Store:
         return True
 
 
+def _header(brief: Brief) -> dict[str, Any]:
+    return {
+        "format": "coalloc-state",
+        "version": VERSION,
+        "run": brief.run,
+        "node": brief.name,
+        "statement": hashlib.sha256(json.dumps(brief.statement, sort_keys=True).encode()).hexdigest(),
+        # A joiner's links are as old as it is. That tells it from an earlier node of the same name.
+        "born": max((neighbour.born for neighbour in brief.neighbours), default=0),
+    }
+
+
+def _read(path: Path, brief: Brief) -> tuple[Kept, bool]:
+    """What the file holds for this node, and whether its last save was cut short."""
+    *lines, unfinished = path.read_bytes().split(b"\n")
+    data = {"born": 0} | {key: value for line in lines for key, value in json.loads(line).items()}
+    header = _header(brief)
+    if data["format"] != header["format"] or data["version"] not in (1, VERSION):
+        raise ValueError("another format")
+    if any(data[key] != header[key] for key in ("run", "node", "born")):
+        return Kept(), False
+    kept = msgspec.convert(data, Kept)
+    if kept.orders is not None:
+        latest = kept.brief or brief
+        Orders.decode(kept.orders.encode(), len(latest.rows), latest.revision)
+    if data["statement"] != header["statement"]:  # an owner who has edited their file means what it says now
+        kept = msgspec.structs.replace(kept, changes={}, updated=0, step=0)
+    return kept, bool(unfinished)
+
+
+def is_damaged(path: Path, brief: Brief) -> bool:
+    """Whether a node with this brief would set its state file aside."""
+    try:
+        _read(path, brief)
+    except FileNotFoundError:
+        return False
+    except _UNREADABLE:
+        return True
+    return False
+
+
 class StateFile(Store):
     """The first line of JSON has all fields, and each later one has those that a save has replaced.
 
@@ -79,36 +123,21 @@ class StateFile(Store):
         self._path = path
         self._lines = MOST_LINES
         self._lost: str | None = None
-        statement = hashlib.sha256(json.dumps(brief.statement, sort_keys=True).encode()).hexdigest()
-        self._header = {"format": "coalloc-state", "version": VERSION, "run": brief.run, "node": brief.name}
-        self._header |= {"statement": statement}
+        self._room = 0
+        self._header = _header(brief)
         try:
-            *lines, unfinished = path.read_bytes().split(b"\n")
-            self.kept = self._read({key: value for line in lines for key, value in json.loads(line).items()}, brief)
+            self.kept, unfinished = _read(path, brief)
             if unfinished:
                 self._lost = "the last save to its state file was cut short; any latest update must be sent again"
         except (FileNotFoundError, NotADirectoryError):
             pass
-        except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        except _UNREADABLE:
             aside = path.with_name(f"{path.name}.damaged")
             with contextlib.suppress(OSError):
                 path.replace(aside)
             self._lost = f"its state file could not be read, and is now {aside.name}; any updates must be sent again"
             self.was_damaged = True
         self._save(self.kept, {})  # now, while no link depends on this process
-
-    def _read(self, data: Any, brief: Brief) -> Kept:
-        if data["format"] != "coalloc-state" or data["version"] not in (1, VERSION):
-            raise ValueError("another format")
-        if (data["run"], data["node"]) != (brief.run, brief.name):
-            return Kept()
-        kept = msgspec.convert(data, Kept)
-        if kept.orders is not None:
-            latest = kept.brief or brief
-            Orders.decode(kept.orders.encode(), len(latest.rows), latest.revision)
-        if data["statement"] != self._header["statement"]:  # an owner who has edited their file means what it says now
-            return msgspec.structs.replace(kept, changes={}, updated=0, step=0)
-        return kept
 
     def _save(self, kept: Kept, fields: dict[str, Any]) -> bool:
         try:
@@ -126,11 +155,14 @@ class StateFile(Store):
 
     def _write(self, kept: Kept, fields: dict[str, Any]) -> None:
         lines, self._lines = self._lines, MOST_LINES  # nothing may be added to a line that was left half written
-        if lines < MOST_LINES and self._path.exists():
+        # A new brief is most of the file, and outdates the rest.
+        if lines < MOST_LINES and self._room > 0 and "brief" not in fields and self._path.exists():
             with self._path.open("r+b") as file:
                 file.seek(0, os.SEEK_END)
-                file.write(json.dumps(msgspec.to_builtins(fields)).encode() + b"\n")
+                self._room -= file.write(json.dumps(msgspec.to_builtins(fields)).encode() + b"\n")
             self._lines = lines + 1
         else:
-            write_private(self._path, json.dumps(self._header | msgspec.to_builtins(kept)) + "\n")
+            text = json.dumps(self._header | msgspec.to_builtins(kept)) + "\n"
+            write_private(self._path, text)
             self._lines = 1
+            self._room = max(MOST_GROWTH, 4 * len(text))

@@ -57,7 +57,8 @@ class Logins(BaseAuthPlugin):
 class Acl(BaseTopicPlugin):
     async def topic_filtering(self, *, session: Any = None, topic: str | None = None, action: Any = None) -> bool:
         account = ACCOUNTS.by_name.get(session.username)
-        if account is None or topic is None:
+        # A connection of a node that has left must get nothing of a later node with the same name.
+        if account is None or topic is None or account.password != session.password:
             return False
         if action == Action.PUBLISH:
             return topic in account.publish

@@ -30,11 +30,13 @@ def show_change(reply: dict[str, Any], *, as_json: bool) -> None:
         typer.echo(f"{reply['done']} ({outcome}{f'; absent, and told on return: {absent}' if absent else ''})")
         if drawn := [f"{most:.4g} of {row}" for row, most in reply.get("may_draw", {}).items() if most > 0]:
             typer.echo(f"{', '.join(reply['away'])} could not be reached, and may still draw {listed(drawn, 12)}")
+        if reply.get("waiting"):
+            typer.echo(f"not finished yet: {reply['waiting']}")
         if reply.get("next"):
             typer.echo(reply["next"])
     if reply.get("warning"):
         typer.echo(f"warning: {reply['warning']}", err=True)
-    raise typer.Exit(3 if reply["unconfirmed"] else 0)
+    raise typer.Exit(3 if reply["unconfirmed"] or reply.get("waiting") else 0)
 
 
 def print_faults(faults: list[dict[str, Any]]) -> None:

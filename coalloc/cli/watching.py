@@ -1,5 +1,8 @@
 """What `up` and `observe` do while they stay up."""
 
+import contextlib
+import errno
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import typer
@@ -14,10 +17,21 @@ if TYPE_CHECKING:
     from coalloc.team.serving.service import ObserverService
 
 
+@contextlib.contextmanager
+def _despite_a_full_disk() -> Iterator[None]:
+    """Output that is sent to a file may be lost, but must not end the team."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+
+
 async def watch(service: "ObserverService", pages: "Pages", stop: "asyncio.Event") -> None:
     """Serve the pages. Print each event and change of status, and the allocation whenever the team has one."""
     observer, shown = service.observer, service.observer.verdict.status
 
+    @_despite_a_full_disk()
     def narrate(now: float) -> None:
         nonlocal shown
         verdict = observer.verdict
@@ -29,6 +43,7 @@ async def watch(service: "ObserverService", pages: "Pages", stop: "asyncio.Event
             else:
                 print_verdict(shown, verdict.reason)
 
+    @_despite_a_full_disk()
     def mention(stream: str, entry: dict[str, object]) -> None:
         if stream == "events":
             typer.echo(f"{entry['t']:.1f} s  {entry['kind']}: {entry['text']}")

@@ -7,18 +7,11 @@ from pathlib import Path, PurePath
 from coalloc.deploy.deployment import Deployment
 from coalloc.deploy.servers import Mosquitto, Nats
 from coalloc.files.output import new_folder
-from coalloc.team.serving.stationfile import StationFile
-from coalloc_agents.brief_file import write_brief
-from coalloc_broker.files import write_private
+from coalloc.team.serving.nodefiles import hide_from_git, write_node
 from coalloc_core.brief import Brief
 from coalloc_core.errors import InputError
 
 MOST_LISTED = 12
-
-
-def write_node(out: Path, brief: Brief, station: StationFile) -> None:
-    write_brief(out / "briefs" / f"{brief.name}.json", brief)
-    station.write(out / "stations" / f"{brief.name}.json")
 
 
 def write_deployment(out: Path, deployment: Deployment, servers: Mosquitto | Nats, broker_dir: PurePath | None) -> None:
@@ -28,7 +21,7 @@ def write_deployment(out: Path, deployment: Deployment, servers: Mosquitto | Nat
         cause = f"the broker's configuration cannot name the folder {str(home)!r}"
         raise InputError(cause, remedy="Give an absolute path of printable characters.", field="--broker-dir")
     with new_folder(out):
-        write_private(out / ".gitignore", "# These files hold logins.\n*\n")
+        hide_from_git(out)
         servers.write(out / "broker", deployment.accounts, deployment.team.run, home)
         for brief, station in zip(deployment.briefs, deployment.stations, strict=True):
             write_node(out, brief, station)

@@ -20,6 +20,8 @@ from coalloc_core.errors import InputError
 BROKER_URL = "mqtt://broker:1883"
 BROKER_USER, IMAGE_USER = 1883, 10001
 BROKER_HOME = PurePosixPath("/mosquitto/config")
+STAMP = "stamp"
+"""The file in each volume that says which team it holds."""
 
 
 def provision(recipe: Recipe, root: Path) -> bool:
@@ -45,7 +47,7 @@ def provision(recipe: Recipe, root: Path) -> bool:
     if len(stamps) == 1 and stamps.pop().startswith(digest):
         return False
     for folder in owners:
-        (folder / "stamp").unlink(missing_ok=True)
+        (folder / STAMP).unlink(missing_ok=True)
         shutil.rmtree(folder / "plugins", ignore_errors=True)
     write_configuration(broker, deployment.accounts, ["listener 1883 0.0.0.0"], seen_at=BROKER_HOME)
     deployment.team.write(observer / "team.json")
@@ -58,12 +60,12 @@ def provision(recipe: Recipe, root: Path) -> bool:
             for path in (folder, *folder.rglob("*")):
                 os.chown(path, owner, owner)
         # Written last, so that a setup which was interrupted is done again.
-        write_private(folder / "stamp", f"{digest} {deployment.team.run}\n")
+        write_private(folder / STAMP, f"{digest} {deployment.team.run}\n")
     return True
 
 
 def _read_stamp(folder: Path) -> str:
-    return (folder / "stamp").read_text() if (folder / "stamp").exists() else ""
+    return (folder / STAMP).read_text() if (folder / STAMP).exists() else ""
 
 
 def _write_plugins(recipe: Recipe, folder: Path) -> None:

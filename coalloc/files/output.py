@@ -11,7 +11,7 @@ from coalloc_core.errors import InputError
 
 
 @contextlib.contextmanager
-def _writing(path: Path) -> Iterator[None]:
+def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -27,7 +27,7 @@ def require_absent(*paths: Path) -> None:
 
 def write_new(path: Path, content: str | bytes) -> None:
     require_absent(path)
-    with _writing(path):
+    with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("xb") as file:
             file.write(content.encode() if isinstance(content, str) else content)
@@ -36,7 +36,7 @@ def write_new(path: Path, content: str | bytes) -> None:
 @contextlib.contextmanager
 def new_folder(folder: Path, *, reuse: bool = False) -> Iterator[None]:
     """Without `reuse` it must be absent or empty. A failure to write in it is reported as bad input."""
-    with _writing(folder):
+    with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         if not reuse and any(folder.iterdir()):
             remedy = "Name another folder with --out, or remove this one once nothing uses it."

@@ -6,11 +6,12 @@ import pytest
 
 import coalloc
 from cluster import deployed
-from coalloc.deploy.restaffing import restaff
+from coalloc.deploy.restaffing import DeployedFiles, FixedFiles
+from coalloc.model.scenario.editing import without_member
 from coalloc.team.serving.teamfile import read_team
 from coalloc_agents.brief_file import read_brief
 from coalloc_core.errors import InputError
-from live import cli, wait_for
+from live import COALLOC, cli, is_alive, started, wait_for
 
 UNIT = {
     "cost": {"quadratic": [0.003], "linear": [7.5]},
@@ -20,7 +21,7 @@ UNIT = {
 
 
 @pytest.mark.parametrize("server", ["mosquitto", "nats"])
-def test_a_joiner_needs_only_a_reload_of_the_servers(server):
+def test_a_joiner_and_a_leaver_need_only_a_reload_of_the_servers(server):
     Path("unit4.json").write_text(json.dumps(UNIT))
     with deployed("dispatch", server=server) as team:
         team.start_team().until("converged")
@@ -32,10 +33,43 @@ def test_a_joiner_needs_only_a_reload_of_the_servers(server):
             process.send_signal(signal.SIGHUP)
         state = team.until("converged", lambda state: "unit4" in state["x"])
         assert "was lost" not in (team.folder / "nodes.log").read_text()
+        assert "unit4" in read_team(Path("site/team.json")).stations
+        if server == "mosquitto":
+            leave_despite_a_crash_of_the_observer(team)
     data = coalloc.load("dispatch").data
     best = coalloc.solve(data | {"agents": data["agents"] | {"unit4": UNIT}, "graph": {"kind": "ring"}})
     assert state["cost"] == pytest.approx(best.cost, rel=1e-6) and state["x"]["unit4"][0] > 100
-    assert "unit4" in read_team(Path("site/team.json")).stations
+
+
+def leave_despite_a_crash_of_the_observer(team):
+    leaver, stayer = team.node("unit4"), team.node("unit1")
+    leaver.suspend()  # so that the change cannot finish
+    with started(*COALLOC, "leave", "unit4", "--team", "site"):
+        wait_for(lambda: json.loads(Path("site/plan.json").read_text())["plan"]["wanted"], what=team.output)
+        team.observer.kill()
+    leaver.resume()
+    team.start("observer", *COALLOC, "observe", team.folder, "--no-dashboard")
+    team.until("converged", lambda state: "unit4" not in state["nodes"])
+    said = cli("leave", "unit4", "--team", "site").stdout
+    assert "Removed the brief of unit4" in said and "kill -HUP" in said
+    wait_for(lambda: not is_alive(leaver))
+    assert is_alive(stayer) and not list(team.folder.glob("*/unit4.json"))
+    assert not any(
+        "unit4" in Path("site", file).read_text() for file in ("broker/acl", "broker/passwords", "team.json")
+    )
+
+
+def test_without_the_brokers_accounts_only_changes_that_need_no_new_right_are_taken():
+    cli("deploy", "dispatch", "--out", "site")
+    Path("site/stamp").touch()
+    team = read_team(Path("site/team.json"))
+    files = FixedFiles(Path("site/team.json"), team)
+    smaller = without_member(coalloc.load("dispatch"), "unit3")
+    files.prepare({"newcomers": [], "scenario": smaller})
+    files.follow({"scenario": smaller})
+    assert files.next_steps().endswith("docker compose stop unit3")
+    with pytest.raises(InputError, match=r"needs a login for unit1.*coalloc compose SCENARIO"):
+        files.prepare({"newcomers": [read_brief(Path("site/briefs/unit1.json")).to_data()]})
 
 
 def test_accounts_that_were_changed_by_hand_are_left_alone():
@@ -43,6 +77,5 @@ def test_accounts_that_were_changed_by_hand_are_left_alone():
     acl = Path("site/broker/acl")
     acl.write_text(edited := acl.read_text() + "pattern read mine/%u\n")
     with pytest.raises(InputError, match="does not hold this team's accounts"):
-        briefs = [read_brief(Path("site/briefs/unit1.json")).to_data()]
-        restaff(Path("site"), read_team(Path("site/team.json")), {"newcomers": briefs, "others": []})
+        DeployedFiles(Path("site"), read_team(Path("site/team.json")))
     assert acl.read_text() == edited

@@ -1,6 +1,7 @@
 """`coalloc apply`."""
 
 import json
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -8,6 +9,7 @@ import typer
 from coalloc.cli import options as o
 from coalloc.cli.owners import Own, parse_own
 from coalloc.cli.requests import show_change
+from coalloc_core.errors import InputError
 
 
 def apply(
@@ -20,10 +22,14 @@ def apply(
 ) -> None:
     """Bring a running team to an edited scenario: its rows, parts, agents, humans and links."""
     from coalloc.cli.restructuring import restructure
+    from coalloc.model.briefing.statement_file import placed_in_a_scenario
 
     files = {name: str(path.absolute()) for name, path in parse_own(own).items()}
     request = {"op": "apply", "scenario": o.load_scenario(scenario, plugins).data, "own": files, "dry_run": dry_run}
-    reply = restructure(team, request)
+    try:
+        reply = restructure(team, request)
+    except InputError as error:
+        raise placed_in_a_scenario(error, Path(scenario)) from None
     if not as_json:
         for line in reply["changes"]:
             typer.echo(line)

@@ -26,7 +26,7 @@ def observe(
     from coalloc.cli.signals import Interrupts
     from coalloc.plugins import load_plugins
     from coalloc.team.records.record import Recorder
-    from coalloc.team.serving.remote import remote_service
+    from coalloc.team.serving.remote import follow_team_file, remote_service
     from coalloc.team.serving.teamfile import read_team
     from coalloc_agents.clock import clock
     from coalloc_broker import eventloop
@@ -39,6 +39,7 @@ def observe(
         interrupts.listen()
         deployed = read_team(path)
         service = remote_service(deployed, path.with_name("plan.json"))
+        follow_team_file(service, path)
         if not no_people and (deployed.stations or page):  # the first release deployed no stations
             pages.add_people(service.observer.founding, page or [], people_host, people_port)
         recorder = Recorder(out, service.observer.history, service.observer.description(), "observe") if out else None

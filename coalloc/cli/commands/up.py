@@ -1,5 +1,8 @@
 """`coalloc up`."""
 
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
 from coalloc.cli import options as o
@@ -34,11 +37,15 @@ def up(
     page: Page = None,
     own: Own = None,
     plugins: o.Plugins = None,
+    state: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep the team here, and go on from here at the next start.")
+    ] = None,
 ) -> None:
     """As `run`, but stay up until Ctrl-C, with the dashboard and the people's pages."""
     from coalloc.cli.signals import Interrupts
     from coalloc.model.scenario.values import duration
     from coalloc.team.jobs.options import Options
+    from coalloc.team.launch.kept import kept_in
     from coalloc.team.launch.launcher import LaunchOptions
     from coalloc.team.serving.service import ObserverService
     from coalloc_agents.statement.source import Source
@@ -59,12 +66,7 @@ def up(
         own=files,
     )
     loaded = o.load_scenario(scenario, plugins)
-    pages = Pages(host, port, dashboard=not no_dashboard)
-    if not no_people:
-        pages.add_people(loaded, page or [], people_host, people_port)
-    job, interrupts = live_job(loaded, options, out, log), Interrupts()
-    if job.impossible:
-        conclude(job.finish(job.observer.result(0.0)), as_json=False)
+    interrupts = Interrupts()
 
     async def stay(service: ObserverService) -> None:
         mention_record(job)
@@ -74,5 +76,13 @@ def up(
         interrupts.listen()
         await job.stay_up(LaunchOptions(broker=broker, ca=ca, log_format=log, own=files), stay)
 
-    eventloop.run(main())
+    with kept_in(state, loaded) as kept:
+        pages = Pages(host, port, dashboard=not no_dashboard)
+        if not no_people:
+            present = kept.earlier.present if kept and kept.earlier else loaded
+            pages.add_people(present, page or [], people_host, people_port)
+        job = live_job(loaded, options, out, log, kept)
+        if job.impossible:
+            conclude(job.finish(job.observer.result(0.0)), as_json=False)
+        eventloop.run(main())
     raise typer.Exit(130 if interrupts.ctrl_c else 0)

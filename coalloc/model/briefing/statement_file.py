@@ -65,3 +65,10 @@ def placed(error: InputError, source: Source, *, within: str = "") -> InputError
 def placed_in_a_node(error: InputError, source: Source, name: str) -> InputError:
     """The same for a file that holds this agent's or human's section of a scenario."""
     return placed(placed(error, source, within=f"agents.{name}"), source, within=f"humans.{name}")
+
+
+def placed_in_a_scenario(error: InputError, path: Path) -> InputError:
+    """The same for what a running team has refused of a scenario, if that came from a file."""
+    if not path.is_file() or (error.field or "").startswith("--"):
+        return error
+    return placed(error, read_statement(path)[1])

@@ -8,20 +8,49 @@ from typing import TYPE_CHECKING
 
 from coalloc.model.result import Result
 from coalloc.model.scenario.model import Scenario
-from coalloc.team.jobs.options import Options, prepare, require_owners
+from coalloc.team.jobs.options import Options, prepare, require_owners, resume, settings_for
 from coalloc.team.records.record import Recorder
 from coalloc_agents.clock import clock
+from coalloc_core.errors import InputError
 
 if TYPE_CHECKING:
+    from coalloc.team.launch.kept import KeptTeam
     from coalloc.team.launch.launcher import LaunchOptions
     from coalloc.team.serving.service import ObserverService
 
 
+SCENARIO_CHANGED = "the scenario has changed, and the team goes on as it was; `coalloc apply` brings the change in"
+SETTINGS_CHANGED = "the team goes on with its settings as they were; `coalloc restart` changes its law and pacing"
+
+
 class Job:
-    def __init__(self, scenario: Scenario, options: Options, out: Callable[[], Path] | None, *, live: bool) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        options: Options,
+        out: Callable[[], Path] | None,
+        *,
+        live: bool,
+        kept: "KeptTeam | None" = None,
+    ) -> None:
         """`out` is called for the record's folder only once the input has proved sound."""
-        require_owners(scenario, options.own)
-        self.observer, self.briefs = prepare(scenario, options, live=live)
+        self._kept = kept
+        self.notices: list[str] = []
+        """Where a team that goes on from its folder differs from what was asked for."""
+        if kept is None or kept.earlier is None:
+            require_owners(scenario, options.own)
+            self.observer, self.briefs = prepare(scenario, options, live=live)
+        else:
+            earlier = kept.earlier
+            self.observer = resume(earlier.founding, earlier.plan, options)
+            self.briefs = earlier.briefs
+            # An owner's file is not asked for again, and the scenario's file may still name one who has left.
+            if unknown := options.own.keys() - {*kept.own, *scenario.private}:
+                raise InputError(f"{min(unknown)!r} is not a private node", field="--own")
+            if kept.scenario_has_changed:
+                self.notices.append(SCENARIO_CHANGED)
+            if settings_for(earlier.founding, options) not in (earlier.team.settings, earlier.plan.settings):
+                self.notices.append(SETTINGS_CHANGED)
         self.options = options
         self.timeout = options.timeout or self.observer.default_timeout()
         self.recorder = (
@@ -32,7 +61,8 @@ class Job:
 
     @property
     def impossible(self) -> bool:
-        return self.observer.impossible is not None
+        """Never of a team that goes on from its folder, since only a running team can be given other limits."""
+        return self.observer.impossible is not None and not (self._kept and self._kept.earlier)
 
     def finish(self, result: Result) -> Result:
         if self.recorder is not None:
@@ -58,9 +88,11 @@ class Job:
         self, launching: "LaunchOptions", watch: "Callable[[ObserverService], Awaitable[None]]"
     ) -> Result:
         """Keep the team up for as long as `watch` runs."""
-        from coalloc.team.launch.launcher import launch
+        from coalloc.team.launch.launcher import launch, warn
 
-        async with launch(self.observer, self.briefs, self.with_logs(launching)) as service:
+        for notice in self.notices:
+            warn(notice, launching.log_format)
+        async with launch(self.observer, self.briefs, replace(self.with_logs(launching), kept=self._kept)) as service:
             await watch(service)
             return self.finish(self.observer.last_result(clock()))
 

@@ -7,7 +7,7 @@ import time
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
-from coalloc.model.briefing.briefs import make_briefs
+from coalloc.model.briefing.briefs import make_briefs, report_interval
 from coalloc.model.briefing.settings import checked_settings, try_law
 from coalloc.model.briefing.statement_file import StatementLike
 from coalloc.model.scenario.clock import started
@@ -83,11 +83,21 @@ def prepare(scenario: Scenario, options: Options, *, live: bool) -> tuple[Observ
     briefs = make_briefs(scenario, settings, new_run_id())
     if not options.stays_up:  # it plans once, from the first step
         briefs = [replace(brief, clock=None, ends=[]) for brief in briefs]
-    interval = briefs[0].report_interval if live else 0.002
-    # Without SIGSTOP, as on Windows, a launcher cannot pause a process.
-    by_order = not live or not hasattr(signal, "SIGSTOP")
-    observer = Observer(scenario, Plan(settings), faults, report_interval=interval, halts_by_order=by_order)
+    observer = _observer(scenario, Plan(settings), faults, briefs[0].report_interval if live else None)
     if options.stays_up:
         observer.await_stations()
     patience = 10 + len(briefs) / 2
     return observer, [replace(brief, patience=patience, grace=3 + len(briefs) / 20) for brief in briefs]
+
+
+def resume(founding: Scenario, plan: Plan, options: Options) -> Observer:
+    """For a team that has been up before. Its settings are those of the plan."""
+    observer = _observer(founding, plan, faults_for(founding, options), report_interval(len(founding.nodes)))
+    observer.await_stations()
+    return observer
+
+
+def _observer(scenario: Scenario, plan: Plan, faults: list[Fault], live_interval: float | None) -> Observer:
+    # Without SIGSTOP, as on Windows, a launcher cannot pause a process.
+    by_order = live_interval is None or not hasattr(signal, "SIGSTOP")
+    return Observer(scenario, plan, faults, report_interval=live_interval or 0.002, halts_by_order=by_order)

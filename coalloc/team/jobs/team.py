@@ -8,7 +8,13 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
-from coalloc.model.briefing.statement_file import StatementLike, as_data, placed_in_a_node, statement_from
+from coalloc.model.briefing.statement_file import (
+    StatementLike,
+    as_data,
+    placed_in_a_node,
+    placed_in_a_scenario,
+    statement_from,
+)
 from coalloc.model.result import Result
 from coalloc.model.scenario.loading import from_data, load
 from coalloc.model.scenario.model import Scenario
@@ -88,7 +94,7 @@ class Team:
             raise placed_in_a_node(error, source, name) from None
 
     async def leave(self, name: str) -> Reply:
-        """Take this node out of the team for good, and free its name."""
+        """Take this node out of the team for good, and free its name. If that takes long, `waiting` says why."""
         return await self._ask("leave", name=name)
 
     async def apply(
@@ -99,10 +105,14 @@ class Team:
         own: Mapping[str, str | os.PathLike[str]] | None = None,
     ) -> Reply:
         """Bring the team to this scenario. The reply lists the `changes`. `own` has each private newcomer's file."""
+        path = None if isinstance(scenario, Scenario | Mapping) else Path(scenario)
         if not isinstance(scenario, Scenario):
             scenario = from_data(as_data(scenario)) if isinstance(scenario, Mapping) else load(scenario)
         files = {name: str(Path(file).absolute()) for name, file in (own or {}).items()}
-        return await self._ask("apply", scenario=scenario.data, dry_run=dry_run, own=files)
+        try:
+            return await self._ask("apply", scenario=scenario.data, dry_run=dry_run, own=files)
+        except InputError as error:
+            raise (error if path is None else placed_in_a_scenario(error, path)) from None
 
     async def advance(self) -> Reply:
         """Let one step pass. The reply has the new `step`."""

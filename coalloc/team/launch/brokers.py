@@ -8,7 +8,7 @@ import signal
 import socket
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
@@ -27,6 +27,8 @@ ECHO = 5.0
 """Seconds in which the user's broker must pass on a message. Mosquitto drops what its ACL forbids without a word."""
 MOSQUITTO_START, EMBEDDED_START = 10.0, 60.0
 """Seconds in which a private broker must take a login. The embedded one has Python's imports to do."""
+RELOAD = 5.0
+"""Seconds in which a private broker must take up changed accounts."""
 PROBE = "_probe"
 """Takes a node's place in the topics that test a broker. No node can have this name, and every broker carries it."""
 
@@ -101,8 +103,23 @@ class OwnBroker:
     def keep_to(self, briefs: Sequence[Brief]) -> None:
         pass
 
+    async def until_withdrawn(self) -> str | None:
+        return None
+
+    def resume(self, logins: Sequence[Login], briefs: Sequence[Brief]) -> None:
+        pass
+
     def revive(self) -> None:
         pass
+
+
+def _free_port(preferred: int) -> int:
+    try:
+        probe = socket.create_server(("127.0.0.1", preferred))
+    except OSError:
+        probe = socket.create_server(("127.0.0.1", 0))
+    with probe:
+        return int(probe.getsockname()[1])
 
 
 class PrivateBroker:
@@ -113,7 +130,18 @@ class PrivateBroker:
             raise InputError("Mosquitto is not installed", remedy=remedy, field="broker")
         self._group, self._folder, self._accounts = group, group.folder / "broker", make_accounts(briefs)
         self._port = 0
+        self._withdrawn: Login | None = None
+        self._command: list[str] = []
         self._child: Child
+        group.logs.open(self._folder / "broker.log")
+
+    def resume(self, logins: Sequence[Login], briefs: Sequence[Brief]) -> None:
+        """Before the start: take up an earlier start's passwords and port, and allow these briefs' links as well."""
+        self._accounts = widened(self._accounts, briefs)
+        for login in logins:
+            if login.username in self._accounts and login.password:
+                self._accounts[login.username] = replace(self._accounts[login.username], password=login.password)
+                self._port = address(login.url)[1] if login.username == OPERATOR else self._port
 
     def login(self, username: str) -> Login:
         return Login(f"mqtt://127.0.0.1:{self._port}", username, self._accounts[username].password)
@@ -129,7 +157,7 @@ class PrivateBroker:
         return [sys.executable, "-P", "-m", "coalloc_broker.embedded", str(accounts), str(self._port)]
 
     def _spawn(self) -> None:
-        self._child = self._group.spawn(self._configure(), self._folder / "broker.log")
+        self._child = self._group.spawn(self._command, self._folder / "broker.log")
 
     async def _until_it_takes(self, username: str) -> str | None:
         """None once that login works; otherwise why it does not."""
@@ -149,9 +177,9 @@ class PrivateBroker:
 
     async def _try_to_start(self) -> str | None:
         for _ in range(3):  # another program can take a free port before the broker does
-            with socket.create_server(("127.0.0.1", 0)) as probe:
-                self._port = probe.getsockname()[1]
+            self._port = _free_port(self._port)
             try:
+                self._command = self._configure()
                 self._spawn()
             except OSError as error:
                 return error.strerror
@@ -163,6 +191,7 @@ class PrivateBroker:
         return cause
 
     async def start(self, warn: Warn) -> None:
+        earlier_port = self._port
         cause = await self._try_to_start()
         if cause is not None and self._program is not None:
             cause = f"{self._program} did not start ({cause})"
@@ -174,6 +203,8 @@ class PrivateBroker:
             cause = await self._try_to_start()
         if cause is not None:
             raise InputError(f"the embedded broker did not start ({cause})", field="broker")
+        if earlier_port not in (0, self._port):
+            warn(f"port {earlier_port} is in use, so the broker has {self._port}; stations must read their files again")
 
     async def admit(self, briefs: Sequence[Brief], newcomers: Sequence[str]) -> None:
         """Allow these briefs' links as well, and return once the newcomers can log in."""
@@ -184,13 +215,35 @@ class PrivateBroker:
 
     def keep_to(self, briefs: Sequence[Brief]) -> None:
         """Withdraw every login and link that these briefs do not have."""
-        self._reload(renewed(self._accounts, briefs))
+        accounts = renewed(self._accounts, briefs)
+        if gone := self._accounts.keys() - accounts.keys():
+            self._withdrawn = self.login(min(gone))
+        self._reload(accounts)
+
+    async def until_withdrawn(self) -> str | None:
+        """None once the broker refuses the logins that were last withdrawn; otherwise what is wrong."""
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(RELOAD):
+                while (login := self._withdrawn) is not None:
+                    try:
+                        async with connect(login, [], lambda *_: None):
+                            await asyncio.sleep(0.02)
+                    except Refused:
+                        self._withdrawn = None if self._withdrawn is login else self._withdrawn
+                    except BrokerError:
+                        await asyncio.sleep(0.02)
+        return None if self._withdrawn is None else "the broker has yet to withdraw the logins"
 
     def _reload(self, accounts: dict[str, Account]) -> None:
-        if accounts == self._accounts:
+        """Raises OSError, and the same change can then be tried again."""
+        if accounts == (before := self._accounts):
             return
         self._accounts = accounts
-        self._configure()
+        try:
+            self._configure()
+        except OSError:
+            self._accounts = before
+            raise
         if hasattr(signal, "SIGHUP"):
             self._child.process.send_signal(signal.SIGHUP)
         elif self._program is not None:

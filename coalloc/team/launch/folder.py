@@ -26,6 +26,8 @@ def _waits() -> Iterator[float]:
 class _Node:
     late: bool
     """Its brief came after the start, so it may be half copied, or its login not yet known to the broker."""
+    inode: int
+    """Of its brief. Another file under the same name is for another node, or has another login."""
     child: Child | None = None
     start_at: float = 0.0
     refused: bool = False
@@ -37,8 +39,24 @@ def briefs_in(folder: Path) -> list[Path]:
     return sorted(path for path in folder.glob("*.json") if not path.name.startswith("."))
 
 
+def _inodes(folder: Path) -> dict[Path, int]:
+    inodes = {}
+    for brief in briefs_in(folder):
+        with contextlib.suppress(FileNotFoundError):
+            inodes[brief] = brief.stat().st_ino
+    return inodes
+
+
+def _say(text: str) -> None:
+    with contextlib.suppress(OSError):  # the nodes would end with this process, so a full disk must not end it
+        print(text, file=sys.stderr)
+
+
 def run_folder(folder: Path, arguments: Callable[[Path], list[str]]) -> None:
-    """Until SIGTERM or Ctrl-C. A node that ends is started again, unless its input was bad; a new brief is started."""
+    """Until SIGTERM or Ctrl-C. A node that ends is started again, unless its input was bad.
+
+    The processes follow the folder: a new brief is started, and a node whose brief is gone is ended.
+    """
     if not (first := set(briefs_in(folder))):
         raise InputError("holds no brief", remedy="`coalloc deploy` writes them to DIR/briefs.", file=str(folder))
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -46,14 +64,20 @@ def run_folder(folder: Path, arguments: Callable[[Path], list[str]]) -> None:
     with contextlib.suppress(KeyboardInterrupt), ProcessGroup(len(first)) as group:
         while not nodes or not all(node.refused for node in nodes.values()):
             now = time.monotonic()
-            for brief in briefs_in(folder):
-                node = nodes.setdefault(brief, _Node(late=brief not in first))
+            inodes = _inodes(folder)
+            for brief in [brief for brief, node in nodes.items() if inodes.get(brief) != node.inode]:
+                first.discard(brief)
+                if (child := nodes.pop(brief).child) is not None:
+                    child.stop()
+                    _say(f"{brief.stem} was ended, since its brief is {'replaced' if brief in inodes else 'gone'}")
+            for brief, inode in inodes.items():
+                node = nodes.setdefault(brief, _Node(brief not in first, inode))
                 if node.child is None and not node.refused and now >= node.start_at:
                     node.child, node.start_at = group.start_node(arguments(brief), None), now
                 elif node.child is not None and (code := node.child.process.poll()) is not None:
                     node.refused = code == BAD_INPUT and not node.late
                     fate = "is left out" if node.refused else "will start again"
-                    print(f"{brief.stem} ended ({node.child.last_words()}), and {fate}", file=sys.stderr)
+                    _say(f"{brief.stem} ended ({node.child.last_words()}), and {fate}")
                     node.waits = _waits() if now - node.start_at > 60 else node.waits
                     node.child, node.start_at = None, now + next(node.waits)
             time.sleep(LOOK)

@@ -64,7 +64,10 @@ def _title_setter() -> Callable[[str], None]:
 
 def _redirect(log: str | None) -> None:
     nothing = os.open(os.devnull, os.O_RDONLY)
-    output = os.open(log, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666) if log else os.dup(_ERROR)
+    try:
+        output = os.open(log, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666) if log else os.dup(_ERROR)
+    except OSError:  # a full disk costs the log, and not the node
+        output = os.open(os.devnull, os.O_WRONLY)
     for source, target in ((nothing, _INPUT), (output, _OUTPUT), (output, _ERROR)):
         os.dup2(source, target)
     os.close(nothing)

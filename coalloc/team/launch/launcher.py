@@ -4,26 +4,24 @@ import asyncio
 import contextlib
 import json
 import math
-import os
 import sys
 from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from coalloc import plugins
+from coalloc.files.output import writing
 from coalloc.model.result import Result
-from coalloc.model.scenario.editing import nodes_of
 from coalloc.model.status import Status
 from coalloc.team.launch.brokers import choose_broker
+from coalloc.team.launch.crew import LocalCrew
+from coalloc.team.launch.kept import KeptTeam
 from coalloc.team.launch.nodes import NodeProcesses
-from coalloc.team.launch.plugged import models_used
 from coalloc.team.launch.processes import ProcessGroup
 from coalloc.team.observer.observer import Observer
-from coalloc.team.observer.restructuring import Draft
+from coalloc.team.serving.keeping import keep_plan
 from coalloc.team.serving.service import ObserverService
-from coalloc.team.serving.teamfile import TeamFile, registry_folder
 from coalloc_agents.clock import clock
-from coalloc_broker.access import OPERATOR, VIEWER, node_username, station_username
+from coalloc_broker.access import OPERATOR
 from coalloc_core.brief import Brief
 from coalloc_core.errors import InputError
 
@@ -40,9 +38,10 @@ class LaunchOptions:
     log_format: str | None = None
     own: Mapping[str, Path] = field(default_factory=dict)
     """Per private node: its owner's file, which only that node reads."""
+    kept: KeptTeam | None = None
 
 
-def _warn(text: str, log_format: str | None) -> None:
+def warn(text: str, log_format: str | None) -> None:
     line = json.dumps({"event": text, "level": "warning"}) if log_format == "json" else f"warning: {text}"
     print(line, file=sys.stderr)
 
@@ -72,54 +71,28 @@ async def launch(
         remedy = "Use `coalloc simulate`, or `coalloc deploy` for several machines."
         raise InputError(f"one machine runs at most {MOST_PROCESSES} node processes", remedy=remedy)
     run, patience = briefs[0].run, briefs[0].patience
-    needed = plugins.origins(models_used(observer.scenario, [observer.plan.settings.law]))
+    kept = launching.kept
+    earlier = kept.earlier if kept else None
+    # A node's first brief does not have the links that came later.
+    latest = [replace(one, run=run) for one in observer.staffing.briefs.values()] if earlier else []
     with ProcessGroup(len(briefs)) as group:
         broker = choose_broker(launching.broker, launching.ca, briefs, group)
-        await broker.start(lambda text: _warn(text, launching.log_format))
+        if earlier is not None:
+            broker.resume(earlier.logins, latest)
+        await broker.start(lambda text: warn(text, launching.log_format))
         service = ObserverService(observer, run, broker.login(OPERATOR), patience=patience - 1)
         logs = None if launching.log_format else launching.logs or group.folder / "logs"
-        nodes = NodeProcesses(group, observer, needed, logs, launching.log_format or "text")
-        registration = registry_folder() / f"{run}.json"
-        group.remove_at_the_end(registration)
-        staffing = observer.staffing
-
-        def start(brief: Brief, own: Path | None) -> None:
-            nodes.add(replace(brief, login=broker.login(node_username(brief.name))), own, clock())
-
-        def register(team: TeamFile) -> None:
-            service.team = team
-            with contextlib.suppress(OSError):  # without a home folder the team runs, but cannot be found
-                team.write(registration)
-
-        async def admit(drafted: Draft, own: Mapping[str, Path]) -> None:
-            later = [replace(brief, run=run, patience=patience, grace=briefs[0].grace) for brief in drafted.briefs]
-            await broker.admit(later, drafted.newcomers)
-            for brief in later:
-                if brief.name in drafted.newcomers:
-                    start(brief, own.get(brief.name))
-
-        def follow_the_roster(_: float) -> None:
-            nonlocal staffing
-            if observer.staffing is staffing or service.restructuring.locked() or service.team is None:
-                return
-            staffing = observer.staffing
-            present = [replace(brief, run=run) for brief in staffing.briefs.values()]
-            nodes.keep_to({*staffing.briefs, *nodes_of(observer.plan.wanted or {})})
-            if observer.plan.wanted is None:
-                broker.keep_to(present)
-            logins = {name: broker.login(station_username(name)) for name in staffing.briefs}
-            register(service.team.with_team(staffing.roster.data, present, logins))
-
+        nodes = NodeProcesses(group, observer, logs, launching.log_format or "text")
+        crew = LocalCrew(service, broker, nodes, group, kept)
         async with service.open(insist=False):
             await service.wait(service.connected.wait())
-            for brief in briefs:
-                start(brief, launching.own.get(brief.name))
+            with writing(kept.folder if kept else group.folder):
+                crew.start(briefs, (kept.own if kept else {}) | dict(launching.own))
+            if kept is not None:
+                keep_plan(service, kept.plan_file)
             deadline = _expect_a_report(service, max(patience, min(timeout, patience + FIRST_REPORT)))
-            service.on_tick += [follow_the_roster, nodes.reconcile, lambda _: broker.revive(), deadline]
-            stations = {brief.name: broker.login(station_username(brief.name)) for brief in briefs}
-            logins, scenario = (service.login, broker.login(VIEWER)), observer.scenario.data
-            register(TeamFile(run, *logins, scenario, observer.plan.settings, stations, os.getpid(), str(Path.cwd())))
-            service.admit = admit
+            service.on_tick += [crew.follow, nodes.reconcile, lambda _: broker.revive(), group.logs.trim, deadline]
+            service.crew = crew
             yield service
 
 

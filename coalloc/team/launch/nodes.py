@@ -1,18 +1,16 @@
 """The node processes of a local team: starting them, crashing and pausing them on order, and replacing the dead."""
 
+import contextlib
 import os
 import signal
 import sys
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from coalloc.team.launch.owners import state_file
 from coalloc.team.launch.processes import Child, ProcessGroup
 from coalloc.team.observer.observer import Observer
-from coalloc_agents.brief_file import write_brief
 from coalloc_broker.transport import backoff
-from coalloc_core.brief import Brief
 from coalloc_core.errors import InputError
 
 FAILURES = 3
@@ -28,8 +26,8 @@ def can_pause() -> bool:
 class _NodeProcess:
     arguments: list[str]
     log: Path | None
-    files: list[Path]
-    """Its brief and its state file."""
+    path: list[str]
+    """Where it looks for modules first."""
     child: Child | None = None
     paused: bool = False
     failures: int = 0
@@ -39,47 +37,43 @@ class _NodeProcess:
 
 
 class NodeProcesses:
-    def __init__(
-        self,
-        group: ProcessGroup,
-        observer: Observer,
-        plugins: Sequence[str],
-        logs: Path | None,
-        log_format: str,
-    ) -> None:
+    def __init__(self, group: ProcessGroup, observer: Observer, logs: Path | None, log_format: str) -> None:
         """Each node logs to a file of its own in `logs`; without that, to standard error."""
-        self._group, self._observer, self._logs = group, observer, logs
-        self._options = [f"--log={log_format}", *(f"--plugin={plugin}" for plugin in plugins)]
-        # A plugin that was imported by name must be found where this process found it.
-        self._path = list(map(os.path.abspath, sys.path)) if plugins else []
+        self._group = group
+        self._observer = observer
+        self._logs = logs
+        self._log_format = log_format
         self._nodes: dict[str, _NodeProcess] = {}
         if logs is not None:
-            logs.mkdir(exist_ok=True)
+            with contextlib.suppress(OSError):  # the nodes run without their logs
+                logs.mkdir(exist_ok=True)
 
-    def add(self, brief: Brief, own: Path | None, now: float) -> None:
+    @property
+    def names(self) -> set[str]:
+        return set(self._nodes)
+
+    def add(self, name: str, brief: Path, own: Path | None, plugins: Sequence[str], now: float) -> None:
         """Start a node, at the outset or as it joins. `own` is a private node's file."""
-        self.keep_to(self._nodes.keys() - {brief.name})
-        name, path = brief.name, self._group.folder / "briefs" / f"{brief.name}.json"
-        write_brief(path, brief)
-        arguments = [str(path), *self._options]
-        state = state_file(path.parent if own is None else own.absolute().parent, brief.run, name)
-        if own is not None:
-            arguments.append(f"--own={own.absolute()}")
-            self._group.remove_at_the_end(state)
-        self._nodes[name] = _NodeProcess(arguments, self._logs and self._logs / f"{name}.log", [path, state])
-        self._start(self._nodes[name], now)
+        arguments = [str(brief), f"--log={self._log_format}", *(f"--plugin={plugin}" for plugin in plugins)]
+        arguments += [] if own is None else [f"--own={own}"]
+        # A plugin that was imported by name must be found where this process found it.
+        path = list(map(os.path.abspath, sys.path)) if plugins else []
+        self._nodes[name] = node = _NodeProcess(arguments, self._logs and self._logs / f"{name}.log", path)
+        if node.log is not None:
+            self._group.logs.open(node.log)
+        self._start(node, now)
 
-    def keep_to(self, names: Collection[str]) -> None:
-        """End the processes of all other nodes, and remove their files."""
-        for name in self._nodes.keys() - names:
-            node = self._nodes.pop(name)
-            if node.child is not None:
-                node.child.stop()
-            for file in node.files:
-                file.unlink(missing_ok=True)
+    def stop(self, name: str) -> None:
+        """End this node's process for good, if it has one."""
+        if (node := self._nodes.pop(name, None)) is None:
+            return
+        if node.child is not None:
+            node.child.stop()
+        if node.log is not None:
+            self._group.logs.close(node.log)
 
     def _start(self, node: _NodeProcess, now: float) -> None:
-        node.child = self._group.start_node(node.arguments, node.log, self._path)
+        node.child = self._group.start_node(node.arguments, node.log, node.path)
         node.paused, node.started_at = False, now
 
     def reconcile(self, now: float) -> None:

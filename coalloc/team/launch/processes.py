@@ -10,9 +10,10 @@ import sys
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Self
+from typing import BinaryIO, Self
 
 from coalloc.team.launch.forking import COALLOC, Forked, ForkServer, can_fork, fork_server, node_environment
+from coalloc.team.launch.logfiles import LogFiles
 
 CROWD = 16
 """Forked nodes together get the processor time of at most this many ordinary processes. Without that, hundreds of
@@ -33,6 +34,13 @@ for file in filter(os.path.exists, files):
 os.killpg(0, signal.SIGKILL)
 """
 _SIGNALS = {number.value: number.name for number in signal.Signals}
+
+
+def _opened(log: Path) -> BinaryIO:
+    try:
+        return log.open("ab")
+    except OSError:  # a full disk costs the log, and not the process
+        return Path(os.devnull).open("ab")
 
 
 class Child:
@@ -61,7 +69,8 @@ class ProcessGroup:
         self._niceness = min(round(math.log(max(nodes / CROWD, 1), 1.25)), 19)  # a step weighs 1.25 times less
         self._forks: ForkServer | None = fork_server() if can_fork() else None
         self.folder = Path(tempfile.mkdtemp(prefix="coalloc-"))
-        self._leftovers: list[Path] = []
+        self.logs = LogFiles()
+        self._leftovers: set[Path] = set()
         self._spawned: list[subprocess.Popen[bytes]] = []
         self._reaper = None
         if os.name == "posix":
@@ -71,14 +80,14 @@ class ProcessGroup:
             )
 
     def remove_at_the_end(self, file: Path) -> None:
-        self._leftovers.append(file)
+        self._leftovers.add(file)
         if self._reaper is not None and self._reaper.stdin is not None:
             with contextlib.suppress(OSError):
                 os.write(self._reaper.stdin.fileno(), os.fsencode(file) + b"\0")
 
     def spawn(self, command: Sequence[str], log: Path | None, environment: Mapping[str, str] | None = None) -> Child:
         """Without `log`, the child writes to this process's standard error."""
-        with log.open("ab") if log else contextlib.nullcontext(2) as output:
+        with _opened(log) if log else contextlib.nullcontext(2) as output:
             process = subprocess.Popen(
                 command,
                 stdin=subprocess.DEVNULL,

@@ -16,6 +16,8 @@ from coalloc.team.records.history import Entry, History
 from coalloc_core.errors import InputError
 
 VERSION = 1
+MOST_BYTES = 16 << 20
+"""Of the time series, and of the events. Beyond that the older half is thinned out, or for events dropped."""
 
 
 class Recorder:
@@ -42,15 +44,36 @@ class Recorder:
         history.sinks.append(self._append)
 
     def _append(self, stream: str, entry: Entry) -> None:
-        # A full disk costs the rest of the record, and not the run.
-        with contextlib.suppress(OSError), (self.folder / f"{stream}.jsonl").open("a", encoding="utf-8") as file:
-            file.write(json.dumps(entry) + "\n")
+        path = self.folder / f"{stream}.jsonl"
+        line = json.dumps(entry).encode() + b"\n"
+        # A full disk costs some of the record, and not the run.
+        with contextlib.suppress(OSError):
+            with path.open("ab", buffering=0) as file:
+                size = file.tell()
+                if file.write(line) != len(line):  # half a line would spoil the next
+                    file.truncate(size)
+            if size + len(line) > MOST_BYTES:
+                _shorten(path, thin=stream == "series")
 
     def finish(self, result: Result) -> None:
         with contextlib.suppress(OSError):
             draft = self.folder / "result.json.part"
             draft.write_text(json.dumps(result.to_dict()) + "\n", encoding="utf-8")
             draft.replace(self.folder / "result.json")
+
+
+def _shorten(path: Path, *, thin: bool) -> None:
+    older = path.stat().st_size // 2
+    draft = path.with_name(f"{path.name}.part")
+    try:
+        with path.open("rb") as lines, draft.open("wb") as shorter:
+            for number, line in enumerate(lines):
+                if older <= 0 or (thin and number % 2 == 0):
+                    shorter.write(line)
+                older -= len(line)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def default_folder(name: str) -> Path:

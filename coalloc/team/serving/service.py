@@ -3,15 +3,16 @@
 import asyncio
 import contextlib
 import json
-from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Mapping
+from collections.abc import AsyncIterator, Callable, Coroutine, Mapping
 from concurrent.futures import Future
 from dataclasses import replace
 from math import inf
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import msgspec
 
+from coalloc.model.scenario.editing import nodes_of
 from coalloc.model.status import Status
 from coalloc.team.observer import changes, restructuring
 from coalloc.team.observer.observer import Observer
@@ -21,6 +22,7 @@ from coalloc.team.serving.worker import in_a_thread
 from coalloc_agents.clock import clock
 from coalloc_agents.statement import values
 from coalloc_agents.statement.source import Source
+from coalloc_agents.statement.values import listed
 from coalloc_broker.topics import Topics
 from coalloc_broker.transport import BrokerError, Session
 from coalloc_core.brief import Login
@@ -36,6 +38,16 @@ LONG_TICK = 0.5
 REQUEST_BYTES = 16 << 20
 
 
+class Crew(Protocol):
+    """Whoever starts the nodes' processes and gives them their logins."""
+
+    async def admit(self, drafted: restructuring.Draft, own: Mapping[str, Path]) -> None:
+        """Open the draft's links, and start its newcomers with their owners' files."""
+
+    async def unfinished(self) -> str | None:
+        """None once the processes and logins of all who have left are gone; otherwise why they are not."""
+
+
 class ObserverService:
     LONGEST_WAIT = 10.0
     """Seconds for which one request may wait for the team to settle. Its sender must not take that for silence."""
@@ -48,8 +60,8 @@ class ObserverService:
         self._patience = patience
         self.connected = asyncio.Event()
         self.team: TeamFile | None = None
-        self.admit: Callable[[restructuring.Draft, Mapping[str, Path]], Awaitable[None]] | None = None
-        """Set by a launcher: it opens the draft's links, and starts its newcomers with their owners' files."""
+        self.crew: Crew | None = None
+        """Set by a launcher. A deployed team has none."""
         self.trouble: str | None = None
         """A lasting problem of the observer's own, which every reply mentions."""
         self.on_tick: list[Callable[[float], None]] = []
@@ -211,9 +223,12 @@ class ObserverService:
             return await self._settle(request)
         await self._within(STARTING, lambda: observer.started_at is not None)
         if op == "join.brief":  # from the command of an older release
-            return {"brief": self._dry_run({**request, "op": "join", "with_briefs": True})["newcomers"][0]}
+            return {"brief": self._draft({**request, "op": "join"})["newcomers"][0]}
+        if op == "draft":
+            return self._draft(request.get("change"))
         if op in restructuring.OPERATIONS and request.get("dry_run"):
-            return self._dry_run(request)
+            changed = restructuring.draft(observer, request).changes
+            return {"done": "nothing has changed, as this was a dry run", "changes": changed}
         if op == "set":
             solve = observer.rehearse(changes.plan_to_set(observer, request)[0]).solve
             await self._within(REHEARSAL, solve.done)
@@ -245,40 +260,67 @@ class ObserverService:
             return {"result": None}
         return {"result": observer.result(clock(), None if observer.finished else Status.TIMEOUT).to_dict()}
 
-    def _dry_run(self, request: changes.Request) -> changes.Reply:
-        """With `with_briefs`, the reply has all that a deployment's files are written from."""
-        drafted = restructuring.draft(self.observer, request)
-        reply = {"done": "nothing has changed, as this was a dry run", "changes": drafted.changes}
-        if not request.get("with_briefs"):
-            return reply
-        briefs = {brief.name: replace(brief, run=self.topics.run).to_data() for brief in drafted.briefs}
-        newcomers = [briefs.pop(name) for name in drafted.newcomers]
-        return reply | {
+    def _draft(self, change: changes.Request | None) -> changes.Reply:
+        """All that a deployment's files are written from: as they would be after this change, or else as they are."""
+        observer = self.observer
+        is_leaving = change is not None and change["op"] == "leave" and change.get("name") in self._leaving()
+        drafted = None if change is None or is_leaving else restructuring.draft(observer, change)
+        staffing = drafted.staffing if drafted else observer.staffing
+        briefs = {
+            brief.name: replace(brief, run=self.topics.run).to_data()
+            for brief in (drafted.briefs if drafted else staffing.briefs.values())
+        }
+        newcomers = [briefs.pop(name) for name in (drafted.newcomers if drafted else ())]
+        return {
             "newcomers": newcomers,
             "others": list(briefs.values()),
-            "scenario": drafted.staffing.roster.data,
+            "scenario": staffing.roster.data,
+            "finished": observer.plan.wanted is None and self.trouble is None,
         }
 
+    def _leaving(self) -> list[str]:
+        wanted = self.observer.plan.wanted
+        return [name for name in self.observer.scenario.nodes if name not in nodes_of(wanted)] if wanted else []
+
     async def _restructure(self, request: changes.Request, own: Mapping[str, Path]) -> changes.Reply:
+        """The reply's `waiting` says what has yet to happen, if the change is not complete."""
         observer = self.observer
-        if self.admit is None or observer.started_at is None:
-            return changes.apply(observer, request, clock())
+        newcomers: list[str] = []
         async with self.restructuring:
-            drafted = restructuring.draft(observer, request)
-            if own.keys() != set(drafted.newcomers).intersection(drafted.staffing.scenario.private):
-                raise InputError(
-                    "a private newcomer needs its owner's file, and no other node takes one", field="--own"
-                )
-            await self.admit(drafted, own)
-            reply = changes.apply(observer, request, clock())
-        await self._within(
-            STARTING, lambda: not set(drafted.newcomers) & {*observer.plan.awaited} - observer.exits.keys()
-        )
-        if failed := {name: observer.exits[name] for name in drafted.newcomers if name in observer.exits}:
+            if request["op"] == "leave" and request.get("name") in self._leaving():
+                reply: changes.Reply = {"done": f"{request['name']} left", "changes": []}
+            else:
+                if self.crew is not None and observer.started_at is not None:
+                    newcomers = await self._admit(self.crew, request, own)
+                reply = changes.apply(observer, request, clock())
+        await self._within(CONFIRMATION, lambda: observer.plan.wanted is None)
+        await self._within(STARTING, lambda: not {*newcomers} & {*observer.plan.awaited} - observer.exits.keys())
+        if failed := {name: observer.exits[name] for name in newcomers if name in observer.exits}:
             changes.apply(observer, {"op": "set", "retire": list(failed)}, clock())
             cause = "; ".join(f"{name} {fate}" for name, fate in failed.items())
             raise InputError(cause, remedy="The team goes on without it. `coalloc leave` frees its name.")
-        return reply
+        if (waiting := self._unfinished()) and request["op"] == "leave" and request["name"] in self._leaving():
+            reply["done"] = f"{request['name']} is leaving"
+        return reply | {"waiting": waiting or (await self.crew.unfinished() if self.crew else None)}
+
+    async def _admit(self, crew: Crew, request: changes.Request, own: Mapping[str, Path]) -> list[str]:
+        drafted = restructuring.draft(self.observer, request)
+        if own.keys() != set(drafted.newcomers).intersection(drafted.staffing.scenario.private):
+            raise InputError("a private newcomer needs its owner's file, and no other node takes one", field="--own")
+        await crew.admit(drafted, own)
+        return drafted.newcomers
+
+    def _unfinished(self) -> str | None:
+        observer = self.observer
+        if observer.plan.wanted is None:
+            return None
+        leaving = self._leaving()
+        if held := [name for name in leaving if name in observer.stakes.reserved]:
+            remedy = f"once its machine is off, `coalloc set --release {held[0]}` lets it go"
+            return f"{listed(held)} may still be drawing on its budget; {remedy}"
+        silent = sorted(observer.reports.silent(clock()) - observer.plan.absent)
+        budget = f"the budget of {listed(leaving) or 'the links that are closing'} has yet to be accounted for"
+        return f"{budget}, which needs {listed(silent)} to be heard" if silent else budget
 
     def _take_request(self, payload: bytes) -> None:
         try:

@@ -37,6 +37,8 @@ class TeamFile:
     """The scenario as `join`, `leave` and `apply` have changed it."""
     carried: dict[str, list[str]] = field(default_factory=dict)
     """In that scenario, if it has scopes: the rows that each node carries."""
+    page_key: str | None = None
+    """Of a team on this machine: a secret that goes into people's links, since its logins may be a user's own."""
 
     def station(self, node: str) -> StationFile:
         if node not in self.stations:

@@ -25,11 +25,8 @@ def people_of(scenario: Scenario, agents: Sequence[str]) -> list[str]:
 
 
 def token(team: TeamFile, name: str) -> str:
-    """In a deployed team it follows from the station's password, so it outlasts the observer and is stored nowhere.
-
-    A launched team ends with its observer, and its nodes may all share one password that a user chose.
-    """
-    password = team.station(name).login.password if team.pid is None else None
-    key = password.encode() if password else secrets.token_bytes()
+    """It follows from the station's password, so it lasts as long as that does and is stored nowhere."""
+    secret = (team.page_key or "") + (team.station(name).login.password or "")
+    key = secret.encode() or secrets.token_bytes()
     digest = hmac.digest(key, f"page/{team.run}/{name}".encode(), "sha256")
     return base64.b32encode(digest[:TOKEN_BYTES]).decode().lower()
