@@ -23,7 +23,8 @@ from promises import Stations
 from simulated import change, simulator
 
 KINDS = {
-    "plain": 0.25,
+    "plain": 0.2,
+    "conic": 0.05,
     "scoped": 0.1,
     "changing": 0.2,
     "limited": 0.15,
