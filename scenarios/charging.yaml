@@ -1,11 +1,13 @@
 # Four cars charge overnight on one feeder, over twelve hours, in kW, kWh and € per kWh. All numbers are synthetic.
 version: 1
 name: charging
+clock: {step: 1h}                                                    # `coalloc advance` lets an hour pass
 constraints:
-  feeder: {at_most: [8, 8, 10, 12, 16, 16, 16, 16, 16, 14, 10, 8]}   # a list makes a series: feeder@0 … feeder@11
+  feeder: {at_most: [8, 8, 10, 12, 16, 16, 16, 16, 16, 14, 10, 8], unit: kW}   # a list makes a series: feeder@0 … feeder@11
 agents:
   van: &car
     parts: {power: 12, energy: 12}
+    units: {power: kW, energy: kWh}
     before: {energy: 10}
     bounds: {min: 0, max: {power: 11, energy: 75}}
     cost:

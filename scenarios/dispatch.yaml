@@ -3,7 +3,7 @@
 version: 1
 name: dispatch
 constraints:
-  demand: {equal: 850}
+  demand: {equal: 850, unit: MW}
 agents:
   unit1:
     parts: [MW]

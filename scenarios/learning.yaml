@@ -3,7 +3,7 @@
 version: 1
 name: learning
 constraints:
-  hours: {at_most: 30}
+  hours: {at_most: 30, unit: h}
   demand: {at_least: 16}
 agents:
   arm:

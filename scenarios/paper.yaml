@@ -3,8 +3,8 @@
 version: 1
 name: paper
 constraints:
-  hours: {at_most: 62}
-  energy: {at_most: 30}
+  hours: {at_most: 62, unit: h}
+  energy: {at_most: 30, unit: kWh}
   pumps: {at_least: 30}
   valves: {at_least: 26}
 agents:

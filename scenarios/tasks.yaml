@@ -28,6 +28,7 @@ agents:
     constraints:
       minutes: {terms: [30, 10, 15, 25, 15], at_most: 45}
   fitter:                                         # a person who is given tasks is an agent
+    person: true                                  # who is drawn as a person, and has a page
     parts: [deburr, glue, wire, paint, pack]
     integer: true
     bounds: {min: 0, max: 1}

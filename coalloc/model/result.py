@@ -55,6 +55,8 @@ class Result:
     """The present `step`, the `seconds` of one, the `steps` in view, whether it is `rolling`, and any `start`."""
     units: dict[str, dict[str, str]] = field(default_factory=dict)
     """Per node that has any, the unit of each series and of each part that is in none."""
+    people: list[str] = field(default_factory=list)
+    """The humans, and the agents that say `person: true`."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "status", str(self.status))  # users print and store it, so it is plain text

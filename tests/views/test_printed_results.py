@@ -46,7 +46,7 @@ def test_tasks_are_listed_by_node_without_the_zeros(printed):
     assert printed(coalloc.solve("tasks"))[2:5] == [
         "arm drill, deburr, pack",
         "gantry weld, glue",
-        "fitter wire, paint",
+        "fitter (person) wire, paint",
     ]
     whole = {"integer": True, "bounds": {"min": 0}, "cost": {"linear": 1}}
     agents = {

@@ -76,9 +76,9 @@ def test_the_stack_adds_up_to_the_use_however_many_nodes_there_are():
     summary = summarise(result)
     (feeder,) = summary.rows
     assert len(feeder.by_node) == 81 and "10 more" in feeder.by_node
-    top = schedules.use([feeder], {}).axes[0].patches[-2].get_data().values
+    top = schedules.use(summary, {}).axes[0].patches[-2].get_data().values
     assert top == pytest.approx([row["use"] for row in result.rows.values()], abs=1e-6)
-    power = schedules.by_node(summary.amounts, {}).axes[0].images[0].get_array().data
+    power = schedules.by_node(summary, {}).axes[0].images[0].get_array().data
     assert power == pytest.approx(np.array([x[:6] for x in result.x.values()]), abs=1e-5)
 
 

@@ -41,7 +41,7 @@ def owned(brief: Brief, data: Any, source: Source | None = None) -> Brief:
     if not values.section(data, None, source, ()):
         raise source.error((), "the file is empty", "State the node's `cost`, `bounds` and `contributes`.")
     data = ({"parts": declared} if declared else {}) | data
-    data.pop("units", None)
+    data = {key: value for key, value in data.items() if key not in ("person", "units")}  # only pages need these
     if not isinstance(confirm := data.pop("confirm", False), bool):
         raise source.error(("confirm",), "is not true or false", "Write `confirm: true`, or leave it out.")
     brief, statement = restated(replace(brief, confirm=brief.confirm or confirm), data, agent_start, source)

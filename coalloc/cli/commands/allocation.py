@@ -1,7 +1,7 @@
 """`coalloc allocation`."""
 
 import json
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -13,16 +13,31 @@ if TYPE_CHECKING:
 SILENT_SECONDS = 20
 
 
-def _print(allocation: "Allocation", *, as_json: bool) -> None:
+def _units(allocation: "Allocation", scenario: dict[str, Any]) -> tuple[dict[str, str], dict[str, str]]:
+    """Of the parts and of the prices, from a scenario's data."""
+    from coalloc_agents.statement.names import Names
+
+    nodes = scenario.get("agents", {}) | (scenario.get("humans") or {})
+    units = (nodes.get(allocation.node) or {}).get("units") or {}
+    of_parts = units if isinstance(units, dict) else dict.fromkeys(Names(allocation.parts).groups, units)
+    rows = scenario.get("constraints", {})
+    return of_parts, {name: f"per {row['unit']}" for name, row in rows.items() if row.get("unit")}
+
+
+def _print(allocation: "Allocation", scenario: dict[str, Any], *, as_json: bool) -> None:
     message = allocation.to_dict()
     if as_json:
         print(json.dumps(message), flush=True)
         return
-    from coalloc.views.terminal.allocation import print_values
+    from coalloc.views.presentation.timeline import Timeline
+    from coalloc.views.terminal.allocation import print_caption, print_values
 
     amounts = message["y" if allocation.x is None else "x"]
-    print_values(("part", "amount"), dict(zip(allocation.parts, amounts, strict=True)))
-    print_values(("row", "price"), allocation.prices)
+    timeline = Timeline.of(allocation.clock, allocation.step)
+    of_parts, of_prices = _units(allocation, scenario)
+    print_caption(timeline)
+    print_values(("part", "amount"), dict(zip(allocation.parts, amounts, strict=True)), timeline.now, of_parts)
+    print_values(("row", "price"), allocation.prices, timeline.now, of_prices)
     because = f" ({allocation.reason})" if allocation.reason else ""
     typer.echo(f"allocation {allocation.serial} of {allocation.node}: {allocation.state}{because}")
 
@@ -36,7 +51,8 @@ def allocation(
     """Show what a node's station is told, waiting for the first. The observer need not be running."""
     import asyncio
 
-    from coalloc.team.serving.station import Station, station
+    from coalloc.team.serving.station import Station, is_station_file, station
+    from coalloc.team.serving.teamfile import find_team
     from coalloc_broker import eventloop
     from coalloc_core.errors import InputError
 
@@ -51,10 +67,13 @@ def allocation(
                 typer.echo("waiting: the team has not come to rest yet", err=True)
 
     async def main() -> None:
+        # Units are in the team file, so the holder of a station file sees none.
+        found = None if is_station_file(node) else find_team(team)
+        scenario = {} if found is None else found.present or found.scenario
         async with station(node, team=team) as opened:
             await first(opened)
             async for told in opened.allocations():
-                _print(told, as_json=as_json)
+                _print(told, scenario, as_json=as_json)
                 if not follow:
                     return
 

@@ -14,13 +14,17 @@ from coalloc.views.terminal.tables import print_table
 
 def _print_budgets(state: dict[str, Any]) -> None:
     """A series is one line, with its steps added up."""
+    from coalloc.views.presentation.summary import with_unit
+
     lines = []
+    units = {name.partition("@")[0]: row.get("unit") for name, row in state["rows"].items()}
     for name, node in state["nodes"].items():
         if (station := node.get("station")) is None:  # as in the status of an older observer
             continue
         for index, series in enumerate(dict.fromkeys(row.partition("@")[0] for row in station["budget"] or [""])):
             totals = (_total(station[key], series) for key in ("told", "budget", "in_flight"))
-            lines.append(((name, station["state"]) if index == 0 else ("", "")) + (series, *totals))
+            whose = (name, station["state"]) if index == 0 else ("", "")
+            lines.append((*whose, with_unit(series, units.get(series)), *totals))
     print_table(("node", "station", "row", "told", "budget", "in flight"), lines, text_columns=3)
 
 
@@ -28,6 +32,10 @@ def _total(by_row: dict[str, float] | None, series: str) -> str:
     if by_row is None:
         return "–"
     return f"{round(sum(amount for row, amount in by_row.items() if row.partition('@')[0] == series), 9) + 0.0:.4g}"
+
+
+def _role(node: dict[str, Any]) -> str:
+    return "person" if node.get("person") and node["role"] == "agent" else str(node["role"])
 
 
 def status(as_json: o.Json = False, team: o.Team = None) -> None:
@@ -39,7 +47,7 @@ def status(as_json: o.Json = False, team: o.Team = None) -> None:
         print(json.dumps(state))
     else:
         nodes = [
-            (name, node["role"], node["state"], node["steps"], sum(node["rejected"].values()))
+            (name, _role(node), node["state"], node["steps"], sum(node["rejected"].values()))
             for name, node in state["nodes"].items()
         ]
         print_table(("node", "role", "state", "steps", "bad frames"), nodes, text_columns=3)

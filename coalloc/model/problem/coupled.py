@@ -314,6 +314,7 @@ class Problem:
             "clock": clock
             and asdict(clock) | {"step": scenario.present, "start": None if clock.start is None else start},
             "units": {name: units for name in self.members if (units := scenario.units_of(name))},
+            "people": [name for name in scenario.people if name in self.members],
             "tol": self.tol,
         }
 

@@ -16,7 +16,7 @@ from coalloc_agents.statement.slacks import Slacks
 from coalloc_agents.statement.source import Source
 from coalloc_core.matrices import Entries
 
-BESIDE_THE_STATEMENT = ("confirm", "units")
+BESIDE_THE_STATEMENT = ("confirm", "person", "units")
 """Keys of a node that concern its station and its pages, and are no part of its problem."""
 
 
@@ -41,16 +41,17 @@ class Budget:
 def build_agent(name: str, data: Any, rows: Names, source: Source, *, columns: int | None = None) -> Agent:
     """`columns` is the size that the humans' weights imply, for a private agent that names no parts."""
     path = ("agents", name)
-    if isinstance(data, dict) and not isinstance(data.get("confirm", False), bool):
-        raise source.error((*path, "confirm"), "is not true or false", "Write `confirm: true`, or leave it out.")
     if isinstance(data, dict):
+        for key in ("confirm", "person"):
+            if not isinstance(data.get(key, False), bool):
+                raise source.error((*path, key), "is not true or false", f"Write `{key}: true`, or leave it out.")
         data = {key: value for key, value in data.items() if key not in BESIDE_THE_STATEMENT}
     if not isinstance(data, dict) or data.get("private") is not True:
         stated = {key: data[key] for key in data if (key, data[key]) != ("private", False)} if data else data
         return Agent(name, compile_statement(stated, rows, source, path))
     for key, value in data.items():
         if key not in ("private", "parts", "integer") and value is not None:
-            remedy = "Move it to the owner's file. Only `parts`, `confirm` and `integer: true` may stand here."
+            remedy = "Move it to the owner's file. Keep `parts`, `units`, `confirm`, `person` and `integer: true`."
             raise source.error((*path, key), "is the owner's to state, as this node is private", remedy)
     if data.get("parts") is not None:
         statement = compile_statement({"parts": data["parts"]}, rows, source, path)

@@ -138,6 +138,11 @@ class Scenario:
         return [name for name, agent in self.agents.items() if agent.private]
 
     @cached_property
+    def people(self) -> list[str]:
+        """The humans, and the agents that say `person: true`."""
+        return [name for name in self.nodes if name in self.humans or self.section_of(name).get("person")]
+
+    @cached_property
     def whole(self) -> bool:
         """Whether some agent has whole numbers."""
         return any(agent.whole or agent.statement.integer.any() for agent in self.agents.values())

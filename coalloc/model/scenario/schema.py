@@ -124,6 +124,7 @@ class AgentData(MemberData):
     integer: AllOrChosen = Field(default=None, description="The parts that are whole numbers, or true for all.")
     auxiliary: Chosen = Field(default=None, description="The last parts, which are never sent or shown.")
     private: bool = Field(default=False, description="The node's owner keeps its problem in a file of their own.")
+    person: bool = Field(default=False, description="The agent is a person, who is drawn as one and has a page.")
 
 
 class ResponseData(Section):

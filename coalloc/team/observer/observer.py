@@ -28,7 +28,7 @@ from coalloc.team.observer.plan import Plan
 from coalloc.team.observer.progress import progress
 from coalloc.team.observer.proof import Prover
 from coalloc.team.observer.reports import Reports
-from coalloc.team.observer.results import Sampler, team_result
+from coalloc.team.observer.results import Sampler, note_passed, team_result
 from coalloc.team.observer.rosters import Founding, Staffing
 from coalloc.team.observer.schedule import FaultSchedule
 from coalloc.team.observer.stakes import Stakes
@@ -281,6 +281,9 @@ class Observer:
         plan, reports, copies = self.plan, self.reports, self._copies
         arrived = [name for name in plan.awaited if not reports.is_silent(name, now)]
         asked, updated = copies.stale, copies.follow(reports.latest, lambda name: not reports.is_silent(name, now))
+        for name in updated:
+            if name in copies.moved_on:
+                note_passed(self.history, self.scenario, name, reports.latest[name])
         news = [f"{name} arrived" for name in arrived]
         if restated := [name for name in updated if name not in copies.moved_on]:
             news.append(f"{listed(restated)} updated")

@@ -40,6 +40,14 @@ class History:
         for sink in self.sinks:
             sink("series", sample)
 
+    def add_passed(self, entry: Entry) -> None:
+        """One series in one step that has passed: step, node, person, part, unit, planned and done.
+
+        Only the run record needs these, so none is kept here.
+        """
+        for sink in self.sinks:
+            sink("passed", entry)
+
     def add_event(self, t: float, kind: str, text: str) -> None:
         """`kind` is fault, heal, change, restart, node, person or warning."""
         self.events.append({"t": t, "kind": kind, "text": text})

@@ -6,7 +6,7 @@ import json
 import re
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ from coalloc_core.errors import InputError
 
 VERSION = 1
 MOST_BYTES = 16 << 20
-"""Of the time series, and of the events. Beyond that the older half is thinned out, or for events dropped."""
+"""Of each stream. Beyond that the older half of the time series is thinned out, and that of the others dropped."""
 
 
 class Recorder:
@@ -98,6 +98,8 @@ class Record:
     events: list[Entry]
     result: Result | None
     """None if the run was killed, or has not ended."""
+    passed: list[Entry] = field(default_factory=list)
+    """What was planned and what was done, per series and step. See `History.add_passed`."""
 
 
 def open_record(folder: str | Path) -> Record:
@@ -111,7 +113,8 @@ def open_record(folder: str | Path) -> Record:
             raise InputError(cause, remedy="Upgrade coalloc.", file=str(folder))
         ending = folder / "result.json"
         result = Result.from_dict(json.loads(ending.read_bytes())) if ending.exists() else None
-        return Record(header, list(_entries(folder / "series.jsonl")), list(_entries(folder / "events.jsonl")), result)
+        series, events, passed = (list(_entries(folder / f"{name}.jsonl")) for name in ("series", "events", "passed"))
+        return Record(header, series, events, result, passed)
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError):

@@ -176,10 +176,14 @@ async def open_station(file: StationFile) -> AsyncIterator[Station]:
         yield opened
 
 
-def find_station(node: str | os.PathLike[str], team: str | os.PathLike[str] | None = None) -> StationFile:
+def is_station_file(name: str) -> bool:
     """No node's name has a dot or a slash, so whatever has one is a station file."""
+    return "." in name or Path(name).name != name
+
+
+def find_station(node: str | os.PathLike[str], team: str | os.PathLike[str] | None = None) -> StationFile:
     name = os.fspath(node)
-    if "." in name or Path(name).name != name:
+    if is_station_file(name):
         return read_station(Path(name))
     return find_team(None if team is None else os.fspath(team)).station(name)
 

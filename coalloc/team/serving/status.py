@@ -26,6 +26,7 @@ def team_status(observer: Observer, now: float, trouble: str | None = None) -> d
     )
     nodes, retired, absent = {}, set(observer.plan.retired), observer.plan.absent
     private = set(observer.scenario.private)
+    people = set(observer.scenario.people)
     for name, report in reports.items():
         state = "settled" if report.resting else "strained" if report.runaway else "solving"
         if health is None:
@@ -36,6 +37,7 @@ def team_status(observer: Observer, now: float, trouble: str | None = None) -> d
             "role": "agent" if name in observer.scenario.agents else "proxy",
             "state": "diverged" if report.diverged else state,
             "private": name in private,
+            "person": name in people,
             "steps": report.steps,
             "lam": report.lam,
             "rejected": report.rejected,

@@ -13,7 +13,7 @@ from coalloc.model.scenario.scopes import row_names
 from coalloc.model.status import SOLVED
 from coalloc.team.records.history import price_in
 from coalloc.team.records.record import Record
-from coalloc.views.figures import canvas, run, schedules, told
+from coalloc.views.figures import canvas, done, run, schedules, told
 from coalloc.views.presentation import html
 from coalloc.views.presentation.summary import summarise
 
@@ -33,6 +33,7 @@ th, td {{ padding: 0.25rem 1.6rem 0.25rem 0; border-bottom: 1px solid #e5e7eb; t
 th, .note {{ color: #5b6474; font-weight: 400; }}
 .tasks b {{ display: inline-block; margin: 2px 4px 2px 0; padding: 0 0.6rem; border-radius: 4px; font-weight: 500; }}
 .tasks b {{ color: white; background: #2563eb; overflow-wrap: anywhere; }}
+.tasks .person b {{ background: #c2620a; }}
 details {{ margin-top: 0.5rem; }}
 .status {{ padding: 0.15rem 0.7rem; border-radius: 1rem; color: white; background: {colour}; font-weight: 600; }}
 </style>
@@ -43,10 +44,12 @@ details {{ margin-top: 0.5rem; }}
 </html>
 """
 _COLUMNS = ("t", "rounds", "w", "violation", "kkt", "cost", "status")
+_DONE = ("step", "node", "part", "unit", "planned", "done")
 _TITLES = {
     "use": "Over time",
     "schedules": "Each node's schedule",
     "allocation": "Allocation",
+    "done": "What was done",
     "told": "What the stations were told",
     "convergence": "Convergence",
     "prices": "Prices during the run",
@@ -56,10 +59,12 @@ _TITLES = {
 def _tables(record: Record, result: Result) -> list[str]:
     summary = summarise(result)
     best = float(run.best_costs(record)[-1]) if record.series else None
-    sections = [*html.headline(result, best), *html.private_nodes(summary)]
+    sections = [*html.headline(result, best), *html.time_note(summary), *html.private_nodes(summary)]
     if who := summary.tasks:
-        chips = {node: "".join(f"<b>{escape(task)}</b>" for task in tasks) for node, tasks in who.items()}
-        lines = "".join(f"<tr><td>{escape(node)}<td>{tasks or 'nothing'}\n" for node, tasks in chips.items())
+        lines = ""
+        for node, tasks in who.items():
+            chips = "".join(f"<b>{escape(task)}</b>" for task in tasks) or "nothing"
+            lines += f"<tr{' class=person' * (node in summary.people)}><td>{escape(summary.titled(node))}<td>{chips}\n"
         sections += ["<h2>Who does what</h2>", f'<table class="tasks">\n{lines}</table>']
     if summary.shortfalls:
         sections += ["<h2>Shortfall</h2>", *html.shortfall_table(summary)]
@@ -111,21 +116,22 @@ def _series(record: Record) -> str:
 def outcome_figures(result: Result) -> dict[str, Figure]:
     """The figures of the allocation, by name."""
     summary = summarise(result)
-    rows = [row for row in summary.rows if row.is_series]
-    series = [one for one in summary.amounts if one.is_series]
     singles = [one for one in summary.amounts if not one.is_series and one.task is None]
     colours = dict(zip(result.parts, itertools.cycle(canvas.PALETTE)))
     with canvas.styled():
-        drawn = {"use": schedules.use(rows, colours)} if rows else {}
-        drawn |= {"schedules": schedules.by_node(series, colours)} if series else {}
+        drawn = {"use": schedules.use(summary, colours)} if any(row.is_series for row in summary.rows) else {}
+        if any(one.is_series for one in summary.amounts):
+            drawn["schedules"] = schedules.by_node(summary, colours)
         return drawn | ({"allocation": run.allocation(singles)} if singles else {})
 
 
 def record_figures(record: Record) -> dict[str, Figure]:
     """The figures of the allocation and of the way to it, by name."""
     drawn = outcome_figures(record.result) if record.result and record.result.rounds else {}
-    if record.series:
-        with canvas.styled():
+    with canvas.styled():
+        if record.passed:
+            drawn["done"] = done.against_plan(record)
+        if record.series:
             drawn |= {"told": told.against_limits(record)} if told.anything_told(record) else {}
             drawn |= {"convergence": run.convergence(record), "prices": run.prices(record)}
     return drawn
@@ -136,4 +142,6 @@ def report_files(record: Record) -> dict[str, bytes]:
     drawn = record_figures(record)
     files = {f"{name}.{kind}": canvas.render(drawn[name], kind) for name in drawn for kind in ("png", "svg")}
     page = _page(record, {name: files[f"{name}.svg"] for name in drawn})
+    if record.passed:
+        files["done.csv"] = csv_text([_DONE, *([entry[key] for key in _DONE] for entry in record.passed)]).encode()
     return files | {"report.html": page.encode(), "series.csv": _series(record).encode()}

@@ -13,7 +13,7 @@ from coalloc.team.records.record import Record
 from coalloc.views.figures.canvas import BLUE, ORANGE, PALETTE, log_scale, panels
 from coalloc.views.figures.events import mark_events
 from coalloc.views.presentation.remarks import is_another_optimum
-from coalloc.views.presentation.summary import Amount
+from coalloc.views.presentation.summary import Amount, with_unit
 from coalloc_core.models import Array, array
 
 MOST_ROWS, MOST_BARS, MOST_NAMED = 6, 60, 8
@@ -111,8 +111,11 @@ def prices(record: Record) -> Figure:
 
 
 def allocation(amounts: Sequence[Amount]) -> Figure:
-    bars = [(f"{one.node} · {one.part}", one.values[0], BLUE if one.role == "agent" else ORANGE) for one in amounts]
-    kinds = {"agent": "agents' x (blue)", "human": "humans' y (orange)"}
+    bars = [
+        (with_unit(f"{one.node} · {one.part}", one.unit), one.values[0], BLUE if one.role == "agent" else ORANGE)
+        for one in amounts
+    ]
+    kinds = {"agent": "agents' x (blue)", "person": "people's x (orange)", "human": "humans' y (orange)"}
     title = " and ".join(kinds[role] for role in dict.fromkeys(one.role for one in amounts)).capitalize()
     if len(bars) > MOST_BARS:
         bars, title = sorted(bars, key=lambda bar: -abs(bar[1]))[:MOST_BARS], f"{title}: the {MOST_BARS} largest"

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from coalloc.team.records.record import Record
 from coalloc.views.figures.canvas import BLUE, RED, panels
 from coalloc.views.figures.events import mark_events
+from coalloc_agents.statement.names import split_step
 from coalloc_core.models import Array, array
 
 MOST_ROWS = 6
@@ -30,6 +31,11 @@ def _most_telling(totals: Array, limits: Array) -> list[int]:
     return sorted(np.lexsort((-moved, -closest))[:MOST_ROWS].tolist())
 
 
+def _unit(record: Record, row: str) -> str:
+    rows = record.header["scenario"]["constraints"]
+    return str((rows.get(row) or rows.get(split_step(row)[0]) or {}).get("unit") or "")
+
+
 def against_limits(record: Record) -> Figure:
     names = guarded_rows(record)
     unknown = (np.nan, np.nan)
@@ -49,7 +55,8 @@ def against_limits(record: Record) -> Figure:
         panel.stairs(excess, edges, baseline=limit, fill=True, color=RED, alpha=0.5, linewidth=0)
         panel.stairs(total, edges, baseline=None, color=BLUE, linewidth=2.2, label="told to the stations")
         panel.stairs(limit, edges, baseline=None, color="black", linewidth=1.1, linestyle="--", label="limit")
-        panel.set(title=names[row][:60], xlabel="seconds" if index >= len(rows) - columns else "", ymargin=0.1)
+        panel.set(ylabel=_unit(record, names[row]), ymargin=0.1)
+        panel.set(title=names[row][:60], xlabel="seconds" if index >= len(rows) - columns else "")
         panel.use_sticky_edges = False
         panel.set_ylim(bottom=None if np.nanmin([total, limit]) < 0 else 0)
         mark_events(panel, record)

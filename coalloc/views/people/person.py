@@ -13,6 +13,7 @@ from coalloc.team.serving.stationfile import StationFile
 from coalloc.views.people.limits import with_limit
 from coalloc.views.presentation.noise import COARSEST, largest, zeroed
 from coalloc.views.presentation.summary import shortfalls
+from coalloc.views.presentation.timeline import Timeline
 from coalloc_agents.clock import clock
 from coalloc_agents.statement import values
 from coalloc_agents.statement.source import Source
@@ -77,7 +78,7 @@ class Person:
         """The person's own rows that these amounts miss, at a penalty."""
         tol = max(self._observer.plan.settings.tol, COARSEST)
         missed = self._observer.scenario.members[self.name].statement.shortfall(amounts, tol)
-        return [asdict(row) for row in shortfalls(missed)]
+        return [asdict(row) for row in shortfalls(missed, Timeline(), {})]
 
     def work(self) -> dict[str, Any]:
         """What the page shows. It has none of another node's amounts."""

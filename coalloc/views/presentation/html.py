@@ -7,7 +7,7 @@ from typing import Any
 
 from coalloc.model.result import Result
 from coalloc.views.presentation.remarks import figures, remarks
-from coalloc.views.presentation.summary import Amount, Summary, summarise
+from coalloc.views.presentation.summary import Amount, Summary, summarise, with_unit
 
 MOST_LINES, MOST_VALUES = 30, 24
 """A notebook shows this many lines of the allocation, and this many parts or steps in each."""
@@ -37,25 +37,34 @@ def private_nodes(summary: Summary) -> list[str]:
     return [f"<p>Private: {escape(', '.join(summary.private))}.</p>"] if summary.private else []
 
 
+def time_note(summary: Summary) -> list[str]:
+    return [f'<p class="note">{escape(caption)}</p>'] if (caption := summary.timeline.caption()) else []
+
+
 def shortfall_table(summary: Summary) -> list[str]:
-    missed = [(row.name, row.where, row.total) for row in summary.shortfalls]
+    missed = [(with_unit(row.name, row.unit), row.where, row.total) for row in summary.shortfalls]
     return [table(("missed", "", "shortfall"), missed)] if missed else []
 
 
 def row_tables(summary: Summary) -> list[str]:
     """One table of the single rows, and a folded one for each series."""
     sections = []
+    timeline = summary.timeline
     headings = ("limit", "use", "slack", "price")
     if singles := [row for row in summary.rows if not row.is_series]:
         rows = [
-            (row.name, row.sense.replace("_", " "), *row.limit, *row.use, *row.slack, *row.price) for row in singles
+            (with_unit(row.name, row.unit), row.sense.replace("_", " "), *row.limit, *row.use, *row.slack, *row.price)
+            for row in singles
         ]
         sections.append(table(("row", "", *headings), rows))
     for row in summary.rows:
         if row.is_series:
-            steps = zip(itertools.count(), row.limit, row.use, row.slack, row.price)
-            label = escape(f"{row.name} ({row.sense.replace('_', ' ')}), step by step")
-            sections.append(f"<details><summary>{label}</summary>{table(('step', *headings), steps)}</details>")
+            times = [timeline.label(place) + " (now)" * (place == timeline.now) for place in range(len(row.use))]
+            steps = table(
+                (timeline.heading, *headings), zip(times, row.limit, row.use, row.slack, row.price, strict=True)
+            )
+            label = escape(f"{with_unit(row.name, row.unit)}, {row.sense.replace('_', ' ')}, step by step")
+            sections.append(f"<details><summary>{label}</summary>{steps}</details>")
     return sections
 
 
@@ -63,12 +72,14 @@ def _some(texts: Sequence[str], between: str) -> str:
     return between.join([*texts[:MOST_VALUES], *(["…"] if len(texts) > MOST_VALUES else [])])
 
 
-def _work(amounts: Iterable[Amount]) -> str:
+def _values(one: Amount, now: int | None) -> str:
+    texts = [f"{value:.4g}" + " (now)" * (one.is_series and place == now) for place, value in enumerate(one.values)]
+    return f"{with_unit(one.part, one.unit)}: {_some(texts, ', ')}"
+
+
+def _work(amounts: Iterable[Amount], now: int | None) -> str:
     """Tasks and amounts in one line."""
-    texts = [
-        f"{one.part}: {_some([f'{value:.4g}' for value in one.values], ', ')}" if one.task is None else one.task
-        for one in amounts
-    ]
+    texts = [_values(one, now) if one.task is None else one.task for one in amounts]
     return _some(list(filter(None, texts)), "; ") or "nothing"
 
 
@@ -76,8 +87,9 @@ def for_notebook(result: Result) -> str:
     summary = summarise(result)
     # Each series has a line of its own, and a node's single parts share one.
     groups = itertools.groupby(summary.amounts, lambda one: (one.node, one.role, one.is_series and one.part))
-    lines = [(node, role, _work(amounts)) for (node, role, _), amounts in groups]
+    lines = [(node, role, _work(amounts, summary.timeline.now)) for (node, role, _), amounts in groups]
     sections = [f"<p><b>{escape(result.status)}</b> {escape(result.reason or '')}</p>", *headline(result)]
+    sections += time_note(summary)
     sections += [table(("node", "role", "allocation"), lines[:MOST_LINES])] if lines else []
     if len(lines) > MOST_LINES:
         sections.append(f"<p>{len(lines) - MOST_LINES:,} more lines are in <code>to_frame()</code>.</p>")

@@ -5,6 +5,7 @@ import math
 from coalloc.model.result import Result
 from coalloc.model.status import SOLVED, Status
 from coalloc.views.presentation.summary import shortfalls
+from coalloc.views.presentation.timeline import Timeline
 from coalloc_agents.statement.values import listed
 
 APART = 1e-3
@@ -43,7 +44,7 @@ def remarks(result: Result) -> list[str]:
     if result.status not in SOLVED:
         return []
     found = []
-    if missed := [f"{row.name} by {row.total:.4g}" for row in shortfalls(result.shortfall)]:
+    if missed := [f"{row.name} by {row.total:.4g}" for row in shortfalls(result.shortfall, Timeline(), {})]:
         found.append(f"This plan misses {listed(missed, 4)}, and its cost includes the penalty for that.")
     if any(own is None for own in result.x.values()):
         found.append("Private nodes keep their x and cost to themselves, so the verdict rests on the nodes' reports.")

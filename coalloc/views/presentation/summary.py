@@ -1,6 +1,5 @@
 """A result without its noise, with each series gathered up and whole parts told as tasks."""
 
-import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from coalloc.model.result import Result
 from coalloc.views.presentation.noise import without_noise
+from coalloc.views.presentation.timeline import Timeline
 from coalloc.views.presentation.uses import uses_of
 from coalloc_agents.statement.names import Names, split_step
 from coalloc_core.matrices import Entries, dense
@@ -25,11 +25,13 @@ class Amount:
 
     node: str
     role: str
+    """agent, human, or person for an agent that is one."""
     part: str
     values: list[float]
     is_series: bool
     task: str | None
     """Of a single whole part or an on/off series: `weld`, `pack ×3` or `on 2–5, 9`, and empty for zero."""
+    unit: str | None
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,9 @@ class SharedRow:
     """Of a series: the use of each node that has any, with the smallest taken together if there are many."""
     named: list[str]
     """Those of `by_node` that a legend should name."""
+    unit: str | None
+    past: list[bool]
+    """Whether the step lies wholly in the past, so that its limit no longer binds."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +61,10 @@ class Shortfall:
     name: str
     total: float
     where: str
-    """Of a series: the steps that are missed, as `steps 2–5, 9`."""
+    """Of a series: the steps that are missed, as `steps 2–5, 9` or `14:00–18:00`."""
+    places: list[int]
+    """The same steps, counted from the first in view."""
+    unit: str | None
 
 
 @dataclass(frozen=True)
@@ -65,6 +73,8 @@ class Summary:
     private: list[str]
     rows: list[SharedRow]
     shortfalls: list[Shortfall]
+    timeline: Timeline
+    people: list[str]
 
     @property
     def tasks(self) -> dict[str, list[str]]:
@@ -75,14 +85,24 @@ class Summary:
                 found.setdefault(amount.node, []).extend([amount.task] if amount.task else [])
         return found
 
+    def titled(self, node: str) -> str:
+        """For a table that has no column of roles."""
+        return f"{node} (person)" if node in self.people else node
+
 
 def summarise(result: Result) -> Summary:
     result = without_noise(result)
     private = [name for name, own in result.x.items() if own is None]
-    return Summary(list(_amounts(result)), private, list(_rows(result)), shortfalls(result.shortfall))
+    timeline, rows = Timeline.of(result.clock), list(_rows(result))
+    missed = shortfalls(result.shortfall, timeline, {row.name: row.unit for row in rows})
+    return Summary(list(_amounts(result, timeline)), private, rows, missed, timeline, result.people or list(result.y))
 
 
-def shortfalls(by_row: Mapping[str, float]) -> list[Shortfall]:
+def with_unit(name: str, unit: str | None) -> str:
+    return f"{name} ({unit})" if unit and unit != name else name
+
+
+def shortfalls(by_row: Mapping[str, float], timeline: Timeline, units: Mapping[str, str | None]) -> list[Shortfall]:
     missed: dict[str, dict[int | None, float]] = {}
     for name, amount in by_row.items():
         if amount:
@@ -91,27 +111,22 @@ def shortfalls(by_row: Mapping[str, float]) -> list[Shortfall]:
     found = []
     for name, amounts in missed.items():
         steps = [step for step in amounts if step is not None]
-        where = f"step{'s' * (len(steps) > 1)} {_runs(steps)}" if steps else ""
-        found.append(Shortfall(name, sum(amounts.values()), where))
+        found.append(Shortfall(name, sum(amounts.values()), timeline.where(steps), steps, units.get(name)))
     return found
 
 
-def _runs(steps: list[int]) -> str:
-    """Rising steps, as `2–5, 9`."""
-    runs = [[step for _, step in run] for _, run in itertools.groupby(enumerate(steps), lambda at: at[1] - at[0])]
-    return ", ".join(f"{run[0]}–{run[-1]}" if run[1:] else str(run[0]) for run in runs)
-
-
-def _amounts(result: Result) -> Iterator[Amount]:
-    for role, members in (("agent", result.x), ("human", result.y)):
-        for node, own in members.items():
-            if own is not None:
-                names, whole = Names(result.parts[node]), set(result.integer.get(node, ()))
-                for part, places in names.groups.items():
-                    values, is_series = own[places].tolist(), part in names.series
-                    is_whole = whole.issuperset(names.all[place] for place in places)
-                    task = (_steps_on if is_series else _counted)(part, values) if is_whole else None
-                    yield Amount(node, role, part, values, is_series, task)
+def _amounts(result: Result, timeline: Timeline) -> Iterator[Amount]:
+    people = set(result.people)
+    for node, own in (result.x | result.y).items():
+        if own is None:
+            continue
+        role = "human" if node in result.y else "person" if node in people else "agent"
+        names, whole = Names(result.parts[node]), set(result.integer.get(node, ()))
+        for part, places in names.groups.items():
+            values, is_series, task = own[places].tolist(), part in names.series, None
+            if whole.issuperset(names.all[place] for place in places):
+                task = _steps_on(part, values, timeline) if is_series else _counted(part, values)
+            yield Amount(node, role, part, values, is_series, task, result.units.get(node, {}).get(part))
 
 
 def _counted(part: str, values: list[float]) -> str:
@@ -119,11 +134,11 @@ def _counted(part: str, values: list[float]) -> str:
     return {0.0: "", 1.0: part}.get(count, f"{part} ×{count:.{10 if count.is_integer() else 3}g}")
 
 
-def _steps_on(part: str, values: list[float]) -> str | None:
+def _steps_on(part: str, values: list[float], timeline: Timeline) -> str | None:
     if not set(values) <= {0.0, 1.0}:
         return None
     steps = [step for step, is_on in enumerate(values) if is_on]
-    return f"{part} {_runs(steps)}" if steps else ""
+    return f"{part} {timeline.runs(steps)}" if steps else ""
 
 
 def _layers(nodes: list[str], uses: Array) -> dict[str, list[float]]:
@@ -155,7 +170,9 @@ def _rows(result: Result) -> Iterator[SharedRow]:
         limit, use, slack = ([rows[place][key] for place in places] for key in ("limit", "use", "slack"))
         price = [result.prices[names.all[place]] for place in places]
         by_node = layers(places) if is_series else {}
-        return SharedRow(name, rows[places[0]]["sense"], is_series, limit, use, slack, price, by_node, _named(by_node))
+        sense, unit = rows[places[0]]["sense"], rows[places[0]].get("unit")
+        past = [rows[place].get("past", False) for place in places]
+        return SharedRow(name, sense, is_series, limit, use, slack, price, by_node, _named(by_node), unit, past)
 
     for name, places in names.groups.items():
         if len({rows[place]["sense"] for place in places}) == 1:

@@ -3,13 +3,16 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
+import typer
+
 from coalloc.views.presentation.noise import FINEST, largest, zeroed
-from coalloc.views.presentation.summary import Amount, SharedRow, Summary
+from coalloc.views.presentation.summary import Amount, SharedRow, Summary, with_unit
+from coalloc.views.presentation.timeline import Timeline
 from coalloc.views.terminal.tables import number, print_table, span, sparkline, width
 from coalloc_agents.statement.names import Names
 from coalloc_core.models import array
 
-BESIDE = 56
+BESIDE = 64
 """The columns that a table needs besides its sparklines. With fewer, its lines would fold."""
 
 
@@ -20,13 +23,19 @@ def _room(sparklines: int) -> int:
 def _by_node(amounts: Sequence[Amount], cells: Callable[[Amount], tuple[Any, ...]]) -> Iterator[tuple[Any, ...]]:
     for before, amount in zip([None, *amounts], amounts, strict=False):
         first = before is None or before.node != amount.node
-        yield (amount.node if first else "", amount.role if first else "", amount.part, *cells(amount))
+        whose = (amount.node, amount.role) if first else ("", "")
+        yield (*whose, with_unit(amount.part, amount.unit), *cells(amount))
+
+
+def _present(values: Sequence[float], now: int | None) -> tuple[str, ...]:
+    """The cell of the column `now`, which only a team with a present step has."""
+    return () if now is None else (number(values[now], 4),)
 
 
 def _print_amounts(summary: Summary) -> None:
     if who := summary.tasks:
         listed = [
-            (node, ("; " if any(", " in task for task in tasks) else ", ").join(tasks) or "nothing")
+            (summary.titled(node), ("; " if any(", " in task for task in tasks) else ", ").join(tasks) or "nothing")
             for node, tasks in who.items()
         ]
         print_table(("node", "does"), listed, text_columns=2)
@@ -36,51 +45,73 @@ def _print_amounts(summary: Summary) -> None:
     if singles or (hidden and not series):
         print_table(("node", "", "part", "amount"), singles + ([] if series else hidden), text_columns=3)
     if series:
-        room = _room(1)
-        lines = _by_node(
-            series, lambda one: (sparkline(one.values, room), span(one.values), number(sum(one.values), 5))
-        )
-        print_table(("node", "", "series", "by step", "range", "sum"), [*lines, *hidden], text_columns=4)
+        room, now = _room(1), summary.timeline.now
+
+        def cells(one: Amount) -> tuple[str, ...]:
+            values = one.values
+            return sparkline(values, room, now), *_present(values, now), span(values), number(sum(values), 5)
+
+        headings = ("node", "", "series", "by step", *["now"] * (now is not None), "range", "sum")
+        print_table(headings, [*_by_node(series, cells), *hidden], text_columns=4)
 
 
-def _print_rows(rows: Sequence[SharedRow]) -> None:
+def _least_slack(row: SharedRow) -> str:
+    """Of the steps that still bind. An equality is missed on either side."""
+    slacks = [slack for slack, is_past in zip(row.slack, row.past, strict=True) if not is_past]
+    return number(max(slacks, key=abs) if row.sense == "equal" else min(slacks), 4) if slacks else ""
+
+
+def _print_rows(rows: Sequence[SharedRow], now: int | None) -> None:
     if singles := [row for row in rows if not row.is_series]:
         lines = [
-            (row.name, row.sense.replace("_", " "), *row.limit, *row.use, *row.slack, *row.price) for row in singles
+            (with_unit(row.name, row.unit), row.sense.replace("_", " "), *row.limit, *row.use, *row.slack, *row.price)
+            for row in singles
         ]
         print_table(("row", "", "limit", "use", "slack", "price"), lines, text_columns=2)
     if series := [row for row in rows if row.is_series]:
         room = _room(2)
         spans = [
             (
-                row.name,
+                with_unit(row.name, row.unit),
                 f"{row.sense.replace('_', ' ')} {span(row.limit)}",
-                sparkline(row.use, room),
-                sparkline(row.price, room),
+                sparkline(row.use, room, now),
+                sparkline(row.price, room, now),
                 span(row.price),
-                # An equality is missed on either side.
-                number(max(row.slack, key=abs) if row.sense == "equal" else min(row.slack), 4),
+                _least_slack(row),
             )
             for row in series
         ]
         print_table(("series", "limit", "use", "price", "range", "slack"), spans, text_columns=5)
 
 
+def print_caption(timeline: Timeline) -> None:
+    if caption := timeline.caption():
+        typer.echo(f"{caption}\n")
+
+
 def print_summary(summary: Summary) -> None:
+    print_caption(summary.timeline)
     _print_amounts(summary)
-    _print_rows(summary.rows)
+    _print_rows(summary.rows, summary.timeline.now)
     if summary.shortfalls:
-        lines = [(row.name, row.where, row.total) for row in summary.shortfalls]
+        lines = [(with_unit(row.name, row.unit), row.where, row.total) for row in summary.shortfalls]
         print_table(("missed", "", "shortfall"), lines, text_columns=2)
 
 
-def print_values(headings: tuple[str, str], values: Mapping[str, float]) -> None:
+def print_values(
+    headings: tuple[str, str], values: Mapping[str, float], now: int | None, units: Mapping[str, str]
+) -> None:
     """One node's amounts or prices, of which nothing else is known."""
     names, given = Names(list(values)), array(list(values.values()))
     clean, room = zeroed(given, FINEST * largest(given)), _room(1)
-    steps = {name: clean[places].tolist() for name, places in names.groups.items()}
-    lines = [
-        (name, sparkline(own, room), span(own)) if name in names.series else (name, "", *own)
-        for name, own in steps.items()
-    ]
-    print_table((headings[0], "by step" if names.series else "", headings[1]), lines, text_columns=2)
+    has_now = now is not None and bool(names.series)
+    lines = []
+    for name, places in names.groups.items():
+        own = clean[places].tolist()
+        if name in names.series:
+            cells = (sparkline(own, room, now), *_present(own, now), span(own))
+        else:
+            cells = ("", *[""] * has_now, number(own[0]))
+        lines.append((with_unit(name, units.get(name)), *cells))
+    by_step = "by step" if names.series else ""
+    print_table((headings[0], by_step, *["now"] * has_now, headings[1]), lines, text_columns=2)

@@ -26,8 +26,11 @@ def span(values: Sequence[float]) -> str:
     return low if low == high else f"{low} to {high}"
 
 
-def sparkline(values: Sequence[float], room: int) -> str:
-    """One mark for each step, or for each few where `room` is short. It stands on 0, or on the least value if lower."""
+def sparkline(values: Sequence[float], room: int, now: int | None = None) -> str:
+    """One mark for each step, or for each few where `room` is short. It stands on 0, or on the least value if lower.
+
+    The mark of the step `now` is in brackets.
+    """
     marks = _BLOCKS if _BLOCKS.encode(sys.stdout.encoding or "ascii", "replace").count(b"?") == 0 else _ASCII
     each = math.ceil(len(values) / room)
     means = [sum(few := values[first : first + each]) / len(few) for first in range(0, len(values), each)]
@@ -39,7 +42,8 @@ def sparkline(values: Sequence[float], room: int) -> str:
             return "?"
         return marks[1 + round(7 * (value - low) / reach)] if value else marks[0]
 
-    return "".join(map(mark, means))
+    present = None if now is None else now // each
+    return "".join(f"[{mark(mean)}]" if index == present else mark(mean) for index, mean in enumerate(means))
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]], *, text_columns: int) -> None:
