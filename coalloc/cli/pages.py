@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import AsyncIterator, Sequence
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
@@ -26,8 +26,14 @@ PeoplePort = Annotated[
 ]
 NoPeople = Annotated[bool, typer.Option("--no-people", help="Serve no pages for people.")]
 Page = Annotated[
-    list[str] | None, typer.Option("--page", metavar="AGENT", help="Give an agent a page, as humans have; repeatable.")
+    list[str] | None, typer.Option("--page", metavar="AGENT", help="Give an agent a page, as people have; repeatable.")
 ]
+
+
+class _People(NamedTuple):
+    agents: Sequence[str]
+    host: str
+    port: int | None
 
 
 class Pages:
@@ -38,23 +44,29 @@ class Pages:
 
         self.dashboard = claim(DASHBOARD, host, port) if dashboard else None
         self._usual_port = port and port + ABOVE_DASHBOARD
-        self._people: tuple[Address, list[str]] | None = None
+        self._wanted: _People | None = None
+        self._people: Address | None = None
 
     def add_people(self, scenario: "Scenario", agents: Sequence[str], host: str, port: int | None) -> None:
-        from coalloc.views.people.links import people_of
+        """A team that has no people opens no port for them until one joins."""
+        from coalloc.views.people.links import check_agents, people_of
+
+        check_agents(scenario, agents)
+        self._wanted = _People(agents, host, port)
+        if people_of(scenario, agents):
+            self._people = self._claim(self._wanted)
+
+    def _claim(self, wanted: _People) -> "Address":
         from coalloc.views.web.address import PEOPLE, PortError, claim
 
-        if not (names := people_of(scenario, agents)):
-            return
         try:
-            self._people = (claim(PEOPLE, host, self._usual_port if port is None else port), names)
+            return claim(PEOPLE, wanted.host, self._usual_port if wanted.port is None else wanted.port)
         except PortError as error:
-            if port is not None:
+            if wanted.port is not None:
                 raise
             # Nobody asked for that port, so it must not keep the team from starting.
-            warning = f"{error.cause}, so the people's links have another; --people-port gives them one that lasts"
-            typer.echo(f"warning: {warning}", err=True)
-            self._people = (claim(PEOPLE, host, 0), names)
+            _warn(f"{error.cause}, so the people's links have another; --people-port gives them one that lasts")
+            return claim(PEOPLE, wanted.host, 0)
 
     def point_to_dashboard(self) -> None:
         if self.dashboard is not None:
@@ -62,18 +74,43 @@ class Pages:
 
     @contextlib.asynccontextmanager
     async def served(self, service: "ObserverService") -> AsyncIterator[None]:
-        for address in (self.dashboard, self._people[0] if self._people else None):
-            if address is not None and address.warning:
-                typer.echo(f"warning: {address.warning}", err=True)
+        import asyncio
+
         async with contextlib.AsyncExitStack() as stack:
             if self.dashboard is not None:
                 from coalloc.views.dashboard import server as dashboard
 
+                _warn(self.dashboard.warning)
                 await stack.enter_async_context(dashboard.serve(service, self.dashboard))
-            if self._people is not None:
-                from coalloc.views.people import server as people
-
-                for name, link in (await stack.enter_async_context(people.serve(service, *self._people))).items():
-                    typer.echo(f"page of {name}: {link}")
+            if self._wanted is not None and self._people is not None:
+                await stack.enter_async_context(_serve_people(service, self._people, self._wanted))
+            elif self._wanted is not None:
+                stack.callback(asyncio.create_task(self._await_people(service, self._wanted, stack)).cancel)
             self.point_to_dashboard()
             yield
+
+    async def _await_people(
+        self, service: "ObserverService", wanted: _People, stack: contextlib.AsyncExitStack
+    ) -> None:
+        from coalloc.views.people.links import people_of
+        from coalloc_core.errors import InputError
+
+        await service.until(lambda: bool(people_of(service.observer.scenario, wanted.agents)))
+        try:
+            await stack.enter_async_context(_serve_people(service, self._claim(wanted), wanted))
+        except InputError as error:
+            _warn(f"a person has joined, and gets no page: {error}")
+
+
+def _serve_people(
+    service: "ObserverService", address: "Address", wanted: _People
+) -> contextlib.AbstractAsyncContextManager[None]:
+    from coalloc.views.people.server import serve
+
+    _warn(address.warning)
+    return serve(service, address, wanted.agents, lambda name, link: typer.echo(f"page of {name}: {link}"))
+
+
+def _warn(text: str | None) -> None:
+    if text:
+        typer.echo(f"warning: {text}", err=True)

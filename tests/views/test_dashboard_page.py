@@ -63,7 +63,7 @@ def test_names_stay_text_also_in_a_shortfall():
         assert page.locator("img").count() == 1
 
 
-def test_a_schedule_with_a_private_node_a_changed_limit_and_a_joiner():
+def test_a_schedule_follows_limits_a_joiner_the_clock_and_a_new_scenario():
     data, own = made_private("charging", ["van"])
     Path("van.json").write_text(json.dumps(own["van"]))
     Path("bus.json").write_text(json.dumps(data["agents"]["mini"]))
@@ -97,6 +97,21 @@ def test_a_schedule_with_a_private_node_a_changed_limit_and_a_joiner():
         expect(chart.locator(".legend")).to_contain_text("bus")
         expect(page.locator(".member.series")).to_have_count(8)
 
+        page.get_by_role("button", name="Next step").click()
+        expect(page.locator("#now")).to_contain_text("step 1")
+        expect(page.get_by_label("Step").locator("option").nth(1)).to_have_text("step 1")
+
+        page.get_by_role("button", name="node taxi").click()
+        del data["agents"]["taxi"]
+        data["constraints"]["stock"] = {"at_most": 500, "unit": MARKUP}
+        data["agents"]["mini"]["contributes"] = {"feeder": {"power@t": 1}, "stock": {"power": 1}}
+        data["graph"] = {"kind": "ring"}
+        cli("apply", scenario_file(data))
+        expect(page.locator(".node.agent")).to_have_count(4)
+        expect(page.locator("#rows")).to_contain_text(f"stock ({MARKUP})")
+        expect(page.get_by_role("button", name="Crash")).to_be_hidden()
+        expect(chart.locator(".legend")).not_to_contain_text("taxi")
+
 
 def test_who_does_what():
     with up("tasks") as team, opened(url_of(team)) as page:
@@ -108,6 +123,9 @@ def test_who_does_what():
         expect(page.locator(".chips b")).to_have_text(done)
         assert sorted(done) == sorted(state["rows"])
         expect(page.locator("#figures")).to_contain_text("bound")
+        expect(page.locator(".node.person")).to_have_text(["fitter", "inspector"])
+        expect(page.locator("#law option")).to_have_text(["admm"])
+        expect(page.get_by_role("button", name="Next step")).to_be_hidden()
         first = page.locator("main section").first
         expect(first.locator("h2")).to_have_text("Who does what")
         assert first.bounding_box()["height"] > 3 * page.locator("#inspector").bounding_box()["height"]

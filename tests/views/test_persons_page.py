@@ -11,9 +11,12 @@ from playwright.sync_api import expect
 
 import coalloc
 from browser import converged, links_in, opened, state_of, url_of
+from coalloc.views.people.directory import CHANGES
 from coalloc.views.people.limits import with_limit
-from coalloc.views.people.server import CHANGES, STRANGERS
+from coalloc.views.people.reasons import in_plain_words
+from coalloc.views.people.server import STRANGERS
 from coalloc.views.web.hosting import MOST_CONNECTIONS
+from coalloc_agents.runner import UNSETTLED
 from coalloc_agents.statement.names import Names
 from live import COALLOC, cli, free_port, scenario_file, started, up, wait_for
 from problems import small_cell
@@ -30,7 +33,7 @@ def fetch(link, what="", body=None, **headers):
     return response.status, response.read().decode()
 
 
-def test_on_a_phone_a_person_lowers_their_limit_and_the_robots_take_up_the_rest():
+def test_on_a_phone_a_person_lowers_their_limit_and_reports_their_hours():
     lowered = json.loads(json.dumps(coalloc.load("shift").data))
     lowered["humans"]["ana"]["bounds"] = {"max": 5}
     usual, wanted = coalloc.solve("shift"), coalloc.solve(lowered)
@@ -44,7 +47,7 @@ def test_on_a_phone_a_person_lowers_their_limit_and_the_robots_take_up_the_rest(
 
     with up("shift") as team:
         url_of(team)
-        with opened(links_in(team.output())["ana"], 360, 740, phone=True, refusals=1) as page:
+        with opened(links_in(team.output())["ana"], 360, 740, phone=True, refusals=2) as page:
             work, limit = page.locator(".step b"), page.get_by_label("Limit on work")
             expect(work).to_have_text([f"{amount:.3g}" for amount in usual.y["ana"]])
             assert page.evaluate("document.documentElement.scrollWidth") <= 360
@@ -63,6 +66,77 @@ def test_on_a_phone_a_person_lowers_their_limit_and_the_robots_take_up_the_rest(
             page.get_by_role("button", name="Restore").tap()
             converged(team, planned(usual))
             expect(page.get_by_role("button", name="Restore")).to_be_hidden()
+
+            expect(page.locator(".amount")).to_have_text(f"{usual.y['ana'][0]:.3g} orders")
+            for amount, answer in (("-5", "-5 is negative"), ("6", "Thank you")):
+                page.get_by_label("What you did of work").fill(amount)
+                page.get_by_role("button", name="Report", exact=True).tap()
+                expect(page.get_by_role("alert")).to_contain_text(answer)
+            cli("advance")
+            expect(page.locator(".present h2")).to_contain_text("step 1")
+            expect(page.locator(".fatigue")).to_contain_text("6 of 15")
+
+            page.get_by_label("Step").select_option("work@7")
+            limit.fill("4")
+            page.get_by_role("button", name="Set limit").tap()
+            expect(page.locator("p.lowered")).to_contain_text("lowered for step 7")
+            last = converged(team, lambda state: state["y"]["ana"][7] < 4 + 1e-4)
+            assert last["y"]["ana"][0] == pytest.approx(6) and max(last["y"]["ana"][1:]) > 4.5
+            link = links_in(team.output())["ana"]
+            assert "over and done" in fetch(link, "limit", {"part": "work@0", "limit": 1})[1]
+            assert "Another step" in fetch(link, "done", {"done": {"work": 1}, "step": 0})[1]
+
+
+def test_on_a_phone_a_person_ticks_off_one_task_and_a_robot_takes_the_one_they_decline():
+    data = json.loads(json.dumps(coalloc.load("tasks").data))
+    data["agents"]["fitter"]["cost"] = {"linear": [9, 8, 10, 12, 1]}
+    data["agents"]["fitter"]["constraints"]["minutes"]["at_most"] = 70
+
+    def doer(task):
+        state = state_of(team)
+        doers = [one["node"] for one in state["summary"]["amounts"] if one["task"] == task]
+        return doers[0] if state["status"] in ("converged", "feasible") and len(doers) == 1 else None
+
+    with up(scenario_file(data)) as team:
+        url_of(team)
+        with opened(links_in(team.output())["fitter"], 360, 740, phone=True) as page:
+            expect(page.locator(".task.open b")).to_contain_text(["wire", "pack"])
+            expect(page.get_by_role("button", name="Set limit")).to_have_count(0)
+            assert page.evaluate("document.documentElement.scrollWidth") <= 360
+            page.get_by_role("button", name="Done: wire").tap()
+            expect(page.locator(".task.done b")).to_have_text("wire")
+            page.get_by_role("button", name="Can't: pack").tap()
+            expect(page.locator(".task.declined b")).to_have_text("pack")
+            wait_for(lambda: doer("pack") in ("arm", "gantry"), pause=0.2)
+            assert doer("wire") == "fitter"
+
+            data["constraints"]["sweep"] = {"equal": 1}
+            fitter = data["agents"]["fitter"]
+            for per_part in (fitter["cost"]["linear"], fitter["constraints"]["minutes"]["terms"]):
+                per_part.append(1)
+            fitter["parts"].append("sweep")
+            fitter["contributes"]["sweep"] = {"sweep": 1}
+            cli("apply", scenario_file(data))
+            expect(page.get_by_role("button", name="Done: sweep")).to_be_visible()
+            expect(page.locator(".task.done b, .task.declined b")).to_have_text(["wire", "pack"])
+
+
+def test_a_person_who_joins_has_a_page_until_they_leave():
+    clerk = {"parts": ["checks"], "response": {"model": "affine", "offset": 2, "weights": {"unit1": 0.01}}}
+    Path("clerk.json").write_text(json.dumps(clerk))
+    with up("dispatch", "--no-dashboard", "--people-port", 0) as team:
+        team.until("converged")
+        cli("join", "clerk", "clerk.json", "--link", "unit1")
+        link = wait_for(lambda: links_in(team.output()).get("clerk"), what=team.output)
+        assert wait_for(lambda: json.loads(fetch(link, "work")[1])["parts"], pause=0.2)[0]["part"] == "checks"
+        cli("leave", "clerk")
+        wait_for(lambda: fetch(link, "work")[0] == 404, pause=0.2)
+        assert "Traceback" not in team.output()
+
+
+def test_no_reason_speaks_to_a_person_of_nodes():
+    assert all(in_plain_words(reason).startswith(("Your planner", "The ")) for reason in UNSETTLED.values())
+    assert not any(word in in_plain_words(one) for one in UNSETTLED.values() for word in ("node", "whole", "diverged"))
 
 
 def test_a_page_shows_a_missed_limit_and_is_not_current_while_a_node_is_away():
@@ -91,7 +165,8 @@ def test_a_page_shows_a_missed_limit_and_is_not_current_while_a_node_is_away():
             page.get_by_label("Limit on work").fill("5")
             page.get_by_role("button", name="Set limit").tap()
             expect(state).to_have_class("curtailed")
-            expect(page.locator("#reason")).to_contain_text("the amounts were cut")
+            expect(state).to_contain_text("Your work has been cut")
+            expect(state).not_to_contain_text("node")
 
 
 def test_a_report_feeds_the_learner_and_nothing_else_gets_through():
@@ -105,14 +180,19 @@ def test_a_report_feeds_the_learner_and_nothing_else_gets_through():
             expect(page.locator(".part")).to_have_text(MARKUP)
             expect(page.locator("#team")).to_have_text(MARKUP)
             page.get_by_text("Report what you really did").tap()
-            page.locator("#did").get_by_label(MARKUP).fill("2.5")
+            page.locator("#amounts").get_by_label(MARKUP).fill("2.5")
             page.get_by_role("button", name="Send report").tap()
             expect(page.get_by_role("alert")).to_contain_text("learns from this")
             assert page.locator("img").count() == 0
         wait_for(lambda: state_of(team)["nodes"]["inspector"]["learning"]["accepted"] == 1)
 
-        bad = [("report", {"did": [MARKUP]}), ("limit", '{"part": "0", "limit": NaN}'), ("limit", "[")]
-        assert [fetch(link, *request)[0] for request in bad] == [400] * 3
+        bad = [
+            ("report", {"did": [MARKUP]}),
+            ("report", {"did": [-5]}),
+            ("limit", '{"part": "0", "limit": NaN}'),
+            ("limit", "["),
+        ]
+        assert [fetch(link, *request)[0] for request in bad] == [400] * 4
         assert fetch(link, "limit", " " * 100_000)[0] == 413
         wrong = link[:-2] + ("b/" if link.endswith("a/") else "a/")
         status, text = fetch(wrong, "limit", {"part": MARKUP, "limit": 1})

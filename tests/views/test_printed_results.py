@@ -1,4 +1,5 @@
 import os
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -36,6 +37,23 @@ def test_sparklines_of_awkward_values():
     assert sparkline([0, 1, 8, np.nan], 10) == "·▂█?"
     assert sparkline([-4, 0, 4], 10) == "▁·█"
     assert sparkline([0, 0, 2, 2, 2], 3) == "·██"
+
+
+@pytest.mark.parametrize(
+    ("zone", "times"), [("CET-1CEST,M3.5.0,M10.5.0/3", ["01:00", "03:00"]), ("UTC0", ["01:00", "02:00"])]
+)
+def test_times_follow_daylight_saving_where_the_start_is_in_this_zone(monkeypatch, printed, zone, times):
+    result = coalloc.solve(coalloc.load("shift").data | {"clock": {"step": "1h", "start": "2026-03-29T01:00+01:00"}})
+    try:
+        with monkeypatch.context() as patch:
+            patch.setenv("TZ", zone)
+            time.tzset()
+            lines, page = printed(result), result._repr_html_()
+    finally:
+        time.tzset()
+    assert lines[0].startswith(f"Now: {'–'.join(times)}.")
+    assert any(line.startswith("ana human work (orders) [") for line in lines)
+    assert f"<td>{times[0]} (now)</td>" in page and f"<tr><td>{times[1]}</td>" in page
 
 
 def test_a_terminal_without_blocks_gets_ascii():

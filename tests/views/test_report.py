@@ -8,8 +8,8 @@ import pytest
 import coalloc
 from browser import opened
 from coalloc.files.output import csv_text
-from coalloc.team.records.record import Record, open_record
-from coalloc.views.figures import schedules
+from coalloc.team.records.record import Record, Recorder, open_record
+from coalloc.views.figures import done, schedules
 from coalloc.views.figures.report import report_files
 from coalloc.views.presentation.summary import summarise
 from families import charging
@@ -87,6 +87,20 @@ def test_the_cost_gap_stands_for_w_where_the_optimum_is_not_unique():
     assert "<!-- Cost gap" in files["convergence.svg"].decode()
     page = files["report.html"].decode()
     assert "<th>cost gap</th>" in page and "<th>W</th>" not in page and "not unique" in page
+
+
+def test_what_was_done_is_drawn_against_the_plan():
+    team = simulator("shift")
+    Recorder(Path("record"), team.observer.history, team.observer.description(), "simulate")
+    planned = team.run(60).y["ana"][0]
+    team.done("ana", {"work": 6})
+    for _ in range(2):
+        change(team, "advance")
+        team.run(team.now + 60)
+    record = open_record("record")
+    assert [entry["step"] for entry in record.passed] == [0] * 4 + [1] * 4
+    (panel,) = [axes for axes in done.against_plan(record).axes if axes.get_title("left") == "ana · work (orders)"]
+    assert [patch.get_data().values[0] for patch in panel.patches] == pytest.approx([6, planned], abs=1e-4)
 
 
 def test_who_does_what():

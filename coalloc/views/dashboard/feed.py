@@ -2,11 +2,13 @@
 
 import secrets
 from bisect import bisect_right
+from dataclasses import replace
 from math import inf
 from typing import Any
 
 import msgspec
 
+from coalloc.model.briefing.settings import checked_settings, try_law
 from coalloc.model.result import Result, plain
 from coalloc.model.scenario.model import Scenario
 from coalloc.model.status import Status
@@ -17,6 +19,8 @@ from coalloc.views.dashboard.layout import positions
 from coalloc.views.presentation.remarks import figures, is_another_optimum, remarks
 from coalloc.views.presentation.summary import summarise
 from coalloc_agents.clock import clock
+from coalloc_core.brief import Settings
+from coalloc_core.errors import InputError
 from coalloc_core.laws import BUILT_IN
 from coalloc_core.registry import PLUGGED
 
@@ -26,22 +30,32 @@ PAGE = 400
 PRICED_ROWS = 6
 
 
+def _can_run(scenario: Scenario, settings: Settings, law: str) -> bool:
+    try:
+        if law != settings.law:
+            try_law(scenario, checked_settings(replace(settings, law=law)))
+    except InputError:
+        return False
+    return True
+
+
 class Feed:
     def __init__(self, service: ObserverService) -> None:
         self._service, self._observer = service, service.observer
         self._instance = secrets.token_hex(4)  # tells an open page that its history is another observer's
         self._state, self._state_at = b"", -inf
 
-    def team(self, scenario: Scenario) -> bytes:
-        """What only a join changes."""
+    def team(self, scenario: Scenario, settings: Settings, version: int) -> bytes:
+        """What only `join`, `leave` and `apply` change. Each of them makes a new `version` of the roster."""
         return msgspec.json.encode(
             {
                 "instance": self._instance,
+                "roster": version,
                 "name": scenario.name,
                 "rows": [row.name for row in scenario.rows],
                 "nodes": scenario.nodes,
                 "positions": positions(scenario.nodes, scenario.edges),
-                "laws": [*BUILT_IN, *PLUGGED["law"]],
+                "laws": [law for law in (*BUILT_IN, *PLUGGED["law"]) if _can_run(scenario, settings, law)],
                 "priced_rows": PRICED_ROWS,
             }
         )
@@ -52,6 +66,7 @@ class Feed:
             status, samples = team_status(observer, now, self._service.trouble), observer.history.samples
             extras = {
                 "instance": self._instance,
+                "roster": observer.staffing.roster.version,
                 "broker_connected": self._service.connected.is_set(),
                 "events": list(observer.history.events),
                 "sampled_at": samples[-1]["t"] if samples else None,

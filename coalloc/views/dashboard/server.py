@@ -14,7 +14,7 @@ from coalloc.views.dashboard.feed import Feed
 from coalloc.views.dashboard.guard import guard
 from coalloc.views.dashboard.wiretap import MOST_LINKS, Wiretap
 from coalloc.views.web.address import Address
-from coalloc.views.web.hosting import hosted, json_object, refusal
+from coalloc.views.web.hosting import hosted, json_object, refusal, static_files
 from coalloc_core.errors import InputError
 
 _STATIC = Path(__file__).with_name("static")
@@ -48,11 +48,12 @@ class _Routes:
         return web.Response(text="ok\n")
 
     async def team(self, _: web.Request) -> web.Response:
-        scenario = self._service.observer.scenario
-        if self._team is None or self._team[0] != len(scenario.nodes):
+        observer = self._service.observer
+        version = observer.staffing.roster.version
+        if self._team is None or self._team[0] != version:
             # Laying out a large graph must not hold up telemetry.
-            layout = asyncio.create_task(asyncio.to_thread(self._feed.team, scenario), name="layout")
-            self._team = (len(scenario.nodes), layout)
+            layout = asyncio.to_thread(self._feed.team, observer.scenario, observer.plan.settings, version)
+            self._team = (version, asyncio.create_task(layout, name="layout"))
         return _json(await asyncio.shield(self._team[1]))
 
     async def state(self, _: web.Request) -> web.Response:
@@ -98,7 +99,7 @@ async def serve(service: ObserverService, address: Address) -> AsyncIterator[Non
         [
             _file("/", _STATIC / "index.html"),
             _file("/plotly.min.js", _plotly_script()),
-            *(_file(f"/static/{path.name}", path) for path in _STATIC.iterdir()),
+            *(_file(f"/static/{name}", path) for name, path in static_files(_STATIC).items()),
             web.get("/healthz", routes.health),
             web.get("/api/team", routes.team),
             web.get("/api/state", routes.state),

@@ -1,6 +1,6 @@
 """What a person may ask of their own limit: any value between their least work and the scenario's limit."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from math import inf
 from typing import Any
 
@@ -12,10 +12,17 @@ from coalloc_core.errors import InputError
 Bounds = dict[str, list[float | None]]
 
 
-def with_limit(bounds: Bounds, usual: Sequence[float | None], names: Names, part: Any, limit: Any) -> Bounds:
-    """`part` is a part, a series or one of its steps. A `limit` of None restores the `usual` one. Raises InputError."""
+def with_limit(
+    bounds: Bounds, usual: Sequence[float | None], names: Names, part: Any, limit: Any, closed: Collection[int] = ()
+) -> Bounds:
+    """`part` is a part, a series or one of its steps. A `limit` of None restores the `usual` one. Raises InputError.
+
+    The `closed` places are facts, and stay as they are.
+    """
     source, most = Source(), list(bounds["max"])
     places = names.find(values.label(part, source, ("part",)), source, ("part",))
+    if not (places := [place for place in places if place not in closed]):
+        raise InputError("That is over and done with", remedy="A limit is for work that is still to come.")
     if limit is None:
         for place in places:
             most[place] = usual[place]

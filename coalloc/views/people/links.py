@@ -13,15 +13,20 @@ TOKEN_BYTES = 15
 """120 bits, in 24 letters and digits. Without capitals or punctuation, no messenger cuts a link short."""
 
 
-def people_of(scenario: Scenario, agents: Sequence[str]) -> list[str]:
-    """Every human, and those `agents` that are people too. Raises InputError."""
+def check_agents(scenario: Scenario, agents: Sequence[str]) -> None:
+    """Those that `--page` names. Raises InputError."""
     for name in agents:
         if name not in scenario.members:
             raise InputError(f"unknown node {name!r}", remedy=suggest(name, scenario.nodes), field="--page")
         if name in scenario.private:
             remedy = "Only its owner may see its allocation, through its station."
             raise InputError(f"{name} is private", remedy=remedy, field="--page")
-    return list(dict.fromkeys([*scenario.humans, *agents]))
+
+
+def people_of(scenario: Scenario, agents: Sequence[str]) -> list[str]:
+    """The scenario's people, and those of these `agents` that it has. A private node's work is for its owner alone."""
+    names = dict.fromkeys([*scenario.people, *agents])
+    return [name for name in names if name in scenario.members and name not in scenario.private]
 
 
 def token(team: TeamFile, name: str) -> str:

@@ -2,8 +2,8 @@
 
 import asyncio
 import contextlib
+from collections.abc import Callable
 from dataclasses import asdict
-from math import isfinite
 from typing import Any
 
 from coalloc.model.status import UNSOLVABLE
@@ -11,31 +11,27 @@ from coalloc.team.serving.service import ObserverService
 from coalloc.team.serving.station import Allocation, Station, open_station
 from coalloc.team.serving.stationfile import StationFile
 from coalloc.views.people.limits import with_limit
-from coalloc.views.presentation.noise import COARSEST, largest, zeroed
-from coalloc.views.presentation.summary import shortfalls
+from coalloc.views.people.reasons import in_plain_words
+from coalloc.views.people.work import Work
 from coalloc.views.presentation.timeline import Timeline
 from coalloc_agents.clock import clock
 from coalloc_agents.statement import values
 from coalloc_agents.statement.source import Source
 from coalloc_core.errors import InputError
-from coalloc_core.models import Array
 
 RETRY = 2.0
 ECHO = 3.0
-"""Seconds to wait for the node to show its limits. A change starts from what it shows, and would undo a newer one."""
+"""Seconds to wait for the node to show a change. A limit starts from what it shows, and would undo a newer one."""
 OVERRULED = ("silent", "impossible")
 """In these states the node's own reason would mislead: it is out of date, or promises a plan that will not come."""
 
 
 class Person:
     def __init__(self, service: ObserverService, login: StationFile) -> None:
-        self.name, self._login = login.node, login
-        self._service, self._observer = service, service.observer
-        member = service.observer.founding.members[self.name]
-        self._names = member.names
-        self._usual = [
-            most if isfinite(most) else None for most in member.statement.upper[: len(member.parts)].tolist()
-        ]
+        self.name = login.node
+        self.login = login
+        self._service = service
+        self._observer = service.observer
         self._station: Station | None = None
         self._listening: asyncio.Task[None] | None = None
         self._changing = asyncio.Lock()
@@ -43,7 +39,7 @@ class Person:
     async def _listen(self) -> None:
         while True:
             with contextlib.suppress(InputError):  # the broker is down, and the page says that it has no news
-                async with open_station(self._login) as self._station:
+                async with open_station(self.login) as self._station:
                     await asyncio.Event().wait()
             await asyncio.sleep(RETRY)
 
@@ -52,10 +48,11 @@ class Person:
         self._listening = self._listening or asyncio.create_task(self._listen(), name="person")
         return None if self._station is None else self._station.latest
 
-    async def close(self) -> None:
+    def hang_up(self) -> asyncio.Task[None] | None:
+        """Returns the task that is ending, if there was one."""
         if self._listening is not None:
             self._listening.cancel()
-            await asyncio.gather(self._listening, return_exceptions=True)
+        return self._listening
 
     def _state(self, firm: Allocation | None) -> str:
         """The allocation's own state, unless the observer knows better.
@@ -74,80 +71,96 @@ class Person:
             return "waiting"
         return "incomplete" if health is not None and health.degraded else firm.state
 
-    def _shortfalls(self, amounts: Array) -> list[dict[str, Any]]:
-        """The person's own rows that these amounts miss, at a penalty."""
-        tol = max(self._observer.plan.settings.tol, COARSEST)
-        missed = self._observer.scenario.members[self.name].statement.shortfall(amounts, tol)
-        return [asdict(row) for row in shortfalls(missed, Timeline(), {})]
-
     def work(self) -> dict[str, Any]:
         """What the page shows. It has none of another node's amounts."""
         firm = self._latest()
-        groups, missed = [], []
-        if firm is not None:
-            amounts = firm.y if firm.x is None else firm.x
-            assert amounts is not None
-            missed = self._shortfalls(amounts)
-            for part, places in self._names.groups.items():
-                usual = [self._usual[place] for place in places]
-                scale = largest(amounts[places]) or max(map(abs, filter(None, usual)), default=0.0)
-                groups.append(
-                    {
-                        "part": part,
-                        "is_series": part in self._names.series,
-                        "places": places,
-                        "work": zeroed(amounts[places], COARSEST * scale).tolist(),
-                        "limit": [firm.bounds["max"][place] for place in places],
-                        "usual": usual,
-                    }
-                )
+        work = None if firm is None else Work(self._observer, firm)
         state = self._state(firm)
         return {
             "name": self.name,
             "team": self._observer.scenario.name,
             "state": state,
-            "reason": None if firm is None or state in OVERRULED else firm.reason,
-            "shortfall": missed,
-            "parts": groups,
+            "reason": None if firm is None or state in OVERRULED else in_plain_words(firm.reason),
+            "learns": firm is not None and firm.learns,
+            "timeline": asdict(work.timeline if work else Timeline()),
+            "parts": work.parts() if work else [],
+            "shortfall": work.shortfall() if work else [],
+            "fatigue": work.fatigue() if work else None,
         }
 
-    async def _reachable(self) -> tuple[Station, Allocation]:
+    async def _reachable(self, step: Any) -> tuple[Station, Allocation]:
+        """`step` is the present one as the person saw it, if they say."""
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(ECHO):
                 await self._service.until(lambda: self._latest() is not None)
         firm = self._latest()
+        if self.name not in self._observer.scenario.members:
+            raise InputError("You have left the team")
         if firm is None or self._station is None:
-            raise InputError("no work has been planned for you yet", remedy="Try again in a moment.")
+            raise InputError("No work has been planned for you yet", remedy="Try again in a moment.")
         if self._station.silent:
-            raise InputError("the planner cannot be reached", remedy="Try again later, or tell the organiser.")
+            raise InputError("The planner cannot be reached", remedy="Try again later, or tell the organiser.")
+        if step not in (None, firm.step):
+            raise InputError("Another step has begun, so nothing was changed", remedy="Look at the page again.")
         return self._station, firm
 
-    async def set_limit(self, part: Any, limit: Any) -> str:
+    async def set_limit(self, part: Any, limit: Any, step: Any = None) -> str:
         """Raises InputError."""
         async with self._changing:
-            station, firm = await self._reachable()
-            bounds = with_limit(firm.bounds, self._usual, self._names, part, limit)
+            station, firm = await self._reachable(step)
+            work = Work(self._observer, firm)
+            bounds = with_limit(firm.bounds, work.usual, work.names, part, limit, work.closed)
+            is_task = work.is_task(str(part)) and not limit
             if bounds != firm.bounds:
                 await station.update(bounds=bounds)
-                self._mention(f"restored their limit on {part}" if limit is None else f"limited {part} to {limit:g}")
-                with contextlib.suppress(TimeoutError):
-                    async with asyncio.timeout(ECHO):
-                        async for shown in station.allocations():
-                            if shown.bounds == bounds:
-                                break
+                if is_task:
+                    self._mention(f"{'can' if limit is None else 'cannot'} do {part}")
+                else:
+                    self._mention(
+                        f"restored their limit on {part}" if limit is None else f"limited {part} to {limit:g}"
+                    )
+                await _echo(station, lambda shown: shown.bounds == bounds)
+        if is_task:
+            return "You may be given it again." if limit is None else "It is off your list."
         return "Your usual limit is back." if limit is None else "Your limit is set."
 
-    async def report(self, did: Any) -> str:
-        """`did` has a number for each part. Raises InputError."""
-        station, firm = await self._reachable()
+    async def report_done(self, done: Any, step: Any = None) -> str:
+        """`done` has amounts by name: of a series in the present step, or of a single part. Raises InputError."""
+        async with self._changing:
+            station, firm = await self._reachable(step)
+            await station.done(done, step=firm.step)
+            self._mention(f"did {', '.join(f'{part} {amount:g}' for part, amount in done.items())}")
+            await _echo(station, lambda shown: done.items() <= (shown.done or {}).items())
+        return "Thank you. The team plans on from this."
+
+    async def report_all(self, did: Any, step: Any = None) -> str:
+        """`did` has a number for each part and step. Raises InputError.
+
+        Those of the present step are taken as done. No single part is fixed, since a learner needs many reports of it.
+        """
+        station, firm = await self._reachable(step)
         if not isinstance(did, list):
-            raise InputError("is not a list of numbers", field="did")
-        amounts = values.vector(did, len(self._names), Source(), ("did",), each="part")
+            raise InputError("`did` is not a list of numbers")
+        work = Work(self._observer, firm)
+        amounts = values.vector(did, len(firm.parts), Source(), ("did",), each="part").tolist()
+        for amount, least in zip(amounts, firm.bounds["min"], strict=True):
+            if amount < 0 and (firm.x is None or (least is not None and least >= 0)):
+                raise InputError(f"{amount:g} is negative", remedy="Report what was done: 0 or more.")
+        if (now := work.timeline.now) is not None and (series := work.names.series):
+            await station.done({name: amounts[places[now]] for name, places in series.items()}, step=firm.step)
         if firm.learns:
             await station.observe(amounts)
-        said = [f"{part} {amount:g}" for part, amount in zip(self._names.all, amounts.tolist(), strict=True)]
+        said = [f"{part} {amount:g}" for part, amount in zip(firm.parts, amounts, strict=True)]
         self._mention(f"reported {', '.join(said)}")
         return "Thank you. The planner learns from this." if firm.learns else "Thank you. The organiser can see this."
 
     def _mention(self, text: str) -> None:
         self._observer.history.add_event(self._observer.elapsed(clock()), "person", f"{self.name} {text}")
+
+
+async def _echo(station: Station, has_it: Callable[[Allocation], bool]) -> None:
+    with contextlib.suppress(TimeoutError):
+        async with asyncio.timeout(ECHO):
+            async for shown in station.allocations():
+                if has_it(shown):
+                    return

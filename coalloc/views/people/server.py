@@ -1,41 +1,32 @@
 """The routes of the people's pages. See docs/people.md. A link is its holder's only login."""
 
 import contextlib
-import hashlib
-from collections.abc import AsyncIterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import AsyncIterator, Callable, Sequence
 from pathlib import Path
 
 from aiohttp import web
 
 from coalloc.team.serving.service import ObserverService
 from coalloc.views.people.allowance import Allowance
-from coalloc.views.people.links import token
+from coalloc.views.people.directory import Directory
 from coalloc.views.people.person import Person
 from coalloc.views.web.address import Address
-from coalloc.views.web.hosting import hosted, json_object, refusal
+from coalloc.views.web.hosting import hosted, json_object, refusal, static_files
 from coalloc_agents.clock import clock
 from coalloc_core.errors import InputError
 
-_STATIC = Path(__file__).with_name("static")
-_FILES = ("icon.svg", "page.js", "style.css")
+_FILES = static_files(Path(__file__).with_name("static"))
 MOST_BYTES = 1 << 16
-READS, CHANGES, STRANGERS = (10.0, 30.0), (0.5, 6.0), (20.0, 50.0)
-"""Requests a second, and at once: per link, and for all without one. Each change makes the whole team plan again."""
-WRONG_LINK = "This link is not one of this team's: it is mistyped, or from an earlier team. Ask for your own link."
+STRANGERS = (20.0, 50.0)
+"""Requests a second, and at once, for all who have no link."""
+WRONG_LINK = "This link is not one of this team's: it is mistyped, or no longer in use. Ask for your own link."
 TOO_MANY = "That was too many requests, and this one changed nothing. Wait a moment, and try again."
-
-
-@dataclass(frozen=True)
-class _Page:
-    person: Person
-    reads: Allowance = field(default_factory=lambda: Allowance(*READS))
-    changes: Allowance = field(default_factory=lambda: Allowance(*CHANGES))
-
-
-def _key(secret: str) -> bytes:
-    """Looking up a digest takes no longer for a guess that is nearly right."""
-    return hashlib.sha256(secret.lower().encode(errors="replace")).digest()
+_BODIES = {
+    "limit": ('{"part": "work", "limit": 4}', {"part", "limit"}),
+    "done": ('{"done": {"work": 4}}', {"done"}),
+    "report": ('{"did": [4, 2.5]}', {"did"}),
+}
+"""Per route that changes something: an example of its body, and the keys that it needs. Each may have a `step` too."""
 
 
 def _refuse(request: web.Request, status: int, text: str) -> web.Response:
@@ -47,13 +38,13 @@ def _refuse(request: web.Request, status: int, text: str) -> web.Response:
 
 
 class _Routes:
-    def __init__(self, people: dict[str, Person]) -> None:
-        self._pages = {_key(secret): _Page(person) for secret, person in people.items()}
+    def __init__(self, directory: Directory) -> None:
+        self._directory = directory
         self._strangers = Allowance(*STRANGERS)
 
     async def handle(self, request: web.Request) -> web.StreamResponse:
         secret, _, what = request.path.removeprefix("/").partition("/")
-        page, changes = self._pages.get(_key(secret)), request.method not in ("GET", "HEAD")
+        page, changes = self._directory.find(secret), request.method not in ("GET", "HEAD")
         # Strangers have an allowance of their own, so that their flood shuts nobody out.
         allowance = self._strangers if page is None else page.changes if changes else page.reads
         if not allowance.spend(clock()):
@@ -63,40 +54,45 @@ class _Routes:
         if not changes and not request.path.endswith("/") and not what:
             raise web.HTTPFound(f"{secret}/")  # the page names its files from there, whatever proxy is in front
         if not changes and what in ("", *_FILES):
-            return web.FileResponse(_STATIC / (what or "index.html"))
+            return web.FileResponse(_FILES[what or "index.html"])
         if not changes and what == "work":
             return web.json_response(page.person.work())
-        if request.method == "POST" and what in ("limit", "report"):
+        if request.method == "POST" and what in _BODIES:
             return await self._change(request, page.person, what)
         return _refuse(request, 404, "There is no such page. Open your link as you were given it.")
 
     async def _change(self, request: web.Request, person: Person, what: str) -> web.Response:
-        example, keys = '{"did": [4, 2.5]}', {"did"}
-        if what == "limit":
-            example, keys = '{"part": "work", "limit": 4}', {"part", "limit"}
+        example, keys = _BODIES[what]
         try:
             body = await json_object(request, example)
-            if body.keys() != keys:
+            if body.keys() - {"step"} != keys:
                 raise InputError(f"the body must be like {example}")
-            done = await (person.set_limit(**body) if what == "limit" else person.report(**body))
+            act = person.set_limit if what == "limit" else person.report_done if what == "done" else person.report_all
+            done = await act(**body)
         except InputError as error:
-            return refusal(400, str(error))
+            return refusal(400, " ".join(filter(None, (f"{error.cause.removesuffix('.')}.", error.remedy))))
         except web.HTTPRequestEntityTooLarge:
             return refusal(413, f"the body is longer than {MOST_BYTES:,} bytes")
         return web.json_response({"done": done})
 
 
 @contextlib.asynccontextmanager
-async def serve(service: ObserverService, address: Address, names: Sequence[str]) -> AsyncIterator[dict[str, str]]:
-    """Gives each person's link."""
-    team = service.team
-    assert team is not None
-    people = {token(team, name): Person(service, team.station(name)) for name in names}
+async def serve(
+    service: ObserverService, address: Address, agents: Sequence[str], announce: Callable[[str, str], None]
+) -> AsyncIterator[None]:
+    """`announce` takes the name and the link of each person: at once, and of a newcomer when they join."""
+    directory = Directory(service, agents, lambda name, secret: announce(name, f"{address.url.rstrip('/')}/{secret}/"))
     app = web.Application(client_max_size=MOST_BYTES)
-    app.router.add_route("*", "/{path:(?s:.*)}", _Routes(people).handle)
+    app.router.add_route("*", "/{path:(?s:.*)}", _Routes(directory).handle)
+
+    def follow(_: float) -> None:
+        directory.follow_the_team()
+
+    service.on_tick.append(follow)
     try:
         async with hosted(app, address):
-            yield {person.name: f"{address.url.rstrip('/')}/{secret}/" for secret, person in people.items()}
+            directory.follow_the_team()
+            yield
     finally:
-        for person in people.values():
-            await person.close()
+        service.on_tick.remove(follow)
+        await directory.close()

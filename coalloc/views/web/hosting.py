@@ -6,6 +6,7 @@ import json
 import logging
 import traceback
 from collections.abc import AsyncIterator
+from pathlib import Path
 from typing import Any
 
 from aiohttp import web
@@ -31,6 +32,11 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-cache",
 }
+
+
+def static_files(folder: Path) -> dict[str, Path]:
+    """By name: a site's own files, and those that all sites share."""
+    return {path.name: path for one in (Path(__file__).with_name("static"), folder) for path in one.iterdir()}
 
 
 def refusal(status: int, text: str) -> web.Response:

@@ -144,14 +144,14 @@ export class Charts {
       plot(byId(`chart-${key}`), title, [trace], { type: "log", exponentformat: "power", dtick: decadesPerTick(y) });
     }
     if (this.toldRow) {
-      const layout = { rangemode: "tozero", exponentformat: "e" };
+      const layout = { rangemode: "tozero", exponentformat: "e", title: { text: plain(state.rows[this.toldRow]?.unit ?? "") } };
       plot(byId("chart-told"), "Total, and the limit (dashed)", toldTraces(samples, range[1]), layout);
     }
     const names = [...new Set(samples.flatMap((sample) => Object.keys(sample.prices)))];
     this.rows.forEach((row, slot) => {
       const traces = names.map((name) => {
         const y = samples.map((sample) => sample.prices[name]?.[slot] ?? null);
-        return line(y, state.nodes[name]?.role === "proxy" ? "#ea7c12cc" : "#2563eb99", 1.4, name);
+        return line(y, state.nodes[name]?.person ? "#ea7c12cc" : "#2563eb99", 1.4, name);
       });
       const best = state.optimal_prices?.[row];
       const optimum = { type: "line", xref: "paper", x0: 0, x1: 1, y0: best, y1: best, line: { width: 1.2, dash: "dot" } };

@@ -18,10 +18,10 @@ export function setText(node, text) {
 }
 
 export function onSubmit(form, action) {
-  form.addEventListener("submit", (event) => {
+  form.onsubmit = (event) => {
     event.preventDefault();
     action();
-  });
+  };
 }
 
 export const SENSES = { at_most: "≤", at_least: "≥", equal: "=" };

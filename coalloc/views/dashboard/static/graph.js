@@ -8,7 +8,7 @@ const BUSY = 12; // frames per second; a settled link's heartbeats make 4
 const GLYPHS = {
   agent: "M-.7-7h1.4v2.5H6v10H-6v-10h5.3zM-4-2v2.5h2.5V-2zM1.5-2v2.5H4V-2zM-3 2.5v1h6v-1z",
   private: "M-5-1h1.5v-2a3.5 3.5 0 0 1 7 0v2H5v7.5H-5zM-1.9-1h3.8v-2a1.9 1.9 0 0 0-3.8 0z",
-  proxy: "M0-6.5a3.2 3.2 0 1 0 0 6.4 3.2 3.2 0 0 0 0-6.4zM-5.5 6a5.5 5 0 0 1 11 0z",
+  person: "M0-6.5a3.2 3.2 0 1 0 0 6.4 3.2 3.2 0 0 0 0-6.4zM-5.5 6a5.5 5 0 0 1 11 0z",
 };
 
 export class Graph {
@@ -31,10 +31,11 @@ export class Graph {
       return { nodes, group, lines, text, counts: [[state.elapsed, frames]], rate: 0 };
     });
     this.nodes = team.nodes.map((name) => {
-      const [r, role] = [this.radius, state.nodes[name].role];
-      const corner = role === "agent" ? r / 3.5 : r;
+      const r = this.radius;
+      const { person, private: isPrivate } = state.nodes[name];
+      const corner = person ? r : r / 3.5;
       const body = shape("rect", { class: "shape", x: -r, y: -r, width: 2 * r, height: 2 * r, rx: corner });
-      const d = GLYPHS[state.nodes[name].private ? "private" : role];
+      const d = GLYPHS[isPrivate ? "private" : person ? "person" : "agent"];
       const glyph = shape("path", { class: "glyph", d, transform: `scale(${r / 11})` });
       const label = shape("text", {}, name.length > 18 ? `${name.slice(0, 17)}…` : name);
       return { name, label, group: selectable(`node ${name}`, { node: name }, {}, body, glyph, label) };
@@ -89,8 +90,8 @@ export class Graph {
       setText(view.text, live ? `${number(Math.round(view.rate))}/s` : link.state);
     });
     for (const { name, group } of this.nodes) {
-      const { role, state: condition } = state.nodes[name];
-      group.setAttribute("class", `node ${role} ${condition}${selection.node === name ? " selected" : ""}`);
+      const { role, person, state: condition } = state.nodes[name];
+      group.setAttribute("class", `node ${role}${person ? " person" : ""} ${condition}${selection.node === name ? " selected" : ""}`);
     }
   }
 

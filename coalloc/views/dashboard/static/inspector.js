@@ -35,10 +35,12 @@ export class Inspector {
 
   show(state) {
     this.state = state;
+    const link = state.links.find(({ nodes }) => String(nodes) === String(this.selection.link));
+    if (!link && !Object.hasOwn(state.nodes, this.selection.node ?? "")) this.selection = {}; // it may have left
     const { link: ends, node: name } = this.selection;
-    const link = state.links.find(({ nodes }) => String(nodes) === String(ends));
-    byId("link-controls").hidden = byId("frames").hidden = !link;
-    byId("node-controls").hidden = !name;
+    // No fault stops a retired node, and its links carry nothing.
+    byId("link-controls").hidden = byId("frames").hidden = !link || link.state === "retired";
+    byId("node-controls").hidden = !name || state.nodes[name].state === "retired";
     byId("deselect").hidden = !link && !name;
     setText(byId("selected"), link ? ends.join(" ↔ ") : (name ?? "Links and faults"));
     let details = [this.hint];
@@ -51,7 +53,7 @@ export class Inspector {
       this.faults = state.faults.filter((fault) => link.faults.includes(fault.description));
     } else if (name) {
       const node = state.nodes[name];
-      details = [node.private ? "private agent" : node.role, node.state, `${node.steps} steps`, `λ ${vector(node.lam ?? [])}`];
+      details = [node.private ? "private agent" : node.person && node.role === "agent" ? "person" : node.role, node.state, `${node.steps} steps`, `λ ${vector(node.lam ?? [])}`];
       if (node.learning) details.push(node.learning.moving ?? `learned from ${node.learning.accepted} observations`);
       this.faults = state.faults.filter((fault) => fault.node === name);
     }

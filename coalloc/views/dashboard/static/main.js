@@ -7,31 +7,32 @@ import { Graph } from "./graph.js";
 import { Inspector } from "./inspector.js";
 import { Rows } from "./rows.js";
 import { Schedule } from "./schedule.js";
-import { command, get } from "./server.js";
+import { command, get, Outdated } from "./server.js";
 import { Shortfall } from "./shortfall.js";
+import { Timeline } from "./timeline.js";
 
 const POLL_MS = 250;
 
+// All that depends on which rows and nodes there are. It is built anew whenever the team's roster changes.
 function build(team, state) {
   document.title = `${team.name} · coalloc`;
   setText(byId("name"), team.name);
   byId("law").replaceChildren(...team.laws.map((law) => element("option", { value: law }, law)));
   byId("law").value = state.settings.law;
-  onSubmit(byId("restart"), () => command({ op: "restart", law: byId("law").value, pace: byId("pace").value }));
-  const [inspector, charts] = [new Inspector(), new Charts(team, state)];
-  return { team, inspector, charts, panels: [new Schedule(state), new Rows(state), new Shortfall(), new Allocation()] };
+  return {
+    team,
+    graph: new Graph(team, state, (choice) => inspector.select(choice)),
+    charts: new Charts(team, state),
+    panels: [new Schedule(state), new Rows(state), new Shortfall(), new Allocation()],
+  };
 }
 
-// Whether the graph shows the nodes of this state. A node may join between the two requests.
-async function followJoins(state) {
-  const size = Object.keys(state.nodes).length;
-  if (page.team.nodes.length < size) page.team = await get("/api/team");
-  if (page.team.nodes.length !== size) return false;
-  if (page.graph?.nodes.length !== size) {
-    page.graph?.close();
-    page.graph = new Graph(page.team, state, (choice) => page.inspector.select(choice));
-  }
-  return true;
+function showClock(timeline) {
+  byId("clock").hidden = !timeline.hasClock;
+  if (!timeline.hasClock) return;
+  const length = timeline.hasTimes ? "" : ` · ${timeline.length}`;
+  setText(byId("now"), timeline.isOver ? "The plan is over" : `Now: ${timeline.where([timeline.now])}${length}`);
+  byId("advance").hidden = timeline.hasTimes || timeline.isOver; // a clock with a start moves by itself
 }
 
 function showVerdict(status, reason) {
@@ -54,20 +55,33 @@ function showFigures(state, rate) {
 }
 
 let page;
+const inspector = new Inspector();
+onSubmit(byId("restart"), () => command({ op: "restart", law: byId("law").value, pace: byId("pace").value }));
+byId("advance").onclick = async () => {
+  byId("advance").disabled = true; // a step cannot be taken back, so a double click must not pass two
+  await command({ op: "advance" });
+  byId("advance").disabled = false;
+};
 
 async function refresh() {
   const state = await get("/api/state");
-  page ??= build(await get("/api/team"), state);
-  if (state.instance !== page.team.instance) return location.reload();
-  if (!(await followJoins(state))) return;
+  if (page && state.instance !== page.team.instance) return location.reload();
+  state.timeline = new Timeline(state.summary.timeline);
+  if (state.roster !== page?.team.roster) {
+    const team = await get("/api/team");
+    if (team.roster !== state.roster) return; // it has changed again between the two requests
+    page?.graph.close();
+    page = build(team, state);
+  }
+  showClock(state.timeline);
   const lost = state.broker_connected ? null : "The observer has lost the broker";
   const said = [lost, state.reason, ...state.remarks, ...state.warnings].filter(Boolean);
   showVerdict(state.status, said.map((text) => (text.endsWith(".") ? text : `${text}.`)).join(" "));
-  page.graph.update(state, page.inspector.selection);
-  page.inspector.show(state);
+  page.graph.update(state, inspector.selection);
+  inspector.show(state);
   for (const panel of page.panels) panel.update(state);
   showFigures(state, page.graph.rate);
-  await Promise.all([page.charts.update(state), page.inspector.fetchFrames()]);
+  await Promise.all([page.charts.update(state), inspector.fetchFrames()]);
 }
 
 for (;;) {
@@ -75,8 +89,10 @@ for (;;) {
   try {
     await refresh();
   } catch (error) {
-    console.error(error);
-    showVerdict("offline", "The observer does not answer. What you see is its last state.");
+    if (!(error instanceof Outdated)) {
+      console.error(error);
+      showVerdict("offline", "The observer does not answer. What you see is its last state.");
+    }
   }
   // A large team is slow to draw, and the browser often shares its cores with the nodes.
   const rest = Math.min(Math.max(POLL_MS, 2 * (performance.now() - began)), 8 * POLL_MS);

@@ -3,6 +3,7 @@
 import { byId, element, onSubmit, SENSES, setText } from "./dom.js";
 import { AXIS, colours, plain, plot } from "./plots.js";
 import { command, toast } from "./server.js";
+import { withUnit } from "./timeline.js";
 
 const INK = "#1b2230";
 
@@ -19,7 +20,8 @@ export class Schedule {
   constructor(state) {
     const series = allSeries(state);
     byId("schedule").hidden = !series.length;
-    byId("series").replaceChildren(...series.map(({ name }, index) => element("option", { value: index }, name)));
+    const chosen = byId("series").selectedOptions[0]?.text;
+    byId("series").replaceChildren(...series.map(({ name }, index) => new Option(name, index, false, name === chosen)));
     byId("series").onchange = byId("step").onchange = () => this.update(this.state);
     onSubmit(byId("series-limit"), () => this.setLimit());
   }
@@ -36,10 +38,17 @@ export class Schedule {
   update(state) {
     const [before, row] = [this.row, allSeries(state)[byId("series").value]];
     if (!row) return;
-    Object.assign(this, { state, row });
-    if (row.name !== before?.name) {
-      const steps = row.limit.map((_, step) => element("option", { value: step }, `step ${step}`));
+    const { timeline } = state;
+    const moment = String([timeline.first, timeline.present]);
+    const hasMoved = moment !== this.moment;
+    Object.assign(this, { state, row, moment });
+    if (row.name !== before?.name || hasMoved) {
+      // A limit in the past binds nothing. A step that was chosen stays chosen as the clock moves.
+      const open = [...row.limit.keys()].filter((step) => !row.past[step]);
+      const chosen = byId("step").selectedOptions[0]?.text;
+      const steps = open.map((step) => new Option(timeline.name(step), step, false, timeline.name(step) === chosen));
       byId("step").replaceChildren(element("option", { value: "" }, "all steps"), ...steps);
+      byId("series-limit").hidden = !open.length;
       byId("series-values").setAttribute("aria-label", `Limit of ${row.name}`);
       setText(byId("series-sense"), SENSES[row.sense]);
     }
@@ -48,14 +57,16 @@ export class Schedule {
     const filled = JSON.stringify([row.name, step, limits]);
     if (filled !== this.filled) byId("series-values").value = limits.join(", "); // otherwise the user may be typing
     this.filled = filled;
-    if (JSON.stringify(row) !== JSON.stringify(before)) this.draw(row, colours(state));
+    if (JSON.stringify(row) !== JSON.stringify(before) || hasMoved) this.draw(row, timeline, colours(state));
   }
 
-  draw(row, colourOf) {
+  draw(row, timeline, colourOf) {
+    const places = [...row.limit.keys()];
+    const customdata = places.map((place) => timeline.name(place));
     const layers = Object.entries(row.by_node);
     const bars = layers.map(([name, y]) => ({
       type: "bar", y, name: plain(name), showlegend: row.named.includes(name),
-      marker: { color: colourOf(name) }, hovertemplate: "step %{x}: %{y:.4g}",
+      marker: { color: colourOf(name) }, customdata, hovertemplate: "%{customdata}: %{y:.4g}",
     }));
     const lines = [
       stairs(row.limit, `limit (${row.sense.replace("_", " ")})`, INK),
@@ -67,19 +78,26 @@ export class Schedule {
     if (signs.size > 1) lines.push({ y: row.use, name: "net use", mode: "markers", marker, hovertemplate: "%{y:.4g}" });
     const steps = row.limit.length;
     const panel = byId("chart-schedule");
+    const ticks = places.filter((place) => place % Math.ceil(steps / (timeline.hasTimes ? 8 : 24)) === 0);
+    // A number names a whole step, and a time the moment at which it begins.
+    const labels = { tickvals: ticks.map((place) => place - (timeline.hasTimes ? 0.5 : 0)), ticktext: ticks.map((place) => timeline.label(place)) };
+    const band = { type: "rect", layer: "below", x0: timeline.now - 0.5, x1: timeline.now + 0.5, yref: "paper", y0: 0, y1: 1, fillcolor: "#fde68ab0", line: { width: 0 } };
     plot(panel, [...bars, ...lines], {
       barmode: "relative",
       bargap: 0.12,
+      shapes: timeline.now === null ? [] : [band],
       margin: { l: 44, r: 8, t: 4, b: 22 },
       showlegend: true,
       legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal", itemclick: false, itemdoubleclick: false },
-      xaxis: { ...AXIS, anchor: "y2", range: [-0.5, steps - 0.5], showgrid: false, dtick: Math.ceil(steps / 24), title: { text: "step", standoff: 2 } },
-      yaxis: { ...AXIS, domain: [0.3, 1], title: { text: "use" } },
+      xaxis: { ...AXIS, anchor: "y2", range: [-0.5, steps - 0.5], showgrid: false, ...labels, title: { text: timeline.hasTimes ? "time" : "step", standoff: 2 } },
+      yaxis: { ...AXIS, domain: [0.3, 1], title: { text: plain(withUnit("use", row.unit)) } },
       yaxis2: { ...AXIS, domain: [0, 0.23], title: { text: "price" }, rangemode: "tozero", nticks: 4, exponentformat: "e" },
     });
     panel.removeAllListeners("plotly_click");
     panel.on("plotly_click", ({ points: [{ x, pointIndex, data }] }) => {
-      byId("step").value = data.mode === "lines" ? pointIndex >> 1 : x;
+      const step = data.mode === "lines" ? pointIndex >> 1 : x;
+      if (row.past[step]) return;
+      byId("step").value = step;
       this.update(this.state);
       byId("series-values").select();
     });

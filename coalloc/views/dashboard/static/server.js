@@ -10,8 +10,12 @@ export function toast(text, isError) {
   toastTimer = setTimeout(() => (byId("toast").hidden = true), isError ? 8000 : 3000);
 }
 
+// A row or a link that was asked for has just gone from the team.
+export class Outdated extends Error {}
+
 export async function get(path) {
   const response = await fetch(path, { signal: AbortSignal.timeout(15000) });
+  if ([400, 404].includes(response.status)) throw new Outdated(path);
   if (!response.ok) throw new Error(`${path}: ${response.status}`);
   return response.json();
 }

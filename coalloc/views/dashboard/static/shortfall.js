@@ -3,8 +3,8 @@
 import { byId, element, number } from "./dom.js";
 
 export class Shortfall {
-  update({ summary: { shortfalls } }) {
-    const lines = shortfalls.map(({ name, where, total }) => [name, where, number(total)]);
+  update({ summary: { shortfalls }, timeline }) {
+    const lines = shortfalls.map(({ name, places, total, unit }) => [name, timeline.where(places), `${number(total)} ${unit ?? ""}`.trim()]);
     if (JSON.stringify(lines) === this.shown) return;
     this.shown = JSON.stringify(lines);
     byId("shortfall").hidden = !lines.length;

@@ -1,0 +1,25 @@
+"""A node's reason for having no current plan, put in words for the person whom it plans for."""
+
+_WORDS = {
+    "is starting": "Your planner is starting.",
+    "is connecting": "Your planner is connecting to the rest of the team.",
+    "is cut off": "Your planner has lost contact with the rest of the team.",
+    "cannot know its budget": "Your planner has restarted, and must hear from the rest of the team first.",
+    "cannot save its state": "Your planner cannot save its records. Tell the organiser.",
+    "find no plan": "The team has found no plan that keeps to every limit.",
+    "no plan in whole numbers": "The team has found no way to share out the tasks.",
+    "has diverged": "The planning has gone wrong. Tell the organiser.",
+    "waits for budget": "The new plan is ready, and waits for others to ease off first.",
+    "yet to take over": "Others have yet to take over what you no longer do.",
+    "has acted on": "The team waits for your station to confirm the lower amounts.",
+    "working out a new plan": None,
+    "has been retired": None,
+}
+"""By a phrase of the node's reason. None stands where the page's line on the state already says as much."""
+
+
+def in_plain_words(reason: str | None) -> str | None:
+    """A reason that is not known here, as from a newer node, is passed on as it is."""
+    if reason is None:
+        return None
+    return next((words for phrase, words in _WORDS.items() if phrase in reason), f"{reason[:1].upper()}{reason[1:]}.")

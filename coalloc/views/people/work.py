@@ -1,0 +1,95 @@
+"""One allocation as its person sees it: tasks, other amounts, series over their steps, and fatigue."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from coalloc.team.observer.observer import Observer
+from coalloc.team.serving.station import Allocation
+from coalloc.views.presentation.noise import COARSEST, largest, zeroed
+from coalloc.views.presentation.summary import shortfalls
+from coalloc.views.presentation.timeline import Timeline
+from coalloc_agents.statement.names import Names
+from coalloc_agents.statement.rolling import turned
+from coalloc_core.models import open_ended
+from coalloc_core.timeline import by_name
+
+
+class Work:
+    """Parts are matched by name, since after an `apply` the node and the observer have different ones for a moment."""
+
+    def __init__(self, observer: Observer, firm: Allocation) -> None:
+        self._observer = observer
+        self._firm = firm
+        self._stated = observer.staffing.scenario.members[firm.node].statement
+        self.names = Names(firm.parts)
+        self.timeline = Timeline.of(firm.clock, firm.step)
+        amounts = firm.y if firm.x is None else firm.x
+        assert amounts is not None
+        self._amounts = amounts
+
+    @property
+    def usual(self) -> list[float | None]:
+        """The scenario's limit on each part. On a rolling clock its lists have turned since they were stated."""
+        stated, name = self._stated, self._firm.node
+        most = by_name(open_ended(stated.upper), stated.names.all, self.names.all, self._firm.bounds["max"])
+        _, stated_in = self._observer.staffing.roster.edited.get(name, {}).get("bounds", (0, 0))
+        turn = self.timeline.first - stated_in if self.timeline.rolling else 0
+        for places in self.names.series.values():
+            for place, limit in zip(places, turned([most[place] for place in places], turn), strict=True):
+                most[place] = limit
+        return most
+
+    @property
+    def closed(self) -> set[int]:
+        """The places that are facts: steps that have passed, and single parts that have been reported."""
+        past = {place for places in self.names.series.values() for place in places[: self.timeline.present or 0]}
+        return past | {self.names.place[part] for part in self._firm.done or () if part in self.names.place}
+
+    def is_task(self, part: str) -> bool:
+        stated = self._stated
+        place = stated.names.place.get(part)
+        return place is not None and bool(
+            stated.integer[place] and 0 <= stated.lower[place] <= stated.upper[place] == 1
+        )
+
+    def parts(self) -> list[dict[str, Any]]:
+        firm, every_usual, groups = self._firm, self.usual, []
+        units = self._observer.staffing.scenario.units_of(firm.node)
+        for part, places in self.names.groups.items():
+            usual = [every_usual[place] for place in places]
+            scale = largest(self._amounts[places]) or max(map(abs, filter(None, usual)), default=0.0)
+            groups.append(
+                {
+                    "part": part,
+                    "is_series": part in self.names.series,
+                    "is_task": self.is_task(part),
+                    "unit": units.get(part),
+                    "places": places,
+                    "work": zeroed(self._amounts[places], COARSEST * scale).tolist(),
+                    "limit": [firm.bounds["max"][place] for place in places],
+                    "usual": usual,
+                    "done": (firm.done or {}).get(part),
+                }
+            )
+        return groups
+
+    def shortfall(self) -> list[dict[str, Any]]:
+        """The person's own rows that these amounts miss, at a penalty."""
+        statement = self._observer.scenario.members[self._firm.node].statement
+        if statement.parts != self.names.all:
+            return []
+        missed = statement.shortfall(self._amounts, max(self._observer.plan.settings.tol, COARSEST))
+        return [asdict(row) for row in shortfalls(missed, self.timeline, {})]
+
+    def fatigue(self) -> dict[str, Any] | None:
+        """The level as the present step began, and the level and the limit at the end of each step."""
+        if (fatigue := self._firm.fatigue) is None:
+            return None
+        levels = fatigue["levels"]
+        return {
+            "now": [fatigue["before"], *levels][self.timeline.present or 0],
+            "levels": levels,
+            "limits": np.broadcast_to(fatigue["limit"], len(levels)).tolist(),
+        }
