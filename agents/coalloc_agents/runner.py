@@ -2,31 +2,29 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import asdict
 from math import inf
 from typing import Any
 
 import numpy as np
 
+from coalloc_agents.allocation import allocation_message
 from coalloc_agents.configuring import configure, first_orders
 from coalloc_agents.current import CurrentBrief
 from coalloc_agents.probing import least_value
 from coalloc_agents.problem import StatedProblem
 from coalloc_agents.role import Role
-from coalloc_agents.statement.rows import fatigue_levels
 from coalloc_agents.station import Message, StationPort
 from coalloc_agents.store import Store
 from coalloc_broker.faults import Shaper
 from coalloc_core.brief import Brief
 from coalloc_core.errors import InputError
-from coalloc_core.handover import Handover, Plan, Standing, Told
+from coalloc_core.handover import Handover, Plan, Told
 from coalloc_core.ledger import Ledger, SavedLedger
-from coalloc_core.models import array, open_ended
+from coalloc_core.models import array
 from coalloc_core.node import Node
 from coalloc_core.orders import Orders
 from coalloc_core.phases import HALTED, STILL, Phase
 from coalloc_core.snapshot import Snapshot
-from coalloc_core.timeline import rekeyed
 
 AT_THE_CEILING = 0.999
 """A row whose price is this near to its penalty is being missed. Nodes' prices agree only to the tolerance."""
@@ -284,54 +282,7 @@ class NodeRunner:
         return (self.orders if self.node is None or self.orders.halt else self._obeyed).revision
 
     def allocation(self) -> Message:
-        """See docs/stations.md. Before the first plan, `serial` is 0 and nothing is allocated."""
-        handover, brief, rest = self.handover, self.brief, self.store.kept.snapshot
-        standing = {
-            "current": handover.standing is Standing.CURRENT,
-            "state": handover.standing.value,
-            "reason": handover.reason,
-        } | ({} if brief.clock is None else {"step": self.step})
-        if handover.told is None:
-            return {"node": brief.name, "serial": 0, **standing}
-        stated = self.problem.statement
-        bounds = {"min": open_ended(stated.lower[: stated.visible]), "max": open_ended(stated.upper[: stated.visible])}
-        amounts = handover.told.amounts[: stated.visible]
-        prices = rekeyed(rest.lam, rest.rows, self.configuration.rows) if rest else [0.0] * len(brief.rows)
-        return self._of_the_present(amounts) | {
-            "node": brief.name,
-            "serial": handover.told.serial,
-            "parts": stated.parts,
-            self.role.key: amounts,
-            "prices": dict(zip(brief.rows, prices, strict=True)),
-            **standing,
-            "retired": self.configuration.retired,
-            "bounds": bounds,
-            "learns": brief.learning is not None,
-        }
-
-    def _of_the_present(self, amounts: list[float]) -> Message:
-        """What an allocation says of the present step, and of what has been reported."""
-        stated, clock = self.problem.statement, self.brief.clock
-        groups = {name: places for name, places in stated.names.groups.items() if places[0] < stated.visible}
-        facts = {name: amounts[places[0]] for name, places in groups.items() if name in stated.names.place}
-        facts = {name: amount for name, amount in facts.items() if stated.history.done[stated.names.place[name]]}
-        message: Message = {"done": done} if (done := facts | self.store.kept.reported) else {}
-        if clock is not None:
-            place = self.step - clock.first_in_view(self.step)
-            at = {
-                name: places[0 if name in stated.names.place else place % clock.steps]
-                for name, places in groups.items()
-            }
-            message["now"] = {name: amounts[index] for name, index in at.items()} if place < clock.steps else {}
-            message["clock"] = asdict(clock)
-        if fatigue := stated.data.get("fatigue"):
-            levels = fatigue_levels(fatigue, stated.names, array(amounts))
-            message["fatigue"] = {
-                "before": fatigue.get("before") or 0,
-                "levels": levels.tolist(),
-                "limit": fatigue["limit"],
-            }
-        return message
+        return allocation_message(self._current, self.configuration, self.handover, self.store.kept, self.role.key)
 
     def report(self) -> dict[str, Any]:
         """See docs/wire-format.md."""

@@ -7,7 +7,7 @@ and calls the next try, in which it forces one of its own whole parts away from 
 import hashlib
 from collections.abc import Collection
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from coalloc_core.frames import Vote
 from coalloc_core.generation import Generation, Purpose
 from coalloc_core.laws.base import Search, Stage, State
 from coalloc_core.laws.tuning import SEARCH
+from coalloc_core.link import Link
 from coalloc_core.models import Array, array
 from coalloc_core.poll import Poll
 from coalloc_core.snapshot import Snapshot
@@ -33,6 +34,21 @@ class Found(NamedTuple):
     """This node's part of the cost."""
     use: Array
     residual: float
+
+    def report(self, tries: int) -> dict[str, Any]:
+        """While a node tries for a better allocation, it reports this one in place of its state."""
+        search = {"stage": Stage.REFINING.value, "attempt": 1, "best": self.reset, "tries": tries}
+        state = {"x": self.snapshot.x, "lam": self.snapshot.lam, "use": self.use.tolist()}
+        return state | {"residual": self.residual, "search": search}
+
+
+def cost_at_rest(configuration: Configuration, state: State, share: Array, live: Collection[Link]) -> float:
+    """With this node's part of the penalties for the shared rows that the team misses."""
+    assert state.per_link is not None and state.use is not None
+    flows = (array(state.per_link.flows[link.index][: len(state.use)]) for link in live)
+    missed = np.abs(state.lam) >= configuration.penalty
+    shortfall = np.abs(state.use + share + sum(flows))
+    return configuration.problem.value(state.x) + float(configuration.penalty[missed] @ shortfall[missed])
 
 
 class Move(NamedTuple):

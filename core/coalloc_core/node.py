@@ -20,7 +20,7 @@ from coalloc_core import frames, legacy
 from coalloc_core.configuration import Configuration
 from coalloc_core.generation import Generation, Purpose
 from coalloc_core.heard import Heard
-from coalloc_core.improving import Found, Improver
+from coalloc_core.improving import Found, Improver, cost_at_rest
 from coalloc_core.laws import build_law, margin_of
 from coalloc_core.laws.base import Resumable, Search, Setting, Stage, State
 from coalloc_core.ledger import Ledger
@@ -30,11 +30,8 @@ from coalloc_core.models import Array, array
 from coalloc_core.outbox import Outbox
 from coalloc_core.pacing import Bounded, Free, Settling
 from coalloc_core.phases import STILL, Phase, next_phase
-from coalloc_core.runaway import RUNAWAY, PriceWatch
+from coalloc_core.runaway import RUNAWAY, PriceWatch, is_bounded
 from coalloc_core.snapshot import Snapshot, migrate
-
-BOUNDLESS = 1e13
-"""A state of more than so many typical sizes has diverged."""
 
 
 class Node:
@@ -238,7 +235,8 @@ class Node:
     def commit(self, state: State, now: float) -> None:
         # The first comparison is false for NaN too. The full check costs a tenth of a step, so it runs seldom.
         finite = abs(sum(state.x.tolist()) + sum(state.lam.tolist())) < 1e100
-        if not finite or (self.steps % 16 == 0 and not self._is_bounded(state)):
+        is_checked = self.steps % 16 == 0
+        if not finite or (is_checked and not is_bounded(state, self.setting, self.configuration.scales.rough)):
             self._become(Phase.DIVERGED)
         elif self._pacer.accept(state, self.links.live, now):
             self.state = state
@@ -259,12 +257,6 @@ class Node:
             self._call(self._generation.reset(Purpose.RETURN))
         elif search.lost:
             self._call(self._generation.reset(Purpose.BEGIN))
-
-    def _is_bounded(self, state: State) -> bool:
-        setting = self.setting
-        doubt = 1e15 if self.configuration.scales.rough else 100  # the factor by which a typical price may be wrong
-        typical = np.concatenate((setting.size, doubt * setting.usual_price))
-        return bool((np.abs(np.concatenate((state.x, state.lam))) < BOUNDLESS * typical).all())
 
     def review(self) -> None:
         """Move to the state that the links and the last step call for."""
@@ -300,7 +292,8 @@ class Node:
         is_over = generation.purpose is Purpose.FINISH or not allowed
         if has_rested and improver.poll is None and not (is_over or links.isolated):
             assert self.state.use is not None
-            found = Found(generation.resets, self._rest(), self._cost(), self.state.use, self.settling.residual)
+            cost = cost_at_rest(self.configuration, self.state, self._heard.share, links.live)
+            found = Found(generation.resets, self._rest(), cost, self.state.use, self.settling.residual)
             improver.rest(found, generation, self.configuration)
             self._adopt_the_best()
             links.offer_values()
@@ -312,15 +305,6 @@ class Node:
     def _adopt_the_best(self) -> None:
         if (best := self._improver.best) is not None and best.snapshot is not self.plan:
             self.plan = self.snapshot = best.snapshot
-
-    def _cost(self) -> float:
-        """At a rest, with this node's part of the penalties for the shared rows that the team misses."""
-        state, configuration = self.state, self.configuration
-        assert state.per_link is not None and state.use is not None
-        flows = (array(state.per_link.flows[link.index][: len(state.use)]) for link in self.links.live)
-        missed = np.abs(state.lam) >= configuration.penalty
-        shortfall = np.abs(state.use + self._heard.share + sum(flows))
-        return configuration.problem.value(state.x) + float(configuration.penalty[missed] @ shortfall[missed])
 
     def _rest(self) -> Snapshot:
         """If a try has found it, a node that restarts from it goes on as if it had returned to it."""
@@ -487,16 +471,5 @@ class Node:
         if state.search is not None:
             report["search"] = {"stage": state.search.stage.value, "attempt": state.search.attempt}
         if self.phase not in STILL and (best := self._improver.best) is not None:
-            report |= {
-                "x": best.snapshot.x,
-                "lam": best.snapshot.lam,
-                "use": best.use.tolist(),
-                "residual": best.residual,
-            }
-            report["search"] = {
-                "stage": Stage.REFINING.value,
-                "attempt": 1,
-                "best": best.reset,
-                "tries": self._generation.tries,
-            }
+            report |= best.report(self._generation.tries)
         return report

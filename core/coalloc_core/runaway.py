@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from coalloc_core.laws.base import Setting, State
 from coalloc_core.link import Link
 from coalloc_core.models import Array
 
@@ -25,6 +26,8 @@ class RunawayTuning:
     """Each reset multiplies the usual prices by this, so that flapping links cannot reset the team for ever."""
     pace: float = 0.1
     """The seconds between the steps of a runaway island. At full speed it would burn a core for nothing."""
+    boundless: float = 1e13
+    """A state of more than so many typical sizes has diverged."""
 
 
 RUNAWAY = RunawayTuning()
@@ -33,6 +36,12 @@ RUNAWAY = RunawayTuning()
 def height(lam: Array, usual: Array) -> float:
     """The highest price, as a multiple of its usual size."""
     return float((np.abs(lam) / usual).max())
+
+
+def is_bounded(state: State, setting: Setting, scales_are_rough: bool) -> bool:
+    doubt = 1e15 if scales_are_rough else 100  # the factor by which a typical price may be wrong
+    typical = np.concatenate((setting.size, doubt * setting.usual_price))
+    return bool((np.abs(np.concatenate((state.x, state.lam))) < RUNAWAY.boundless * typical).all())
 
 
 class PriceWatch:

@@ -10,6 +10,7 @@ from coalloc.model.scenario.merging import changed_keys
 from coalloc.model.scenario.model import Scenario
 from coalloc.team.observer.reports import NodeReport
 from coalloc_agents.statement.amending import amended, merged
+from coalloc_agents.statement.values import listed
 
 Statements = dict[str, dict[str, Any]]
 
@@ -34,7 +35,7 @@ class Copies:
     def keep_time(self, step: int) -> None:
         self.scenario = at_step(self.scenario, step)
 
-    def amended_for(self, stated: Scenario) -> Statements:
+    def _amended_for(self, stated: Scenario) -> Statements:
         """What the nodes that have changed their statements will make of this scenario."""
         found = {}
         for name in self._versions.keys() & stated.members.keys() - set(stated.private):
@@ -43,9 +44,19 @@ class Copies:
             found[name] = amended(self.scenario.members[name].statement, written, edited, stated.row_names)
         return found
 
+    def undone_by(self, stated: Scenario) -> list[str]:
+        """In words: what stations have set, and this scenario would undo although it does not state it anew."""
+        lines = []
+        for name, statement in self._amended_for(stated).items():
+            old, new = (one.members[name].statement.data for one in (self._stated, stated))
+            updated = set(changed_keys(old, self.scenario.members[name].statement.data)) - set(changed_keys(old, new))
+            if undone := sorted(updated - set(changed_keys(new, statement)) - {"history"}):
+                lines.append(f"undo the update of the {listed(undone)} of {name}, which no longer fits")
+        return lines
+
     def restate(self, stated: Scenario) -> None:
         """The operator has changed the team's scenario."""
-        statements = self.amended_for(stated)
+        statements = self._amended_for(stated)
         self.scenario = self._stated = stated
         for known in (self._versions, self._steps, self.unreadable):
             for name in known.keys() - stated.members.keys():

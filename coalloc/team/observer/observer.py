@@ -1,6 +1,5 @@
 """The observer's state machine, shared by live runs and the simulator: reports and the time in, orders out."""
 
-import hashlib
 from collections.abc import Iterable
 from dataclasses import asdict, replace
 from math import inf
@@ -9,13 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from coalloc.model.briefing.briefs import further_searches
 from coalloc.model.central.target import Target
 from coalloc.model.result import Result
 from coalloc.model.scenario.clock import at_step
 from coalloc.model.scenario.faults import Fault
 from coalloc.model.scenario.graph import Edge
-from coalloc.model.scenario.merging import changed_keys
 from coalloc.model.scenario.model import Scenario
 from coalloc.model.status import SOLVED, UNSOLVABLE, Status
 from coalloc.team.observer import legacy, rosters
@@ -24,6 +21,7 @@ from coalloc.team.observer.balance import balance
 from coalloc.team.observer.copies import Copies
 from coalloc.team.observer.health import examine
 from coalloc.team.observer.learners import Learners
+from coalloc.team.observer.ordering import Steering, numbered, team_orders
 from coalloc.team.observer.plan import Plan
 from coalloc.team.observer.progress import progress
 from coalloc.team.observer.proof import Prover
@@ -170,20 +168,15 @@ class Observer:
 
     def move_to(self, step: int, now: float) -> None:
         """Take this step as the present one."""
-        clock, plan = self.scenario.clock, self.plan
-        assert clock is not None
-        turn = clock.first_in_view(step) - clock.first_in_view(plan.step)
-        limits = {clock.moved(row, -turn): limit for row, limit in plan.limits.items()}
-        self.replan(replace(rosters.turned(plan, turn), step=step, limits=limits), now, None)
+        assert self.scenario.clock is not None
+        self.replan(rosters.moved_to(self.plan, self.scenario.clock, step), now, None)
         self.history.add_event(self.elapsed(now), "step", f"step {step} began")
 
     def restructure(self, plan: Plan, staffing: Staffing, now: float, text: str) -> None:
         """Make for the plan's `wanted` scenario, which has this staffing. What it lacks is retired first."""
         assert plan.wanted is not None
         leaving, closing = rosters.on_their_way_out(self.stated.data, plan.wanted)
-        returning = set(rosters.on_their_way_out(self.stated.data, self.plan.wanted or plan.wanted)[0]) - set(leaving)
-        retired = [name for name in self.stated.nodes if name in {*plan.retired, *leaving} - returning]
-        plan = replace(plan, retired=retired, released=[name for name in plan.released if name in retired])
+        plan = rosters.with_leavers_retired(plan, self.stated, self.plan.wanted or plan.wanted)
         if leaving or closing:
             self._take_a_step_towards(plan, leaving, closing, now, text)
         else:
@@ -213,36 +206,17 @@ class Observer:
             self._staff(plan if nodes or links else replace(plan, wanted=None), staffing, now, text)
 
     def _staff(self, plan: Plan, staffing: Staffing, now: float, text: str | None) -> None:
-        before, team = self.scenario, staffing.scenario
-
-        def staying(names: list[str]) -> list[str]:
-            return [name for name in names if name in team.members]
-
-        plan = replace(
-            plan,
-            roster=staffing.roster,
-            limits={row: limit for row, limit in plan.limits.items() if row in team.row_names.place},
-            retired=staying(plan.retired),
-            released=staying(plan.released),
-            awaited=[*staying(plan.awaited), *(name for name in team.nodes if name not in before.members)],
-            epoch=plan.epoch + (team.whole != before.whole),  # a search for whole numbers starts from cold
-        )
+        team = staffing.scenario
+        plan = rosters.staffed(plan, self.scenario, staffing)
         self.staffing = staffing
         self._copies.restate(team)
         self.learners.follow(team)
         self.schedule.keep_to(team.neighbours)
-        self.exits = {name: self.exits[name] for name in staying(list(self.exits))}
+        self.exits = {name: fate for name, fate in self.exits.items() if name in team.members}
         self.replan(plan, now, text)
 
     def updates_that_no_longer_fit(self, staffing: Staffing) -> list[str]:
-        """In words: what stations have set, and this staffing would undo although it does not state it anew."""
-        lines, stated = [], staffing.scenario
-        for name, statement in self._copies.amended_for(stated).items():
-            old, new = (one.members[name].statement.data for one in (self.staffing.scenario, stated))
-            updated = set(changed_keys(old, self.scenario.members[name].statement.data)) - set(changed_keys(old, new))
-            if undone := sorted(updated - set(changed_keys(new, statement)) - {"history"}):
-                lines.append(f"undo the update of the {listed(undone)} of {name}, which no longer fits")
-        return lines
+        return self._copies.undone_by(staffing.scenario)
 
     def _follow_the_clock(self, now: float) -> None:
         """The nodes go by their own clocks, and the observer by the middle one of those."""
@@ -315,38 +289,20 @@ class Observer:
         self._stakes_were_busy = self.stakes.busy
 
     def _write_orders(self) -> None:
-        plan, impairments, slowdowns = self.plan, self.schedule.impairments(), self.schedule.slowdowns()
-        halts = (self.halts() if self._halts_by_order else {}) | dict.fromkeys(plan.retired, "retire")
-        pace, absent = max(plan.settings.pace, IMPOSSIBLE_PACE if self.impossible else 0.0), plan.absent
-        rows_of = self.scenario.scopes.rows_of
         self._proved = self._judge.proved
-        improve = further_searches(self.scenario, plan.settings)
+        steering = Steering(
+            tol=self._node_tol,
+            least_pace=IMPOSSIBLE_PACE if self.impossible else 0.0,
+            halts=self.halts() if self._halts_by_order else {},
+            asked=self._copies.stale,
+            probes=self._prover.probes,
+            proved=self._proved,
+            briefed=self.staffing.roster.version,
+        )
         self.orders = {}
-        for name in self.scenario.nodes:
-            orders = Orders(
-                replace(plan.settings, tol=self._node_tol, pace=max(pace, slowdowns.get(name, 0.0))),
-                self.stakes.share(name),
-                epoch=plan.epoch,
-                retired=[peer for peer in self.scenario.neighbours[name] if peer in absent]
-                + self.stakes.closing_at(name),
-                halt=halts.get(name),
-                faults=impairments.get(name, {}),
-                whole=self.scenario.whole,
-                asked=name in self._copies.stale,
-                probe=self._prover.probes.get(name),
-                nodes=len(self.scenario.nodes),
-                improve=improve,
-                proved=self._proved,
-                briefed=self.staffing.roster.version,
-                step=plan.step,
-                ends=[self.scenario.rows[row].ends for row in rows_of[name].tolist()] if self.scenario.clock else [],
-                stake=self.stakes.stake(name),
-            )
-            if plan.roster is not None and self.reports.latest[name].is_older:
-                orders = legacy.with_joiners(orders, name, self.staffing)
-            # The revision is a digest, so an observer that has restarted still knows who is up to date.
-            revision = int.from_bytes(hashlib.blake2s(orders.encode(), digest_size=6).digest())
-            self.orders[name] = replace(orders, revision=revision)
+        for name, orders in team_orders(self.scenario, self.plan, self.schedule, self.stakes, steering).items():
+            is_older = self.plan.roster is not None and self.reports.latest[name].is_older
+            self.orders[name] = numbered(legacy.with_joiners(orders, name, self.staffing) if is_older else orders)
 
     def encoded_orders(self, name: str) -> bytes:
         """With the node's brief, if it lacks that."""

@@ -17,6 +17,7 @@ from coalloc.model.scenario.model import Scenario
 from coalloc.team.observer.plan import Plan, Roster
 from coalloc_agents.statement.source import Source
 from coalloc_core.brief import Brief
+from coalloc_core.timeline import Clock
 
 
 def row_mark(row: str) -> str:
@@ -130,11 +131,44 @@ def on_the_way(data: Data, wanted: Data, nodes: Collection[str], links: Collecti
     return with_edges(later, [*wanted["graph"]["edges"], *links, *theirs])
 
 
-def turned(plan: Plan, steps: int) -> Plan:
-    """With its scenarios' lists as they are so many steps later on a rolling clock."""
+def with_leavers_retired(plan: Plan, stated: Scenario, wanted_before: Data) -> Plan:
+    """The nodes that the plan's `wanted` lacks are retired, and those that it has taken back are revived."""
+    assert plan.wanted is not None
+    leaving = on_their_way_out(stated.data, plan.wanted)[0]
+    returning = set(on_their_way_out(stated.data, wanted_before)[0]) - set(leaving)
+    retired = [name for name in stated.nodes if name in {*plan.retired, *leaving} - returning]
+    return replace(plan, retired=retired, released=[name for name in plan.released if name in retired])
+
+
+def staffed(plan: Plan, before: Scenario, staffing: Staffing) -> Plan:
+    """With this staffing's roster, and without the nodes and rows that are not in it."""
+    team = staffing.scenario
+
+    def staying(names: list[str]) -> list[str]:
+        return [name for name in names if name in team.members]
+
+    return replace(
+        plan,
+        roster=staffing.roster,
+        limits={row: limit for row, limit in plan.limits.items() if row in team.row_names.place},
+        retired=staying(plan.retired),
+        released=staying(plan.released),
+        awaited=[*staying(plan.awaited), *(name for name in team.nodes if name not in before.members)],
+        epoch=plan.epoch + (team.whole != before.whole),  # a search for whole numbers starts from cold
+    )
+
+
+def moved_to(plan: Plan, clock: Clock, step: int) -> Plan:
+    """On a rolling clock, the plan's limits and the lists in its scenarios move with their steps."""
+    turn = clock.first_in_view(step) - clock.first_in_view(plan.step)
 
     def later(data: Data) -> Data:
-        return data | {"constraints": turned_rows(data["constraints"], steps)}
+        return data | {"constraints": turned_rows(data["constraints"], turn)}
 
-    roster = plan.roster and replace(plan.roster, data=later(plan.roster.data))
-    return replace(plan, roster=roster, wanted=plan.wanted and later(plan.wanted))
+    return replace(
+        plan,
+        step=step,
+        limits={clock.moved(row, -turn): limit for row, limit in plan.limits.items()},
+        roster=plan.roster and replace(plan.roster, data=later(plan.roster.data)),
+        wanted=plan.wanted and later(plan.wanted),
+    )
