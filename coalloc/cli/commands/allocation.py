@@ -21,7 +21,7 @@ def _units(allocation: "Allocation", scenario: dict[str, Any]) -> tuple[dict[str
     units = (nodes.get(allocation.node) or {}).get("units") or {}
     of_parts = units if isinstance(units, dict) else dict.fromkeys(Names(allocation.parts).groups, units)
     rows = scenario.get("constraints", {})
-    return of_parts, {name: f"per {row['unit']}" for name, row in rows.items() if row.get("unit")}
+    return of_parts, {name: f"per {row['unit']}" for name, row in rows.items() if row.get("unit") not in (None, name)}
 
 
 def _print(allocation: "Allocation", scenario: dict[str, Any], *, as_json: bool) -> None:

@@ -33,8 +33,8 @@ def against_plan(record: Record) -> Figure:
     series: dict[tuple[str, str], list[Entry]] = {}
     for entry in record.passed:
         series.setdefault((entry["node"], entry["part"]), []).append(entry)
-    furthest = sorted(series, key=lambda key: -_departure(series[key]))[:MOST_PANELS]
-    shown, timeline = [key for key in series if key in furthest], _timeline(record)
+    shown = sorted(series, key=lambda key: (-_departure(series[key]), key))[:MOST_PANELS]
+    timeline = _timeline(record)
     columns = min(len(shown), 2)
     lines = -(-len(shown) // columns)
     figure, axes = panels(lines, columns, (10, 0.9 + 1.6 * lines))

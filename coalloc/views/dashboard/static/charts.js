@@ -6,6 +6,7 @@ import { get } from "./server.js";
 
 const MOST_SAMPLES = 3000;
 const MOST_MARKS = 30;
+const LABEL_WIDTH = 0.04; // as a share of the time axis
 const EVENT_COLOURS = { fault: "#d92d43", node: "#d92d43", heal: "#15935a" };
 const costGap = ({ cost, best }) => (cost === null || best === null ? null : Math.abs(cost - best));
 const MEASURES = {
@@ -122,7 +123,9 @@ export class Charts {
         type: "line", x0: t, x1: t, yref: "paper", y0: 0, y1: 1,
         line: { color: EVENT_COLOURS[kind] ?? "#5f6b7d", width: 1.5, dash: "dot" },
       }));
-      const notes = (yaxis.type === "log" ? events : []).map(({ t, kind, text }) => ({
+      // The labels of events that come close together would be written over each other.
+      const apart = events.filter(({ t }, index) => !index || t - events[index - 1].t > LABEL_WIDTH * (range[1] - range[0]));
+      const notes = (yaxis.type === "log" ? apart : []).map(({ t, kind, text }) => ({
         x: t, yref: "paper", y: 1, xanchor: "left", yanchor: "top", textangle: -90, showarrow: false,
         text: kind, hovertext: plain(text), font: { size: 10, color: EVENT_COLOURS[kind] ?? "#5f6b7d" },
       }));

@@ -34,11 +34,12 @@ export async function send(what, body, button) {
 // The step that the page showed goes with a request, so that one which comes too late is not taken for the next step.
 export const shownStep = (timeline) => (timeline.hasClock ? { step: timeline.first + timeline.present } : {});
 
-// A form for what was done of one part. `timeline` gives the one that is on show.
+// A form for what was done of one part. For a series, `timeline` gives the one that is on show.
 export function didForm({ part, title }, timeline) {
   const form = copyOf("did");
   const input = form.querySelector("input");
   input.setAttribute("aria-label", `What you did of ${title}`);
+  if (!timeline) form.querySelector("button").textContent = "Report as final";
   form.onsubmit = async (event) => {
     event.preventDefault();
     const body = { done: { [part]: input.valueAsNumber }, ...(timeline ? shownStep(timeline()) : {}) };

@@ -44,7 +44,9 @@ export class Fatigue {
     later.style.width = `${timeline.isOver ? 0 : Math.min(peak, 100)}%`;
     this.root.classList.toggle("over", share(now, from) > 100);
     say(this.root.querySelector(".total"), `${share(now, from)}% of your limit`);
-    const outlook = timeline.isOver ? "" : ` On this plan it peaks at ${peak}%, after ${timeline.where([from + ahead.indexOf(peak)])}.`;
+    const worst = from + ahead.indexOf(peak);
+    const when = timeline.hasTimes ? `at ${timeline.label(worst + 1)}` : `after ${timeline.name(worst)}`;
+    const outlook = timeline.isOver ? "" : ` On this plan it peaks at ${peak}%, ${when}.`;
     say(this.root.querySelector(".note"), `The model puts it at ${number(now)} of ${number(limits[from])}.${outlook}`);
   }
 }
