@@ -1,6 +1,7 @@
 """The node's end of the station protocol, and its state file, with no broker."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -124,3 +125,10 @@ def test_saves_leave_the_folder_alone_and_the_file_stays_short():
         replaced += Path("state").stat().st_ino != before
         assert Path("state").read_text().count("\n") <= MOST_LINES
     assert replaced == 2 and runner().brief.statement["bounds"] == {"max": 2 * MOST_LINES}
+
+
+def test_a_later_node_of_the_same_name_takes_up_nothing_of_the_one_that_left():
+    StateFile(Path("state"), ARM).keep(step=3)
+    assert StateFile(Path("state"), ARM).kept.step == 3
+    namesake = replace(ARM, neighbours=[replace(neighbour, born=4) for neighbour in ARM.neighbours])
+    assert StateFile(Path("state"), namesake).kept.step == 0

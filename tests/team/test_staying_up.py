@@ -6,6 +6,7 @@ import json
 import re
 import socket
 import stat
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -93,7 +94,7 @@ async def test_a_leaver_loses_its_process_and_its_logins_and_frees_its_name(brok
         np.testing.assert_allclose(result.x["van"], [1 / 7, 6 / 7, 3], atol=1e-4)
 
 
-def test_nodes_follow_a_wall_clock_with_no_observer():
+def test_nodes_follow_a_wall_clock_with_no_observer_and_a_full_disk():
     async def two_steps_later():
         async with coalloc.station("van") as station:
             first = (await station.allocation()).step
@@ -102,10 +103,18 @@ def test_nodes_follow_a_wall_clock_with_no_observer():
                     return allocation
 
     Path("depot.json").write_text(json.dumps(depot(step="1s", start="now")))
-    with up("depot.json", "--no-dashboard") as launched:
+    with up("depot.json", "--no-dashboard", "--state", "kept") as launched:
         launched.until("converged")
-        psutil.Process(launched.process.pid).suspend()
+        (launcher := psutil.Process(launched.process.pid)).suspend()
         allocation = asyncio.run(two_steps_later())
+        launcher.resume()
+        if sys.platform == "linux":
+            for process in (processes := [launcher, *launched.children()]):
+                process.rlimit(psutil.RLIMIT_FSIZE, (0, psutil.RLIM_INFINITY))
+            with pytest.raises(InputError, match="briefs and logins cannot be written"):
+                launched.ask("join", name="guest", statement=car(9), links=["van"])
+            wait_for(lambda: "van: it cannot write its state file" in str(launched.status()["warnings"]))
+            assert all(map(is_alive, processes))
     assert allocation.now["power"] == pytest.approx([3, 4, 5][allocation.step % 3], abs=1e-4)
 
 

@@ -24,9 +24,14 @@ from coalloc.team.serving.teamfile import TeamFile, registry_folder
 from coalloc_agents.clock import clock
 from coalloc_broker.access import VIEWER, node_username, station_username
 from coalloc_core.brief import Brief
+from coalloc_core.errors import InputError
 
 RETRY = 2.0
 """Seconds between tries to write files that could not be written."""
+
+
+def _cannot_write(error: OSError) -> str:
+    return f"the team's briefs and logins cannot be written ({error.strerror})"
 
 
 class LocalCrew:
@@ -114,13 +119,16 @@ class LocalCrew:
         self._followed = None  # if the change is not made after all, `follow` undoes this
         timing = self._first
         later = [replace(one, run=self._run, patience=timing.patience, grace=timing.grace) for one in drafted.briefs]
-        await self._broker.admit(later, drafted.newcomers)
         # One that an unfinished change has started already may be heard at any moment, and so is left running.
         starting = set(drafted.newcomers) - nodes_of(self._observer.plan.wanted or {}).keys()
-        for brief in later:
-            if brief.name in starting:
-                self._dismiss(brief.name)
-                self._equip(brief, own.get(brief.name))
+        try:
+            await self._broker.admit(later, drafted.newcomers)
+            for brief in later:
+                if brief.name in starting:
+                    self._dismiss(brief.name)
+                    self._equip(brief, own.get(brief.name))
+        except OSError as error:
+            raise InputError(_cannot_write(error), remedy="Nothing has changed. Make room, and try again.") from None
         self._launch(starting, drafted.staffing.scenario)
 
     @property
@@ -135,7 +143,7 @@ class LocalCrew:
         try:
             self._keep_to_the_roster()
         except OSError as error:
-            trouble = f"the team's files cannot be written ({error.strerror})"
+            trouble = _cannot_write(error)
             if trouble != self._trouble:
                 self._observer.history.add_event(self._observer.elapsed(now), "warning", trouble)
             self._trouble = trouble
@@ -147,7 +155,7 @@ class LocalCrew:
     def _keep_to_the_roster(self) -> None:
         staffing, wanted = self._observer.staffing, self._observer.plan.wanted
         present = [replace(brief, run=self._run) for brief in staffing.briefs.values()]
-        for name in self._nodes.names - staffing.briefs.keys() - nodes_of(wanted or {}).keys():
+        for name in {*self._nodes.names, *self._own} - staffing.briefs.keys() - nodes_of(wanted or {}).keys():
             self._dismiss(name)
         if wanted is None:
             self._broker.keep_to(present)
