@@ -1,5 +1,6 @@
 """The promises to stations, checked from the allocation messages and the scenario alone."""
 
+from dataclasses import replace
 from itertools import repeat
 
 import numpy as np
@@ -174,7 +175,9 @@ class Stations(Promises):
         observer = self._team.observer
         if observer.staffing.scenario is not self._roster:
             self._roster = observer.staffing.scenario
-            self.become(observer.stated, observer.plan.limits, observer.plan.retired)
+            stated = observer.stated  # in which a private agent has no parts
+            agents = stated.agents | {name: self.scenario.agents[name] for name in stated.private}
+            self.become(replace(stated, agents=agents), observer.plan.limits, observer.plan.retired)
             self._unacted = {name: one for name, one in self._unacted.items() if name in self.scenario.members}
 
     def _after_turn(self, runner):
