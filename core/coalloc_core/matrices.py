@@ -157,6 +157,18 @@ class Entries:
         np.minimum.at(least, self.column, np.where(terms > 0, terms, np.inf))
         return least
 
+    def column_groups(self) -> Places:
+        """For each column: the first that rows join it to, directly or through others."""
+        group = np.arange(self.shape[1])
+        while True:
+            lowest = np.full(self.shape[0], self.shape[1])
+            np.minimum.at(lowest, self.row, group[self.column])
+            if (lowest[self.row] == group[self.column]).all():
+                return group
+            np.minimum.at(group, group[self.column], lowest[self.row])
+            while (group != group[group]).any():
+                group = group[group]
+
     def row_quantiles(self, terms: Array, *shares: float) -> list[Array]:
         """For each share, that quantile of each row's terms. It is zero for an empty row."""
         ordered = np.append(terms[np.lexsort((terms, self.row))], 0.0)

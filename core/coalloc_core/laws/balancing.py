@@ -39,6 +39,19 @@ class TieBreaks(NamedTuple):
 
     pull: Array
     curvature: Array
+    strength: float
+    """The largest pull, in typical prices."""
+
+    def haste(self, disagreement: Array, rho: Array, trend: Array, tol: float) -> Array:
+        """The factor on the speed of ρ. A tie-break moves x at a crawl, unless ρ falls all the way to its curvature.
+
+        So ρ hurries there, or else does not set out at all, if the tolerance cannot see what the tie-break does.
+        """
+        crawling = disagreement < self.pull
+        if self.strength < ADMM.unseen * tol:
+            return np.where(crawling & (trend < 0), 0.0, 1.0)
+        hurrying = crawling & (trend < -ADMM.hurry_trend) & (rho > ADMM.hurry_until * self.curvature)
+        return np.where(hurrying, ADMM.hurry, 1.0)
 
 
 def tie_breaks(setting: Setting, channels: int) -> TieBreaks | None:
@@ -51,7 +64,9 @@ def tie_breaks(setting: Setting, channels: int) -> TieBreaks | None:
     rows = Entries.of(setting.problem.at(setting.start).jacobian)
     bend, padding = (faint * curvature)[rows.column] / rows.weight, (0, channels - setting.rows)
     pull = rows.row_most(bend * setting.size[rows.column])
-    return TieBreaks(np.pad(pull, padding), np.pad(rows.row_most(bend / rows.weight), padding))
+    return TieBreaks(
+        np.pad(pull, padding), np.pad(rows.row_most(bend / rows.weight), padding), float((pull / setting.price).max())
+    )
 
 
 class Balancer:
@@ -87,8 +102,7 @@ class Balancer:
         trend = rhos.trend - ADMM.smoothing * telling * (balance + rhos.trend)
         speed: Array | float = self._shift * (self._patience / (self._patience + age)) ** 2
         if (ties := self._tie_breaks) is not None:
-            crawling = (abs(disagreement) < ties.pull) & (rhos.rho > ADMM.hurry_until * ties.curvature)
-            speed = speed * np.where(crawling & (trend < -ADMM.hurry_trend), ADMM.hurry, 1.0)
+            speed = speed * ties.haste(abs(disagreement), rhos.rho, trend, tol)
         met = rhos.level + 0.5 * theirs.fresh * (theirs.level - rhos.level)
         # The range limits only this end's own shift. Ends that guessed far apart could otherwise never agree.
         level = np.minimum(met + speed * telling * trend, np.maximum(met, self._top))

@@ -127,7 +127,10 @@ class LocalModel:
         if len(layout.tied):
             stiffness = pull.rho[layout.tied] * layout.quantity
             diagonal[layout.t] = stiffness * layout.quantity / self._money
-            ceiling[layout.t_rows] = limit = -raw[layout.tied] / stiffness
+            # Each t is counted from where it is now. Otherwise its cost would drown the last digits of the moves.
+            price = setting.project(raw)[layout.tied]
+            slope[layout.t] = price * layout.quantity / self._money
+            ceiling[layout.t_rows] = limit = (price - raw[layout.tied]) / stiffness
             floor[layout.t_rows] = limit + layout.open_side
         if len(layout.slack_tie):
             diagonal[layout.slacks], slope[layout.slacks] = self._slack_costs(raw, pull.rho)

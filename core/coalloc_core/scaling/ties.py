@@ -6,11 +6,13 @@ its cost to the parts that it is tied to, and takes its size and gradient from t
 
 import numpy as np
 
-from coalloc_core.models import Array, Mask
+from coalloc_core.models import Array, Mask, array
 from coalloc_core.scaling.sketch import Sketch
 
 HOPS = 8
 """An inner entry that is more private rows than this from any shared one keeps the sizes that its bounds give it."""
+FILLING = 0.125
+"""A stock takes about this share of its steps to fill. If it were sized by one step, its anchor would hold it back."""
 TIE_BREAK = 1e-3
 """A term of a cost that is this small beside the other forces on its part only breaks ties, and sets no scale."""
 
@@ -60,20 +62,28 @@ class Ties:
     def spread(self, size: Array, gradient: Array) -> tuple[Array, Array]:
         """Sizes and gradients, with those of the inner entries taken from the rest."""
         rows, unknown, start = self._rows, self._inner, self._sketch
-        width = start.upper - start.lower
+        width, build_up = start.upper - start.lower, self._build_up()
         for _ in range(HOPS if unknown.any() else 0):
             known = ~unknown[rows.column]
             moved = rows.row_sums(known * rows.weight * size[rows.column])
             price = self._row_means(gradient[rows.column] / rows.weight, known)
             told = (moved > 0)[rows.row]
             found = unknown & (rows.column_sums(told) > 0)
-            reach = np.maximum(self._column_means(moved[rows.row] / rows.weight, told), 0.1 * np.abs(start.x))
+            reach = np.maximum(
+                build_up * self._column_means(moved[rows.row] / rows.weight, told), 0.1 * np.abs(start.x)
+            )
             size = np.where(found, np.where(width > 0, np.minimum(reach, width), reach), size)
             own = np.abs(start.gradient) + start.curvature * size
             passed_on = self._column_means(price[rows.row] * rows.weight, told)
             gradient = np.where(found, np.where(own > TIE_BREAK * passed_on, own, passed_on), gradient)
             unknown = unknown & ~found
         return size, gradient
+
+    def _build_up(self) -> Array:
+        """How many steps' flows each entry holds. A stock is one of a chain of inner entries that equalities join."""
+        rows, sketch = self._rows, self._sketch
+        chain = rows.where(self._inner[rows.column] & (sketch.least == sketch.most)[rows.row]).column_groups()
+        return array(np.maximum(FILLING * np.bincount(chain)[chain], 1.0))
 
     def quantities(self, size: Array) -> Array:
         total = self._rows.row_sums(self._rows.weight * size[self._rows.column]) + self._unmet

@@ -48,6 +48,7 @@ def error_of(program: Program, answer: Answer) -> float:
     broken = np.maximum(level - program.upper, program.lower - level)
     room = np.abs(level - np.where(multipliers > 0, program.upper, program.lower))
     # An interior-point method leaves a little of both a multiplier and its room, so it is their product that counts.
-    idle = np.minimum(room / bulk, 1.0) * np.minimum(np.abs(multipliers), 1.0)
+    influence = np.abs(multipliers) * np.concatenate((1 / pull, weights.dot(1 / pull)))
+    idle = np.minimum(room / bulk, 1.0) * np.minimum(influence, 1.0)
     worst = float(np.max([(np.abs(force) / pull).max(), (broken / bulk).max(), idle.max()]))
     return worst if worst == worst else np.inf

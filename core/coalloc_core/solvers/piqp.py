@@ -4,6 +4,7 @@ import numpy as np
 import piqp
 from scipy import sparse
 
+from coalloc_core.matrices import Entries
 from coalloc_core.models import Mask, Matrix
 from coalloc_core.solvers.program import Answer, Outcome, Program
 
@@ -14,6 +15,9 @@ GAP = 1e-12
 """An entry that a bound only just holds is off by about the root of its share of the gap."""
 ROUNDING = 1e-14
 """The tolerances grow by this share of the program's largest terms, or a dear cost would put them out of reach."""
+FIRST_DAMPING = 1e-9
+LEAST_DAMPING = 1e-13
+"""PIQP's own values are for programs of unknown scale. With them, one long row can keep it from converging."""
 MOST_ITERATIONS = 60
 """A sound program takes 10 to 25. One that has no solution would use all that it is given."""
 TOUCHING = 1e-10
@@ -26,11 +30,14 @@ class SparseQuadratic:
     def __init__(self) -> None:
         self._solver: piqp.SparseSolver | None = None
         self._matrix: Matrix = None
+        self._hessian: Matrix = None
         self._pattern = b""
 
     def solve(self, program: Program, /) -> Answer:
         count = len(program.gradient)
-        hessian = sparse.csc_matrix((count, count) if program.hessian is None else program.hessian)
+        hessian: Matrix = program.hessian
+        if getattr(hessian, "format", None) != "csc":
+            hessian = sparse.csc_array((count, count) if hessian is None else hessian)
         hessian.sort_indices()
         pinned = program.lower == program.upper
         lower = np.where(pinned | (program.lower < -HORIZON), -np.inf, program.lower)
@@ -46,10 +53,12 @@ class SparseQuadratic:
         }
         pattern = b"".join(part.tobytes() for part in (pinned, ranged, hessian.indptr, hessian.indices))
         if self._solver is not None and program.matrix is self._matrix and pattern == self._pattern:
-            self._solver.update(P=hessian, **vectors)
+            self._hessian.data[:] = hessian.data  # which is quicker than to make a matrix anew
+            self._solver.update(P=self._hessian, **vectors)
         else:
             self._solver = _new_solver()
-            self._solver.setup(P=hessian, **_rows(program.matrix, pinned, ranged), **vectors)
+            self._hessian = sparse.csc_matrix(hessian, copy=True)
+            self._solver.setup(P=self._hessian, **_rows(program.matrix, pinned, ranged), **vectors)
             self._matrix = program.matrix
             self._pattern = pattern
         status = self._solver.solve()
@@ -69,12 +78,15 @@ def _new_solver() -> piqp.SparseSolver:
     solver.settings.eps_abs = TOLERANCE
     solver.settings.eps_duality_gap_abs = GAP
     solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = ROUNDING
+    solver.settings.rho_init = solver.settings.delta_init = FIRST_DAMPING
+    solver.settings.reg_lower_limit = LEAST_DAMPING
+    solver.settings.preconditioner_reuse_on_update = True
     solver.settings.max_iter = MOST_ITERATIONS
     return solver
 
 
 def _rows(matrix: Matrix, pinned: Mask, ranged: Mask) -> dict[str, Matrix]:
     """An entry whose bounds meet becomes an equality, since it leaves the method no interior."""
-    rows = sparse.csr_array(matrix)
-    sides = sparse.vstack([sparse.eye_array(rows.shape[1]), rows], format="csr")
-    return {"A": sparse.csc_matrix(sides[pinned]), "G": sparse.csc_matrix(rows[ranged])}
+    rows, count = Entries.of(matrix), matrix.shape[1]
+    sides = Entries.stacked([Entries.diagonal(np.ones(count)), rows], count)
+    return {"A": sides.rows_at(pinned).sparse("csc"), "G": rows.rows_at(ranged).sparse("csc")}
