@@ -35,6 +35,7 @@ def opened(url, width=1440, height=900, *, phone=False, refusals=0):
         page.on("console", lambda message: errors.append(message.text) if message.type == "error" else None)
         page.on("pageerror", lambda error: errors.append(str(error)))
         page.on("request", lambda request: requests.append(request.url))
+        page.set_default_timeout(90_000)  # a busy machine takes long to load Plotly
         page.goto(url)
         yield page
         assert ["status of 400" in error for error in errors] == [True] * refusals, errors

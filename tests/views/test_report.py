@@ -99,7 +99,7 @@ def test_what_was_done_is_drawn_against_the_plan():
         team.run(team.now + 60)
     record = open_record("record")
     assert [entry["step"] for entry in record.passed] == [0] * 4 + [1] * 4
-    (panel,) = [axes for axes in done.against_plan(record).axes if axes.get_title("left") == "ana · work (orders)"]
+    (panel,) = [axes for axes in done.against_plan(record).axes if axes.get_title() == "ana · work (orders)"]
     assert [patch.get_data().values[0] for patch in panel.patches] == pytest.approx([6, planned], abs=1e-4)
 
 
