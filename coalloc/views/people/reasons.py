@@ -8,6 +8,7 @@ _WORDS = {
     "cannot save its state": "Your planner cannot save its records. Tell the organiser.",
     "find no plan": "The team has found no plan that keeps to every limit.",
     "no plan in whole numbers": "The team has found no way to share out the tasks.",
+    "best plan so far": "The team is looking for a better plan, so this one may still change.",
     "has diverged": "The planning has gone wrong. Tell the organiser.",
     "waits for budget": "The new plan is ready, and waits for others to ease off first.",
     "yet to take over": "Others have yet to take over what you no longer do.",
