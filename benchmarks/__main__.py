@@ -50,6 +50,7 @@ BENCHMARKS = {
     "ties": sizes.tie_breaks,
     "assignments": convergence.assignments,
     "whole": convergence.whole,
+    "proofs": convergence.proofs,
     "private": live_teams.private,
     "replanning": live_teams.replanning,
     "visits": visits.measure,

@@ -2,6 +2,7 @@
 
 import os
 import time
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from statistics import mean, median
@@ -10,6 +11,7 @@ import coalloc
 import families
 from benchmarks.common import saved, spread, timed
 from coalloc.model.problem.coupled import Problem
+from scaled import widely_scaled
 from support import shared_data
 
 SEEDS, LOSSY_SEEDS, LOSS = int(os.environ.get("COALLOC_SEEDS", "20")), 5, 0.3
@@ -106,3 +108,17 @@ def whole():
             text, excess, sound = searched(runs)
             enough = sum(run.found for run in runs) >= 0.95 * len(runs)
             yield f"{name}, {loss:.0%} loss: {text}", sound and enough and median(excess) <= 0.02
+
+
+def proved(seed):
+    case = widely_scaled(seed)
+    result = coalloc.solve(case.data)
+    return str(result.status), case.false_claim(result)
+
+
+def proofs():
+    with ProcessPoolExecutor() as pool:
+        statuses, claims = zip(*pool.map(proved, range(100 * SEEDS), chunksize=50), strict=True)
+    false = {seed: claim for seed, claim in enumerate(claims) if claim}
+    counts = ", ".join(f"{count:,} {status}" for status, count in Counter(statuses).most_common())
+    yield f"widely scaled whole numbers: {counts}; false proofs: {false or 'none'}", not false

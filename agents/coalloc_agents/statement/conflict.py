@@ -10,8 +10,8 @@ from coalloc_agents.statement.block import joined
 from coalloc_agents.statement.compiler import Statement
 from coalloc_agents.statement.values import listed
 from coalloc_core.matrices import Entries, column_units
-from coalloc_core.solvers.linear import linear_cost_solver
-from coalloc_core.solvers.program import Answer, Outcome, Program
+from coalloc_core.solvers.linear import is_infeasible, linear_cost_solver
+from coalloc_core.solvers.program import Outcome, Program
 
 BRANCHES = 200
 """The most that a search for whole numbers may take. Rows that it has not refuted by then are taken to hold."""
@@ -37,10 +37,6 @@ def irreducible(suspects: Sequence[Suspect], in_conflict: Callable[[list[Suspect
         if others and in_conflict(others):
             guilty = others
     return guilty
-
-
-def _solved(program: Program) -> Answer:
-    return linear_cost_solver(program, branches=BRANCHES).solve(program)
 
 
 def _own_program(statement: Statement) -> Program:
@@ -71,7 +67,7 @@ def conflict(statement: Statement) -> str | None:
     if not statement.hard_rows:
         return None
     program, parts = _own_program(statement), len(statement.names)
-    if _solved(program).outcome is not Outcome.INFEASIBLE:
+    if not is_infeasible(program, branches=BRANCHES):
         return None
 
     def sifted(groups: Mapping[str, Sequence[int]]) -> list[str]:
@@ -82,7 +78,7 @@ def conflict(statement: Statement) -> str | None:
             fewer = program._replace(
                 matrix=program.matrix[rows], lower=program.lower[kept], upper=program.upper[kept], cones=cones
             )
-            return _solved(fewer).outcome is Outcome.INFEASIBLE
+            return is_infeasible(fewer, branches=BRANCHES)
 
         return irreducible(list(groups), in_conflict) if len(groups) <= SIFTED else list(groups)
 
@@ -115,7 +111,7 @@ def never_positive(statement: Statement) -> str | None:
         np.append(np.insert(own.upper, parts, 1.0), np.full(len(logged), np.inf)),
         cones=own.cones,
     )
-    answer = _solved(program)
+    answer = linear_cost_solver(program).solve(program)
     if answer.outcome is not Outcome.SOLVED or answer.x is None or answer.x[parts] > POSITIVE:
         return None
     return statement.names.all[int(logged[np.abs(answer.multipliers[-len(logged) :]).argmax()])]

@@ -7,8 +7,9 @@ real problem. Each of its solutions gives whole numbers to try, and new tangents
 
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,11 +20,12 @@ from coalloc.model.central.reference import Reference, solve_centrally
 from coalloc.model.problem.coupled import Evaluation, Problem
 from coalloc.model.status import Status
 from coalloc_core.cones import Contact
-from coalloc_core.matrices import Entries, dense, scaled
+from coalloc_core.matrices import Entries, dense
 from coalloc_core.models import Array, Matrix, Places
 from coalloc_core.scaling.magnitudes import Magnitudes
 from coalloc_core.solvers.highs import Linear
-from coalloc_core.solvers.program import Outcome, Program
+from coalloc_core.solvers.program import Answer, Outcome, Program
+from coalloc_core.solvers.proving import Proving
 
 NUDGE = 1e-7
 """In typical sizes: a point this near to the boundary of a cone counts as on it, and gets a tangent there."""
@@ -33,55 +35,61 @@ NUDGE = 1e-7
 class Effort:
     """Branches and rounds, unlike seconds, give the same answer on every machine."""
 
-    seconds: float
+    seconds: float = np.inf
     branches: int = 2**31 - 1  # in each round
     rounds: int = 10_000
     gap: float = 1e-7  # at which the search stops
+    thrifty: bool = False  # see `Linear`
 
 
 @dataclass(frozen=True)
 class Found:
-    best: Reference | None  # exactly whole, and optimal in the other parts given those
+    best: Reference | None  # exactly whole, and it meets every row
     bound: float  # inf where it is proved that there is no solution
+
+
+def relaxed_bound(problem: Problem, typical: Magnitudes, relaxed: Reference) -> float:
+    """What fractions alone prove of a convex problem. The cost of `relaxed` is too high if its solver lost a term."""
+    return _Master(problem, typical, relaxed).solve(Effort(), in_fractions=True).bound
 
 
 def search(problem: Problem, typical: Magnitudes, relaxed: Reference, effort: Effort, *, convex: bool) -> Found:
     """Unless the problem is `convex` but for its whole numbers, nothing is proved and the bound is −inf."""
-    deadline, master = time.monotonic() + effort.seconds, _Master(problem, typical, effort.gap)
-    best, bound, tried = None, -np.inf, set[bytes]()
-    master.add_tangents(relaxed.point)
+    deadline, master = time.monotonic() + effort.seconds, _Master(problem, typical, relaxed)
+    best, cost, bound, tried = None, np.inf, -np.inf, set[bytes]()
     for _ in range(effort.rounds):
-        x, proved = master.solve(max(deadline - time.monotonic(), 0.01), effort.branches)
-        bound = max(bound, proved) if convex else bound
-        if x is None:
+        left = replace(effort, seconds=max(deadline - time.monotonic(), 0.01))
+        answer = master.solve(left, known=cost if convex else np.inf)
+        bound = max(bound, answer.bound) if convex else bound
+        if (x := answer.x) is None:
             break
-        x[problem.integer] = whole = np.round(x[problem.integer]) + 0.0
+        whole = x[problem.integer]
         repeated = whole.tobytes() in tried
         tried.add(whole.tobytes())
         rest = solve_centrally(problem.pinned(problem.integer, whole), typical, explain=False)
-        if rest.status == Status.CONVERGED and flaw(problem, typical, rest.point) is None:
+        if rest.status != Status.CONVERGED:  # the program's own x may still be an allocation
+            rest = Reference(Status.CONVERGED, None, problem.at(x), relaxed.lam)
+        holds = np.isfinite(rest.point.cost) and flaw(problem, typical, rest.point) is None
+        is_better = holds and rest.point.cost < cost
+        if is_better:
+            best, cost = rest, rest.point.cost
+        if holds:
             master.add_tangents(rest.point)
-            if best is None or rest.point.cost < best.point.cost:
-                best = rest
-            if repeated:
-                break
-        closed = best is not None and best.point.cost - bound <= effort.gap * abs(best.point.cost)
-        if closed or master.is_exact or time.monotonic() > deadline:
+        closed = best is not None and cost - bound <= effort.gap * abs(cost)
+        # An exact program is solved again only with a lower known cost, which may rule out its largest numbers.
+        spent = not (is_better and answer.outcome is Outcome.SOLVED) if master.is_exact else repeated and holds
+        if closed or spent or time.monotonic() > deadline:
             break
         master.add_tangents(problem.at(x))
-    if best is not None:  # which outweighs a solver's rounding
-        bound = min(bound, best.point.cost)
-    return Found(best, bound - (best or relaxed).margin)
+    return Found(best, min(bound, cost))
 
 
 class _Master:
-    """The mixed-integer linear program, in typical sizes and money; but whole parts keep their own units."""
+    """The mixed-integer linear program, in the problem's own units."""
 
-    def __init__(self, problem: Problem, typical: Magnitudes, gap: float) -> None:
-        self._problem, self._need = problem, typical.all_need
-        self._unit = np.where(problem.integer, 1.0, typical.size)
-        self._money = typical.money
-        self._gap = gap
+    def __init__(self, problem: Problem, typical: Magnitudes, relaxed: Reference) -> None:
+        self._problem = problem
+        self._need = typical.all_need
         start, size = problem.at(problem.start), len(problem.start)
         slope = np.zeros(size)
         slope[problem.shared_slack_entries] = problem.shared_slacks.penalty
@@ -102,19 +110,23 @@ class _Master:
             if not proxy.affine:
                 self._curved[: start.shared] |= proxy.statement.contributes.row_sums() > 0
                 self._curved[problem.sides[name].places if name in problem.sides else []] = True
-        self._costs = np.append(slope * self._unit / self._money, np.ones(len(least)))
+        self._costs = np.append(slope, np.ones(len(least)))
         self._whole = np.append(problem.integer, np.zeros(len(least), bool))
-        self._lower = [problem.lower / self._unit, least]
-        self._upper = [problem.upper / self._unit, np.full(len(least), np.inf)]
+        self._size = np.append(np.maximum(typical.size, np.abs(relaxed.point.x)), np.full(len(least), typical.money))
+        self._lower = [problem.lower, least]
+        self._upper = [problem.upper, np.full(len(least), np.inf)]
         self._rows: list[Any] = []
         in_cone = problem.cones.mask(len(self._curved))
-        self._add_rows(start, ~(self._curved | in_cone), problem.all_equality)
+        # At x = 0 a row's excess is exactly minus its limit, where any other x would leave its rounding in that.
+        origin = problem.at(np.zeros(size)) if problem.is_quadratic else start
+        self._add_rows(origin, ~(self._curved | in_cone), problem.all_equality)
         self._curved &= ~in_cone
+        self.add_tangents(relaxed.point)
 
     def _add_rows(self, point: Evaluation, rows: Any, equality: Any) -> None:
-        matrix = sparse.csr_array(scaled(point.jacobian, 1 / self._need, self._unit)[rows])
+        matrix = sparse.csr_array(point.jacobian[rows])
         matrix.resize((matrix.shape[0], len(self._costs)))
-        upper = ((point.jacobian @ point.x - point.all_excess) / self._need)[rows]
+        upper = (point.jacobian @ point.x - point.all_excess)[rows]
         self._rows.append(matrix)
         self._lower.append(np.where(equality[rows], upper, -np.inf))
         self._upper.append(upper)
@@ -131,11 +143,11 @@ class _Master:
             tangents.append((index, local.value(x[index]), local.at(x[index]).gradient))
         if tangents:
             columns = [np.append(index, column) for column, (index, _, _) in enumerate(tangents, start=len(x))]
-            entries = [np.append(slope * self._unit[index] / self._money, -1.0) for index, _, slope in tangents]
+            entries = [np.append(slope, -1.0) for _, _, slope in tangents]
             layout = (np.concatenate(entries), np.concatenate(columns), np.cumsum([0, *map(len, columns)]))
             self._rows.append(sparse.csr_array(layout, shape=(len(tangents), len(self._costs))))
             self._lower.append(np.full(len(tangents), -np.inf))
-            self._upper.append(np.array([slope @ x[index] - value for index, value, slope in tangents]) / self._money)
+            self._upper.append(np.array([slope @ x[index] - value for index, value, slope in tangents]))
         if self._curved.any():
             self._add_rows(point, self._curved, np.zeros(len(self._curved), bool))
         if problem.cones:
@@ -147,28 +159,48 @@ class _Master:
         nudge = NUDGE * (cones.first_rows(len(places)) == places) / self._need
         faces = Contact(cones, -point.all_excess, nudge, self._need, 1 / self._need).faces()
         mixing = faces.matrix.rows_at(faces.tangent).sparse()
-        matrix = scaled(mixing @ point.jacobian, 1.0, self._unit)
+        matrix = sparse.csr_array(mixing @ point.jacobian)
         matrix.resize((matrix.shape[0], len(self._costs)))
         self._rows.append(matrix)
         self._lower.append(np.full(matrix.shape[0], -np.inf))
         self._upper.append(mixing @ (point.jacobian @ point.x - point.all_excess))
 
-    def solve(self, seconds: float, branches: int) -> tuple[Array | None, float]:
-        """The best x that was found, and the program's bound."""
+    def solve(self, effort: Effort, *, known: float = np.inf, in_fractions: bool = False) -> Answer:
+        """`known` is the cost of the best allocation so far. The answer's x has the problem's entries only."""
         sides = (np.concatenate(self._lower), np.concatenate(self._upper))
-        constant = self._constant / self._money
-        program = Program(None, self._costs, sparse.vstack(self._rows), *sides, self._whole, constant)
+        whole = None if in_fractions else self._whole
+        program = Program(None, self._costs, sparse.vstack(self._rows), *sides, whole, self._constant)
         stop = threading.Event()
-        solver = Linear(seconds=seconds, branches=branches, gap=self._gap / 2, interrupted=stop.is_set)
-        with ThreadPoolExecutor(1) as executor:  # Python sees no Ctrl-C while HiGHS works in the main thread
-            try:
-                answer = executor.submit(solver.solve, program).result()
-            finally:
-                stop.set()
-        bound = np.inf if answer.outcome is Outcome.INFEASIBLE else answer.bound * self._money
-        if answer.x is None:
-            return None, bound
-        return np.clip(answer.x[: len(self._unit)] * self._unit, self._problem.lower, self._problem.upper), bound
+        deadline = time.monotonic() + effort.seconds  # for all the searches that `Proving` makes together
+        highs = Linear(
+            seconds=effort.seconds,
+            branches=effort.branches,
+            gap=effort.gap / 2,
+            thrifty=effort.thrifty,
+            interrupted=lambda: stop.is_set() or time.monotonic() > deadline or not threading.main_thread().is_alive(),
+        )
+        answer = _in_a_thread(lambda: Proving(highs, self._size, known).solve(program), stop)
+        return answer if answer.x is None else answer._replace(x=answer.x[: len(self._problem.start)])
+
+
+def _in_a_thread(solve: Callable[[], Answer], stop: threading.Event) -> Answer:
+    """Python sees no Ctrl-C while HiGHS works in the main thread, and HiGHS aborts a process that exits under it.
+
+    A pool would not do, since Python waits for its threads before it marks the main one as ended.
+    """
+    future: Future[Answer] = Future()
+
+    def work() -> None:
+        try:
+            future.set_result(solve())
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=work, name="highs", daemon=False).start()
+    try:
+        return future.result()
+    finally:
+        stop.set()
 
 
 def _roots(matrix: Matrix) -> list[tuple[Places, Array]]:

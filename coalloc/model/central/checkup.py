@@ -20,8 +20,9 @@ from coalloc_agents.statement.values import listed
 from coalloc_core.errors import InputError
 from coalloc_core.models import Array, array, differences
 
-SEARCH_SECONDS = 10.0
-UNDECIDED = f"the rows can be met in fractions, and {SEARCH_SECONDS:g} s of search found no whole numbers that do"
+BRANCHES = 2000
+"""The most that the search for an allocation may take. Seconds would let the finding depend on the machine."""
+UNDECIDED = "a short search found no whole numbers that meet the rows, and did not rule them out"
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,7 @@ def _solvability(problem: Problem) -> dict[str, Any]:
         reason = with_remedy(own) if (own := own_conflicts(problem)) else None
         return {"feasible": False if reason else None, "bounded": None, "slater": None, "reason": reason}
     target = Target(problem)
-    undecided = target.whole and target.search(seconds=SEARCH_SECONDS, gap=1.0) is None
+    undecided = target.whole and target.search(branches=BRANCHES, rounds=20, gap=1.0) is None
     status = target.reference.status
     return {
         "feasible": None if undecided and not target.reference.impossible else status != Status.INFEASIBLE,

@@ -19,8 +19,6 @@ from coalloc_core.solvers.program import Outcome
 
 ACCEPTED = 1e-7
 """The largest KKT residual of a reference that counts as solved."""
-ROUNDING = 1e-9
-"""Solvers meet their rows only to a tolerance, so a bound is lowered by this share of the cost's terms."""
 DEAREST = 1e4
 """In typical amounts of money. A solver loses the other costs beside one that is far dearer than this."""
 
@@ -32,11 +30,6 @@ class Reference:
     point: Evaluation
     lam: Array  # the shared rows' prices
     residual: float = np.inf
-
-    @property
-    def margin(self) -> float:
-        """By how much a cost or a bound that a solver finds near this point may be too high."""
-        return float((ROUNDING + 2 * min(self.residual, 1.0)) * (self.point.gradient_bulk @ np.abs(self.point.x)))
 
     @property
     def impossible(self) -> bool:

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from functools import cached_property
 from typing import Any
 
@@ -24,8 +25,11 @@ from coalloc_core.models import Array, Mask
 
 SOLVE_SECONDS = 60.0
 """The default time limit of a central solve in whole numbers."""
-TIGHTENING = {"seconds": 3.0, "branches": 100, "rounds": 6}
-"""What a run spends on a better bound. The observer waits for it, so it must stay short."""
+TIGHTENING = {"branches": 100, "rounds": 6, "thrifty": True}
+"""What a run spends on a better bound. The observer waits for it, so it must stay short. A limit in seconds would
+let the status of a run depend on the machine."""
+MOST_TIGHTENED = 20_000
+"""Terms in all rows. On a larger problem even one branch takes too long, so a run keeps the relaxation's bound."""
 
 
 class Target:
@@ -38,11 +42,35 @@ class Target:
         self._best_y = problem.workloads(self.reference.point.x)
         self.whole, self._tightened = bool(problem.integer.any()), False
         self.bound = -np.inf
-        """A proved lower bound on the cost."""
-        if self.reference.status == Status.CONVERGED and not self.doubts:
-            self.bound = self.reference.point.cost - self.reference.margin
-        elif self.whole and self.reference.status == Status.DIVERGED and (own := own_conflicts(problem)):
-            self.reference = replace(self.reference, status=Status.INFEASIBLE, reason=with_remedy(own))
+        """With whole numbers: a proved lower bound on the cost."""
+        if self.whole:
+            self._prove_in_fractions()
+
+    def _prove_in_fractions(self) -> None:
+        """The reference's solver can be misled by widely scaled numbers, so its claims are proved again."""
+        from coalloc.model.central.branching import relaxed_bound
+
+        problem, status = self.problem, self.reference.status
+        bound = -np.inf if self.doubts else relaxed_bound(problem, self.typical, self.reference)
+        if bound < np.inf:
+            self.bound = bound
+        if status == Status.DIVERGED and (own := own_conflicts(problem)):
+            self._refute(own)
+        elif bound == np.inf and status != Status.INFEASIBLE:
+            self._refute(own_conflicts(problem) or "the rows cannot be met together within the bounds")
+        elif self._is_unconfirmed(bound):
+            reason = "the central solver could not solve it in fractions; try units in which the numbers are more alike"
+            self.reference = replace(self.reference, status=Status.TIMEOUT, reason=reason)
+
+    def _is_unconfirmed(self, bound: float) -> bool:
+        """Tangents at one point cannot refute curved rows, so there the reference's word stands."""
+        problem, status = self.problem, self.reference.status
+        if status == Status.INFEASIBLE and problem.is_quadratic and not problem.cones:
+            return bound < np.inf and not own_conflicts(problem)
+        return status == Status.DIVERGED and bound > -np.inf
+
+    def _refute(self, reason: str) -> None:
+        self.reference = replace(self.reference, status=Status.INFEASIBLE, reason=with_remedy(reason))
 
     def search(self, **effort: Any) -> Reference | None:
         """The best whole allocation that this `Effort` finds. It may raise the bound, or prove that none exists."""
@@ -52,15 +80,19 @@ class Target:
             return None
         found = search(self.problem, self.typical, self.reference, Effort(**effort), convex=not self.doubts)
         if found.bound == np.inf:
-            reason = own_conflicts(self.problem) or "the rows can be met in fractions, but not in whole numbers"
-            self.reference = replace(self.reference, status=Status.INFEASIBLE, reason=with_remedy(reason))
+            self._refute(own_conflicts(self.problem) or "the rows can be met in fractions, but not in whole numbers")
         else:
             self.bound = max(self.bound, found.bound)
         return found.best
 
     def tighten(self) -> None:
         """Spend a little, once, on a better bound or on a proof that there is no allocation."""
-        if self.whole and not self._tightened and not self.doubts:
+        if (
+            self.whole
+            and not self._tightened
+            and not self.doubts
+            and self.reference.point.jacobian.nnz <= MOST_TIGHTENED
+        ):
             self._tightened = True
             self.search(**TIGHTENING)
 
@@ -69,10 +101,21 @@ class Target:
 
     def gap(self, cost: float) -> float:
         """(cost − bound)/|cost|. A cost of 0 has a gap of 0 only if the bound is 0 but for rounding."""
-        rounding = 1e-7 * float((self.typical.gradient * self.typical.size).min())
-        if abs(cost) <= rounding:
-            return 0.0 if cost - self.bound <= rounding + 2 * self.reference.margin else np.inf
-        return max(cost - self.bound, 0.0) / abs(cost)
+        size = np.where(self.problem.integer, 1.0, self.typical.size)
+        terms = np.abs(self.reference.point.gradient) * size
+        rounding = 1e-7 * float(np.minimum(self.typical.gradient * size, np.where(terms > 0, terms, np.inf)).min())
+        if max(abs(cost), cost - self.bound) <= rounding:
+            return 0.0
+        return max(cost - self.bound, 0.0) / abs(cost) if abs(cost) > rounding else np.inf
+
+    def nearness(self, cost: float) -> str:
+        """What the bound proves of this cost, in words. `gap` is a share of the cost, and this of the optimum."""
+        if not np.isfinite(self.bound):
+            return "no bound on the cost is proved"
+        if cost * self.bound <= 0:  # the optimum may be 0, of which there is no share
+            return f"the optimum is no lower than {_rounded(self.bound, ROUND_FLOOR)}"
+        share = (cost - self.bound) / min(abs(cost), abs(self.bound))
+        return f"the cost is at most {_rounded(100 * share, ROUND_CEILING)}% above the optimum"
 
     def residual(self, point: Evaluation, lam: Array) -> float:
         """With whole numbers: that of the other parts, given those."""
@@ -143,6 +186,10 @@ class Target:
         return self.result(reference.status, reference.reason, reference.point, reference.lam, seconds=seconds)
 
 
+def _rounded(value: float, direction: str) -> str:
+    return f"{float(Context(3, direction).create_decimal(value)):g}"
+
+
 def solve(scenario: Scenario, *, tol: float = 1e-6, timeout: float | None = None) -> Result:
     """`tol` is the gap within which an allocation in whole numbers is `converged`, and `timeout` limits that search."""
     if not 0 < tol <= 0.1:
@@ -159,11 +206,12 @@ def solve(scenario: Scenario, *, tol: float = 1e-6, timeout: float | None = None
     if not target.whole or relaxed.impossible:
         return target.optimum(seconds)
     if best is None:
-        reason = "no allocation in whole numbers was found, and none was ruled out; raise --timeout"
+        remedy = "raise --timeout" if seconds >= timeout else "try units in which the numbers are more alike"
+        reason = f"no allocation in whole numbers was found, and none was ruled out; {remedy}"
         return target.result(Status.TIMEOUT, reason, relaxed.point, relaxed.lam, seconds=seconds)
     status, why = Status.CONVERGED, None
-    if (gap := target.gap(best.point.cost)) > tol:
-        status, why = Status.FEASIBLE, f"the gap to the bound is {gap:.2g}" if np.isfinite(gap) else "no gap is proved"
+    if target.gap(best.point.cost) > tol:
+        status, why = Status.FEASIBLE, target.nearness(best.point.cost)
     # With the whole parts held, a row that only they touch would have no price to speak of.
     prices = dict(zip(scenario.row_names.all, relaxed.lam.tolist(), strict=True))
     return replace(target.result(status, why, best.point, best.lam, seconds=seconds), prices=prices)

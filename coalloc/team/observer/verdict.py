@@ -225,11 +225,9 @@ class Judge:
             return Verdict(Status.DEGRADED, f"the nodes settled, but {flaw}", tighten=True)
         if not target.gap(seen.point.cost) <= self._tol and not self._has_tightened(target):
             return _BOUNDING
-        if (gap := target.gap(seen.point.cost)) <= self._tol:
+        if target.gap(seen.point.cost) <= self._tol:
             return Verdict(Status.CONVERGED, final=True)
-        proved = (
-            f"the cost is within {gap:.2%} of the optimum" if np.isfinite(gap) else "no bound on the cost is proved"
-        )
+        proved = target.nearness(seen.point.cost)
         return Verdict(Status.FEASIBLE, f"whole numbers and every row hold, and {proved}", final=True)
 
     def _lasts(self, seen: Evidence, reports: list[NodeReport], now: float, delay: float, *, steady: bool) -> bool:

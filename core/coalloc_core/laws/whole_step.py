@@ -18,14 +18,11 @@ from coalloc_core.laws.local_model import LocalModel, Pull
 from coalloc_core.laws.subproblem import Solution
 from coalloc_core.laws.tuning import LOCAL
 from coalloc_core.local import PrivateRows, breach
-from coalloc_core.matrices import dense, scaled
+from coalloc_core.matrices import dense
 from coalloc_core.models import Array, Mask, Places, array
 from coalloc_core.solvers.branching import Branching
 from coalloc_core.solvers.diagram import MOST_SUMS, Diagram
 from coalloc_core.solvers.program import Program, Solver
-
-HELD = 1e-7
-"""An answer of HiGHS is used if it breaks no private row by more than this share of the row's terms."""
 
 
 class WholeStep:
@@ -67,7 +64,7 @@ class WholeStep:
         if self._diagram is not None:
             found = self._by_diagram(*self._diagram, pull, lower, upper)
         elif self._straight.all(where=~self._flat | (pull.spring > 0)):
-            found = self._by_highs(x, pull, lower, upper)
+            found = self._by_highs(pull, lower, upper)
         else:
             found = self._by_branching(x, pull, lower, upper)
         if found is not None:
@@ -106,30 +103,15 @@ class WholeStep:
     @cached_property
     def _highs(self) -> Solver:
         from coalloc_core.solvers.highs import Linear  # a node that never needs HiGHS does not pay for its import
+        from coalloc_core.solvers.proving import Proving
 
-        return Linear(branches=LOCAL.linear_branches)
+        return Proving(Linear(branches=LOCAL.linear_branches), self._setting.size)
 
-    def _by_highs(self, x: Array, pull: Pull, lower: Array, upper: Array) -> Array | None:
-        setting = self._setting
+    def _by_highs(self, pull: Pull, lower: Array, upper: Array) -> Array | None:
         at_low, at_high = self._own_costs(self._ends, pull)
-        unit = np.where(self._whole, 1.0, setting.size)
-        rows = self._rows or PrivateRows(np.zeros((0, len(x))), np.zeros(0), np.zeros(0))
-        row_unit = rows.units(unit)
-        program = Program(
-            None,
-            (at_high - at_low) * unit / np.median(setting.gradient * unit),
-            scaled(rows.matrix, 1 / row_unit, unit),
-            np.append(lower / unit, rows.lower / row_unit),
-            np.append(upper / unit, rows.upper / row_unit),
-            self._whole,
-        )
-        answer = self._highs.solve(program)
-        if answer.x is not None:
-            found = np.where(self._whole, answer.x.round(), answer.x * unit)
-            if breach(self._rows, found, setting.size) <= HELD:
-                return found
-        # HiGHS loses small terms beside a big one, so it is not believed when it finds nothing.
-        return self._by_branching(x, pull, lower, upper)
+        rows = self._rows or PrivateRows(np.zeros((0, len(lower))), np.zeros(0), np.zeros(0))
+        sides = (np.append(lower, rows.lower), np.append(upper, rows.upper))
+        return self._highs.solve(Program(None, at_high - at_low, rows.matrix, *sides, self._whole)).x
 
     @cached_property
     def _model(self) -> tuple[LocalModel, Array]:

@@ -1,4 +1,7 @@
-"""The adapter for HiGHS, which solves linear programs, with or without whole numbers."""
+"""The adapter for HiGHS, which solves linear programs, with or without whole numbers.
+
+It passes on what HiGHS says. Where a bound or an INFEASIBLE is to be shown as a proof, go through `Proving`.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -14,9 +17,13 @@ _OUTCOMES = {
     _STATUS.kOptimal: Outcome.SOLVED,
     _STATUS.kInfeasible: Outcome.INFEASIBLE,
     _STATUS.kUnbounded: Outcome.UNBOUNDED,
-    **dict.fromkeys((_STATUS.kTimeLimit, _STATUS.kSolutionLimit, _STATUS.kIterationLimit), Outcome.STOPPED),
+    **dict.fromkeys(
+        (_STATUS.kTimeLimit, _STATUS.kSolutionLimit, _STATUS.kIterationLimit, _STATUS.kInterrupt), Outcome.STOPPED
+    ),
 }
-WHOLE_FEASIBILITY = 1e-8
+WHOLE_FEASIBILITY = 1e-9
+"""This is also what HiGHS takes for zero. With more, a limit that lies between the two from a corner has made it rule
+out good choices."""
 
 
 class Linear:
@@ -26,9 +33,13 @@ class Linear:
         seconds: float = np.inf,
         branches: int = 2**31 - 1,
         gap: float = 0.0,
+        thrifty: bool = False,
         interrupted: Callable[[], bool] | None = None,
     ) -> None:
-        """A search over whole numbers ends at a relative `gap`, after so many `branches`, or once `interrupted`."""
+        """A search over whole numbers ends at a relative `gap`, after so many `branches`, or once `interrupted`.
+
+        A `thrifty` one leaves out the work that `branches` does not count: trial branches and searches of its own.
+        """
         self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         self._highs.silent()
         options: dict[str, float | str] = {
@@ -40,18 +51,24 @@ class Linear:
             "mip_heuristic_run_feasibility_jump": False,  # it takes most of the time of a small search
             "parallel": "off",
         }
+        if thrifty:
+            options |= {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
+            options |= {"mip_pscost_minreliable": 0, "mip_allow_restart": False}
         for option, value in options.items():
             self._highs.setOptionValue(option, value)
         if interrupted is not None:
             self._highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(interrupted()))
 
-    def solve(self, program: Program, /) -> Answer:
+    def solve(self, program: Program, /, *, presolve: bool = True) -> Answer:
         assert program.hessian is None and not program.cones
         highs, count = self._highs, len(program.gradient)
         highs.clearModel()
         highs.addCols(count, program.gradient, program.lower[:count], program.upper[:count], 0, [], [], [])
         highs.changeObjectiveOffset(program.constant)
-        highs.addRows(program.matrix.shape[0], program.lower[count:], program.upper[count:], *_by_row(program.matrix))
+        sides = (program.lower[count:], program.upper[count:])
+        if highs.addRows(program.matrix.shape[0], *sides, *_by_row(program.matrix)) == highspy.HighsStatus.kError:
+            return Answer(Outcome.FAILED)
+        highs.setOptionValue("presolve", "choose" if presolve else "off")
         whole = np.flatnonzero([] if program.whole is None else program.whole)
         for entry in whole.tolist():
             highs.changeColIntegrality(entry, highspy.HighsVarType.kInteger)
@@ -62,11 +79,12 @@ class Linear:
             return Answer(outcome)
         info, solution = highs.getInfo(), highs.getSolution()
         found = info.primal_solution_status == highspy.kSolutionStatusFeasible
+        least = info.objective_function_value if outcome is Outcome.SOLVED else -np.inf
         return Answer(
             outcome,
             np.array(solution.col_value) if found else None,
             -np.array([*solution.col_dual, *solution.row_dual]),
-            info.mip_dual_bound if len(whole) else -np.inf,
+            info.mip_dual_bound if len(whole) else least,
         )
 
 
