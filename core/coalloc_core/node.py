@@ -245,7 +245,7 @@ class Node:
             self.steps += 1
             self.failures = self.failures + 1 if state.failed else 0
             self._outbox.publish(state, self.round, self.links.all)
-            if state.search is None and self.links.some_dead:  # a search gives up by itself
+            if state.search is None and (self.links.some_dead or self.links.connecting):  # a search gives up by itself
                 self._watch.watch(state.lam)
             self._watch.spread(self.links.live, self.settling.top)
             if state.search is not None:
@@ -359,7 +359,7 @@ class Node:
                 self._ledger.route_round(link.name)
                 if self.phase is Phase.RESTING and not self.unguarded:
                     self._call_rebase()
-            elif before is LinkState.DEAD and (self._watch.suspects(self.state.lam) or self._chose_apart(link)):
+            elif self._spoils_prices(link, before):
                 self._call_reset()
         if changed and self._is_improving:  # a poll cannot outlast a change in its links
             self._call(self._generation.reset(Purpose.RETURN))
@@ -371,6 +371,12 @@ class Node:
             self.settling.disturb()
         if changed:
             self._watch.look_afresh()
+
+    def _spoils_prices(self, link: Link, before: LinkState) -> bool:
+        """Whether the time without this link has left prices that the team cannot go on from."""
+        if before is LinkState.PENDING:  # the first steps of any run can overshoot, and come back by themselves
+            return self.steps > RUNAWAY.window and self._watch.suspects(self.state.lam)
+        return before is LinkState.DEAD and (self._watch.suspects(self.state.lam) or self._chose_apart(link))
 
     def _chose_apart(self, link: Link) -> bool:
         """Whether the two sides of a link that returns have searched for their whole numbers separately."""

@@ -4,6 +4,7 @@ import pytest
 import changing_teams
 import coalloc
 from campaign import trial
+from families import limited_team
 from problems import awkward_team, dispatch_case, distance, oracle, small_cell
 from simulated import change, simulator
 
@@ -32,6 +33,12 @@ def test_a_proxy_that_steps_on_runaway_prices_does_not_bring_them_back():
     data["faults"] = [{"partition": ["human1"], "at": "1.443s", "until": "6.873s"}]
     result = coalloc.simulate(data, seed=817, timeout=12)
     assert result.status == "converged" and result.rounds < 1000
+
+
+def test_prices_that_ran_away_while_a_link_was_awaited_are_dropped_when_it_comes():
+    cut = {"link": ["person1", "robot0"], "cut": True, "until": "1.5s"}
+    result = coalloc.simulate(limited_team(6).data | {"faults": [cut]}, timeout=2.5)
+    assert result.status == "converged" and result.rounds < 1500
 
 
 def test_a_rho_that_an_outage_has_wound_up_comes_down_again():
