@@ -36,10 +36,10 @@ def test_private_nodes_ignore_it(scenario, plain, extreme):
         assert found.use[node] == pytest.approx(use, abs=1e-3)
 
 
-@pytest.mark.parametrize("weight", [1e-9, 1e-6])
-def test_a_tie_break_that_the_tolerance_can_see_is_followed_in_few_more_rounds(weight):
+@pytest.mark.parametrize("weight", [1e-10, 1e-9, 1e-6])
+def test_a_tie_break_near_the_tolerance_or_above_it_takes_few_more_rounds(weight):
     usual, found = (coalloc.simulate(distractions.tied_cars(one), timeout=1) for one in (0, weight))
-    assert found.status == "converged" and found.rounds <= 2.2 * usual.rounds
+    assert found.status == "converged" and found.rounds <= 2 * usual.rounds
 
 
 def test_a_dear_cost_that_must_be_paid_in_one_step_is_paid_there():

@@ -48,7 +48,7 @@ class TieBreaks(NamedTuple):
         So ρ hurries there, or else does not set out at all, if the tolerance cannot see what the tie-break does.
         """
         crawling = disagreement < self.pull
-        if self.strength < ADMM.unseen * tol:
+        if self.strength < tol:
             return np.where(crawling & (trend < 0), 0.0, 1.0)
         hurrying = crawling & (trend < -ADMM.hurry_trend) & (rho > ADMM.hurry_until * self.curvature)
         return np.where(hurrying, ADMM.hurry, 1.0)

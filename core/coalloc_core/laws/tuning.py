@@ -38,8 +38,6 @@ class AdmmTuning:
     """ρ falls this many times as fast once only a tie-break keeps prices apart. It has many octaves to go."""
     hurry_until: float = 4.0
     """The hurry ends at this multiple of the tie-break's curvature. Beyond it, ρ would overshoot and fling x about."""
-    unseen: float = 2.0
-    """In tolerances: ρ does not fall to follow a tie-break that pulls less than this. It would never come to rest."""
     hurry_trend: float = 0.1
     """The least trend towards a lower ρ that starts a hurry. Without one, noise would."""
 
