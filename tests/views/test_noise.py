@@ -4,6 +4,7 @@ import pytest
 import coalloc
 from coalloc.views.presentation.noise import without_noise
 from coalloc.views.presentation.remarks import figures, remarks
+from distractions import two_units
 from ties import tied_units
 
 
@@ -58,3 +59,8 @@ def test_an_optimum_of_zero_is_shown_as_zero_and_as_unique():
     data = {"version": 1, "constraints": {"room": {"at_most": 10}}, "agents": agents, "graph": {"kind": "path"}}
     result = coalloc.simulate(data, law="saddle")
     assert remarks(result) == [] and numbers(without_noise(result)).tolist() == [0, 0, 0, 0, pytest.approx(10)]
+
+
+def test_gigabytes_are_no_noise_beside_bytes():
+    shown = without_noise(coalloc.solve(two_units(1e10)))
+    assert sum(own[1] for own in shown.x.values()) == pytest.approx(9)

@@ -43,14 +43,18 @@ def _over_series(sizes: Array, names: Names) -> Array:
     return scales
 
 
-def _amounts(result: Result, counted: set[str], share: float) -> dict[str, Array]:
-    """A node that is `counted` in some row has a scale of its own, however small beside the others'."""
+def _amounts(result: Result, counted: dict[str, float], share: float) -> dict[str, Array]:
+    """A node that is `counted` in some row has a scale of its own, however small beside the others'.
+
+    With each comes its least use that counts, which keeps gigabytes from being taken for noise beside bytes.
+    """
     known = {name: own for name, own in (result.x | result.y).items() if own is not None}
     # Where all is as good as 0, nothing in the result gives a scale.
     everyone = max([float(bool(result.use) and not counted), *map(largest, known.values())])
     found = {}
     for name, own in known.items():
-        floor = np.maximum(share * _over_series(own, Names(result.parts[name])), FINEST * largest(own))
+        rounding = FINEST * min(largest(own), counted.get(name, np.inf))
+        floor = np.maximum(share * _over_series(own, Names(result.parts[name])), rounding)
         is_idle = name not in counted and largest(own) <= (share if result.use else FINEST) * everyone
         found[name] = zeroed(own, largest(own) if is_idle else floor)
     return found
@@ -77,8 +81,8 @@ def without_noise(result: Result) -> Result:
         return _over_series(np.abs(np.vstack(values)).max(axis=0), names)
 
     with_limit = scale(limit, use, uses.row_most(uses.weight))
-    notable = uses.column_sums(uses.weight > share * with_limit[uses.row])
-    counted = {name for name, count in zip(result.use, notable, strict=True) if count}
+    least = uses.column_least(uses.weight * (uses.weight > share * with_limit[uses.row])).tolist()
+    counted = {name: one for name, one in zip(result.use, least, strict=True) if one < np.inf}
     amounts = _amounts(result, counted, share)
     idle = [name in amounts and name not in counted and not amounts[name].any() for name in result.use]
     values = np.where(np.array(idle, bool)[uses.column], 0.0, uses.value)
