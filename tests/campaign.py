@@ -7,7 +7,7 @@ import contextlib
 import copy
 import sys
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cvxpy
 import networkx as nx
@@ -316,7 +316,8 @@ def trial(seed, *, aimed=False, guard=True):
 
 def degraded_error(team, data, *, is_plain):
     """Each island that has come to rest must meet the budget that it holds, and do the best that it can with that."""
-    scenario, reports = coalloc.load(data), {runner.brief.name: runner.report() for runner in team.runners}
+    scenario = replace(coalloc.load(data), scopes=team.observer.scenario.scopes)  # private nodes carry more rows
+    reports = {runner.brief.name: runner.report() for runner in team.runners}
     graph = nx.Graph()
     graph.add_nodes_from(name for name, report in reports.items() if report["phase"] not in ("crashed", "paused"))
     live = {
