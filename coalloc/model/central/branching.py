@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from coalloc.model.central.optimality import flaw
 from coalloc.model.central.reference import Reference, solve_centrally
 from coalloc.model.problem.coupled import Evaluation, Problem
 from coalloc.model.status import Status
@@ -53,7 +52,15 @@ def relaxed_bound(problem: Problem, typical: Magnitudes, relaxed: Reference) -> 
     return _Master(problem, typical, relaxed).solve(Effort(), in_fractions=True).bound
 
 
-def search(problem: Problem, typical: Magnitudes, relaxed: Reference, effort: Effort, *, convex: bool) -> Found:
+def search(
+    problem: Problem,
+    typical: Magnitudes,
+    relaxed: Reference,
+    effort: Effort,
+    flaw: Callable[[Evaluation], str | None],
+    *,
+    convex: bool,
+) -> Found:
     """Unless the problem is `convex` but for its whole numbers, nothing is proved and the bound is −inf."""
     deadline, master = time.monotonic() + effort.seconds, _Master(problem, typical, relaxed)
     best, cost, bound, tried = None, np.inf, -np.inf, set[bytes]()
@@ -67,9 +74,9 @@ def search(problem: Problem, typical: Magnitudes, relaxed: Reference, effort: Ef
         repeated = whole.tobytes() in tried
         tried.add(whole.tobytes())
         rest = solve_centrally(problem.pinned(problem.integer, whole), typical, explain=False)
-        if rest.status != Status.CONVERGED:  # the program's own x may still be an allocation
+        if rest.status != Status.CONVERGED or flaw(rest.point):  # the program's own x may still be an allocation
             rest = Reference(Status.CONVERGED, None, problem.at(x), relaxed.lam)
-        holds = np.isfinite(rest.point.cost) and flaw(problem, typical, rest.point) is None
+        holds = np.isfinite(rest.point.cost) and not flaw(rest.point)
         is_better = holds and rest.point.cost < cost
         if is_better:
             best, cost = rest, rest.point.cost

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from coalloc.model.central import fragility
+from coalloc.model.central.big_m import BigM
 from coalloc.model.central.conflicts import own_conflicts, strictly_feasible
 from coalloc.model.central.target import Target
 from coalloc.model.problem.convexity import doubts
@@ -43,6 +44,7 @@ class Checkup:
     reason: str | None
     private: list[str]
     whole: bool
+    big_m: str | None  # why some shared rows do not suit the nodes' search, and what to do instead
     guarded: list[str]
     unguarded: dict[str, str]  # per row: why stations do not wait for its budget
     row_bridges: list[dict[str, Any]]  # with scopes: each `link` whose loss would split some `rows`
@@ -71,6 +73,8 @@ class Checkup:
         doubted = f"not certain, so a result is a KKT point: {'; '.join(self.doubts)}"
         caveat = ", but for the whole numbers" * self.whole + ", as far as it is known" * bool(self.private)
         lines.append(("convex", doubted if self.doubts else f"yes{caveat}"))
+        if self.big_m:
+            lines.append(("big M", f"warning: {self.big_m}"))
         known = ", unless a private node has a negative coefficient there" * bool(self.private)
         lines.append(("guarded", f"{self._named(self.guarded)}{known}" if self.guarded else "no row"))
         for reason in dict.fromkeys(self.unguarded.values()):
@@ -110,6 +114,7 @@ def checkup(scenario: Scenario) -> Checkup:
         derivatives_checked=checked,
         private=scenario.private,
         whole=scenario.whole,
+        big_m=big_m.finding if (big_m := BigM.of(problem)) else None,
         guarded=[row for row, reason in reasons.items() if reason is None],
         unguarded={row: reason for row, reason in reasons.items() if reason is not None},
         row_bridges=[{"link": edge, "rows": rows} for edge, rows in fragility.cuts_that_split_rows(scenario).items()],

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from coalloc.model.central.big_m import BigM
 from coalloc.model.central.conflicts import own_conflicts
 from coalloc.model.central.optimality import flaw, residuals
 from coalloc.model.central.reference import Reference, solve_centrally
@@ -41,6 +42,7 @@ class Target:
         self.doubts = doubts(problem)
         self._best_y = problem.workloads(self.reference.point.x)
         self.whole, self._tightened = bool(problem.integer.any()), False
+        self.big_m = BigM.of(problem)
         self.bound = -np.inf
         """With whole numbers: a proved lower bound on the cost."""
         if self.whole:
@@ -78,7 +80,7 @@ class Target:
 
         if self.reference.impossible:
             return None
-        found = search(self.problem, self.typical, self.reference, Effort(**effort), convex=not self.doubts)
+        found = search(self.problem, self.typical, self.reference, Effort(**effort), self.flaw, convex=not self.doubts)
         if found.bound == np.inf:
             self._refute(own_conflicts(self.problem) or "the rows can be met in fractions, but not in whole numbers")
         else:
@@ -97,7 +99,8 @@ class Target:
             self.search(**TIGHTENING)
 
     def flaw(self, point: Evaluation, tol: float = 1e-6) -> str | None:
-        return flaw(self.problem, self.typical, point, tol)
+        found = flaw(self.problem, self.typical, point, tol)
+        return found or (self.big_m.flaw(point, tol) if self.big_m else None)
 
     def gap(self, cost: float) -> float:
         """(cost − bound)/|cost|. A cost of 0 has a gap of 0 only if the bound is 0 but for rounding."""

@@ -27,6 +27,8 @@ UNEXPLAINED_DWELL = 10.0
 """Seconds for which a team must stay degraded, with no known cause, before a run ends on that."""
 STUCK_ROUNDS = 2000
 """A degraded team whose use of the rows has not moved for this many rounds has done what it can."""
+BIG_M_ROUNDS = 1000
+"""With big-M rows, a search that has found nothing by then seldom does, though it would go on ten times as long."""
 FAILED_STEPS = 10
 """A node whose solvers have failed so many steps in a row is stuck. After fewer, new prices often free it."""
 
@@ -77,6 +79,7 @@ class Judge:
         self._worker = worker
         self._tightening: Future[None] | None = None
         self._short_since = self._unexplained_since = self._calm_since = inf
+        self._searching_since: float = inf
         self._still: tuple[Array, int] | None = None
         self._best: tuple[int | None, Verdict] | None = None
         self._judged: tuple[object, Verdict] | None = None
@@ -105,12 +108,16 @@ class Judge:
             return Verdict(Status.DIVERGED, reason, final=True)
         if seen.pending:
             return Verdict(Status.RUNNING, seen.pending)
-        if (target := seen.aim.target) is not None and any(_has_failed(report.search) for report in reports):
+        hopeless = self._hopeless(seen, reports)
+        failed = hopeless or any(_has_failed(report.search) for report in reports)
+        if (target := seen.aim.target) is not None and failed:
             # A central search may prove that the other searches would fail too.
             if not self._has_tightened(target):
                 return Verdict(Status.RUNNING, "the nodes are searching for whole numbers")
             if target.reference.impossible:
                 return Verdict(target.reference.status, target.reference.reason, final=True)
+        if hopeless:
+            return hopeless
         if (believed := seen.aim.believed) is not None and believed.reference.impossible:
             return Verdict(Status.DEGRADED, f"with the learned responses, {believed.reference.reason}", final=True)
         if best := self._best_so_far(seen, reports):
@@ -165,6 +172,21 @@ class Judge:
             so_far += f", with a gap of {gap:.2%}"
         reason = f"the nodes have {so_far}, and are in search {searches[0].tries} for a better one"
         return Verdict(Status.RUNNING, reason, so_far=verdict)
+
+    def _hopeless(self, seen: Evidence, reports: list[NodeReport]) -> Verdict | None:
+        """If big-M rows have kept the nodes from any allocation for too long."""
+        if seen.aim.target is None or (big_m := seen.aim.target.big_m) is None:
+            return None
+        searches = [report.search for report in reports if report.search]
+        has_one = any(search.best is not None for search in searches) or all(report.resting for report in reports)
+        if has_one and not any(search.stage is Stage.EXHAUSTED for search in searches):
+            self._searching_since = inf
+            return None
+        self._searching_since = min(self._searching_since, seen.reports.rounds)
+        if seen.reports.rounds - self._searching_since < BIG_M_ROUNDS:
+            return None
+        reason = f"the nodes found no allocation in whole numbers in {BIG_M_ROUNDS:,} rounds: {big_m.finding}"
+        return Verdict(Status.DEGRADED, reason, final=True)
 
     def _has_tightened(self, target: Target) -> bool:
         self._tightening = self._tightening or self._worker(target.tighten)
