@@ -300,8 +300,9 @@ def trial(seed, *, aimed=False, guard=True):
     team = simulator(start | {"faults": faults}, own=own, law=law, pacing=pacing, seed=seed, tol=tol)
     stations, spared = Stations(team, scenario, confirming), set()
     play(rng, team, stations, random_changes(rng, data, kind, stations, spared), spared, aimed=aimed)
-    result = team.run(team.now + (team.observer.default_timeout() if heals else 30), stations.tick)
-    error, healed = np.inf, all("until" in fault for fault in faults)
+    healed = all("until" in fault for fault in faults)
+    result = team.run(team.now + (team.observer.default_timeout() if healed else 30), stations.tick)
+    error = np.inf
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # CVXPY calls 1e-9 inaccurate when 1e-11 was asked for
         if result.status in ("converged", "feasible"):

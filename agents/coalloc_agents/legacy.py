@@ -20,9 +20,7 @@ ROWS_IN_VERSION_1 = 500
 
 def brief_in_version_1(brief: Brief) -> dict[str, Any]:
     """The keys that turn a brief into one of version 1, or none if a node that reads only that would misread it."""
-    if brief.whole or brief.penalty or brief.scales.rough or brief.private or "steps" in (brief.response or {}):
-        return {}
-    if brief.scales.scope or brief.clock or any(brief.born):
+    if brief.version > 2 or brief.whole or brief.scales.rough or brief.private or "steps" in (brief.response or {}):
         return {}
     statement = statement_of(brief)
     cost = statement.cost

@@ -105,13 +105,18 @@ class Brief:
         stated = self.statement.get("cost") or {}
         return {**stated, "model": stated.get("model") or "quadratic"}
 
-    def to_data(self) -> dict[str, Any]:
-        """In the oldest version that can state it, so that older nodes run it too."""
+    @property
+    def version(self) -> int:
+        """The oldest version with a statement that can hold this brief, so that older nodes run it too."""
         own_rows = [*(self.statement.get("constraints") or {}).values(), self.statement.get("fatigue") or {}]
         has_penalties = self.penalty or any("penalty" in row for row in own_rows)
         has_cones = any("terms" not in row for row in (self.statement.get("constraints") or {}).values())
-        version = 4 if self.scales.scope or self.clock or any(self.born) or has_cones else 3 if has_penalties else 2
-        return {"format": "coalloc-brief", "version": version, **asdict(self)}
+        # A clock that goes by `advance` needs nothing of an older node, since a team with one refuses to advance.
+        keeps_time = self.clock is not None and (self.clock.start is not None or self.clock.rolling)
+        return 4 if self.scales.scope or keeps_time or any(self.born) or has_cones else 3 if has_penalties else 2
+
+    def to_data(self) -> dict[str, Any]:
+        return {"format": "coalloc-brief", "version": self.version, **asdict(self)}
 
     @classmethod
     def from_data(cls, data: Any) -> Self:

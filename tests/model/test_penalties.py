@@ -190,7 +190,6 @@ def test_only_a_brief_with_a_penalty_is_too_new_for_older_nodes():
         return [brief_data(brief)["version"] for brief in briefs]
 
     data = shipped("shift")
-    del data["clock"]  # which is newer still
     data["humans"]["ben"]["fatigue"]["penalty"] = 1
     assert versions(data) == [2, 1, 2, 3]
     assert versions(units("equal", 5, 1)[0]) == [3, 3, 3]

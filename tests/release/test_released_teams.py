@@ -8,7 +8,6 @@ from pathlib import Path
 
 import pytest
 
-import coalloc
 from live import COALLOC, cli, cli_json, free_port, scenario_file, started, wait_for
 from problems import distance, oracle, small_cell
 from released import SAMPLES, released_environment
@@ -97,9 +96,7 @@ def test_released_nodes_beside_new_ones(mosquitto, start, release, deployed_by, 
 @pytest.mark.parametrize(("scenario", "old"), [("charging", {"van", "mini"}), ("tasks", {"gantry", "inspector"})])
 def test_released_nodes_with_schedules_and_whole_numbers(mosquitto, start, scenario, old):
     released = released_environment(Path("release"), "04a8c08")
-    # That release had no clock, and its nodes refuse a brief with one.
-    data = {key: value for key, value in coalloc.load(scenario).data.items() if key != "clock"}
-    cli("deploy", scenario_file(data), "--out", "site", "--broker", f"mqtt://127.0.0.1:{free_port()}")
+    cli("deploy", scenario, "--out", "site", "--broker", f"mqtt://127.0.0.1:{free_port()}")
     start(mosquitto, "-c", "site/broker/mosquitto.conf")
     for brief in Path("site/briefs").glob("*.json"):
         start(*COALLOC, "node", brief, env=released if brief.stem in old else None)

@@ -8,7 +8,7 @@ from coalloc.model.briefing.settings import checked_settings, try_law
 from coalloc.model.scenario import limits, values
 from coalloc.model.scenario.editing import nodes_of, row_limits
 from coalloc.model.scenario.faults import parse_fault
-from coalloc.team.observer import restructuring
+from coalloc.team.observer import legacy, restructuring
 from coalloc.team.observer.observer import Observer
 from coalloc.team.observer.plan import Plan
 from coalloc_agents.statement.source import Source
@@ -101,6 +101,7 @@ def _advance(observer: Observer, request: Request, now: float) -> Reply:
         raise InputError("this team's steps pass by the time of day", remedy="Leave `start` out to pass them by hand.")
     if clock.capped(step) != step:
         raise InputError(f"the plan is over, after its {clock.steps} steps", remedy="A rolling clock goes on for ever.")
+    legacy.require_able(observer.reports.latest, only_an_agent_joins=False)
     observer.move_to(step, now)
     return {"done": "the plan is over" if clock.capped(step + 1) == step else f"step {step} has begun", "step": step}
 
