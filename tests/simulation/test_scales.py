@@ -4,6 +4,7 @@ import pytest
 
 import coalloc
 import distractions
+import families
 from owners import made_private
 
 UNUSED = [
@@ -48,3 +49,7 @@ def test_a_dear_cost_that_must_be_paid_in_one_step_is_paid_there():
     result = coalloc.simulate(data, timeout=1)
     assert result.status == "converged" and result.prices["demand@2"] == pytest.approx(1e6)
     assert sum(own[4:] for own in result.x.values()) == pytest.approx([0, 0, 5, 0], abs=1e-3)
+
+
+def test_a_long_battery_comes_to_rest_although_its_cost_is_flat():
+    assert coalloc.simulate(families.ramps(seed=3, steps=48).data, timeout=0.9).status == "converged"

@@ -14,7 +14,6 @@ from coalloc_core.laws.channels import Theirs
 from coalloc_core.laws.tuning import ADMM
 from coalloc_core.matrices import Entries
 from coalloc_core.models import Array
-from coalloc_core.scaling.ties import TIE_BREAK
 
 LEVELS_PER_OCTAVE = 16
 
@@ -58,7 +57,7 @@ def tie_breaks(setting: Setting, channels: int) -> TieBreaks | None:
     if (hessian := setting.problem.constant_hessian) is None:
         return None
     curvature = hessian.diagonal()
-    faint = (curvature > 0) & (curvature * setting.size < TIE_BREAK * setting.gradient)
+    faint = setting.tie_breaking(curvature)
     if not faint.any():
         return None
     rows = Entries.of(setting.problem.at(setting.start).jacobian)

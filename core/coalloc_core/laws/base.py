@@ -8,8 +8,9 @@ import numpy as np
 
 from coalloc_core.configuration import Configuration
 from coalloc_core.heard import Heard
-from coalloc_core.models import Array, Places, array
+from coalloc_core.models import Array, Mask, Places, array
 from coalloc_core.scaling.alone import guess_scales
+from coalloc_core.scaling.ties import TIE_BREAK
 from coalloc_core.snapshot import Snapshot
 
 
@@ -112,6 +113,11 @@ class Setting:
             self.size, self.gradient, self.stiffness = guess.size, guess.gradient, np.zeros(len(self.start))
             if scales.rough:
                 self.first_guess, self.price = guess, guess.price
+
+    def tie_breaking(self, curvature: Array) -> Mask:
+        """The parts whose curvature is so faint that it only breaks ties."""
+        faint: Mask = (curvature > 0) & (curvature * self.size < TIE_BREAK * self.gradient)
+        return faint
 
     def project(self, lam: Array) -> Array:
         """Π: no negative price on an inequality row, and none beyond a row's penalty."""

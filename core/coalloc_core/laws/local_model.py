@@ -73,6 +73,9 @@ class LocalModel:
 
     def _take_hessian(self, hessian: Matrix) -> None:
         curvature, count = hessian.diagonal(), self._layout.count
+        has_tie_break = self._setting.tie_breaking(curvature).any()
+        # Without its anchors, an interior-point method moves flat parts about by its gap, and they never come to rest.
+        self._anchors_fade = not self._is_whole and bool(self._layout.is_dense or has_tie_break)
         coupled = (hessian != 0).sum(axis=1) > 1
         if coupled.any():  # their diagonal says nothing of the flattest direction among them
             is_curved = is_definite(plus_diagonal(hessian, np.where(coupled, -self._wanted, 1.0)))
@@ -140,7 +143,7 @@ class LocalModel:
 
     def _anchors(self, pull: Pull) -> Array:
         wanted, least = self._wanted, self._least_anchor
-        if not self._is_whole and (share := min((pull.rho * self._per_fading).tolist())) < 1:
+        if self._anchors_fade and (share := min((pull.rho * self._per_fading).tolist())) < 1:
             share = max(share, LOCAL.faintest)
             wanted, least = share * wanted, share * least
         anchors: Array = np.maximum(wanted - self._flattest - pull.spring, least)
