@@ -22,6 +22,18 @@ Row = dict[str, Any]
 MEASURES = {"rounds": int, "seconds": float, "frames": int, "cost": float, "violation": float}
 
 
+def _without_labels(data: Mapping[str, Any]) -> dict[str, Any]:
+    """Units, who is a person and a clock that nobody advances change no run, so a sweep goes on if they are added."""
+
+    def without(section: Mapping[str, Any], *keys: str) -> dict[str, Any]:
+        return {key: value for key, value in section.items() if key not in keys}
+
+    bare = dict(data) if "start" in (data.get("clock") or {}) else without(data, "clock")
+    for key in bare.keys() & {"constraints", "agents", "humans"}:
+        bare[key] = {name: without(one, "unit", "units", "person") for name, one in bare[key].items()}
+    return bare
+
+
 @dataclass(frozen=True)
 class Study:
     scenarios: Mapping[str, dict[str, Any]]
@@ -40,7 +52,7 @@ class Study:
             return {name: digest(json.dumps(data, sort_keys=True).encode()) for name, data in named.items()}
 
         return {
-            "scenarios": digests(self.scenarios),
+            "scenarios": digests({name: _without_labels(data) for name, data in self.scenarios.items()}),
             "faults": digests(self.schedules),
             "plugins": sorted(digest(source or origin.encode()) for origin, source in self.files.plugins.items()),
             "own": {name: str(path) for name, path in self.files.own.items()},
