@@ -158,7 +158,7 @@ def oracle(data, held=None):
         cost += np.array(member["cost"].get("linear", np.zeros(len(quadratic)))) @ v + member["cost"].get("constant", 0)
     rows = {}
     for row, limit in data["constraints"].items():
-        ((sense, value),) = [(key, value) for key, value in limit.items() if key != "shares"]
+        ((sense, value),) = [(key, value) for key, value in limit.items() if key not in ("shares", "unit")]
         use = sum(
             np.array(m["contributes"][row]) @ amounts[n] for n, m in members(data).items() if row in m["contributes"]
         )
