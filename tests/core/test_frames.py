@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from coalloc_core import frames
 
 GOOD = dict.fromkeys(frames.HEADER, 1) | {"t": 0.5, "held": 0.0, "gear": [0, 0], "lam": [1.0, 2.0], "z": [0.0, -1.0]}
+GOOD |= {"search": [0, 2, 1], "vote": [5, True, 0.5]}
 GOOD |= {"beacons": [[7, 1]], "grants": {"granted": [1.0, 0.0], "relayed": [["a", "b", {"heard": [0.0, 2.0]}]]}}
 
 
