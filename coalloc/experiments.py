@@ -66,7 +66,8 @@ def risk(scenario: Scenario, out: Path, *, live: bool, seed: int) -> RiskStudy:
     headings += ["cheaper human's share of human work", "the same with equal costs"]
     rows = []
     for attitudes, result in study.results.items():
-        work, steering = study.work(result), map(study.cheaper_share, (result, study.controls[attitudes]))
+        work = study.work(result)
+        steering = map(study.cheaper_share, (result, study.controls[attitudes]))
         rows.append((*attitudes, result.status, result.cost, *work, *(part / sum(work) for part in work), *steering))
     write_new(out / "risk.csv", csv_text([headings, *rows]))
     with canvas.styled():

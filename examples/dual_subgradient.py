@@ -21,16 +21,19 @@ class DualSubgradient:
     staleness = 0  # wait for every neighbour in each round
 
     def __init__(self, setting: coalloc.Setting):
-        self.setting, hessian = setting, setting.problem.constant_hessian
+        self.setting = setting
+        hessian = setting.problem.constant_hessian
         if setting.is_proxy or hessian is None or not hessian.diagonal().all():
             raise ValueError("dual-subgradient needs a team of agents with strictly convex quadratic costs")
-        self.curvature, self.gain = hessian.diagonal(), 3 * setting.price / setting.quantity
+        self.curvature = hessian.diagonal()
+        self.gain = 3 * setting.price / setting.quantity
 
     def init(self, x):
         return coalloc.State(x, lam=np.zeros(self.setting.rows), z=np.zeros(self.setting.rows))
 
     def update(self, state: coalloc.State, heard: coalloc.Heard):
-        setting, weight = self.setting, 1 / (1 + heard.degree)
+        setting = self.setting
+        weight = 1 / (1 + heard.degree)
         k = np.max([state.z + 1, *heard.z], axis=0)
         mixed = state.lam + weight * (heard.lam - state.lam).sum(axis=0)
         point = setting.problem.at(state.x)

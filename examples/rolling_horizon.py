@@ -11,7 +11,8 @@ import numpy as np
 
 import coalloc
 
-VIEW, HOURS = 8, 12
+VIEW = 8
+HOURS = 12
 TARIFF = 0.20 + 0.08 * np.cos(np.arange(HOURS + VIEW) / 2)  # per kWh, by hour
 VISITS = {"ada": (0, 6, 24), "bo": (0, 8, 30), "cy": (2, 9, 22), "di": (5, 12, 28), "ed": (7, 12, 16)}
 """The hours of arrival and departure, and the kWh wanted."""
@@ -66,7 +67,8 @@ async def settle(team):
 
 async def main(compare):
     """With `compare`, each plan is made again from cold. Returns the rounds of each re-plan and each cold start."""
-    replans, cold_starts = [], []
+    replans = []
+    cold_starts = []
     async with coalloc.up(SCENARIO) as team:
         rounds = await settle(team)
         for now in range(HOURS):

@@ -13,7 +13,8 @@ class Trust:
     nonnegative = True
 
     def __init__(self, base: float, rate: float):
-        self.base, self.rate = base, rate
+        self.base = base
+        self.rate = rate
 
     def value(self, x):
         return np.array([self.base * np.exp(-self.rate * x.sum())])

@@ -12,7 +12,9 @@ class Wear:
     convex = True
 
     def __init__(self, fuel: float, wear: float, rating: float):
-        self.fuel, self.wear, self.rating = fuel, wear, rating
+        self.fuel = fuel
+        self.wear = wear
+        self.rating = rating
 
     def value(self, x):
         return np.sum(self.fuel * x + self.wear * np.exp(x / self.rating))

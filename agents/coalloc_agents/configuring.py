@@ -32,7 +32,8 @@ def configure(
     links |= {name: Neighbour(name) for name in given.joined if name not in links}
     scales = brief.scales
     scales = replace(scales, diameter=given.diameter or scales.diameter, nodes=given.nodes or scales.nodes)
-    equality, statement = np.array(brief.equality), problem.statement
+    equality = np.array(brief.equality)
+    statement = problem.statement
     direction = np.where(equality, -1.0, 1.0) * brief.signs
     parts = slice(len(statement.names))
     clock = brief.clock

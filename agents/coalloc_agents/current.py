@@ -134,7 +134,9 @@ class CurrentBrief:
 
     def report(self, done: Any, now: float) -> None:
         """Take what was really done. A series' amount counts once the step has passed. Raises InputError."""
-        stated, clock, setting = self.problem.statement, self.brief.clock, self._setting()
+        stated = self.problem.statement
+        clock = self.brief.clock
+        setting = self._setting()
         amounts = facts.read_report(done, stated, self._role.play(self.problem, setting.start, setting.size))
         of_series = {name: amount for name, amount in amounts.items() if name in stated.names.series}
         if of_series and (clock is None or clock.capped(self.step + 1) == self.step):
@@ -152,10 +154,12 @@ class CurrentBrief:
         clock, stated, statement = self.brief.clock, self.problem.statement, self.brief.statement
         assert clock is not None
         amounts = np.clip(0.0, stated.lower, stated.upper)[: len(stated.names)] if planned is None else planned
-        reported, is_over = self._store.kept.reported, False
+        reported = self._store.kept.reported
+        is_over = False
         for step in _steps_to_pass(clock, self.step, until):
             place = step - clock.first_in_view(step)
-            told, amounts = amounts, facts.facts_of_step(stated, place, amounts, reported)
+            told = amounts
+            amounts = facts.facts_of_step(stated, place, amounts, reported)
             is_over = stated.is_human and facts.is_over_a_limit(stated, place, amounts)
             parts = {series: places[place] for series, places in stated.names.series.items()}
             passed = {series: float(amounts[part]) for series, part in parts.items()}
@@ -166,7 +170,8 @@ class CurrentBrief:
                 amounts = _idle_at_the_end(amounts, stated)
             else:
                 statement = _with_facts(statement, {f"{series}@{place}": done for series, done in passed.items()})
-            stated, reported = self._compiled(_with_history(statement, leniency=None)), {}
+            stated = self._compiled(_with_history(statement, leniency=None))
+            reported = {}
         statement = self._within_reach(statement, is_over=is_over)
         last = {series: (float(told[part]), passed[series]) for series, part in parts.items() if part < stated.visible}
         self._adopt(self._with(statement), now, or_nothing=False, step=until, reported={}, passed=last)

@@ -19,7 +19,8 @@ def least_value(problem: LocalProblem, start: list[float], probe: Probe) -> floa
     x, direction = array(start), array(probe.direction)
     tilt = np.zeros(len(x))
     tilt[: len(probe.tilt)] = probe.tilt[: len(x)]
-    matrix, rows = problem.at(x).jacobian, problem.private_rows(x)
+    matrix = problem.at(x).jacobian
+    rows = problem.private_rows(x)
     slope = direction @ matrix + tilt
     slope[np.abs(slope) <= CANCELLED * (np.abs(direction) @ abs(matrix) + np.abs(tilt))] = 0.0
     if rows is not None and slope.any():

@@ -37,7 +37,8 @@ class StatedProblem(LocalProblem):
 class AgentProblem(StatedProblem):
     def __init__(self, statement: Statement, signs: Array) -> None:
         super().__init__(statement, signs)
-        self.lower, self.upper = statement.lower, statement.upper
+        self.lower = statement.lower
+        self.upper = statement.upper
         self.integer = statement.integer if statement.integer.any() else None
         if isinstance(self.cost, Quadratic):
             self.constant_hessian = 2 * self.cost.quadratic if len(statement.cost.quadratic) else self.cost.quadratic

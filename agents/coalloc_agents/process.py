@@ -26,7 +26,8 @@ from coalloc_core.laws.base import Stage, State
 from coalloc_core.node import Node
 from coalloc_core.phases import STILL, Phase
 
-STARTING_REPORT, IDLE_REPORT = 0.2, 1.0
+STARTING_REPORT = 0.2
+IDLE_REPORT = 1.0
 """Seconds between the reports of a node that waits for orders, and of one at rest."""
 SILENT = (Phase.CRASHED, Phase.PAUSED)
 """The states that stand in for a stopped process, and so answer no station."""
@@ -99,7 +100,8 @@ class NodeProcess:
             self._link_states = {peer: state for peer, state in self._link_states.items() if peer in self._outbound}
 
     def _take(self, topic: str, payload: bytes) -> None:
-        runner, sender = self._runner, self._inbound.get(topic)
+        runner = self._runner
+        sender = self._inbound.get(topic)
         if sender is not None:
             runner.receive(sender, payload, clock())
         elif topic == self._control:
@@ -129,7 +131,8 @@ class NodeProcess:
 
     def _send(self, now: float) -> float:
         """Send the station, the observer and the neighbours what is due, in that order. Gives when more will be."""
-        runner, outgoing = self._runner, []
+        runner = self._runner
+        outgoing = []
         frames = runner.transmit(now)
         headline = runner.headline
         if runner.phase not in SILENT and (allocation := runner.station.news(headline, runner.allocation, now)):

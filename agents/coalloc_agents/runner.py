@@ -252,7 +252,8 @@ class NodeRunner:
         )
 
     def _plan_of(self, node: Node, rest: Snapshot) -> Plan:
-        x, parts = array(rest.x), self.configuration.parts
+        x = array(rest.x)
+        parts = self.configuration.parts
         amounts = self.role.amounts(self.problem, x).clip(parts.lower, parts.upper)
         play = self.role.play(self.problem, x, self.configuration.tol * node.setting.size)
         return Plan(amounts, play, waived=np.abs(rest.lam) >= AT_THE_CEILING * self.configuration.penalty)

@@ -11,7 +11,8 @@ from coalloc_core.errors import InputError
 MOST_BYTES = 1 << 20
 REPEAT = 1.0
 """Seconds between copies of an allocation that has not changed. Without them, one lost message would be for good."""
-RATE, BURST = 10.0, 20.0
+RATE = 10.0
+BURST = 20.0
 """Requests a second, and at once. Checking an update takes the node's only thread, which its links need."""
 HEAVY = 50_000
 """A request counts once more for each of this many bytes."""
@@ -57,7 +58,8 @@ class StationPort:
         self.expect_a_listener(now)
         # A station resends until it is answered, and a late copy must not undo a later update.
         self._answered = {key: entry for key, entry in self._answered.items() if now < entry[0] + REPEATS_END}
-        ticket, digest = None, hashlib.blake2s(payload).digest()
+        ticket = None
+        digest = hashlib.blake2s(payload).digest()
         if digest in self._answered:
             return self._answered[digest][1]
         try:

@@ -8,7 +8,8 @@ from typing import Any
 from coalloc_broker.topics import Topics
 from coalloc_core.brief import Brief
 
-OPERATOR, VIEWER = "operator", "viewer"
+OPERATOR = "operator"
+VIEWER = "viewer"
 
 
 @dataclass(frozen=True)
@@ -41,9 +42,11 @@ def _observations(brief: Brief) -> list[str]:
 
 def _accounts_of(brief: Brief) -> list[Account]:
     """The node's own, and its station's."""
-    topics, name = Topics(brief.run), brief.name
+    topics = Topics(brief.run)
+    name = brief.name
     peers = [neighbour.name for neighbour in brief.neighbours]
-    to_station, from_station = [topics.allocation(name), topics.answer(name)], [topics.update(name)]
+    to_station = [topics.allocation(name), topics.answer(name)]
+    from_station = [topics.update(name)]
     from_station += _observations(brief)
     node = Account(
         node_username(name),

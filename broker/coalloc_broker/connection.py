@@ -59,7 +59,8 @@ def address(url: str) -> tuple[str, int, bool]:
 class Connection:
     def __init__(self, login: Login, url: str, on_message: OnMessage, on_drained: Callable[[], None]) -> None:
         host, port, self._secure = address(url)
-        self.url, self._username = url, login.username
+        self.url = url
+        self._username = login.username
         self._junction = Junction(host, client_context(login.ca) if self._secure else None, on_message, on_drained)
         self._client = aiomqtt.Client(
             host,
@@ -135,7 +136,8 @@ class Connection:
             raise self._failure()
 
     def _failure(self) -> Exception:
-        cause, broker = self._junction.ended.result(), f"the broker at {self.url}"
+        cause = self._junction.ended.result()
+        broker = f"the broker at {self.url}"
         if self._junction.handler_failed:
             return cause
         if isinstance(cause, ssl.SSLCertVerificationError):

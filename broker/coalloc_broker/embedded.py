@@ -29,7 +29,8 @@ class _Accounts:
     """The launcher replaces the file when the team changes. The next login reads it, as does SIGHUP."""
 
     def __init__(self) -> None:
-        self.path, self._text = Path(), b""
+        self.path = Path()
+        self._text = b""
         self.by_name: dict[str, Account] = {}
 
     def refresh(self) -> None:

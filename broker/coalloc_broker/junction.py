@@ -16,8 +16,10 @@ from coalloc_broker.packets import Splitter
 
 BACKLOG_BYTES = 1 << 20
 """Messages are dropped once this much is unsent, or a broker that has stopped reading would fill the memory."""
-_CONNACK, _SERVER_UNAVAILABLE = 0x20, b"\x20\x02\x00\x03"
-_PING, _PONG = b"\xc0\x00", b"\xd0\x00"
+_CONNACK = 0x20
+_SERVER_UNAVAILABLE = b"\x20\x02\x00\x03"
+_PING = b"\xc0\x00"
+_PONG = b"\xd0\x00"
 
 OnMessage = Callable[[str, bytes], None]
 
@@ -36,7 +38,8 @@ class Junction(asyncio.Protocol):
 
     def __init__(self, host: str, tls: ssl.SSLContext | None, on_message: OnMessage, on_drained: Callable[[], None]):
         self._host, self._tls, self._loop = host, tls, asyncio.get_running_loop()
-        self._from_broker, self._on_drained = Splitter(on_message, self._tell_paho), on_drained
+        self._from_broker = Splitter(on_message, self._tell_paho)
+        self._on_drained = on_drained
         self._from_paho = Splitter(lambda *_: None, self._tell_broker)
         self._transport: asyncio.Transport | None = None
         self._pair: socket.socket | None = None
@@ -60,7 +63,8 @@ class Junction(asyncio.Protocol):
             connected.close()
             pair.close()
             return
-        self._pair, self.paho_listens = pair, True
+        self._pair = pair
+        self.paho_listens = True
         self._opening = self._loop.create_task(self._open(connected, pair))
 
     async def _open(self, connected: socket.socket, pair: socket.socket) -> None:

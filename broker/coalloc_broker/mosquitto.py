@@ -27,7 +27,8 @@ def _hashed(password: str) -> str:
 
 
 def write_accounts(folder: Path, accounts: Iterable[Account]) -> None:
-    passwords, rules = [], []
+    passwords = []
+    rules = []
     for account in accounts:
         passwords.append(f"{account.username}:{_hashed(account.password)}")
         rules.append(f"user {account.username}")

@@ -3,13 +3,15 @@
 from collections.abc import Callable
 from functools import lru_cache
 
-_PUBLISH, _RETAIN = 0x30, 0x01
+_PUBLISH = 0x30
+_RETAIN = 0x01
 
 
 @lru_cache(maxsize=4096)
 def _head(topic: str, size: int) -> bytes:
     name = topic.encode()
-    head, left = bytearray([_PUBLISH]), 2 + len(name) + size
+    head = bytearray([_PUBLISH])
+    left = 2 + len(name) + size
     while left >= 128:
         head.append(left & 127 | 128)
         left >>= 7
@@ -28,7 +30,8 @@ class Splitter:
     """
 
     def __init__(self, on_message: Callable[[str, bytes], None], on_other: Callable[[bytes], None]) -> None:
-        self.on_message, self._on_other = on_message, on_other
+        self.on_message = on_message
+        self._on_other = on_other
         self._pieces: list[bytes] = []
         self._missing = 0
 
@@ -39,18 +42,26 @@ class Splitter:
             self._missing -= len(data)
             if self._missing > 0:
                 return True
-            data, self._pieces = b"".join(self._pieces), []
-        start, end = 0, len(data)
+            data = b"".join(self._pieces)
+            self._pieces = []
+        start = 0
+        end = len(data)
         while start < end:
-            body, size, shift, more = start + 1, 0, 0, True
+            body = start + 1
+            size = 0
+            shift = 0
+            more = True
             while more and body < end:
                 size |= (data[body] & 127) << shift
-                more, body, shift = data[body] > 127, body + 1, shift + 7
+                more = data[body] > 127
+                body = body + 1
+                shift = shift + 7
                 if more and shift == 28:
                     return False
             stop = body + size
             if more or stop > end:
-                self._pieces, self._missing = [data[start:]], 0 if more else stop - end
+                self._pieces = [data[start:]]
+                self._missing = 0 if more else stop - end
                 return True
             if data[start] == _PUBLISH and size >= 2:
                 payload = body + 2 + (data[body] << 8 | data[body + 1])

@@ -73,8 +73,10 @@ class Session:
         on_refused: Callable[[list[str]], None] = lambda _: None,
     ) -> None:
         """`on_change` is called with None on connecting, and with the error once per outage or skipped server."""
-        self._login, self._handlers = login, (on_message, on_drained)
-        self._on_change, self._on_refused = on_change, on_refused
+        self._login = login
+        self._handlers = (on_message, on_drained)
+        self._on_change = on_change
+        self._on_refused = on_refused
         self._topics, self._added = dict.fromkeys(topics), asyncio.Event()
         self._connection: Connection | None = None
         self.refused: list[str] = []
@@ -105,7 +107,9 @@ class Session:
     async def keep_up(self, *, insist: bool = True) -> None:
         """Run until cancelled. Raises Refused if the first login is; without `insist`, any first BrokerError."""
         urls = [self._login.url, *self._login.others]
-        waits, has_connected, reported = backoff(), False, False
+        waits = backoff()
+        has_connected = False
+        reported = False
         while True:
             try:
                 async with contextlib.AsyncExitStack() as stack:
@@ -132,7 +136,8 @@ class Session:
     async def _subscribe(self, connection: Connection, granted: set[str]) -> set[str]:
         self._added.clear()
         missing = [topic for topic in self._topics if topic not in granted]
-        before, self.refused = self.refused, await connection.subscribe(missing)
+        before = self.refused
+        self.refused = await connection.subscribe(missing)
         if self.refused and self.refused != before:
             self._on_refused(self.refused)
         return granted | set(missing) - set(self.refused)

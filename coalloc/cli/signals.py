@@ -46,6 +46,7 @@ class Terminations:
             raise KeyboardInterrupt
 
     def _take(self, *_: object) -> None:
-        again, self.received = self.received, True
+        again = self.received
+        self.received = True
         if again or self._allowed:
             raise KeyboardInterrupt

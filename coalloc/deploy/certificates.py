@@ -45,7 +45,8 @@ def check_certificate(cert: Path, key: Path, ca: str | None, host: str) -> None:
 
 def check_route_certificate(cert: Path, key: Path, ca: str | None) -> None:
     """A NATS server shows its certificate as a client too, when it calls another."""
-    calling, called = client_context(ca), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH, cadata=ca)
+    calling = client_context(ca)
+    called = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH, cadata=ca)
     if ca is None:
         called.load_default_certs()
     calling.check_hostname, called.verify_mode, called.verify_flags = False, ssl.CERT_REQUIRED, calling.verify_flags

@@ -132,7 +132,8 @@ _NODE = """\
 def service_names(nodes: Iterable[str]) -> dict[str, str]:
     """A node's name in lower case, after `node-` where Compose or YAML would take it for something else."""
     lowered = {node: node.lower() for node in nodes}
-    taken, services = {*_RESERVED, *lowered.values()}, {}
+    taken = {*_RESERVED, *lowered.values()}
+    services = {}
     for node, name in lowered.items():
         if name in (*_RESERVED, "true", "false", "null") or not name[0].isalpha() or name.startswith("x-"):
             while name in taken:

@@ -41,7 +41,8 @@ def make_deployment(
 ) -> Deployment:
     scenario = started(scenario, time.time())
     bare = make_briefs(scenario, settings, run)
-    accounts, places = make_accounts(bare), place(scenario.neighbours, len(urls))
+    accounts = make_accounts(bare)
+    places = place(scenario.neighbours, len(urls))
     equipped = [equip(b, accounts, calling_order(urls, places[b.name], turn), ca) for turn, b in enumerate(bare)]
     # The operator must not be able to read a private node's allocation.
     known = {brief.name: station.login for brief, station in equipped if not brief.private}

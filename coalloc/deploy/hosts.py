@@ -43,7 +43,8 @@ def next_steps(
     loads = [word for plugin in plugins for word in ("--plugin", plugin)]
     if str(out).startswith("-"):
         out = out.resolve()
-    team, briefs = out / "team.json", deployment.briefs
+    team = out / "team.json"
+    briefs = deployment.briefs
     starts = servers.commands(broker_dir or out / "broker")
     machine, what = ("its machine", "the broker") if len(starts) == 1 else ("each server's machine", "the servers")
     copy = f"Copy {out / 'broker'} to {broker_dir} on {machine}, and start" if broker_dir else "Start"

@@ -52,7 +52,8 @@ def gather_plugins(scenario: Scenario, law: str) -> tuple[list[str], dict[str, s
     foreign = sorted(name for kind, name in used if name not in plugins.BUILT_IN[kind])
     if foreign and not origins:
         raise InputError(f"{foreign[0]!r} comes from an installed package", remedy=remedy)
-    loaded, files = [], {}
+    loaded = []
+    files = {}
     folders: dict[Path, int] = {}
     for origin in origins:
         path = Path(origin)

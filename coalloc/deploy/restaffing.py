@@ -28,7 +28,8 @@ from coalloc_core.errors import InputError
 
 def _servers_for(folder: Path, team: TeamFile, joiner: Brief) -> list[str]:
     """First the one that most of its neighbours call, as far as their briefs are still here to say."""
-    urls, homes = [team.operator.url, *team.operator.others], Counter[str]()
+    urls = [team.operator.url, *team.operator.others]
+    homes = Counter[str]()
     for neighbour in joiner.neighbours:
         try:
             login = read_brief(folder / "briefs" / f"{neighbour.name}.json").login

@@ -18,7 +18,8 @@ from coalloc_broker.mosquitto import write_configuration
 from coalloc_core.errors import InputError
 
 BROKER_URL = "mqtt://broker:1883"
-BROKER_USER, IMAGE_USER = 1883, 10001
+BROKER_USER = 1883
+IMAGE_USER = 10001
 BROKER_HOME = PurePosixPath("/mosquitto/config")
 STAMP = "stamp"
 """The file in each volume that says which team it holds."""
@@ -34,7 +35,8 @@ def provision(recipe: Recipe, root: Path) -> bool:
         settings = settings_for(scenario, Options(**recipe.options))
         content = repr((recipe, scenario.data, [brief.to_data() for brief in make_briefs(scenario, settings, "")]))
         deployment = make_deployment(scenario, settings, new_run_id(), [BROKER_URL])
-    broker, observer = root / "broker", root / "observer"
+    broker = root / "broker"
+    observer = root / "observer"
     nodes = {brief.name: root / "nodes" / brief.name for brief in deployment.briefs}
     for name, folder in nodes.items():
         if not folder.is_dir():

@@ -47,7 +47,8 @@ class Grid:
 
 def read_grid(path: Path, sheet: str | None = None, *, option: str = "--sheet", besides: str | None = None) -> Grid:
     """`option` is the one that names the sheet. The sheet `besides` is known to hold something else."""
-    data, file = read_bytes(path, limit=FILE_BYTES), str(path)
+    data = read_bytes(path, limit=FILE_BYTES)
+    file = str(path)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("is an old or protected Excel file", remedy="Save it as .xlsx or CSV.", file=file)
     if data.startswith(b"PK\x03\x04"):
@@ -124,7 +125,8 @@ def _chosen_sheet(
 
 
 def _page_lines(rows: Iterable[Sequence[object]], file: str) -> list[Line]:
-    lines, count = [], 0
+    lines = []
+    count = 0
     for number, row in enumerate(rows, 1):
         count += len(row) + 1
         if count > MOST_CELLS:

@@ -8,7 +8,8 @@ from typing import Any
 from coalloc.files.text import read_json
 from coalloc_core.errors import InputError
 
-FORMAT, VERSION = "coalloc-model", 1
+FORMAT = "coalloc-model"
+VERSION = 1
 FILE_BYTES = 16 * 2**20
 
 
@@ -19,7 +20,8 @@ def model_text(content: Mapping[str, Any]) -> str:
 
 def read_model(path: Path, kind: str) -> dict[str, Any]:
     """`kind` is response or utility."""
-    data, remedy = read_json(path, limit=FILE_BYTES), "Name a file that `coalloc fit` wrote."
+    data = read_json(path, limit=FILE_BYTES)
+    remedy = "Name a file that `coalloc fit` wrote."
     if not isinstance(data, dict) or data.get("format") != FORMAT or data.get("version") is None:
         raise InputError("is not a model file", remedy=remedy, file=str(path))
     version = data["version"]

@@ -24,13 +24,16 @@ _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 
 def _bare(text: str) -> tuple[str, float]:
     """Without its ornaments, and the factor that they stand for."""
-    text, factor = text.strip().translate(_PLAIN).removeprefix("'"), 1.0
+    text = text.strip().translate(_PLAIN).removeprefix("'")
+    factor = 1.0
     if text.startswith('="') and text.endswith('"'):
         text = text[2:-1]
     if text.startswith("(") and text.endswith(")"):  # an accountant's minus
-        text, factor = text[1:-1], -1.0
+        text = text[1:-1]
+        factor = -1.0
     if text.endswith("%"):
-        text, factor = text[:-1], factor / 100
+        text = text[:-1]
+        factor = factor / 100
     return re.sub(r"^([-+]?)[$€£]\s*|\s*[$€£]$", r"\1", text).strip(), factor
 
 

@@ -60,7 +60,8 @@ class Table:
         if found is None:
             present = ", ".join(UNDECODED.sub("?", heading) for heading in self.headings[:20] if heading)
             also = f" (or {', '.join(names[1:])})" if names[1:] else ""
-            cause, remedy = f"the column {names[0]!r}{also} is missing", f"The columns are: {present}."
+            cause = f"the column {names[0]!r}{also} is missing"
+            remedy = f"The columns are: {present}."
             raise InputError(cause, remedy=remedy, file=self.file, line=self.header_line)
         return found
 
@@ -90,7 +91,8 @@ class Table:
 
     def numbers(self, column: int, *, empty: float | None = None, absent: Iterable[str] = ()) -> Array:
         """`empty` is what an empty cell stands for, where one is allowed, and so does each word in `absent`."""
-        texts, field = self.texts(column), UNDECODED.sub("?", self.headings[column])
+        texts = self.texts(column)
+        field = UNDECODED.sub("?", self.headings[column])
         blanks = () if empty is None else ("", *absent)
         values: dict[str, float | None] = {}
         for (line, _), text in zip(self.rows, texts, strict=True):
@@ -111,11 +113,13 @@ def read_table(path: Path, sheet: str | None = None) -> Table:
 
 
 def table_of(grid: Grid) -> Table:
-    header, file = _header(grid.lines), grid.file
+    header = _header(grid.lines)
+    file = grid.file
     if header is None or header is grid.lines[-1]:
         cause = "has no row of headings" if grid.lines and header is None else "has no rows of data"
         raise InputError(cause, remedy="Give a row of column names, then one row for each entry.", file=file)
-    headings, rows = header[1], []
+    headings = header[1]
+    rows = []
     for number, cells in grid.lines:
         if number < header[0] and _filled(cells) >= max(_filled(headings), 3) and any(map(looks_numeric, cells)):
             raise InputError("data stands above the headings", remedy="Put the headings first.", file=file, line=number)

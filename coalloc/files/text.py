@@ -31,7 +31,8 @@ _FENCED = re.compile(r"\A(\s*)```\w*[ ]*(\n.*\n)```\s*\Z", re.DOTALL)
 
 def read_text(path: Path, *, limit: int, comment: str = "#") -> str:
     """The text, as `decode` gives it. Bytes of an unknown code page pass only in comments, where they cannot matter."""
-    text, file = decode(read_bytes(path, limit=limit), str(path)), str(path)
+    text = decode(read_bytes(path, limit=limit), str(path))
+    file = str(path)
     if not UNDECODED.search(text):
         return text
     for number, line in enumerate(text.split("\n"), 1):

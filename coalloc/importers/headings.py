@@ -53,7 +53,8 @@ def heading(text: str) -> Heading:
     name, *bracket = re.split(r"[(\[]", re.sub(r"(?<=/)\s*(\d+) ", r"\1", plain), maxsplit=1)
     words, inside = (re.findall(r"[^\W_]+|[$€£%/]", part) for part in (name, "".join(bracket)))
     if not words:
-        words, inside = inside, []
+        words = inside
+        inside = []
     start = next(
         (at for at in range(1, len(words)) if words[at] in _OPENERS and all(map(_in_unit, words[at:]))), len(words)
     )

@@ -186,7 +186,8 @@ def _in_fleets_terms(demand: Demand | None, fleet: Fleet, request: Request) -> D
         if fleet.demand is None:
             raise InputError("does not say what the demand is", remedy="Give it with --demand.", file=fleet.file)
         demand = Demand(fleet.demand)
-    values, account = demand.values[: request.steps], list(demand.account)
+    values = demand.values[: request.steps]
+    account = list(demand.account)
     if len(values) < len(demand.values):
         account.append(f"Only the first {counted(len(values), 'step')} are kept.")
     if len(values) > (most := min(limits.ROWS, limits.PARTS, limits.TOTAL_PARTS // len(fleet.units))):

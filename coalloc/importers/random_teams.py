@@ -11,7 +11,8 @@ from coalloc_core.errors import InputError, suggest
 from coalloc_core.models import Array
 
 GRAPHS = ("random", *KINDS)
-_AGENT_SIZES, _HUMAN_SIZES = (3, 5, 4, 2, 1), (3, 5)
+_AGENT_SIZES = (3, 5, 4, 2, 1)
+_HUMAN_SIZES = (3, 5)
 
 
 def random_team(*, agents: int = 5, humans: int = 2, graph: str = "random", seed: int = 0) -> dict[str, Any]:

@@ -11,7 +11,8 @@ from coalloc.sweeps.study import Row, Study, crashed
 from coalloc.sweeps.workers import Workers
 from coalloc_core.errors import InputError
 
-CONNECTING, FIRST_WORKER = 10, 60
+CONNECTING = 10
+FIRST_WORKER = 60
 """Seconds to wait for the scheduler, and for it to have a worker."""
 
 _workers: dict[str, Workers] = {}
@@ -59,7 +60,8 @@ def run_on_cluster(study: Study, cases: Sequence[Case], client: Any) -> Generato
     import distributed
 
     dask: Any = distributed
-    sweep, address = secrets.token_hex(8), client.scheduler.address
+    sweep = secrets.token_hex(8)
+    address = client.scheduler.address
     futures = dict(zip(client.map(_run, cases, sweep=sweep, study=study, pure=False), cases, strict=True))
     try:
         for future in dask.as_completed(futures, loop=client.loop):

@@ -25,7 +25,8 @@ def read_schedules(given: SchedulesLike, scenarios: Mapping[str, Scenario]) -> S
     if isinstance(given, str | os.PathLike):
         data, source = yaml_io.parse(read_text(Path(given), limit=limits.FILE_BYTES), os.fspath(given))
     else:
-        data, source = as_data(given), Source("faults")
+        data = as_data(given)
+        source = Source("faults")
     if not isinstance(data, dict) or not data:
         raise source.error((), "is not a map from names to lists of faults", _EXAMPLE)
     for name, faults in data.items():

@@ -101,7 +101,8 @@ class Simulator:
 
     def restructure(self, request: dict[str, Any], own: Mapping[str, StatementLike | None] | None = None) -> None:
         """Carry out a `join`, a `leave` or an `apply`, and start the newcomers. Raises InputError."""
-        drafted, first = restructuring.draft(self.observer, request), self._first_brief
+        drafted = restructuring.draft(self.observer, request)
+        first = self._first_brief
         briefs = [with_own(one, (own or {}).get(one.name)) for one in drafted.briefs if one.name in drafted.newcomers]
         restructuring.commit(self.observer, drafted, self.now)
         for brief in briefs:
@@ -199,7 +200,8 @@ class Simulator:
             heapq.heappush(self._turns, (when, index))
 
     def _work(self, index: int, now: float) -> None:
-        runner, inbox = self.runners[index], self._inboxes[index]
+        runner = self.runners[index]
+        inbox = self._inboxes[index]
         self._turn_at[index] = inf
         if self.killed and runner.brief.name in self.killed:
             inbox.clear()

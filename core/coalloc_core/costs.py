@@ -57,7 +57,8 @@ class Sum:
     @np.errstate(all="ignore")
     def hessian(self, x: Array, lower: Array, upper: Array) -> Matrix:
         """A plugin's is found by differences, within the bounds."""
-        plugin, seen = self.plugin, slice(self._parts)
+        plugin = self.plugin
+        seen = slice(self._parts)
         pieces = [(self._logged, self._logged, self._weights / x[self._logged] ** 2)]
         if plugin is not None:
             bend = differences(lambda at: _or_nan(plugin.gradient, at) + 0 * at, x[seen], lower[seen], upper[seen])

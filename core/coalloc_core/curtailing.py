@@ -32,7 +32,8 @@ class Footprint:
         Continuous parts give way first, and exactly. Whole parts follow, and last of all the lower bounds, but only
         for an excess that is above the tolerance.
         """
-        whole, minimum = self._parts.whole, self.at_minimum(amounts)
+        whole = self._parts.whole
+        minimum = self.at_minimum(amounts)
         stages = ((np.where(whole, amounts, minimum), 0.0), (minimum, tolerance), (self.at_zero(amounts), tolerance))
         for floor, allowed in stages:
             excess = np.where(self.guarded, self.use(amounts) - budget, 0.0)

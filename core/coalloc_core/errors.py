@@ -20,7 +20,11 @@ class InputError(ValueError):
         field: str | None = None,
     ) -> None:
         super().__init__(cause)
-        self.cause, self.remedy, self.file, self.line, self.field = cause, remedy, file, line, field
+        self.cause = cause
+        self.remedy = remedy
+        self.file = file
+        self.line = line
+        self.field = field
 
     def __str__(self) -> str:
         place = f"{self.file}:{self.line}" if self.file and self.line else self.file

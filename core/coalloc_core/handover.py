@@ -99,7 +99,8 @@ class Handover:
         self.reconfigure(configuration)
 
     def reconfigure(self, configuration: Configuration) -> None:
-        before, self._configuration = self._configuration, configuration
+        before = self._configuration
+        self._configuration = configuration
         self._footprint = Footprint(configuration)
         self._quantity = array(configuration.scales.quantity)
         self.ledger.reconfigure(configuration)
@@ -120,7 +121,8 @@ class Handover:
         """What the station has been told; or the plan that this stands in for, which meets the node's rows exactly."""
         if self.told is None:
             return None
-        told, plan = array(self.told.amounts), self._plan
+        told = array(self.told.amounts)
+        plan = self._plan
         return (
             plan.amounts
             if plan is not None and (abs(told - plan.amounts) <= HANDOVER.trimmed * plan.play).all()
@@ -222,10 +224,13 @@ class Handover:
         """Whether what has been told can stand in for these amounts."""
         if self.told is None:
             return False
-        told, footprint = array(self.told.amounts), self._footprint
+        told = array(self.told.amounts)
+        footprint = self._footprint
         if plan is None or (abs(amounts - told) > plan.play).any() or (told > self._configuration.parts.upper).any():
             return bool((amounts == told).all())
-        use, told_use, budget = footprint.use(amounts), footprint.use(told), self.budget
+        use = footprint.use(amounts)
+        told_use = footprint.use(told)
+        budget = self.budget
         if (
             abs(use - told_use) > HANDOVER.unchanged * self._configuration.tolerance(use) / self._configuration.scope
         ).any():
@@ -241,11 +246,14 @@ class Handover:
                 self.told = msgspec.structs.replace(told, cut=cut, unchecked=unchecked)
             return
         if told is not None:
-            serial, unacted = told.serial + 1, [*told.unacted, (told.serial, told.amounts)]
+            serial = told.serial + 1
+            unacted = [*told.unacted, (told.serial, told.amounts)]
         elif self.ledger.was_lost:  # the clock gives a serial above any that was lost, and an empty list any amounts
-            serial, unacted = int(1000 * now) + 1, [(0, [])]
+            serial = int(1000 * now) + 1
+            unacted = [(0, [])]
         else:
-            serial, unacted = 1, []
+            serial = 1
+            unacted = []
         if len(unacted) > HANDOVER.most_unacted:
             (_, oldest), (second, amounts_then), *others = unacted
             unacted = [(second, list(map(max, oldest, amounts_then))), *others]
@@ -263,7 +271,8 @@ class Handover:
         return drawn
 
     def _trade(self, budget: Array, plan: Plan, live: Sequence[str], now: float) -> dict[str, Array]:
-        configuration, drawn = self._configuration, self.drawn()
+        configuration = self._configuration
+        drawn = self.drawn()
         use = self._footprint.use(plan.amounts)
         if drawn is None:
             need = np.maximum(use, budget)
@@ -281,7 +290,8 @@ class Handover:
     def _judge(self, plan: Plan | None, unsettled: str | None, *, guarded: bool) -> None:
         told = self.told
         if self._configuration.retired and told is not None and not any(told.amounts):
-            self.standing, self.reason = Standing.RETIRED, "this node has been retired from the team"
+            self.standing = Standing.RETIRED
+            self.reason = "this node has been retired from the team"
             return
         self.reason = self._obstacle(plan, unsettled) if guarded else unsettled
         if told is not None and told.cut:
@@ -326,7 +336,10 @@ class Handover:
         return self._report
 
     def _write_report(self) -> dict[str, Any]:
-        configuration, footprint, ledger, drawn = self._configuration, self._footprint, self.ledger, self.drawn()
+        configuration = self._configuration
+        footprint = self._footprint
+        ledger = self.ledger
+        drawn = self.drawn()
         report: dict[str, Any] = {"state": self.standing.value, "reason": self.reason, "can_save": self.can_save}
         if self.told is not None:
             amounts = array(self.told.amounts)

@@ -28,7 +28,8 @@ class Heard:
         self.held: dict[int, list[float]] = {}
         """The z and lam_x that each link which is down leaves behind. `share` includes the z."""
         self.share = configuration.share
-        self.lower, self.upper = configuration.problem.lower, configuration.problem.upper
+        self.lower = configuration.problem.lower
+        self.upper = configuration.problem.upper
         """The bounds in force close on any entry of x that must be held."""
         self.is_hasty = False
         """With whole numbers: this search is one of many tries, and should end soon."""
@@ -42,7 +43,8 @@ class Heard:
         changed = not (np.array_equal(share, self.share) and np.array_equal(lower, self.lower))
         self.share = share
         self.held = held
-        self.lower, self.upper = lower, upper
+        self.lower = lower
+        self.upper = upper
         self.frames = [None] * len(self._neighbours)
         self.degree = len(live)
         self._live_carried = self._carried[live]

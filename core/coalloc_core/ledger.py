@@ -265,7 +265,8 @@ class Ledger:
         """The neighbours for whom `grants_for` has changed since the last call."""
         if not self._news:
             return ()
-        news, self._news = self._news, set()
+        news = self._news
+        self._news = set()
         return news
 
     def grants_for(self, name: str) -> Grants:

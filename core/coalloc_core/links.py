@@ -27,7 +27,8 @@ class Links:
 
     def match(self, configuration: Configuration, now: float) -> None:
         """Have exactly the configuration's links. One that was there before goes on as it was."""
-        before, self.by_name = self.by_name, {}
+        before = self.by_name
+        self.by_name = {}
         for index, (name, neighbour) in enumerate(configuration.links.items()):
             jitter = 0.9 + zlib.crc32(f"{configuration.name} {name}".encode()) % 201 / 1000
             link = self.by_name[name] = before.get(name) or Link(name, now, configuration.grace, jitter)
@@ -57,7 +58,8 @@ class Links:
 
     def review(self) -> list[tuple[Link, LinkState]]:
         """The links whose state has changed, each with the state that it had."""
-        before, self._reviewed = self._reviewed, {link.name: link.state for link in self.all}
+        before = self._reviewed
+        self._reviewed = {link.name: link.state for link in self.all}
         self.live = [link for link in self.all if link.state is LinkState.LIVE]
         self.connecting = LinkState.PENDING in self._reviewed.values()
         self.some_dead = LinkState.DEAD in self._reviewed.values()
@@ -66,7 +68,8 @@ class Links:
 
     def bounds(self, configuration: Configuration, x: Array) -> tuple[Array, Array]:
         """The problem's own bounds, closed on any x that a proxy and its agent can no longer agree on."""
-        lower, upper = configuration.problem.lower.copy(), configuration.problem.upper.copy()
+        lower = configuration.problem.lower.copy()
+        upper = configuration.problem.upper.copy()
         for link in self.all:
             if not link.neighbour.parts or link.state is LinkState.LIVE:
                 continue

@@ -199,7 +199,8 @@ def scaled(matrix: Matrix, rows: Array | float = 1.0, columns: Array | float = 1
 
 def column_units(matrix: Entries, passes: int = 6) -> Array:
     """Units for the columns in which the coefficients of each row are about alike, as for bytes beside gigabytes."""
-    logs, column = np.log2(matrix.weight), np.zeros(matrix.shape[1])
+    logs = np.log2(matrix.weight)
+    column = np.zeros(matrix.shape[1])
     in_row, in_column = np.maximum(matrix.row_sums(), 1), np.maximum(matrix.column_sums(), 1)
     for _ in range(passes):
         row = matrix.row_sums(logs + column[matrix.column]) / in_row
@@ -234,7 +235,8 @@ def is_semidefinite(matrix: Matrix) -> bool:
 
     It is judged on a unit diagonal, so that a small part cannot hide behind a large one.
     """
-    diagonal, entries = matrix.diagonal(), Entries.of(matrix)
+    diagonal = matrix.diagonal()
+    entries = Entries.of(matrix)
     if not (diagonal[entries.row] > 0).all():
         return False
     unit = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))

@@ -100,7 +100,8 @@ class Node:
 
     def reconfigure(self, configuration: Configuration, now: float) -> None:
         """Go on from the present state with another configuration of the same epoch."""
-        old, before = self.configuration, self._take_snapshot()
+        old = self.configuration
+        before = self._take_snapshot()
         rebound = not configuration.binds_like(old)
         ran_away = self._watch.suspects(self.state.lam)
         if rebound:
@@ -308,7 +309,8 @@ class Node:
 
     def _rest(self) -> Snapshot:
         """If a try has found it, a node that restarts from it goes on as if it had returned to it."""
-        snapshot, generation = self._take_snapshot(), self._generation
+        snapshot = self._take_snapshot()
+        generation = self._generation
         rested_with = snapshot.rested_with | dict.fromkeys(self.links.live_names(), snapshot.resets)
         search = (
             (generation.resets, Purpose.RETURN, generation.tries)
@@ -445,7 +447,9 @@ class Node:
         self._replace_state(self._law.init(np.clip(calm, self._heard.lower, self._heard.upper)))
 
     def _rebase(self) -> None:
-        configuration, present, use = self.configuration, self._take_snapshot(), self.state.use
+        configuration = self.configuration
+        present = self._take_snapshot()
+        use = self.state.use
         assert use is not None
         flows = {link.name: self._ledger_flows(link, present) for link in self.links.all}
         # An island whose nodes all sit on their bounds could never make up even the smallest difference.

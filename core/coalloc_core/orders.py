@@ -70,7 +70,8 @@ class Orders:
         """For a node with so many rows and this revision of its brief, unless they bring another. Raises ValueError."""
         orders = msgspec.msgpack.decode(payload, type=cls)
         if orders.brief is not None:
-            rows, briefed = len(orders.brief.rows), orders.brief.revision
+            rows = len(orders.brief.rows)
+            briefed = orders.brief.revision
         if orders.briefed != briefed:
             raise ValueError("they are for another brief")
         if orders.v != 1 or orders.halt not in (None, "pause", "crash", "retire") or not orders.settings.tol > 0:

@@ -9,7 +9,8 @@ from coalloc_core.link import Link
 
 ROUNDING = 2e-13
 """A tighter tolerance than this would never be met."""
-BATCH, LOSSY_BATCH = 1.0, 0.25
+BATCH = 1.0
+LOSSY_BATCH = 0.25
 """News waits for the other neighbours' for so many round trips of the quickest link, before a step uses it."""
 
 
@@ -79,7 +80,8 @@ class Bounded(_Pacer):
         return self._settling.agreed(live) and all(link.peer_round <= round for link in live)
 
     def gather(self, live: Sequence[Link], heard: Heard, round: int, now: float) -> bool:
-        fresh, current = False, True
+        fresh = False
+        current = True
         for link in live:
             frame = link.newest if self._staleness else link.frame_of(round)
             if frame is None or frame.round < round - self._staleness:
@@ -122,7 +124,9 @@ class Free(_Pacer):
         return self._timer == inf and self._settling.agreed(live)
 
     def gather(self, live: Sequence[Link], heard: Heard, round: int, now: float) -> bool:
-        news, complete, quickest = False, True, inf
+        news = False
+        complete = True
+        quickest = inf
         for link in live:
             if link.newest is None:
                 return False
@@ -153,7 +157,8 @@ class Free(_Pacer):
     def accept(self, state: State, live: Sequence[Link], now: float) -> bool:
         settling, disturbed = self._settling, self._settling.disturbed
         settling.judge(state)
-        quiet, worthwhile = settling.quiet, max(0.1 * settling.tol, 0.02 * settling.residual)
+        quiet = settling.quiet
+        worthwhile = max(0.1 * settling.tol, 0.02 * settling.residual)
         take = disturbed or not (live or quiet)
         wanted = state.residual > settling.tol
         slowest = 0.02 if live else 0.0

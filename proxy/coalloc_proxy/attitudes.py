@@ -36,7 +36,8 @@ def network_spec(
     if set(given) == {"network"}:  # a fitted network has the human's reliance in its weights
         return {"model": "network", **_own_network(given, sum(agents.values()), size)}
     given, stakes = _in_utilitys_unit(given, _stakes(given, list(agents)))
-    utility, choice = _utility(given, float(stakes.high.mean())), _choice(given)
+    utility = _utility(given, float(stakes.high.mean()))
+    choice = _choice(given)
     try:
         shares = reliance(stakes, utility, choice)
     except ValueError as error:
@@ -75,7 +76,8 @@ def _in_utilitys_unit(given: dict[str, Any], stakes: Prospects) -> tuple[dict[st
     utility = given.get("utility")
     if not isinstance(utility, Mapping) or utility.get("unit") is None:
         return given, stakes
-    unit, path = utility["unit"], ("utility", "unit")
+    unit = utility["unit"]
+    path = ("utility", "unit")
     if isinstance(unit, str):
         word(unit, [LABOUR_SAVED], path)
         unit = float(stakes.high.mean())
@@ -145,7 +147,8 @@ def _default_network(
         for (agent, parts), end in zip(agents.items(), np.cumsum(list(agents.values())), strict=True)
     ]
     scale = base / _BASE  # keeps the shape of the response whatever the unit of y
-    offset, weights = base * (1 - relied / 2) / scale, np.hstack(blocks) / scale[:, None]
+    offset = base * (1 - relied / 2) / scale
+    weights = np.hstack(blocks) / scale[:, None]
     layers = [
         {"offset": offset.tolist(), "weights": weights.tolist()},
         {"offset": (offset / 2).tolist(), "weights": (weights / 2).tolist(), "hidden": (np.eye(size) / 2).tolist()},

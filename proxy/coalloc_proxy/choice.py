@@ -64,7 +64,8 @@ class DecisionField:
             raise ValueError("trials must be from 1 to 100,000")
 
     def shares(self, options: Array) -> Array:
-        count, values = len(options), self.sensitivity * options
+        count = len(options)
+        values = self.sensitivity * options
         if count == 1:
             return np.ones(1)
         d1, d2 = (column[:, None] - column for column in values.T)

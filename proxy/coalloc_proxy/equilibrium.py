@@ -105,7 +105,9 @@ def _reduce(names: Sequence[str], humans: Mapping[str, Member], agents: Mapping[
     sources = {source: agents[source] for member in members for source in member.weights if source in agents}
     coupling, bent = _coupling(names, humans)
     drive = np.column_stack([np.concatenate([member.offset for member in members]), _stack(members, sources)])
-    arguments, width, size = _eliminate(coupling, bent, drive), drive.shape[1], len(members[0].offset)
+    arguments = _eliminate(coupling, bent, drive)
+    width = drive.shape[1]
+    size = len(members[0].offset)
 
     def described(rows: Array) -> dict[str, Any]:
         return {"offset": rows[:, 0].tolist(), "weights": rows[:, 1:width].tolist()}

@@ -14,7 +14,8 @@ _EXCITATION = 0.5
 """The scatter of x, √Σ(x − mean)² in widths of the bounds, from which a direction's slope counts as identified."""
 _RUN = 12
 """So many observations in a row confirm a model, or show that the human has changed."""
-_LEANING, _WILD = 1.5, 8.0
+_LEANING = 1.5
+_WILD = 8.0
 """Errors, in standard deviations of the noise."""
 
 
@@ -128,7 +129,9 @@ class Learner:
         _, scatter, axes = np.linalg.svd((x - x.mean(axis=0)) * self._units, full_matrices=False)
         identified = scatter >= _EXCITATION
         candidate = least_squares(self._model, x, y, self._units[:, None] * axes[identified].T, steps=25)
-        old, new, size = self._model.predict(x), candidate.predict(x), magnitudes(y)
+        old = self._model.predict(x)
+        new = candidate.predict(x)
+        size = magnitudes(y)
         squares = (y - new) ** 2
         noise = np.maximum(np.sqrt(squares.sum(axis=0) / (len(x) - self._per_output)), self._resolution * size)
         # One observation that holds most of the error is a glitch from before the noise was known.
@@ -140,7 +143,8 @@ class Learner:
         self._unidentified = int(np.count_nonzero(self._units) - identified.sum())
         weakest = 0.0 if self._unidentified else float(scatter[identified].min(initial=1e6))
         # Were the current model right, the gain would be χ² with at most `count` degrees of freedom.
-        gain, count = np.sum(((y - old) ** 2 - squares) / noise**2), self._model.count
+        gain = np.sum(((y - old) ** 2 - squares) / noise**2)
+        count = self._model.count
         significant = gain > count + 5 * math.sqrt(2 * count) + 10
         # Memory is bounded, so the scatter can grow like this only a few times.
         better_informed = weakest > 1.05 * self._adopted_at_scatter

@@ -60,7 +60,8 @@ class Network:
 
     def value_and_jacobian(self, x: Array, /) -> tuple[Array, Array]:
         t = self.offset + self.weights.dot(x)
-        h, slopes = softplus(t[self.spans[0]]), self.weights[self.spans[0]]
+        h = softplus(t[self.spans[0]])
+        slopes = self.weights[self.spans[0]]
         for span, hidden in self._later:
             slopes = self.weights[span] + (hidden * slope_at(h)).dot(slopes)
             h = softplus(t[span] + hidden.dot(h))
@@ -75,7 +76,8 @@ class Network:
             slope, inner = layers[-1]
             h = softplus(t[span] + hidden.dot(h))
             layers.append((slope_at(h), self.weights[span] + (hidden * slope).dot(inner)))
-        hessian, pull = np.zeros((len(x), len(x))), weights * self.scale
+        hessian = np.zeros((len(x), len(x)))
+        pull = weights * self.scale
         for depth, (slope, inner) in reversed(list(enumerate(layers))):
             hessian += (inner.T * (pull * slope * (1 - slope))).dot(inner)
             if depth:

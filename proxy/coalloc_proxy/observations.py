@@ -54,7 +54,8 @@ class Memory:
     """About `capacity` observations. Repeats make room first, so a long stay at one x crowds nothing out."""
 
     def __init__(self, capacity: int, units: Array) -> None:
-        self._capacity, self._units = capacity, units
+        self._capacity = capacity
+        self._units = units
         self.kept: list[tuple[Array, Array]] = []
 
     def add(self, x: Array, y: Array) -> None:

@@ -60,9 +60,11 @@ class ProxyProblem(StatedProblem):
         else:
             y, slopes = array(self.response.value(seen)), array(self.response.jacobian(seen))
         if self._facts is not None:
-            y, slopes = np.where(self._facts.done, self._facts.amounts, y), slopes * ~self._facts.done[:, None]
+            y = np.where(self._facts.done, self._facts.amounts, y)
+            slopes = slopes * ~self._facts.done[:, None]
         if self.auxiliary:
-            y, slopes = np.append(y, x[self.inputs :]), np.pad(slopes, (0, self.auxiliary))
+            y = np.append(y, x[self.inputs :])
+            slopes = np.pad(slopes, (0, self.auxiliary))
             slopes[-self.auxiliary :, -self.auxiliary :] = np.eye(self.auxiliary)
         return y, slopes
 
@@ -114,5 +116,6 @@ def build_response(spec: Spec) -> Response:
 def proxy_problem(brief: Brief, response: Response | None = None) -> ProxyProblem:
     """`response` stands in for the brief's, once the proxy has learned a better one."""
     assert brief.response is not None
-    response, inputs = response or build_response(brief.response), sum(agent.parts for agent in brief.neighbours)
+    response = response or build_response(brief.response)
+    inputs = sum(agent.parts for agent in brief.neighbours)
     return ProxyProblem(statement_of(brief), array(brief.signs), response, inputs)

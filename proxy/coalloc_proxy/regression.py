@@ -72,7 +72,9 @@ def least_squares(start: Parameters, x: Array, y: Array, directions: Array, *, s
     basis[0, 0], basis[0, 1:], basis[1:, 1:] = 1, -x.mean(axis=0) @ directions, directions
     features = basis[0] + x @ basis[1:]
     spread = magnitudes(features)
-    basis, features, weight = basis / spread, features / spread, 1 / magnitudes(y)
+    basis = basis / spread
+    features = features / spread
+    weight = 1 / magnitudes(y)
 
     def loss(model: Parameters) -> float:
         return float(np.sum(((model.predict(x) - y) * weight) ** 2))
@@ -85,20 +87,25 @@ def least_squares(start: Parameters, x: Array, y: Array, directions: Array, *, s
         best = min(start, _moved(start, np.linalg.lstsq(features, gap)[0].T.ravel(), basis), key=loss)
         if start.family == "affine":
             return best
-    damping, least = 1e-3, loss(best)
+    damping = 1e-3
+    least = loss(best)
     for _ in range(steps):
         curvature, descent = _normal_equations(best, x, y, features, weight)
         at_zero = np.concatenate(
             [np.zeros(len(best.inputs) * len(spread), bool), *(h.ravel() == 0 for h in best.hidden)]
         )
         free = ~at_zero | (descent > 0)
-        curvature, step, before = curvature[np.ix_(free, free)], np.zeros(len(free)), least
+        curvature = curvature[np.ix_(free, free)]
+        step = np.zeros(len(free))
+        before = least
         ridge = (curvature.diagonal().mean() + 1e-30) * np.eye(len(curvature))
         while least == before and damping < 1e6:
             step[free] = np.linalg.solve(curvature + damping * ridge, descent[free])
             trial = _moved(best, step, basis)
             if (value := loss(trial)) < least:
-                best, least, damping = trial, value, max(damping / 8, 1e-12)
+                best = trial
+                least = value
+                damping = max(damping / 8, 1e-12)
             else:
                 damping *= 5
         if before - least <= 1e-6 * before or least < 1e-26 * y.size:

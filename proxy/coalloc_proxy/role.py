@@ -19,7 +19,8 @@ from coalloc_proxy.learning import Learner
 from coalloc_proxy.problem import ProxyProblem, proxy_problem
 from coalloc_proxy.start import human_start
 
-REFIT_MOVING, REFIT_STEADY = 0.1, 2.0
+REFIT_MOVING = 0.1
+REFIT_STEADY = 2.0
 """Seconds between refits."""
 
 
@@ -31,7 +32,8 @@ class Proxy(Role):
 
     def find_start(self, brief: Brief, statement: Statement, source: Source) -> Array:
         problem = self.problem(brief)
-        origin, anywhere = array(brief.start[: problem.inputs]), np.full(problem.inputs, np.inf)
+        origin = array(brief.start[: problem.inputs])
+        anywhere = np.full(problem.inputs, np.inf)
         x = human_start(
             statement, problem.response, origin, (-anywhere, anywhere), source, ruled_out=brief.never_positive
         )
@@ -54,7 +56,8 @@ class Proxy(Role):
 class LearningProxy(Proxy):
     def __init__(self, brief: Brief) -> None:
         assert brief.learning is not None and brief.response is not None
-        self._learning, self._guess = brief.learning, brief.response
+        self._learning = brief.learning
+        self._guess = brief.response
         self.forget()
 
     def take_up(self, brief: Brief) -> None:
@@ -70,7 +73,8 @@ class LearningProxy(Proxy):
         lower = array([-np.inf if bound is None else bound for bound in learning["lower"]])
         upper = array([np.inf if bound is None else bound for bound in learning["upper"]])
         self._learner = Learner(self._guess, learning["agents"], lower, upper, learning["memory"])
-        self._refitted_at, self.due_at = -inf, inf
+        self._refitted_at = -inf
+        self.due_at = inf
         self.headline = (0, True)
 
     def problem(self, brief: Brief) -> ProxyProblem:
@@ -85,7 +89,8 @@ class LearningProxy(Proxy):
     def observe_at(self, rest: Snapshot | None, y: Any) -> None:
         if rest is None:
             raise InputError("no work has been allocated yet", remedy="Report again once the team has come to rest.")
-        agents, ignored = self._learning["agents"], self._learner.ignored
+        agents = self._learning["agents"]
+        ignored = self._learner.ignored
         x = observations.by_agent(array(rest.x[: sum(agents.values())]), agents)
         self.observe(json.dumps({"x": x, "y": y}).encode())
         if self._learner.ignored > ignored:
@@ -96,7 +101,9 @@ class LearningProxy(Proxy):
             return False
         learner, before = self._learner, self._learner.revision
         learner.refit()
-        self._refitted_at, self.due_at, self.headline = now, inf, (learner.revision, learner.moving)
+        self._refitted_at = now
+        self.due_at = inf
+        self.headline = (learner.revision, learner.moving)
         return learner.revision != before
 
     def report(self) -> dict[str, Any]:

@@ -17,7 +17,8 @@ class SettingError(ValueError):
 
     def __init__(self, path: Keys, cause: str) -> None:
         super().__init__(f"{'.'.join(map(str, path))}: {cause}" if path else cause)
-        self.path, self.cause = path, cause
+        self.path = path
+        self.cause = cause
 
 
 def word(value: Any, known: Iterable[str], path: Keys) -> str:

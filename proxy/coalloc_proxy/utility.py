@@ -111,7 +111,8 @@ class RegretTheory(Utility):
     RANGES: ClassVar = {"risk_aversion": (-np.inf, np.inf), "regret": (0.3, 3)}
 
     def cash_equivalent(self, prospects: Prospects) -> Array:
-        zero, a = np.zeros_like(prospects.high), self.risk_aversion
+        zero = np.zeros_like(prospects.high)
+        a = self.risk_aversion
         felt = self.advantage(prospects, Prospects(zero, zero, zero), zero)
         with np.errstate(divide="ignore"):
             cash = -np.log1p(np.maximum(-a * felt, -1)) / a if a else felt

@@ -50,7 +50,8 @@ def amended(current: Statement, stated: Data, edited: Mapping[str, int], rows: N
 
 def _aged(stated: Data, key: str, steps: int, parts: Names, rows: Names) -> Any:
     """Nothing is known to have been done in the steps that the node has missed."""
-    data, length = stated, max(map(len, parts.series.values()), default=1)
+    data = stated
+    length = max(map(len, parts.series.values()), default=1)
     for _ in range(min(steps, length + steps % length)):
         data = rolled(data, parts, rows, dict.fromkeys(parts.series, 0.0), 0.0)
     return stated.get(key) if key == "before" else data.get(key)

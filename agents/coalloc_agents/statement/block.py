@@ -47,12 +47,16 @@ class Rows(NamedTuple):
         if kept.all():
             return self
         steps = [self.steps[row] for row in np.flatnonzero(kept)]
-        lower, upper, penalty = self.lower[kept], self.upper[kept], self.penalty[kept]
+        lower = self.lower[kept]
+        upper = self.upper[kept]
+        penalty = self.penalty[kept]
         return Rows(self.name, steps, self.matrix.rows_at(kept), lower, upper, penalty, self.cones.rows_at(kept))
 
     def missed(self, x: Array, tol: float) -> Array:
         """As `missed_by` gives it. A cone's first row is under its limit by what the cone's function exceeds."""
-        level, lower, rounding = self.matrix.dot(x), self.lower.copy(), tol * self.matrix.bulk(x)
+        level = self.matrix.dot(x)
+        lower = self.lower.copy()
+        rounding = tol * self.matrix.bulk(x)
         for kind, rows, shift in self.cones:
             needed = kind.needed((level - self.lower)[rows], shift)
             lower[rows[:, 0]] += needed

@@ -35,7 +35,8 @@ def checked_update(update: Any, brief: Brief) -> dict[str, Any]:
 
 def owned(brief: Brief, data: Any, source: Source | None = None) -> Brief:
     """A private node's brief, with what its owner has stated. Raises InputError."""
-    source, declared = source or Source(), brief.statement.get("parts")
+    source = source or Source()
+    declared = brief.statement.get("parts")
     if not brief.private:
         raise source.error((), f"{brief.name} is not private", "Write `private: true` for it in the scenario.")
     if not values.section(data, None, source, ()):
@@ -65,7 +66,9 @@ def own_conflict(brief: Brief) -> str | None:
 
 
 def agent_start(brief: Brief, statement: Statement, source: Source) -> Array:
-    signs, share, equality = array(brief.signs), array(brief.share), np.array(brief.equality)
+    signs = array(brief.signs)
+    share = array(brief.share)
+    equality = np.array(brief.equality)
     return try_cost(statement, lambda: start_point(statement, signs, share, equality), source, ())
 
 

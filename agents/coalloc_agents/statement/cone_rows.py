@@ -40,7 +40,8 @@ def cone_row(name: str, row: dict[str, Any], reader: TermReader, source: Source,
         raise source.error((*path, function), f"{values.shown(row[function])} does not fit", remedy)
     sums = sums_of(row, path)
     steps = _common_steps(sums, reader, source, path)
-    count, length = steps or 1, len(sums)
+    count = steps or 1
+    length = len(sums)
     reader.count(count * length, path)
     read = [_read(*one, steps, reader, source) for one in sums]
     if not (row.get("over") is None or len(read[1].matrix) or (read[1].constant >= 0).all()):

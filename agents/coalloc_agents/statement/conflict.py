@@ -66,7 +66,8 @@ def conflict(statement: Statement) -> str | None:
     """Name the node's own rows that cannot hold, if there are any."""
     if not statement.hard_rows:
         return None
-    program, parts = _own_program(statement), len(statement.names)
+    program = _own_program(statement)
+    parts = len(statement.names)
     if not is_infeasible(program, branches=BRANCHES):
         return None
 
@@ -100,8 +101,10 @@ def never_positive(statement: Statement) -> str | None:
     if not (logged.size and statement.hard_rows):
         return None
     # One more entry is at most each of those parts, and is maximised.
-    own, parts = _own_program(statement), len(statement.names)
-    each, ones = np.arange(len(logged)), np.ones(len(logged))
+    own = _own_program(statement)
+    parts = len(statement.names)
+    each = np.arange(len(logged))
+    ones = np.ones(len(logged))
     below = Entries.gathered([(each, logged, ones), (each, 0 * each + parts, -ones)], (len(logged), parts + 1))
     program = Program(
         None,

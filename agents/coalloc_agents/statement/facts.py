@@ -20,7 +20,8 @@ ROUNDING = 1e-6
 
 def read_report(report: Any, statement: Statement, usual: Array) -> dict[str, float]:
     """By series, or by part where that is in none. `usual` has the parts' typical sizes. Raises InputError."""
-    source, groups = Source(), statement.names.groups
+    source = Source()
+    groups = statement.names.groups
     if not values.section(report, None, source, ("done",)):
         raise source.error(("done",), "is empty", f'Give amounts by name, such as {{"{next(iter(groups))}": 1}}.')
     amounts = {}
@@ -29,7 +30,8 @@ def read_report(report: Any, statement: Statement, usual: Array) -> dict[str, fl
         if name not in groups:
             remedy = "Name the series alone: a report is of the present step." if "@" in name else suggest(name, groups)
             raise source.error(path, f"unknown part {name[:100]!r}", remedy)
-        amount, places = values.number(given, source, path), groups[name]
+        amount = values.number(given, source, path)
+        places = groups[name]
         bounds = np.concatenate((statement.lower[places], statement.upper[places]))
         may_be_negative = (statement.lower[places] < 0).any() and not statement.is_human
         if amount < 0 and not may_be_negative:
@@ -54,7 +56,9 @@ def steps_of_parts(statement: Statement) -> Array:
 
 def facts_of_step(statement: Statement, step: int, planned: Array, reported: Mapping[str, float]) -> Array:
     """The parts, with those of this step as they were reported, or follow from the equalities, or were planned."""
-    history, rows, steps = statement.history, statement.stated_rows, steps_of_parts(statement)
+    history = statement.history
+    rows = statement.stated_rows
+    steps = steps_of_parts(statement)
     amounts = np.where(history.done, history.amounts, planned)
     unknown = steps == step
     for series, amount in reported.items():

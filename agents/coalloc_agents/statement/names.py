@@ -27,7 +27,8 @@ def split_step(name: str) -> tuple[str, int | None]:
 
 class Names:
     def __init__(self, names: Sequence[str], noun: str = "part") -> None:
-        self.all, self.noun = list(names), noun
+        self.all = list(names)
+        self.noun = noun
         self.place = {name: index for index, name in enumerate(names)}
         found: dict[str, list[int]] = {}
         for index, name in enumerate(names):
@@ -105,7 +106,8 @@ def read_parts(value: Any, source: Source, path: Path) -> Names:
         raise source.error(path, f"{values.shown(value)} does not fit", "Write [a, b], or series such as {power: 24}.")
     names: dict[str, None] = {}
     for key, name in enumerate(value) if isinstance(value, list) else zip(value, value, strict=True):
-        place, length = (*path, key), None if isinstance(value, list) else value[key]
+        place = (*path, key)
+        length = None if isinstance(value, list) else value[key]
         if length is not None and (type(length) is not int or length < 1):
             remedy = "Give the number of its steps, or null for a single part."
             raise source.error(place, f"{values.shown(length)} is not the length of a series", remedy)

@@ -101,11 +101,13 @@ class _Roller:
             amounts = np.broadcast_to(terms, len(self._parts))
             groups = self._parts.groups.items()
             terms = {name: amounts[at[0] if name in self._parts.place else at].tolist() for name, at in groups}
-        left, passed = {}, np.zeros(())
+        left = {}
+        passed = np.zeros(())
         for key, amount in terms.items():
             series, step = split_step(key)
             if moving := shift_of(key, self._parts):
-                series, shift = moving[0], moving[1] - lead
+                series = moving[0]
+                shift = moving[1] - lead
                 left[f"{series}@t{shift:+}" if shift else f"{series}@t"] = turned(amount, 1 - lead)
                 self._lags[series] = max(self._lags.get(series, 0), -shift)
             elif key in self._parts.series:

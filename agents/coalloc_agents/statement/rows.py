@@ -22,9 +22,11 @@ def contributions(data: Any, rows: Names, reader: TermReader, source: Source, pa
     """The node's use of the shared rows, as matrix·x + constant. The constant is a matrix of one column."""
     given = list(rows.entries(data, source, path))
     overridden = [places[0] for places, _, place in given if place[-1] in rows.place]
-    coefficients, constants = [], []
+    coefficients = []
+    constants = []
     for places, terms, place in given:
-        row, steps = place[-1], reader.steps(terms, place)
+        row = place[-1]
+        steps = reader.steps(terms, place)
         if steps is not None and row in rows.place:
             remedy = "Name one step, or the bare series for its sum; or give the row a list of limits."
             raise source.error(place, f"has `@t`, but the row {row!r} is not a series", remedy)
@@ -53,7 +55,8 @@ def _refuse_sums(terms: Any, parts: Names, source: Source, path: Path) -> None:
 
 
 def private_rows(data: Any, reader: TermReader, source: Source, path: Path) -> list[Rows]:
-    found, count = [], 0
+    found = []
+    count = 0
     for name, row in values.section(data, None, source, path).items():
         found.append(_private_row(values.label(name, source, path), row, reader, source, (*path, name)))
         require_few(count := count + len(found[-1].steps), source, path)
@@ -91,7 +94,8 @@ def _private_row(name: str, data: Any, reader: TermReader, source: Source, path:
         if least > most or least == np.inf or most == -np.inf:
             cause = f"crossed limits: at least {least:g} leaves no room below {most:g}"
             raise source.error(path, cause, "Lower at_least or raise at_most.")
-    lower, upper = lower - terms.constant, upper - terms.constant
+    lower = lower - terms.constant
+    upper = upper - terms.constant
     idle = np.where(terms.matrix.row_sums() > 0, np.isinf(lower) & np.isinf(upper), (lower <= 0) & (upper >= 0))
     kept = terms.kept & ~idle
     names = [name] if steps is None else steps_of(name, steps)
@@ -111,7 +115,8 @@ def bound_rows(parts: Names, lower: Array, upper: Array) -> Rows:
 def segment_rows(curve: Curve, entry: int) -> Rows:
     """They keep the entry that stands for a piecewise cost above each of its segments."""
     count = len(curve.slopes)
-    each, unlimited = np.arange(count), np.full(count, np.inf)
+    each = np.arange(count)
+    unlimited = np.full(count, np.inf)
     pieces = [(each, np.full(count, curve.part), curve.slopes), (each, np.full(count, entry), np.full(count, -1.0))]
     matrix = Entries.gathered(pieces, (count, entry + 1))
     return Rows("piecewise", ["piecewise"] * count, matrix, -unlimited, -curve.intercepts, unlimited)
@@ -142,7 +147,8 @@ def fatigue_rows(data: Any, parts: Names, source: Source, path: Path) -> Rows:
     kept = 1 - values.fraction(given["recovery"], source, (*path, "recovery"))
     limit = values.vector(given["limit"], steps, source, (*path, "limit"), each="step")
     before = values.number(given.get("before") or 0, source, (*path, "before"))
-    matrix, time = np.zeros((steps, len(parts))), np.arange(steps)
+    matrix = np.zeros((steps, len(parts)))
+    time = np.arange(steps)
     for places in parts.series.values():
         matrix[:, places] = np.tril(kept ** np.abs(time[:, None] - time)) * gain[places]
     upper = limit - before * kept ** (time + 1.0)

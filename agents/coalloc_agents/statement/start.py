@@ -17,8 +17,10 @@ def is_finite_at(cost: Cost, x: Array) -> bool:
 @np.errstate(all="ignore")
 def start_point(statement: Statement, signs: Array, share: Array, equality: Mask) -> Array:
     """All entries. With no neighbours, the node would face `signs`·use + `share` ≤ 0, or = 0."""
-    terms, parts = statement.cost, len(statement.names)
-    lower, upper = statement.lower[:parts], statement.upper[:parts]
+    terms = statement.cost
+    parts = len(statement.names)
+    lower = statement.lower[:parts]
+    upper = statement.upper[:parts]
     base = np.clip(0.0, lower, upper)
     if terms.is_quadratic:
         return statement.completed(base)
@@ -48,7 +50,8 @@ def start_point(statement: Statement, signs: Array, share: Array, equality: Mask
 
 def _reach(statement: Statement, signs: Array, share: Array, equality: Mask, way: Array) -> tuple[Array, Mask]:
     """How far each part goes before some row is full or met, and whether a row needs it to go."""
-    own, shared = statement.stated_rows, statement.contributes.rows_times(signs)
+    own = statement.stated_rows
+    shared = statement.contributes.rows_times(signs)
     own = own.only(~own.cones.mask(len(own.steps)))
     used = shared.row_sums() > 0
     rows = Entries.stacked([shared.rows_at(used), own.matrix, own.matrix.times(-1.0)], len(way))

@@ -32,7 +32,8 @@ class Terms(NamedTuple):
 class TermReader:
     def __init__(self, parts: Names, before: Any, source: Source, path: Path) -> None:
         """`before` gives each series' value before step 0: one number, or a list of them that ends with the latest."""
-        self.parts, self._source = parts, source
+        self.parts = parts
+        self._source = source
         self._nonzeros = 0
         self.stocks = np.zeros(len(parts), bool)
         """The parts of the series that terms have joined to another step, as they do a stored energy."""
@@ -63,8 +64,11 @@ class TermReader:
 
     def read(self, terms: Any, steps: int, path: Path) -> Terms:
         """Whatever has no `@t` is the same at every step, and the bare name of a series is the sum over its steps."""
-        source, moving, shape = self._source, self._moving(terms), (steps, len(self.parts))
-        constant, kept = np.zeros(steps), np.ones(steps, bool)
+        source = self._source
+        moving = self._moving(terms)
+        shape = (steps, len(self.parts))
+        constant = np.zeros(steps)
+        kept = np.ones(steps, bool)
         if not isinstance(terms, dict):
             every_part = values.vector(terms, len(self.parts), source, path)
             piece = self._at_every_step(np.arange(len(every_part)), every_part, steps, path)
@@ -110,10 +114,12 @@ class TermReader:
 
     def _shifted(self, series: str, shift: int, amounts: Array, constant: Array, kept: Mask) -> Piece:
         """What lies before the series is added to `constant`, or else that step is taken out of `kept`."""
-        places, past = np.array(self.parts.series[series]), self._before.get(series, np.zeros(0))
+        places = np.array(self.parts.series[series])
+        past = self._before.get(series, np.zeros(0))
         self.stocks[places] |= shift != 0
         reached = np.arange(len(places)) + shift
-        inside, earlier = (reached >= 0) & (reached < len(places)), (reached < 0) & (reached >= -len(past))
+        inside = (reached >= 0) & (reached < len(places))
+        earlier = (reached < 0) & (reached >= -len(past))
         constant[earlier] += amounts[earlier] * past[reached[earlier]]
         kept &= inside | earlier
         return inside.nonzero()[0], places[reached[inside]], amounts[inside]

@@ -29,7 +29,8 @@ def compose(
     from coalloc.files.output import new_folder
     from coalloc.team.jobs.options import Options
 
-    loaded, options = o.load_scenario(scenario, plugins), Options(law=law, pacing=pacing, tol=tol, seed=seed)
+    loaded = o.load_scenario(scenario, plugins)
+    options = Options(law=law, pacing=pacing, tol=tol, seed=seed)
     settings = feasible_settings(loaded, options)
     recipe = Recipe(
         loaded.data if Path(scenario).exists() and not Path(scenario).is_dir() else scenario,

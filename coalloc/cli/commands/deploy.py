@@ -56,7 +56,8 @@ def deploy(
     from coalloc.team.jobs.options import Options, new_run_id
 
     servers = make_servers(server, broker or [LOCAL], listen, ca, cert or [], key or [], route_port or [])
-    endpoints, loaded = servers.endpoints, o.load_scenario(scenario, plugins)
+    endpoints = servers.endpoints
+    loaded = o.load_scenario(scenario, plugins)
     settings = feasible_settings(loaded, Options(law=law, pacing=pacing, tol=tol, seed=seed))
     urls = [endpoint.url for endpoint in endpoints]
     deployment = make_deployment(loaded, settings, new_run_id(), urls, endpoints[0].ca)

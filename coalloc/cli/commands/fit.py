@@ -44,10 +44,12 @@ def fit(
 
     if kind is not None and kind not in KINDS:
         raise InputError(f"unknown kind {kind!r}", remedy=suggest(kind, KINDS), field="--kind")
-    table, out = read_table(file, sheet), out or Path(f"{file.stem}.model.json")
+    table = read_table(file, sheet)
+    out = out or Path(f"{file.stem}.model.json")
     if out.is_dir() or out.suffix == ".png":
         raise InputError("cannot be the model file", remedy="Give a name such as model.json.", file=str(out))
-    kind, picture = kind or ("response" if x else evidence.kind_of(table)), out.with_suffix(".png")
+    kind = kind or ("response" if x else evidence.kind_of(table))
+    picture = out.with_suffix(".png")
     if kind is None and not (y or response_fit.has_workload(table)):
         raise evidence.no_kind(table)
     require_absent(out, picture)

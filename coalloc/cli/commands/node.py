@@ -73,7 +73,8 @@ def _run_folder(options: argparse.Namespace) -> None:
     from coalloc.team.launch.folder import briefs_in, run_folder
     from coalloc.team.launch.owners import parse_own
 
-    own, names = parse_own(options.own), [brief.stem for brief in briefs_in(options.brief)]
+    own = parse_own(options.own)
+    names = [brief.stem for brief in briefs_in(options.brief)]
     for name in own.keys() - names:
         raise InputError(f"the folder has no brief for {name!r}", remedy=suggest(name, names), field="--own")
     shared = [f"--log={options.log}", *(f"--plugin={plugin}" for plugin in options.plugin)]

@@ -32,7 +32,8 @@ def observe(
     from coalloc_broker import eventloop
 
     load_plugins(plugins or [])
-    path, interrupts = team / "team.json" if team.is_dir() else team, Interrupts()
+    path = team / "team.json" if team.is_dir() else team
+    interrupts = Interrupts()
     pages = Pages(host, port, dashboard=not no_dashboard)
 
     async def main() -> None:

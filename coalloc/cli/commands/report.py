@@ -19,7 +19,8 @@ def report(
     from coalloc.team.records.record import open_record
     from coalloc.views.figures.report import report_files
 
-    record, folder = open_record(run), out or run / "report"
+    record = open_record(run)
+    folder = out or run / "report"
     try:
         files = report_files(record)
     except (KeyError, TypeError, IndexError, AttributeError):

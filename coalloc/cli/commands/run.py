@@ -51,7 +51,8 @@ def run(
         own=files,
     )
     launching = LaunchOptions(broker=broker, ca=ca, log_format=log, own=files)
-    job, interrupts = live_job(o.load_scenario(scenario, plugins), options, out, log), Interrupts()
+    job = live_job(o.load_scenario(scenario, plugins), options, out, log)
+    interrupts = Interrupts()
 
     async def main() -> "Result":
         interrupts.listen()

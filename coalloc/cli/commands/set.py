@@ -21,7 +21,8 @@ def parse_limits(arguments: list[str]) -> dict[str, float | list[float]]:
     while words:
         row, joined, text = words.pop(0).rpartition("=")
         if not joined:
-            row, text = text, words.pop(0) if words else ""
+            row = text
+            text = words.pop(0) if words else ""
         try:
             steps = [float(step) for step in text.strip().removeprefix("[").removesuffix("]").split(",")]
         except ValueError:

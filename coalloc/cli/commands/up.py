@@ -51,7 +51,8 @@ def up(
     from coalloc_agents.statement.source import Source
     from coalloc_broker import eventloop
 
-    seconds, files = duration(pace or "0s", Source(), ("pace",)), parse_own(own)
+    seconds = duration(pace or "0s", Source(), ("pace",))
+    files = parse_own(own)
     options = Options(
         stays_up=True,
         law=law,

@@ -96,7 +96,8 @@ def read_cash(table: Table) -> Evidence:
 
 
 def read_choices(table: Table, rate: str | None) -> Evidence:
-    sides, chosen = [table.column(*names) for names in _SIDES], table.column(*([rate] if rate else RATE))
+    sides = [table.column(*names) for names in _SIDES]
+    chosen = table.column(*([rate] if rate else RATE))
     notes = [f"The share who chose B is {table.headings[chosen]!r}."]
     by_trial = table.headings[chosen].upper() == "B"
     if by_trial and 0 < (told := _figure(table, "Feedback") != 0).sum() < len(told):

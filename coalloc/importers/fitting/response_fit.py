@@ -70,7 +70,8 @@ def fit_response(table: Table, x_names: Sequence[str], y_names: Sequence[str], m
     x, y = (np.column_stack([table.numbers(column) for column in columns]) for columns in (inputs, outputs))
     if len(x) > MOST_ROWS:
         kept = np.sort(np.random.default_rng(seed).choice(len(x), MOST_ROWS, replace=False))
-        x, y = x[kept], y[kept]
+        x = x[kept]
+        y = y[kept]
     names = [_name(table, column, "x") for column in inputs]
     families = _affordable(FAMILIES if model == "auto" else (model,), x, y, table.file)
     _require_variety(x, names, table)
@@ -115,7 +116,8 @@ def _require_variety(x: Array, names: Sequence[str], table: Table) -> None:
 
 
 def _start(family: str, x: Array, y: Array, seed: int) -> Parameters:
-    inputs, outputs = x.shape[1], y.shape[1]
+    inputs = x.shape[1]
+    outputs = y.shape[1]
     if family != "network":
         return Parameters.of({"model": family, "offset": np.ones(outputs), "weights": np.zeros((outputs, inputs))})
     rng = np.random.default_rng(seed)

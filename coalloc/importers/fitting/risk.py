@@ -15,7 +15,8 @@ from coalloc.model.scenario.model import Scenario
 from coalloc.model.status import Status
 from coalloc_core.errors import InputError
 
-AVERSE, SEEKING = "risk-averse", "risk-seeking"
+AVERSE = "risk-averse"
+SEEKING = "risk-seeking"
 CLAIMS = (
     "agents work more when humans are risk-seeking",
     "agents steer work towards the cheaper human",
@@ -81,7 +82,8 @@ def study_risk(scenario: Scenario, allocate: Callable[[Scenario], Result]) -> Ri
         for (name, norm), attitude in zip(norms.items(), attitudes, strict=True):
             data["humans"][name]["response"]["attitude"] = attitude
             if levelled:
-                factor, cost = sum(norms.values()) / 2 / norm, scenario.humans[name].cost
+                factor = sum(norms.values()) / 2 / norm
+                cost = scenario.humans[name].cost
                 data["humans"][name]["cost"] = {
                     key: (factor * np.array(cost[key])).tolist() for key in ("quadratic", "linear")
                 }

@@ -84,7 +84,8 @@ def fit_utility(evidence: Evidence, model: str, seed: int, file: str) -> Utility
     model = "prospect-theory" if model == "auto" else model
     if model not in UTILITIES:
         raise InputError(f"unknown model {model!r}", remedy=suggest(model, UTILITIES), field="--model")
-    observed, count = evidence.observed, len(evidence.observed)
+    observed = evidence.observed
+    count = len(evidence.observed)
     if count < FEWEST:
         aside = "".join(f", after setting aside {number} {why}" for why, number in evidence.set_aside.items())
         raise InputError(

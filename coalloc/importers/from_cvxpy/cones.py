@@ -20,7 +20,9 @@ def cones_of(dimensions: Any, matrix: Any, constants: Array) -> tuple[list[Cone]
     shapes: list[tuple[str, int, float | None]] = [("norm", length, None) for length in dimensions.soc]
     shapes += [("exp", 3, None)] * dimensions.exp
     shapes += [("power", 3, 1 / float(share)) for share in dimensions.p3d]
-    cones, mixing, first = [], [], 0
+    cones = []
+    mixing = []
+    first = 0
     for function, length, exponent in shapes:
         places = np.arange(first, first + length)
         if function == "norm" and length > 2 and _is_turned(matrix, first):
@@ -40,6 +42,7 @@ def cones_of(dimensions: Any, matrix: Any, constants: Array) -> tuple[list[Cone]
 def _is_turned(matrix: Any, first: int) -> bool:
     """Whether a norm's first two sums are the sum and the difference of simpler ones, as when CVXPY writes a square."""
     start, middle, end = matrix.indptr[first : first + 3]
-    columns, weights = matrix.indices, np.abs(matrix.data[start:end])
+    columns = matrix.indices
+    weights = np.abs(matrix.data[start:end])
     same_columns = start < middle and np.array_equal(columns[start:middle], columns[middle:end])
     return bool(same_columns and (weights[: middle - start] == weights[middle - start :]).all())

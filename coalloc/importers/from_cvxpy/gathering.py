@@ -21,7 +21,8 @@ def _with_separate_costs(matrices: Matrices, owner: Places) -> tuple[Matrices, P
     """A quadratic form goes to the first of its owners."""
     _, block = connected_components(matrices.quadratic, directed=False)
     holder = owner[np.unique(block, return_index=True)[1]][block]
-    foreign, size = np.flatnonzero(holder != owner), len(owner)
+    foreign = np.flatnonzero(holder != owner)
+    size = len(owner)
     place = np.arange(size)
     place[foreign] = size + np.arange(len(foreign))
     widened = _with_copies(matrices, sparse.eye_array(size, format="csr")[foreign])
@@ -31,7 +32,8 @@ def _with_separate_costs(matrices: Matrices, owner: Places) -> tuple[Matrices, P
 
 def _with_separate_cones(matrices: Matrices, owner: Places) -> tuple[Matrices, Places]:
     """A cone goes to the owner who is in most of its sums. Each sum gets one copy, of all that the others add to it."""
-    terms, cone = Entries.of(matrices.sums), matrices.cone_of_sum
+    terms = Entries.of(matrices.sums)
+    cone = matrices.cone_of_sum
     pairs = np.unique(np.column_stack((terms.row, owner[terms.column])), axis=0)
     votes = Entries(cone[pairs[:, 0]], pairs[:, 1], np.ones(len(pairs)), (len(matrices.cones), owner.max() + 1))
     holder = (votes.sparse().argmax(axis=1) if len(votes) else np.zeros(len(matrices.cones), np.intp))[cone]

@@ -80,22 +80,27 @@ def _compiled(problem: Any) -> tuple[dict[str, Any], float, dict[int, Any]]:
 def matrices_of(problem: Any) -> Matrices:
     check(problem)
     data, constant, traced = _compiled(problem)
-    variables, linear_rows = problem.variables(), data["dims"].zero + data["dims"].nonneg
+    variables = problem.variables()
+    linear_rows = data["dims"].zero + data["dims"].nonneg
     everything = sparse.csr_array(data["A"])
     everything.eliminate_zeros()
     everything.sort_indices()
-    rows, limits = everything[:linear_rows], data["b"][:linear_rows]
+    rows = everything[:linear_rows]
+    limits = data["b"][:linear_rows]
     equality = np.arange(linear_rows) < data["dims"].zero
     ends = np.cumsum([0, *(one.size for one in traced.values())])
     tag = np.abs(limits) - FIRST_TAG
     is_tag = equality & (tag >= 0) & (tag < ends[-1]) & (tag % 1 == 0)
-    found, tagged_entries = np.full(ends[-1], -1), rows[is_tag].tocoo()
+    found = np.full(ends[-1], -1)
+    tagged_entries = rows[is_tag].tocoo()
     found[tag[is_tag].astype(int)[tagged_entries.row]] = tagged_entries.col
     places = {
         key: found[start : start + one.size].reshape(one.shape, order="F")
         for (key, one), start in zip(traced.items(), ends, strict=False)
     }
-    rows, limits, equality = rows[~is_tag], limits[~is_tag], equality[~is_tag]
+    rows = rows[~is_tag]
+    limits = limits[~is_tag]
+    equality = equality[~is_tag]
     by_column = sparse.csc_array(rows)
     firsts = {one.id: by_column.indptr[places[one.id]] for one in problem.constraints if one.id in places}
     traces = {key: Trace(by_column.indices[first], np.sign(by_column.data[first])) for key, first in firsts.items()}

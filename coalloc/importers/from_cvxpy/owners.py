@@ -25,7 +25,9 @@ def stated_parts(problem: Any, owners: Any, matrices: Matrices) -> dict[str, dic
     owner_of: dict[int, str] = {}
     probes = {variable.id: _probe(variable) for variable in problem.variables()}
     for key, items in owners.items():
-        owner, place, labels = str(key), f"owners.{key}", set()
+        owner = str(key)
+        place = f"owners.{key}"
+        labels = set()
         parts = found.setdefault(owner, {})
         for item in items if isinstance(items, list | tuple | set) else [items]:
             variable, columns = _columns(item, matrices, probes, place)

@@ -30,16 +30,23 @@ def sections(
             names[column] = f"aux {column}"
             columns[owner[column]].append(column)
     agents: list[dict[str, Any]] = [{"parts": [names[column] for column in own]} for own in columns]
-    lower, upper, shared, rows = matrices.lower.copy(), matrices.upper.copy(), {}, matrices.rows
+    lower = matrices.lower.copy()
+    upper = matrices.upper.copy()
+    shared = {}
+    rows = matrices.rows
     signs = {}
     for row, (limit, equal) in enumerate(zip(matrices.limits.tolist(), matrices.equality, strict=True)):
         span = slice(rows.indptr[row], rows.indptr[row + 1])
-        within, amounts, name = rows.indices[span], rows.data[span], matrices.row_names[row] or f"link {row}"
+        within = rows.indices[span]
+        amounts = rows.data[span]
+        name = matrices.row_names[row] or f"link {row}"
         sense = "equal" if equal else "at_most"
         if (limit == np.inf and not equal) or (not len(within) and (limit == 0 if equal else limit >= 0)):
             continue
         if negated := bool(len(within) and (amounts < 0).all()):
-            amounts, limit, sense = -amounts, 0.0 - limit, "equal" if equal else "at_least"
+            amounts = -amounts
+            limit = 0.0 - limit
+            sense = "equal" if equal else "at_least"
         if len(within) == 1 and _tightened(lower, upper, within[0], sense, limit / amounts[0]):
             continue
         terms: dict[int, dict[str, float]] = {}
@@ -72,8 +79,10 @@ def sections(
 def _cone_row(matrices: Matrices, cone: Cone, names: Mapping[int, str]) -> dict[str, Any]:
     sums: list[Any] = []
     for place in cone.sums:
-        span, constant = slice(*matrices.sums.indptr[place : place + 2]), float(matrices.constants[place]) + 0.0
-        columns, amounts = matrices.sums.indices[span].tolist(), matrices.sums.data[span].tolist()
+        span = slice(*matrices.sums.indptr[place : place + 2])
+        constant = float(matrices.constants[place]) + 0.0
+        columns = matrices.sums.indices[span].tolist()
+        amounts = matrices.sums.data[span].tolist()
         terms = {names[column]: amount for column, amount in zip(columns, amounts, strict=True)}
         sums.append({"terms": terms, "constant": constant} if terms and constant else terms or constant)
     if cone.function == "norm" and len(sums) == 1:

@@ -57,7 +57,8 @@ def steps(first: float, last: float, step: float = 1.0) -> Numbers:
 def join(rows: Sequence[tuple[int, list[Matrix]]]) -> Matrix:
     """[a b; c d], from each row's line and entries."""
     blocks: list[Numbers] = []
-    lines, size = [], 0
+    lines = []
+    size = 0
     for line, entries in rows:
         filled = [entry for entry in entries if entry.known().size]
         if filled:
@@ -146,7 +147,8 @@ def put(target: Matrix, subscripts: Sequence[Subscript], value: Numbers | Unknow
 
 def _put_in_order(target: Matrix, subscript: Subscript, value: Numbers) -> Matrix:
     numbers = target.known()
-    places, size = _positions(subscript, numbers.size), numbers.shape
+    places = _positions(subscript, numbers.size)
+    size = numbers.shape
     if value.size not in (1, len(places)):
         raise Unknown(f"{value.size} numbers do not fit {len(places)} entries")
     if (needed := int(places.max(initial=-1)) + 1) > numbers.size:

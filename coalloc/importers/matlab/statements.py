@@ -24,7 +24,8 @@ _HARMLESS = {"disp", "display", "fprintf", "printf", "warning", "format", "clc",
 def outputs(text: str) -> tuple[list[str], dict[str, Value]]:
     """The names that the file's function returns (none for a script), and its variables at the end."""
     file = parse(tokens(text))
-    names, block = [], file
+    names = []
+    block = file
     if file.children and file.children[0].kind == "function":
         returned, block = file.children[0].children
         names = [output.value for output in returned.children]
@@ -56,7 +57,8 @@ def _root(target: Node) -> str:
 
 class _Reader:
     def __init__(self, space: Workspace) -> None:
-        self.space, self._turns = space, 0
+        self.space = space
+        self._turns = 0
 
     def follow(self, node: Node) -> str | None:
         """Gives the `return`, `break` or `continue` that cut it short."""
@@ -109,7 +111,8 @@ class _Reader:
             while self._holds(node.children[0]):
                 yield
             return
-        variable, values = node.children[0], numbers_of(self.space.value(node.children[1]))
+        variable = node.children[0]
+        values = numbers_of(self.space.value(node.children[1]))
         if values.shape[1] and not len(values):
             raise Unknown("MATLAB and Octave differ on a loop over empty columns")
         self.space.assign(variable, Unknown("this loop has no turn", node.line))
@@ -124,9 +127,11 @@ class _Reader:
             name, *words = node.value
         else:
             head = node.children[0]
-            name, words = head.value if head.kind == "name" else "", []
+            name = head.value if head.kind == "name" else ""
+            words = []
             if head.kind == "index" and head.children[0].kind == "name":
-                name, words = head.children[0].value, ["()"]
+                name = head.children[0].value
+                words = ["()"]
         if name in self.space.own_functions and name not in variables:
             return
         if node.kind == "show" and (name in variables or name in _HARMLESS):

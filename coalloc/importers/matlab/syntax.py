@@ -63,7 +63,8 @@ def parse(tokens: Iterable[Token]) -> Node:
 
 class _Parser:
     def __init__(self, tokens: list[Token]) -> None:
-        self._tokens, self._place = tokens, 0
+        self._tokens = tokens
+        self._place = 0
 
     @property
     def next(self) -> Token:
@@ -85,7 +86,8 @@ class _Parser:
         return self.expect("name").value if self.next.kind == "name" and self.next.value in words else None
 
     def block(self) -> Node:
-        line, statements = self.next.line, []
+        line = self.next.line
+        statements = []
         while self.next.kind != "eof" and not (self.next.kind == "name" and self.next.value in _ENDS + _CLAUSES):
             if not self.take(*_SEPARATORS):
                 statements.append(self._statement())
@@ -138,9 +140,11 @@ class _Parser:
         return children
 
     def _function(self, line: int) -> Node:
-        outputs, head = Node("row", line), self.expression()
+        outputs = Node("row", line)
+        head = self.expression()
         if self.take("="):
-            outputs, head = Node("row", line, None, _targets(head)), self.expression()
+            outputs = Node("row", line, None, _targets(head))
+            head = self.expression()
         name = next(node.value for node in (*head.walk(), Node("name", line, "")) if node.kind == "name")
         block = self.block()
         inner = [statement for statement in block.children if statement.kind == "function"]

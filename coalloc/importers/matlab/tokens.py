@@ -33,7 +33,10 @@ _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 def tokens(text: str) -> Iterator[Token]:
     text = _without_block_comments(text)
-    position, line, spaced, last = 0, 1, False, "\n"
+    position = 0
+    line = 1
+    spaced = False
+    last = "\n"
     opened: list[Token] = []
     while position < len(text):
         listing = bool(opened) and opened[-1].kind != "("
@@ -42,20 +45,25 @@ def tokens(text: str) -> Iterator[Token]:
             raise Refusal(f"the character {text[position]!a} has no meaning here", line)
         token = None
         if match.lastgroup in ("space", "comment") or (match[0] == "\n" and opened and not listing):
-            spaced, end = True, match.end()
+            spaced = True
+            end = match.end()
         elif listing and spaced and last in _ENDS_VALUE and _STARTS_ENTRY.match(text, position):
-            token, end = Token(",", None, line), position
+            token = Token(",", None, line)
+            end = position
         elif match[0] == '"' or (match[0] == "'" and last not in _ENDS_VALUE):
             token, end = _text(text, position, line)
         elif match[0] == "[" and (table := _table(text, position, line)):
             token, end = table
         else:
-            token, end = _plain(match, line, listing), match.end()
+            token = _plain(match, line, listing)
+            end = match.end()
             _pair_brackets(token, opened)
         if token is not None:
             yield token
-            spaced, last = False, token.kind
-        line, position = line + text.count("\n", position, end), end
+            spaced = False
+            last = token.kind
+        line = line + text.count("\n", position, end)
+        position = end
     if opened:
         raise Refusal(f"this {opened[-1].kind} is never closed", opened[-1].line)
     yield Token("eof", None, line)
@@ -64,7 +72,8 @@ def tokens(text: str) -> Iterator[Token]:
 def _without_block_comments(text: str) -> str:
     if "%{" not in text and "#{" not in text:
         return text
-    lines, depth = text.split("\n"), 0
+    lines = text.split("\n")
+    depth = 0
     for index, content in enumerate(lines):
         depth += content.strip() in ("%{", "#{")
         if depth:
@@ -104,7 +113,8 @@ def _table(text: str, position: int, line: int) -> tuple[Token, int] | None:
     match = _TABLE.match(text, position)
     if match is None:
         return None
-    rows, lines = [], []
+    rows = []
+    lines = []
     for number, content in enumerate(match[1].split("\n"), line):
         for row in content.partition("%")[0].split(";"):
             if "," in row and re.search(r"\d,\d", row) and re.search(r"\d[ \t]+\d.*\d[ \t]+\d", row):

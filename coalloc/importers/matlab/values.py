@@ -21,7 +21,8 @@ class Unknown(Exception):
 
     def __init__(self, cause: str, line: int | None = None) -> None:
         super().__init__(cause)
-        self.cause, self.line = cause, line
+        self.cause = cause
+        self.line = line
 
 
 class Refusal(Exception):
@@ -29,7 +30,8 @@ class Refusal(Exception):
 
     def __init__(self, cause: str, line: int) -> None:
         super().__init__(cause)
-        self.cause, self.line = cause, line
+        self.cause = cause
+        self.line = line
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,9 @@ class Amounts:
         self.notes: list[str] = []
 
     def column(self, column: int, zone: str, rows: list[int]) -> Column:
-        table, numbers, units = self.table, [], []
+        table = self.table
+        numbers = []
+        units = []
         known: dict[tuple[str, str], Power | None] = {}
         for row in rows:
             line, cells = table.rows[row]

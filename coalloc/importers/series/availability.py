@@ -24,7 +24,9 @@ _PLAINLY_ABOVE_ONE = 5
 
 
 def with_availability(fleet: Fleet, grids: Sequence[Grid], demand: Demand, wishes: Wishes) -> Fleet:
-    units, account, given = list(fleet.units), list(fleet.account), set[int]()
+    units = list(fleet.units)
+    account = list(fleet.account)
+    given = set[int]()
     for grid in grids:
         series = read_series(grid, wishes, partial(_unit_columns, fleet), indexed=False)
         rows = _at_demands_steps(series.steps, demand, grid.file)
@@ -65,7 +67,8 @@ def _unit_columns(fleet: Fleet, table: Table, amounts: list[int]) -> list[int]:
 
 def _at_demands_steps(steps: Steps, demand: Demand, file: str) -> list[int]:
     """By their times where both files tell them in the same way, and else by their order."""
-    wanted, count = demand.steps, len(demand.values)
+    wanted = demand.steps
+    count = len(demand.values)
     if steps.minutes and wanted.minutes and steps.minutes != wanted.minutes:
         cause = f"has steps of {steps.minutes:g} minutes, and the demand of {wanted.minutes:g}"
         raise InputError(cause, remedy="Give both with the same steps.", file=file)

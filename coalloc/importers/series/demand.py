@@ -33,7 +33,8 @@ class Demand:
 
 def read_demand(grid: Grid, wishes: Wishes) -> Demand:
     """The sum of the columns that the user names, or else of those that plainly hold the demand."""
-    path, chosen = Path(grid.file), wishes.choices.labels("demand")
+    path = Path(grid.file)
+    chosen = wishes.choices.labels("demand")
     of_pypsa = path.name.lower().startswith("loads-p_set")
     wishes.choices.require_present(grid, ("ignore", "zone"))
     series = read_series(grid, wishes, partial(_demand_columns, chosen, of_pypsa), indexed=of_pypsa)
@@ -54,7 +55,8 @@ def read_demand(grid: Grid, wishes: Wishes) -> Demand:
     loads = np.array([scale * column.values for scale, column in zip(scales, columns, strict=True)])
     if of_pypsa and not chosen:
         steps, fixed = _beside_pypsas_series(path, steps, wishes, columns)
-        columns, loads = columns + fixed, np.array([*loads, *(column.values for column in fixed)])
+        columns = columns + fixed
+        loads = np.array([*loads, *(column.values for column in fixed)])
     elif len(columns) > 2 and not chosen:
         _refuse_total(columns, loads, grid.file)
     names = [repr(column.name) for column in columns]
@@ -99,7 +101,9 @@ def _beside_pypsas_series(
     path: Path, steps: Steps, wishes: Wishes, varying: list[Column]
 ) -> tuple[Steps, list[Column]]:
     """PyPSA keeps the times in snapshots.csv, and the loads that do not vary in loads.csv."""
-    snapshots, loads, count = path.with_name("snapshots.csv"), path.with_name("loads.csv"), len(steps.rows)
+    snapshots = path.with_name("snapshots.csv")
+    loads = path.with_name("loads.csv")
+    count = len(steps.rows)
     if steps.kind == "count" and not wishes.minutes and snapshots.is_file():
         timed = read_series(read_grid(snapshots), Wishes(steps=count), lambda table, amounts: [], indexed=True)
         steps = replace(steps, minutes=timed.steps.minutes)

@@ -24,7 +24,8 @@ def step_table(grid: Grid) -> tuple[Table, list[Line]]:
     lines = [(number, cells) for number, cells in grid.lines if not is_note(cells) or cells[1:]]
     wide = [(number, cells) for number, cells in lines if any(cells[1:])]
     if wide and _runs_across(wide) and not any(is_data(cells[0]) for _, cells in lines if not any(cells[1:])):
-        table, used = _transposed(grid, wide), {number for number, _ in wide}
+        table = _transposed(grid, wide)
+        used = {number for number, _ in wide}
     else:
         table = _downward(grid, lines)
         used = {number for number, cells in lines if number >= table.header_line and not is_note(cells)}

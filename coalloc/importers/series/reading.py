@@ -102,7 +102,8 @@ def _timing(table: Table, free: list[int], numeric: list[int], choices: Choices,
 
 def _best(table: Table, ways: list[Times], rows: list[int], wishes: Wishes) -> Steps:
     """Of the readings that give even steps, the one that spans the least: 1/2 and 1/3 are days, not months."""
-    found, refusals = [], []
+    found = []
+    refusals = []
     for way in ways:
         try:
             found.append(even_steps(table, way, rows, most=wishes.steps, minutes=wishes.minutes))

@@ -37,13 +37,16 @@ def even_steps(table: Table, times: Times, rows: list[int], *, most: int | None,
         )
     newest_first = all(later < earlier for earlier, later in pairwise(places))
     if places[1:] and newest_first and (times.kind != "clock" or places[0] - places[1] < DAY / 2):
-        rows, places = rows[::-1], places[::-1]
+        rows = rows[::-1]
+        places = places[::-1]
         notes.append("Its rows run from the latest to the earliest, and are turned round.")
-    rows, places = rows[:most], _unwrapped(places[:most], times.kind)
+    rows = rows[:most]
+    places = _unwrapped(places[:most], times.kind)
     gaps = np.diff(places)
     step = _round(float(np.sort(gaps[gaps > 0])[((gaps > 0).sum() - 1) // 2])) if (gaps > 0).any() else 0.0
     for at in np.flatnonzero((np.abs(gaps - step) > _JITTER * step) | (gaps <= 0)):
-        gap, row = gaps[at], rows[at + 1]
+        gap = gaps[at]
+        row = rows[at + 1]
         # A table may hold typical days, or only the working hours of each.
         starts_a_day = places[at + 1] % DAY == places[0] % DAY and gap > DAY / 2
         if times.kind == "dated" and step < DAY / 2 and starts_a_day:
@@ -63,7 +66,8 @@ def even_steps(table: Table, times: Times, rows: list[int], *, most: int | None,
 def _unwrapped(places: list[float], kind: str) -> list[float]:
     """A clock starts again at midnight and a count after a day's periods. Some tables end a date with 00:00."""
     cycle = max(places) - min(places) + 1 if kind == "count" else DAY
-    unwrapped, passed = places[:1], 0.0
+    unwrapped = places[:1]
+    passed = 0.0
     for earlier, later in pairwise(places):
         if kind == "dated":
             passed = DAY * (later % DAY == 0 and DAY / 2 <= earlier - later < DAY)

@@ -58,7 +58,8 @@ def _holds(table: Table, column: int, cells: list[str], chosen: bool) -> str | N
     numbers = [number for cell in cells if (number := _number(table, cell)) is not None]
     if 2 * len(numbers) < len(cells):
         return None
-    text, values = table.headings[column], sorted(set(numbers))
+    text = table.headings[column]
+    values = sorted(set(numbers))
     key = heading(text).key
     field = next((field for field, pattern in _FIELDS.items() if re.fullmatch(pattern, key)), None)
     is_first = not any(table.rows[0][1][:column])

@@ -70,7 +70,8 @@ def names(noun: str, label: str) -> bool:
 
 def figure_of(label: str) -> str | None:
     """For a row or column that says something of each worker. `Max` may be one of them, and is not counted here."""
-    said, plain = set(words(label)) - {"worker"}, without_brackets(label).casefold()
+    said = set(words(label)) - {"worker"}
+    plain = without_brackets(label).casefold()
     if plain == "max":
         return None
     if "limit" in said and ("task" in said or plain == "slots") and "time" not in said:

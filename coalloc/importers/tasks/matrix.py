@@ -86,8 +86,10 @@ def _tasks_run_down(sheet: Sheet, corner: str, side: list[str], top: list[str], 
         return words(names[-1]) in (("limit",), ("time",))
 
     first = re.search(rf"(?<![a-z])(?:(?P<task>{TASK})|{WORKER})(?![a-z])", corner.casefold())
-    tasks, workers = rf"{TASK}|[tj]\W?\d", rf"{WORKER}|[wr]\W?\d"
-    of_tasks, of_workers = ("task", *FIGURES), ("worker", "size")
+    tasks = rf"{TASK}|[tj]\W?\d"
+    workers = rf"{WORKER}|[wr]\W?\d"
+    of_tasks = ("task", *FIGURES)
+    of_workers = ("worker", "size")
     kept = [[name for name in names if not sheet.choices.role(name)] for names in (side, top)]
     # Each is a reason for down and one for across, the surest first. A row of capacities has one for each column.
     for down, across in (

@@ -90,7 +90,8 @@ def _find_times(sheet: Sheet) -> None:
 
 
 def _costs(sheet: Sheet) -> tuple[dict[Pair, float], str]:
-    cells, rates = sheet.cells, sheet.figures.get("rate")
+    cells = sheet.cells
+    rates = sheet.figures.get("rate")
     if len(cells) > 1:
         _require_alike(sheet)
     kind = next((kind for kind in ("profit", "cost", "time") if kind in cells), "unsaid")
@@ -134,16 +135,19 @@ def _uses(sheet: Sheet, costs: dict[Pair, float]) -> tuple[dict[Pair, float], li
     if not capacities:
         pass
     elif "time" in cells:
-        taken, what = cells["time"], "each worker's times"
+        taken = cells["time"]
+        what = "each worker's times"
     elif "size" in figures:
         for task in set(sheet.tasks) - set(figures["size"]):
             raise sheet.error(f"{task!r} has no {labels['size']}", "Give one for each task.", sheet.tasks[task])
-        taken, what = {pair: figures["size"][pair[1]] for pair in costs}, f"{labels['size']!r} over each worker's tasks"
+        taken = {pair: figures["size"][pair[1]] for pair in costs}
+        what = f"{labels['size']!r} over each worker's tasks"
     elif _counts_tasks(sheet):
         figures["max_tasks"], labels["max_tasks"] = figures.pop("capacity"), labels["capacity"]
         advice = " If it limits the sum of their cells, label it `hours available` or `budget`."
     elif "profit" not in cells and sheet.goal != "most" and not any(one.unit in _TIMES for one in capacities.values()):
-        taken, what = cells.get("cost") or cells["unsaid"], "each worker's cells"
+        taken = cells.get("cost") or cells["unsaid"]
+        what = "each worker's cells"
     else:
         remedy = "Add a column `hours` with the size of each task, or label it `max tasks` if it counts them."
         raise sheet.error(f"nothing says how much of {labels['capacity']!r} a task takes", remedy)
@@ -168,7 +172,8 @@ def _shown(limits: Mapping[str, Entry]) -> str:
 
 def _counts_tasks(sheet: Sheet) -> bool:
     """A bare `capacity` counts tasks if it can, and the cells are money or mostly too large for it."""
-    capacities, label = sheet.figures["capacity"], sheet.labels["capacity"]
+    capacities = sheet.figures["capacity"]
+    label = sheet.labels["capacity"]
     if "max_tasks" in sheet.figures or re.search("(?i)budget|time", label):
         return False
     if not all(

@@ -18,7 +18,8 @@ def pair_kinds(sheet: Sheet, title: str, header: Line, taken: list[int], *, any_
     kinds = {}
     unknown = []
     for at, text in enumerate(headings):
-        role, said = sheet.choices.role(text) or figure_of(text), set(words(text))
+        role = sheet.choices.role(text) or figure_of(text)
+        said = set(words(text))
         if role in KINDS:
             kinds[at] = role
         elif role is None and at not in taken:

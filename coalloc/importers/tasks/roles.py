@@ -148,7 +148,8 @@ class _Axis:
             if self._ends_in_statistics(at):
                 raise self._doubt(at, "a total or an average")
             return None
-        said, others = set(labels.words(label)), self._others(at)
+        said = set(labels.words(label))
+        others = self._others(at)
         is_max = self.noun == "task" and label.casefold().rstrip(".") == "max"
         is_person = self.has_figure[at] and not said & {"total", "average"}  # as Max and Min may be
         if len(others) > 1 and not is_person and sums_up(self.numbers[at], others, ANY_STATISTIC, rounded=True):
@@ -200,7 +201,8 @@ class _Axis:
         """A limit on a worker's time stands first or last, and has room for any one task."""
         if not self._is_outermost(at):
             return None
-        values, others = self.numbers[at], self._others(at)
+        values = self.numbers[at]
+        others = self._others(at)
         largest = np.fmax.reduce(others, initial=0)
         has_room = len(others) > 0 and np.isfinite(values).any() and not (values <= largest).any()
         label = self.strips[at].label
@@ -228,7 +230,8 @@ class _Axis:
         is_one_of_many = self.stems[_stem(label)] > 1 or self.are_labelled_alike or said[-1] == "worker"
         if self.has_figure[at] or is_one_of_many or label.casefold() in ("max", "min"):
             return None
-        values, others = self.numbers[at], self._others(at)
+        values = self.numbers[at]
+        others = self._others(at)
         wins = np.isfinite(values) & ~(others <= values).any(axis=0)
         if any(self.has_figure):
             if said[-1] == "attribute":
@@ -249,5 +252,6 @@ def _stem(label: str) -> str:
 
 def _apart(values: Array, others: Array, factor: float) -> bool:
     """Whether all of these are smaller than all the others by the factor, or all larger."""
-    own, rest = values[np.isfinite(values)], others[np.isfinite(others)]
+    own = values[np.isfinite(values)]
+    rest = others[np.isfinite(others)]
     return bool(own.size and rest.size and (factor * own.max() < rest.min() or own.min() > factor * rest.max()))

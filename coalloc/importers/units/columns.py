@@ -84,7 +84,8 @@ class Columns:
         present |= {"ramp"} if not over_time or present & {"ramp_up", "ramp_down"} else set()
         present |= {"in_service"} if "out_of_service" in present else set()
         for index in ignored:
-            given, cells = self.headings[index], [cell for cell in self.table.cells(index) if cell]
+            given = self.headings[index]
+            cells = [cell for cell in self.table.cells(index) if cell]
             if re.search("cubic|^c3$", given.key) and _are_amounts(cells):
                 raise self.error(f"the column {given.text!r} makes a cost cubic", "Fit a quadratic in its place.")
             for role in _LOOKALIKES:

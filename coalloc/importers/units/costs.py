@@ -47,7 +47,8 @@ def cost_curves(figures: Figures) -> list[list[Point]]:
     if figures.format == RTS:
         ends = figures.series(r"outputpct\d+", "cost curve: an output, as a fraction of the capacity")
         slopes = figures.series(r"hr(avg0|incr\d+)", "cost curve: a heat rate")
-        ends, slopes = ends * figures.capacity()[:, None], slopes * figures.numbers("fuel_price")[:, None] / 1000
+        ends = ends * figures.capacity()[:, None]
+        slopes = slopes * figures.numbers("fuel_price")[:, None] / 1000
     elif figures.columns.keyed("slope1"):
         ends = figures.series(r"mw\d+", "cost curve: the end of a segment")
         slopes = figures.series(r"slope\d+", "cost curve: the slope of a segment")

@@ -14,7 +14,8 @@ from coalloc_core.models import Array
 
 def dispatch(fleet: Fleet, demand: list[float]) -> tuple[dict[str, Any], list[str]]:
     """The scenario's rows, agents and graph, and what the user should know of them."""
-    steps, account = len(demand), []
+    steps = len(demand)
+    account = []
     units = [_checked(unit, steps, fleet.file) for unit in fleet.units]
     if any(isinstance(unit.pmax, list) and len(unit.pmax) > steps for unit in fleet.units):
         account.append(f"Limits that vary are taken from the first {counted(steps, 'step')}.")
@@ -70,7 +71,8 @@ def _within_reach(unit: Unit, file: str) -> Unit:
     least = max(float(np.max(unit.pmin)), unit.before - unit.ramp_down)
     most = min(float(np.min(unit.pmax)), unit.before + unit.ramp_up)
     if least > most:
-        cause, remedy = f"from {unit.before:g}, {unit.name} cannot ramp to its limits", "Check its first output."
+        cause = f"from {unit.before:g}, {unit.name} cannot ramp to its limits"
+        remedy = "Check its first output."
         raise InputError(cause, remedy=remedy, file=file, line=unit.line)
     return replace(unit, pmin=least, pmax=most)
 

@@ -10,7 +10,9 @@ from coalloc.importers.measures import MEGAWATTS
 from coalloc.importers.units.columns import Columns
 from coalloc_core.models import Array
 
-PYPSA, RTS, GENX = "PyPSA", "RTS-GMLC", "GenX"
+PYPSA = "PyPSA"
+RTS = "RTS-GMLC"
+GENX = "GenX"
 _KNOWN_BY = {PYPSA: "pnom", RTS: "hravg0", GENX: "existingcap"}
 _FRACTIONS = {(PYPSA, "ramplimitup"), (PYPSA, "ramplimitdown"), (GENX, "minpower"), (GENX, "rampup"), (GENX, "rampdn")}
 """The headings that hold fractions of the capacity, whatever they say."""
@@ -20,7 +22,8 @@ _NOT_GIVEN = ("-", "–", "na", "n/a", "nan", "none")
 
 class Figures:
     def __init__(self, columns: Columns) -> None:
-        self.columns, self.roles = columns, columns.roles
+        self.columns = columns
+        self.roles = columns.roles
         self.table = columns.table
         """The rows of the units that are kept."""
         self.format = next((name for name, key in _KNOWN_BY.items() if columns.keyed(key)), None)
@@ -58,8 +61,10 @@ class Figures:
         """An amount of power, which may be given as a part of the capacity."""
         if role not in self.roles:
             return self.numbers(role, default)
-        given, cells = self.heading(role), np.array(self.table.cells(self.roles[role]))
-        values, marked = self.numbers(role, default), np.char.endswith(cells, "%")
+        given = self.heading(role)
+        cells = np.array(self.table.cells(self.roles[role]))
+        values = self.numbers(role, default)
+        marked = np.char.endswith(cells, "%")
         implied = (self.format, given.key) in _FRACTIONS
         if given.per_unit or implied or role == "pmax_pu":
             # A spreadsheet stores 40% as 0.4, and no unit runs only below 1% of its capacity. Many ramp that slowly.

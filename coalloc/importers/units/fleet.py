@@ -60,7 +60,9 @@ class Unit:
 
     def spanning_curve(self) -> list[Point]:
         """`curve`, with its end segments carried on to the unit's limits."""
-        points, least, most = list(self.curve), float(np.min(self.pmin)), float(np.max(self.pmax))
+        points = list(self.curve)
+        least = float(np.min(self.pmin))
+        most = float(np.max(self.pmax))
         if -math.inf < least < points[0][0]:
             points[0] = least, points[0][1] + (least - points[0][0]) * _slope(*points[:2])
         if points[-1][0] < most < math.inf:

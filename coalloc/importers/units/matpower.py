@@ -16,7 +16,9 @@ from coalloc_core.errors import InputError
 from coalloc_core.models import Array
 
 _COLUMN = {name: number - 1 for names in COLUMNS.values() for name, number in names.items()}
-_ISOLATED, _PIECEWISE, _POLYNOMIAL = 4, 1, 2
+_ISOLATED = 4
+_PIECEWISE = 1
+_POLYNOMIAL = 2
 _WRITE_OUT = "Correct it, or load the case in MATPOWER and write it out with savecase."
 _USED_OR_IDLE = ("bus", "gen", "gencost", "version", "baseMVA")
 
@@ -48,7 +50,8 @@ class _Case:
 
     def columns(self, name: str, *headings: str, onwards: bool = False) -> Array:
         """With `onwards`, also every column after the last of these."""
-        table, wanted = self.table(name), [_COLUMN[heading] for heading in headings]
+        table = self.table(name)
+        wanted = [_COLUMN[heading] for heading in headings]
         width = table.numbers.shape[1]
         if max(wanted) >= width:
             raise self.error(name, 0, f"has {width} columns", f"Give at least {max(wanted) + 1}.")

@@ -46,7 +46,8 @@ class _Case(msgspec.Struct):
 
 def read_commitment(path: Path, *, with_load: bool = True, minutes: float = 60) -> Fleet:
     """The outputs before the first step belong to the file's own demand, and are read only with it."""
-    data, file = read_json(path, limit=FILE_BYTES), str(path)
+    data = read_json(path, limit=FILE_BYTES)
+    file = str(path)
     if not isinstance(data, dict) or "thermal_generators" not in data:
         raise InputError("is JSON, but has no `thermal_generators`", remedy=FORMATS, file=file)
 
@@ -57,7 +58,9 @@ def read_commitment(path: Path, *, with_load: bool = True, minutes: float = 60) 
             cause = str(error).replace("`$.", "`").replace(" - at", " at")
             raise InputError(cause, remedy="Write it as PGLib-UC does.", file=file, field=field) from None
 
-    case, units, hours = checked(data, _Case), [], minutes / 60
+    case = checked(data, _Case)
+    units = []
+    hours = minutes / 60
     for name, given in case.thermal_generators.items():
         thermal = checked(given, _Thermal, f"thermal_generators.{name}")
         unit = Unit(

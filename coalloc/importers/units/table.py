@@ -117,7 +117,8 @@ def _keep_running_units(figures: Figures) -> None:
 
 
 def _names(figures: Figures) -> list[str]:
-    column, whole = figures.roles.get("name"), figures.columns.table
+    column = figures.roles.get("name")
+    whole = figures.columns.table
     if column is None and not whole.headings[0] and not any(map(looks_numeric, whole.cells(0))):
         column = 0  # a data frame's index
     if column is None:  # by their place in the table, so that a unit out of service moves no other's number

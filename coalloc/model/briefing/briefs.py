@@ -11,7 +11,9 @@ from coalloc_core.brief import Brief, Neighbour, Settings
 from coalloc_core.models import Array, Mask, array, open_ended
 from coalloc_proxy.start import never_positive
 
-TRIED_PARTS, LEAST_TRIES, MOST_TRIES = 400, 2, 30
+TRIED_PARTS = 400
+LEAST_TRIES = 2
+MOST_TRIES = 30
 """By default, the count of further searches times that of the whole parts is the first of these, within the others."""
 UNSEEN = 10
 """The whole parts that a private agent is taken to have."""
@@ -71,12 +73,15 @@ def make_briefs(scenario: Scenario, settings: Settings, run: str) -> list[Brief]
         return replace(coupled.get((name, peer)) or Neighbour(peer), rows=scopes.on_link(name, peer))
 
     def ruled_out(name: str) -> list[str]:
-        human, proxy = scenario.humans[name], problem.humans[name]
+        human = scenario.humans[name]
+        proxy = problem.humans[name]
         origin = problem.start[problem.index[name][: proxy.inputs]]
         return never_positive(human.parts, proxy.response, origin, *scenario.bounds_of(human.sources))
 
     def brief(member: Member) -> Brief:
-        name, human, learning = member.name, scenario.humans.get(member.name), None
+        name = member.name
+        human = scenario.humans.get(member.name)
+        learning = None
         if human and human.learning:
             lower, upper = map(open_ended, scenario.bounds_of(human.sources))
             sizes = {agent: len(scenario.agents[agent].parts) for agent in human.sources}

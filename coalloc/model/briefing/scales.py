@@ -63,7 +63,9 @@ def fitted_scales(problem: Problem) -> TeamScales:
     for scope, rows in scenario.scopes.groups.items():
         mixing[rows] = (shape if len(scope) == len(scenario.nodes) else shape_of(scenario, scope)).mixing
     gamma = 0.25 * mixing * scenario.scopes.size / typical.elasticity
-    least, humans_add, sigma = 1e-2 * typical.gradient / typical.size, np.zeros(len(problem.start)), {}
+    least = 1e-2 * typical.gradient / typical.size
+    humans_add = np.zeros(len(problem.start))
+    sigma = {}
     stiffness = cache(lambda name: _stiffness(problem, name, typical, gamma))
     for name, human in scenario.humans.items():
         seen = slice(problem.humans[name].inputs)
@@ -89,9 +91,11 @@ def fitted_scales(problem: Problem) -> TeamScales:
 
 def _stiffness(problem: Problem, name: str, typical: Magnitudes, gamma: Array) -> tuple[Array, Array]:
     """What a node adds to the curvature of each entry of its x: on average, and at most."""
-    local, index = problem.members[name], problem.index[name]
+    local = problem.members[name]
+    index = problem.index[name]
     degree = max(len(problem.scenario.neighbours[name]), 1)
-    diagonals, majorants = [], []
+    diagonals = []
+    majorants = []
     for distance in (0.0,) if local.constant_hessian is not None else (0.0, 0.5, 1.0, 2.0, -1.0):
         x = np.clip(problem.start[index] + distance * typical.size[index], problem.lower[index], problem.upper[index])
         if distance and not np.isfinite(local.value(x)):

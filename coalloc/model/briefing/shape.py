@@ -36,9 +36,11 @@ def _exact(peers: list[list[int]]) -> Shape:
         laplacian[node, row] = -1.0
     spectrum = np.linalg.eigvalsh(laplacian)
     # Each node's reach is a bit set, which grows by one hop per pass.
-    reach, diameter = [1 << node for node in range(len(peers))], 0
+    reach = [1 << node for node in range(len(peers))]
+    diameter = 0
     while min(reach) != (1 << len(peers)) - 1:
-        before, diameter = list(reach), diameter + 1
+        before = list(reach)
+        diameter = diameter + 1
         for node, row in enumerate(peers):
             for peer in row:
                 reach[node] |= before[peer]
@@ -49,7 +51,8 @@ def _estimated(peers: list[list[int]]) -> Shape:
     from scipy import sparse
     from scipy.sparse import csgraph, linalg
 
-    count, degrees = len(peers), array([len(row) for row in peers])
+    count = len(peers)
+    degrees = array([len(row) for row in peers])
     ends = np.cumsum([0, *map(len, peers)])
     links = sparse.csr_matrix((np.ones(ends[-1]), np.concatenate(peers), ends), shape=(count, count))
 

@@ -37,10 +37,8 @@ class BigM:
     def of(cls, problem: Problem) -> Self | None:
         if not (problem.integer.any() and problem.is_quadratic):
             return None
-        origin, binary = (
-            problem.at(np.zeros(len(problem.start))),
-            problem.integer & (problem.upper - problem.lower == 1),
-        )
+        origin = problem.at(np.zeros(len(problem.start)))
+        binary = problem.integer & (problem.upper - problem.lower == 1)
         terms = Entries.of(origin.jacobian[: origin.shared])
         terms = terms.where(~(problem.equality | problem.soft)[terms.row])
         others, choices = terms.where(~binary[terms.column]), terms.where(binary[terms.column])

@@ -62,8 +62,12 @@ def search(
     convex: bool,
 ) -> Found:
     """Unless the problem is `convex` but for its whole numbers, nothing is proved and the bound is −inf."""
-    deadline, master = time.monotonic() + effort.seconds, _Master(problem, typical, relaxed)
-    best, cost, bound, tried = None, np.inf, -np.inf, set[bytes]()
+    deadline = time.monotonic() + effort.seconds
+    master = _Master(problem, typical, relaxed)
+    best = None
+    cost = np.inf
+    bound = -np.inf
+    tried = set[bytes]()
     for _ in range(effort.rounds):
         left = replace(effort, seconds=max(deadline - time.monotonic(), 0.01))
         answer = master.solve(left, known=cost if convex else np.inf)
@@ -97,7 +101,8 @@ class _Master:
     def __init__(self, problem: Problem, typical: Magnitudes, relaxed: Reference) -> None:
         self._problem = problem
         self._need = typical.all_need
-        start, size = problem.at(problem.start), len(problem.start)
+        start = problem.at(problem.start)
+        size = len(problem.start)
         slope = np.zeros(size)
         slope[problem.shared_slack_entries] = problem.shared_slacks.penalty
         self._constant = 0.0
@@ -141,12 +146,15 @@ class _Master:
     def add_tangents(self, point: Evaluation) -> None:
         if not np.isfinite(point.cost + point.gradient.sum()):
             return
-        problem, x, tangents = self._problem, point.x, []
+        problem = self._problem
+        x = point.x
+        tangents = []
         for index, direction in self._squares:
             along = float(direction @ x[index])
             tangents.append((index, along**2, 2 * along * direction))
         for name in self._others:
-            index, local = problem.index[name], problem.members[name]
+            index = problem.index[name]
+            local = problem.members[name]
             tangents.append((index, local.value(x[index]), local.at(x[index]).gradient))
         if tangents:
             columns = [np.append(index, column) for column, (index, _, _) in enumerate(tangents, start=len(x))]
@@ -162,7 +170,8 @@ class _Master:
 
     def _add_cone_tangents(self, point: Evaluation) -> None:
         """To each cone that the point is outside, or would be if the cone's limit were a little lower."""
-        cones, places = self._problem.cones, np.arange(len(self._need))
+        cones = self._problem.cones
+        places = np.arange(len(self._need))
         nudge = NUDGE * (cones.first_rows(len(places)) == places) / self._need
         faces = Contact(cones, -point.all_excess, nudge, self._need, 1 / self._need).faces()
         mixing = faces.matrix.rows_at(faces.tangent).sparse()
@@ -212,7 +221,8 @@ def _in_a_thread(solve: Callable[[], Answer], stop: threading.Event) -> Answer:
 
 def _roots(matrix: Matrix) -> list[tuple[Places, Array]]:
     """Rows r with Σ (r·x)² = xᵀ·matrix·x, each by its nonzeros."""
-    unit, entries = np.sqrt(matrix.diagonal().clip(min=0.0)), Entries.of(matrix)
+    unit = np.sqrt(matrix.diagonal().clip(min=0.0))
+    entries = Entries.of(matrix)
     in_row = entries.row_sums()
     roots = [(place, unit[place]) for place in np.flatnonzero(in_row == 1)[:, None]]
     if len(coupled := np.flatnonzero(in_row > 1)):

@@ -99,7 +99,8 @@ class Checkup:
 
 def checkup(scenario: Scenario) -> Checkup:
     problem = Problem(scenario)
-    checked, doubted = check_derivatives(problem), doubts(problem)
+    checked = check_derivatives(problem)
+    doubted = doubts(problem)
     reasons = dict(zip(scenario.row_names.all, scenario.unguarded, strict=True))
     return Checkup(
         scenario.name,
@@ -149,18 +150,22 @@ def check_derivatives(problem: Problem) -> list[str]:
     costs, responses = ([name for name in names if name not in unknown] for names in (costs, responses))
     if not costs and not responses:
         return []
-    rng, size = np.random.default_rng(0), magnitudes_of(problem).size
-    low, high = np.maximum(problem.lower, problem.start - size), np.minimum(problem.upper, problem.start + size)
+    rng = np.random.default_rng(0)
+    size = magnitudes_of(problem).size
+    low = np.maximum(problem.lower, problem.start - size)
+    high = np.minimum(problem.upper, problem.start + size)
     for _ in range(5):
         x = low + (high - low) * rng.uniform(0.1, 0.9, len(size))
         for name in responses:
-            proxy, place = problem.humans[name], f"humans.{name}.response"
+            proxy = problem.humans[name]
+            place = f"humans.{name}.response"
             seen = problem.index[name][: proxy.inputs]
             _compare(
                 proxy.response.value, proxy.response.jacobian, x[seen], problem.lower[seen], problem.upper[seen], place
             )
         for name in costs:
-            local, at = problem.members[name], x[problem.index[name]]
+            local = problem.members[name]
+            at = x[problem.index[name]]
             if name in problem.agents:
                 _compare(local.cost.value, local.cost.gradient, at, local.lower, local.upper, f"agents.{name}.cost")
             else:
@@ -179,7 +184,8 @@ def _compare(
 ) -> None:
     if not np.isfinite(function(x)).all():  # outside its domain
         return
-    given, measured = array(derivative(x)), differences(function, x, lower, upper)
+    given = array(derivative(x))
+    measured = differences(function, x, lower, upper)
     rounding = 1e-8 * np.abs(function(x)).max() / np.maximum(np.abs(x), 1e-2)
     wrong = ~(np.abs(given - measured) <= 1e-4 * np.abs(measured) + 1e-6 * np.abs(measured).max() + rounding) & (
         lower < upper

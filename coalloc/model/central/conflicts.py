@@ -37,7 +37,8 @@ class _Search:
 
     def closest(self, rows: Mask, margin: Array | float = 0.0) -> tuple[Evaluation, float, Array]:
         """The violation is nan where the solver failed, which proves nothing either way."""
-        problem, penalty = self.solver.problem, np.where(self.suspects, rows, FIRM)[self._first_rows]
+        problem = self.solver.problem
+        penalty = np.where(self.suspects, rows, FIRM)[self._first_rows]
         point, lam, solved = self.solver.descend(problem.at(problem.start), penalty, weight=0.0, margin=margin)
         violation = float(self.solver.broken(point.all_excess, margin)[penalty > 0].max(initial=0.0))
         return point, violation if solved or violation < MET else np.nan, lam
@@ -58,7 +59,8 @@ def smallest_conflict(problem: Problem, typical: Magnitudes) -> str | None:
     """Name a smallest set of rows that cannot all be met."""
     if own := own_conflicts(problem):
         return own
-    search, within = _Search(problem, typical), "within the bounds" + " and private rows" * bool(problem.sides)
+    search = _Search(problem, typical)
+    within = "within the bounds" + " and private rows" * bool(problem.sides)
     within += "" if problem.is_affine else " by any x that a local search found"
     if (found := _named(search, within)) or not any(one.statement.cost.log.any() for one in problem.agents.values()):
         return found
@@ -70,14 +72,16 @@ def smallest_conflict(problem: Problem, typical: Magnitudes) -> str | None:
 
 
 def _named(search: _Search, within: str) -> str | None:
-    problem, rows = search.solver.problem, search.suspects.copy()
+    problem = search.solver.problem
+    rows = search.suspects.copy()
     _, violation, lam = search.closest(rows)
     if not violation >= MET:
         return None
     pressure = np.abs(lam * search.solver.typical.all_need) * rows
     if search.refutes(pressed := pressure > 1e-6 * pressure.max()):
         rows = pressed
-    guilty, places = np.flatnonzero(rows).tolist(), np.arange(len(rows))
+    guilty = np.flatnonzero(rows).tolist()
+    places = np.arange(len(rows))
     if len(guilty) <= SIFTED:
         guilty = irreducible(guilty, lambda fewer: search.refutes(np.isin(places, fewer)))
     if len(guilty) > 1:

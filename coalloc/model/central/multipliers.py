@@ -27,7 +27,8 @@ def best_multipliers(
     if not (tight.any() and np.isfinite(force).all() and np.isfinite(point.all_excess).all()):
         return multipliers[tight]
     # The point itself is let in, so that there is always a solution.
-    cones, room = problem.cones.in_units(quantity), -point.all_excess / quantity
+    cones = problem.cones.in_units(quantity)
+    room = -point.all_excess / quantity
     room = np.where(cones.mask(len(room)), cones.project(room), np.maximum(room, 0.0) * ~problem.all_equality)
     jacobian = Entries.of(point.jacobian).rows_times(-1 / quantity)
     for kept, entries, block in _blocks(jacobian.where(tight[jacobian.row]), cones.first_rows(len(room))):

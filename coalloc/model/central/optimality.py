@@ -33,7 +33,8 @@ def _floored(actual: Array, typical: Array) -> Array:
 
 def quantities(problem: Problem, typical: Magnitudes, point: Evaluation) -> tuple[Array, Array]:
     """What an error in each entry of x, and in each row, is measured against."""
-    size, rows = _floored(np.abs(point.x), typical.size), Entries.of(point.jacobian)
+    size = _floored(np.abs(point.x), typical.size)
+    rows = Entries.of(point.jacobian)
     terms = rows.row_sums(rows.weight * size[rows.column])
     floor = np.minimum(typical.all_need, terms)
     floor[: point.shared] *= 1e-4  # a private row is to its node as a bound is, and is measured like one

@@ -68,11 +68,13 @@ def _newton_step(problem: Problem, typical: Magnitudes, point: Evaluation, lam: 
     free = (pushed > problem.lower) & (pushed < problem.upper)
     move = np.where(free, 0.0, np.clip(pushed, problem.lower, problem.upper) - point.x)
     active = _active(problem, point, lam, telling(rows, bulk), quantity)
-    hessian, jacobian = problem.hessian(point.x, lam, convex=False), active.mixing @ point.jacobian
+    hessian = problem.hessian(point.x, lam, convex=False)
+    jacobian = active.mixing @ point.jacobian
     force = point.gradient + hessian @ move + jacobian.T @ active.lam
     gap = active.mixing @ point.all_excess + jacobian @ move
     unit = np.sqrt(size / bulk)
-    hessian, jacobian = scaled(hessian, unit, unit)[free][:, free], scaled(jacobian, active.unit, unit)[:, free]
+    hessian = scaled(hessian, unit, unit)[free][:, free]
+    jacobian = scaled(jacobian, active.unit, unit)[:, free]
     change = _solve(hessian, jacobian, active.give, -np.append((force * unit)[free], gap * active.unit))
     move[free] = change[: free.sum()] * unit[free]
     held = active.lam + change[free.sum() :] * active.unit

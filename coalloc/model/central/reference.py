@@ -48,7 +48,8 @@ def _starts(problem: Problem, typical: Magnitudes) -> Iterator[Array]:
 
 def _second_opinions(problem: Problem, typical: Magnitudes) -> Iterator[Sqp]:
     """Solvers in other units of x and of money, for when the typical ones have failed."""
-    worth, width = typical.gradient * typical.size, problem.upper - problem.lower
+    worth = typical.gradient * typical.size
+    width = problem.upper - problem.lower
     if (worth > DEAREST * typical.money).any():
         yield Sqp(problem, typical, np.minimum(typical.size, DEAREST * typical.money / typical.gradient))
         yield Sqp(problem, typical, money=float(worth.max()) / DEAREST)
@@ -59,7 +60,8 @@ def _second_opinions(problem: Problem, typical: Magnitudes) -> Iterator[Sqp]:
 
 def _search(solver: Sqp, start: Evaluation) -> tuple[Evaluation, Array, Array | None]:
     """The point and prices that are reached from `start`, and any ray along which the cost falls without end."""
-    problem, nothing = solver.problem, np.zeros(len(start.all_excess))
+    problem = solver.problem
+    nothing = np.zeros(len(start.all_excess))
     if problem.is_quadratic:
         step = solver.step(start, problem.hessian(start.x, nothing, convex=True))
         usable = step.outcome in (Outcome.SOLVED, Outcome.FAILED) and np.isfinite(step.move + step.lam.sum()).all()
@@ -78,9 +80,13 @@ def _search(solver: Sqp, start: Evaluation) -> tuple[Evaluation, Array, Array | 
 @np.errstate(all="ignore")
 def solve_centrally(problem: Problem, typical: Magnitudes, *, explain: bool = True) -> Reference:
     """Whole numbers are relaxed. Without `explain`, no time goes into finding out why there is no optimum."""
-    solver, start = Sqp(problem, typical), problem.at(problem.start)
+    solver = Sqp(problem, typical)
+    start = problem.at(problem.start)
     nothing = np.zeros(len(problem.limits))
-    point, lam, ray, residual = start, nothing, None, np.inf
+    point = start
+    lam = nothing
+    ray = None
+    residual = np.inf
     for x in _starts(problem, typical):
         origin = problem.at(x)
         if np.isfinite(origin.cost + origin.gradient.sum() + origin.all_excess.sum()):

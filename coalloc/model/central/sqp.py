@@ -34,8 +34,11 @@ class Sqp:
 
     def __init__(self, problem: Problem, typical: Magnitudes, size: Array | None = None, money: float = 0.0) -> None:
         """`size` and `money` stand in for the typical ones as units."""
-        self.problem, self.typical, self.lower = problem, typical, problem.lower
-        self._size, self._need = typical.size, typical.all_need
+        self.problem = problem
+        self.typical = typical
+        self.lower = problem.lower
+        self._size = typical.size
+        self._need = typical.all_need
         if size is not None:
             self._size, self._need = size, abs(problem.at(problem.start).jacobian) @ size + typical.all_need
             self._need = problem.cones.evened(self._need)
@@ -58,18 +61,24 @@ class Sqp:
         margin: Array | float = 0.0,
     ) -> Step:
         """Solve the local model. With `penalty`, rows may be broken at that price; `weight` scales the cost."""
-        problem, parts, rows = self.problem, len(point.x), len(point.all_excess)
+        problem = self.problem
+        parts = len(point.x)
+        rows = len(point.all_excess)
         curvature, gradient, jacobian, excess = self._scaled(point, hessian)
-        curvature, gradient, equality = weight * curvature, weight * gradient, problem.all_equality
+        curvature = weight * curvature
+        gradient = weight * gradient
+        equality = problem.all_equality
         excess = excess + margin * ~equality
         lower = np.maximum((self.lower - point.x) / self._size, -radius)
         upper = np.minimum((problem.upper - point.x) / self._size, radius)
         counted = np.ones(rows, bool)
         if penalty is not None:
-            counted, identity = penalty > 0, sparse.eye_array(rows, format="csc")
+            counted = penalty > 0
+            identity = sparse.eye_array(rows, format="csc")
             two_sided = counted & (equality | self._in_cone)
             breaks = sparse.hstack([-identity[:, counted], identity[:, two_sided]])
-            jacobian, count = sparse.hstack([jacobian, breaks], format="csr"), breaks.shape[1]
+            jacobian = sparse.hstack([jacobian, breaks], format="csr")
+            count = breaks.shape[1]
             curvature = sparse.block_diag([curvature, sparse.csc_array((count, count))])
             gradient = np.concatenate([gradient, penalty[counted], penalty[two_sided]])
             lower, upper = np.append(lower, np.zeros(count)), np.append(upper, np.full(count, np.inf))
@@ -101,7 +110,8 @@ class Sqp:
         """Minimise weight·cost + penalty·violations by trust-region steps. Also says whether every step was solved."""
         problem = self.problem
         exact = problem.is_quadratic or (problem.is_affine and not weight)
-        lam, radius = np.zeros(len(penalty)), np.inf if exact else 1.0
+        lam = np.zeros(len(penalty))
+        radius = np.inf if exact else 1.0
 
         def merit(cost: float, excess: Array) -> float:
             return (weight and weight * cost / self._money) + float(penalty @ self.broken(excess, margin))
@@ -111,7 +121,9 @@ class Sqp:
             step = self.step(point, hessian, radius=radius, penalty=penalty, weight=weight, margin=margin)
             if step.outcome is not Outcome.SOLVED:
                 return point, lam, False
-            move, lam, now = step.move, step.lam, merit(point.cost, point.all_excess)
+            move = step.move
+            lam = step.lam
+            now = merit(point.cost, point.all_excess)
             model_cost = point.cost + float(move @ (point.gradient + hessian @ move / 2))
             promised = now - merit(model_cost, point.all_excess + point.jacobian @ move)
             if promised <= 1e-11 * (weight + abs(now)) + 1e-13:
@@ -119,9 +131,11 @@ class Sqp:
             trial = self.moved(point, move)
             if exact:
                 return trial, lam, True
-            gained, length = now - merit(trial.cost, trial.all_excess), float(np.abs(move / self._size).max())
+            gained = now - merit(trial.cost, trial.all_excess)
+            length = float(np.abs(move / self._size).max())
             if gained > 0.05 * promised and np.isfinite(trial.gradient).all():
-                point, radius = trial, max(radius, 3 * length) if gained > 0.6 * promised else radius
+                point = trial
+                radius = max(radius, 3 * length) if gained > 0.6 * promised else radius
             else:
                 radius = length / 4
             if self.is_far(point):

@@ -41,7 +41,8 @@ class Target:
         self.reference = solve_centrally(problem, self.typical)
         self.doubts = doubts(problem)
         self._best_y = problem.workloads(self.reference.point.x)
-        self.whole, self._tightened = bool(problem.integer.any()), False
+        self.whole = bool(problem.integer.any())
+        self._tightened = False
         self.big_m = BigM.of(problem)
         self.bound = -np.inf
         """With whole numbers: a proved lower bound on the cost."""
@@ -203,18 +204,22 @@ def solve(scenario: Scenario, *, tol: float = 1e-6, timeout: float | None = None
         cause = f"there is no central solve of a team with private nodes ({listed(scenario.private)})"
         raise InputError(cause, remedy="Run the team, with --own NAME=FILE for each private node.")
     began = time.perf_counter()
-    target, timeout = Target(Problem(scenario, tol=tol)), timeout or SOLVE_SECONDS
+    target = Target(Problem(scenario, tol=tol))
+    timeout = timeout or SOLVE_SECONDS
     best = target.search(seconds=timeout, gap=tol / 10) if target.whole else None
-    seconds, relaxed = time.perf_counter() - began, target.reference
+    seconds = time.perf_counter() - began
+    relaxed = target.reference
     if not target.whole or relaxed.impossible:
         return target.optimum(seconds)
     if best is None:
         remedy = "raise --timeout" if seconds >= timeout else "try units in which the numbers are more alike"
         reason = f"no allocation in whole numbers was found, and none was ruled out; {remedy}"
         return target.result(Status.TIMEOUT, reason, relaxed.point, relaxed.lam, seconds=seconds)
-    status, why = Status.CONVERGED, None
+    status = Status.CONVERGED
+    why = None
     if target.gap(best.point.cost) > tol:
-        status, why = Status.FEASIBLE, target.nearness(best.point.cost)
+        status = Status.FEASIBLE
+        why = target.nearness(best.point.cost)
     # With the whole parts held, a row that only they touch would have no price to speak of.
     prices = dict(zip(scenario.row_names.all, relaxed.lam.tolist(), strict=True))
     return replace(target.result(status, why, best.point, best.lam, seconds=seconds), prices=prices)

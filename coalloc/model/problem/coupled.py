@@ -52,7 +52,8 @@ class Sides(NamedTuple):
 
     def of(self, rows: PrivateRows, index: Places) -> tuple[list[Piece], Array]:
         """As pieces of the whole problem's Jacobian, and what each side's excess is at x = 0."""
-        entries, pieces = Entries.of(rows.matrix), []
+        entries = Entries.of(rows.matrix)
+        pieces = []
         for sign in (1.0, -1.0):
             place = np.full(len(rows.lower), -1)
             place[self.origin[self.sign == sign]] = self.places[self.sign == sign]
@@ -105,7 +106,8 @@ class Problem:
         self.start = self.assemble(starts(scenario, Source()))
 
     def _place_nodes(self, responses: Mapping[str, Spec]) -> None:
-        scenario, size = self.scenario, 0
+        scenario = self.scenario
+        size = 0
         for name, agent in scenario.agents.items():
             self.index[name] = np.arange(size, size := size + agent.statement.entries)
             if name not in self.retired:
@@ -124,7 +126,8 @@ class Problem:
         self.is_slack[self.shared_slack_entries] = True
         self.visible, self.integer = np.zeros(size, bool), np.zeros(size, bool)
         for name, local in self.agents.items():
-            index, stated = self.index[name], local.statement
+            index = self.index[name]
+            stated = local.statement
             self.lower[index], self.upper[index], self.integer[index] = stated.lower, stated.upper, stated.integer
             self.visible[index[: stated.visible]] = True
             self.is_slack[index[stated.slack_entries]] = True
@@ -135,14 +138,16 @@ class Problem:
 
     def _place_private_rows(self) -> None:
         self.sides: dict[str, Sides] = {}
-        equality, count = [self.equality], len(self.limits)
+        equality = [self.equality]
+        count = len(self.limits)
         cones = []
         for name, local in self.members.items():
             if (rows := local.statement.private_rows) is not None:
                 equal = rows.lower == rows.upper
                 has_floor = (rows.lower > -np.inf) & ~equal
                 upper, lower = np.flatnonzero(rows.upper < np.inf), np.flatnonzero(has_floor)
-                origin, sign = np.append(upper, lower), np.repeat([1.0, -1.0], [len(upper), len(lower)])
+                origin = np.append(upper, lower)
+                sign = np.repeat([1.0, -1.0], [len(upper), len(lower)])
                 self.sides[name] = Sides(np.arange(count, count := count + len(origin)), origin, sign)
                 equality.append(equal[origin])
                 if rows.cones:
@@ -159,7 +164,8 @@ class Problem:
         self._offset[self._shared] = self.offset
         slacks = self.shared_slacks
         self._linear[self.shared_slack_entries] = slacks.penalty
-        slopes, bends = [(slacks.row, self.shared_slack_entries, -slacks.sign)], []
+        slopes = [(slacks.row, self.shared_slack_entries, -slacks.sign)]
+        bends = []
         for name, local in self.members.items():
             if name in self._curved:
                 continue
@@ -181,7 +187,8 @@ class Problem:
     def _affine_use(self, name: str) -> tuple[Entries, Entries]:
         """A node's use of the shared rows as matrix·x + constant, where the constant is one column."""
         if name in self.agents:
-            stated, signs = self.agents[name].statement, self.scenario.signs
+            stated = self.agents[name].statement
+            signs = self.scenario.signs
             return stated.contributes.rows_times(signs), stated.committed.rows_times(signs)
         origin = self.humans[name].at(np.zeros(len(self.index[name])))
         return Entries.of(origin.jacobian), Entries.of(origin.use[:, None])
@@ -190,10 +197,14 @@ class Problem:
         return self.agents[name].cost.gradient(own) if name in self.agents else self.humans[name].at(own).gradient
 
     def at(self, x: Array) -> Evaluation:
-        shared, curved = self._shared, self._hessian @ x
+        shared = self._shared
+        curved = self._hessian @ x
         cost = float(x @ (curved / 2 + self._linear)) + self._constant
-        gradient, gradient_bulk = curved + self._linear, self._hessian_bulk @ np.abs(x) + np.abs(self._linear)
-        excess, bulk, slopes = self._matrix @ x + self._offset, self._matrix_bulk @ np.abs(x), []
+        gradient = curved + self._linear
+        gradient_bulk = self._hessian_bulk @ np.abs(x) + np.abs(self._linear)
+        excess = self._matrix @ x + self._offset
+        bulk = self._matrix_bulk @ np.abs(x)
+        slopes = []
         for name, local in self._not_quadratic.items():
             index = self.index[name]
             own = x[index]
@@ -226,7 +237,9 @@ class Problem:
         """
         blocks = []
         for name, local in self._not_quadratic.items():
-            index, sides, mu = self.index[name], self.sides.get(name), None
+            index = self.index[name]
+            sides = self.sides.get(name)
+            mu = None
             if sides is not None and len(lam) > len(self.limits):
                 mu = array(np.bincount(sides.origin, sides.sign * lam[sides.places]))
             block = local.hessian(x[index], lam[self._shared], mu)

@@ -22,7 +22,9 @@ OF_A_HUMAN = ("response", "attitude", "fatigue", "learning")
 
 def row_limits(scenario: Scenario, given: Mapping[str, Any]) -> dict[str, float]:
     """By row. A series takes a list, or one number for all its steps. Raises InputError."""
-    names, source, found = scenario.row_names, Source(), dict[str, float]()
+    names = scenario.row_names
+    source = Source()
+    found = dict[str, float]()
     for places, limit, path in names.entries(dict(given), source, ()):
         amounts = values.vector(limit, len(places), source, path, each="step")
         found |= {names.all[place]: amount for place, amount in zip(places, amounts.tolist(), strict=True)}
@@ -31,7 +33,8 @@ def row_limits(scenario: Scenario, given: Mapping[str, Any]) -> dict[str, float]
 
 def with_statements(scenario: Scenario, statements: Mapping[str, Any]) -> Scenario:
     """With these nodes' whole statements replaced. The humans' responses stay as they are. Raises InputError."""
-    source, data = Source(), dict(scenario.data)
+    source = Source()
+    data = dict(scenario.data)
     members: dict[str, Any] = {section: dict(getattr(scenario, section)) for section in SECTIONS}
     for name, statement in statements.items():
         member = scenario.members[name]
@@ -79,7 +82,8 @@ def with_member(scenario: Scenario, name: str, statement: Data, links: Sequence[
     for peer in links:
         if peer not in scenario.members:
             raise Source().error(("link",), f"unknown node {peer!r}", suggest(peer, scenario.nodes))
-    section, response = "humans" if statement.keys() & OF_A_HUMAN else "agents", statement.get("response")
+    section = "humans" if statement.keys() & OF_A_HUMAN else "agents"
+    response = statement.get("response")
     weights = response.get("weights") if isinstance(response, dict) else None
     sources = [agent for agent in weights if agent in scenario.agents] if isinstance(weights, dict) else []
     data = with_edges(

@@ -74,7 +74,8 @@ def _directions(
         if other not in neighbours[one]:
             remedy = f"The neighbours of {one} are: {listed(neighbours[one]) or 'none'}."
             raise source.error((*path, "link"), f"there is no link between {one} and {other}", remedy)
-        place, forward = f"{one} {arrow} {other}", [(one, other)]
+        place = f"{one} {arrow} {other}"
+        forward = [(one, other)]
     elif fault.partition is not None:
         inside = set(fault.partition)
         forward = [(one, other) for one in inside for other in neighbours[one] if other not in inside]
@@ -84,7 +85,8 @@ def _directions(
     elif fault.one_way:
         raise source.error((*path, "one_way"), "needs a direction", "Name a `link` or a `partition`.")
     else:
-        place, forward = "all links", [(one, other) for one in neighbours for other in neighbours[one]]
+        place = "all links"
+        forward = [(one, other) for one in neighbours for other in neighbours[one]]
     return place, frozenset(forward if fault.one_way else forward + [(other, one) for one, other in forward])
 
 

@@ -44,7 +44,8 @@ def _section(
     inputs, spec = model["inputs"], model["response"]
     columns = _columns_by_name(inputs, agents)
     if named is not None and (columns is None or set(columns) != set(map(str, named))):
-        columns, taken = {}, 0
+        columns = {}
+        taken = 0
         for name in map(str, named):
             if name not in agents:
                 raise source.error(

@@ -28,7 +28,8 @@ def neighbours_of(nodes: Iterable[str], edges: Iterable[Edge]) -> dict[str, list
 def components(nodes: Iterable[str], edges: Iterable[Edge]) -> list[list[str]]:
     """The sets of nodes that can reach each other, largest first."""
     neighbours = neighbours_of(nodes, edges)
-    found, seen = [], set()
+    found = []
+    seen = set()
     for name in neighbours:
         if name not in seen:
             component = [name]
@@ -55,7 +56,8 @@ def bridges(edges: Iterable[Edge]) -> list[Edge]:
 
 def edges_from_rows(users: Iterable[Sequence[str]], nodes: Sequence[str]) -> list[Edge]:
     """Links among the users of each row, with two ways round where there are three or more."""
-    neighbours, edges = neighbours_of(nodes, []), []
+    neighbours = neighbours_of(nodes, [])
+    edges = []
     for group in sorted(users, key=len):
         present = edges_within(group, neighbours)
         if len(components(group, present)) == 1 and (len(group) < 3 or not bridges(present)):
@@ -106,7 +108,8 @@ def build_edges(
             raise source.error(("graph", "kind"), f"makes more than {limits.EDGES:,} edges", "Use a sparser kind.")
         edges = edges_of_kind(data.kind, nodes, degree=data.degree or 4, seed=data.seed or 0)
     else:
-        edges, known = [], set(nodes)
+        edges = []
+        known = set(nodes)
         for index, (one, other) in enumerate(data.edges or []):
             for name in (one, other):
                 if name not in known:

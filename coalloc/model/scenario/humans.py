@@ -20,7 +20,8 @@ from coalloc_proxy.regression import FAMILIES, MOST_PARAMETERS, Parameters
 
 def _make_self_contained(name: str, human: dict[str, Any], agents: Mapping[str, Agent], source: Source) -> None:
     """Write the model files into a validated section, and move its `attitude` inside its response."""
-    path, response = ("humans", name), dict(human.get("response") or {})
+    path = ("humans", name)
+    response = dict(human.get("response") or {})
     if (attitude := human.pop("attitude", None)) is not None:
         if "attitude" in response:
             raise source.error((*path, "attitude"), "is also given under `response`", "Remove one of them.")
@@ -42,7 +43,9 @@ def build_humans(
     source: Source,
 ) -> dict[str, Human]:
     """Leaves `section` in need of no other file."""
-    data, members, coupled = {}, {}, []
+    data = {}
+    members = {}
+    coupled = []
     for name in section:
         path, section[name] = ("humans", name), dict(section[name])
         _make_self_contained(name, section[name], agents, source)
@@ -60,7 +63,9 @@ def build_humans(
         name: responses.weighted_member(data[name].response, parts[name], parts, source, ("humans", name, "response"))
         for name in coupled
     }
-    built, near, humans = responses.reduce(weighted, agents, source), _agents_near(members, agents, edges), {}
+    built = responses.reduce(weighted, agents, source)
+    near = _agents_near(members, agents, edges)
+    humans = {}
     for name, member in members.items():
         if name not in built:
             place = ("humans", name, "response")
@@ -89,7 +94,8 @@ def _agents_near(
 def _learning(
     name: str, human: HumanData, own: Names, truth: responses.Built, agents: Mapping[str, Agent], source: Source
 ) -> Learning | None:
-    data, path = human.learning, ("humans", name, "learning")
+    data = human.learning
+    path = ("humans", name, "learning")
     if data is None:
         return None
     if own.series:

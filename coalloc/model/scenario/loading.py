@@ -50,8 +50,11 @@ def from_data(data: Any, source: Source | None = None) -> Scenario:
         raise source.error((), cause, "`coalloc new` writes one to start from.")
     parsed = validate(ScenarioData, data, source)
     nodes = _node_names(parsed, source)
-    data, rows = copy.deepcopy(data), _rows(parsed.constraints, nodes, source)
-    row_names, budget, agents = Names([row.name for row in rows], "row"), Budget(source), {}
+    data = copy.deepcopy(data)
+    rows = _rows(parsed.constraints, nodes, source)
+    row_names = Names([row.name for row in rows], "row")
+    budget = Budget(source)
+    agents = {}
     columns = weighted_columns(data.get("humans") or {})
     for name, agent in data["agents"].items():
         agents[name] = build_agent(name, agent, row_names, source, columns=columns.get(name))
@@ -144,7 +147,8 @@ def _steps(name: str, data: RowData, nodes: Collection[str], source: Source) -> 
             shares[node] = values.number(weight, source, (*path, "shares", node))
         if not shares or min(shares.values()) < 0 or sum(shares.values()) == 0:
             raise source.error((*path, "shares"), "are not weights", "Give numbers of 0 or more, and not all 0.")
-    sense, given = senses[0], getattr(data, senses[0])
+    sense = senses[0]
+    given = getattr(data, senses[0])
     if given == []:
         raise source.error((*path, sense), "is empty", "Give one limit, or one for each step.")
     names = steps_of(name, len(given)) if isinstance(given, list) else [name]

@@ -26,7 +26,8 @@ def applied(running: Data, last: Data, file: Data) -> Data:
     for section in SECTIONS:
         joined = {name: one for name, one in running.get(section, {}).items() if name not in stated}
         data[section] = {name: entry(section, name) for name in file.get(section, {})} | joined
-    nodes, known = nodes_of(data), _links(last) | _links(file)
+    nodes = nodes_of(data)
+    known = _links(last) | _links(file)
     made = [edge for link, edge in _links(running).items() if link not in known and link <= nodes.keys()]
     return {key: value for key, value in with_edges(data, [*file["graph"]["edges"], *made]).items() if value}
 
@@ -39,13 +40,16 @@ def differences(before: Data, after: Data) -> list[str]:
     """One line for each row, node and link that comes, goes or changes."""
     lines = []
     for section, noun in (("constraints", "row"), ("agents", "agent"), ("humans", "human")):
-        old, new = before.get(section) or {}, after.get(section) or {}
+        old = before.get(section) or {}
+        new = after.get(section) or {}
         lines += [f"add the {noun} {name}" for name in new if name not in old]
         lines += [f"remove the {noun} {name}" for name in old if name not in new]
         for name in new:
             if name in old and (keys := changed_keys(old[name], new[name])):
                 lines.append(f"change the {listed(keys, 9)} of the {noun} {name}")
-    old_links, new_links, staying = _links(before), _links(after), nodes_of(after).keys()
+    old_links = _links(before)
+    new_links = _links(after)
+    staying = nodes_of(after).keys()
     lines += [f"link {' ↔ '.join(edge)}" for link, edge in new_links.items() if link not in old_links]
     lines += [
         f"unlink {' ↔ '.join(edge)}" for link, edge in old_links.items() if link not in new_links and link <= staying
@@ -54,5 +58,6 @@ def differences(before: Data, after: Data) -> list[str]:
 
 
 def changed_keys(before: Data | None, after: Data | None) -> list[str]:
-    before, after = before or {}, after or {}
+    before = before or {}
+    after = after or {}
     return [key for key in before | after if before.get(key) != after.get(key)]

@@ -103,7 +103,9 @@ def build_alone(
         raise source.error(path, "has no neighbouring agent to respond to", "Link one, or list some under `agents`.")
     if not own.series:
         return _model(model, data, len(own), [agents[name] for name in sources], source, path), sources
-    outputs, inputs, taken = np.array(list(own.series.values())).T, [], 0
+    outputs = np.array(list(own.series.values())).T
+    inputs = []
+    taken = 0
     for name in sources:
         require_steps(agents[name].names, len(outputs), source, path)
         inputs += [taken + np.broadcast_to(places, len(outputs)) for places in agents[name].names.groups.values()]

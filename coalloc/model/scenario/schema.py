@@ -269,7 +269,8 @@ def validate(section: type[S], data: Any, source: Source, at: Path = ()) -> S:
     except ValidationError as failure:
         # A misspelt key also shows as a missing one; the misspelling is the cause.
         error = min(failure.errors(include_url=False), key=lambda error: error["type"] != "extra_forbidden")
-    path, kind = tuple(error["loc"]), error["type"]
+    path = tuple(error["loc"])
+    kind = error["type"]
     if kind == "extra_forbidden":
         raise source.error(at + path, "unknown key", suggest(str(path[-1]), _keys(section, path[:-1])))
     if kind == "missing":

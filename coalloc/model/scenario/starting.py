@@ -15,7 +15,8 @@ from coalloc_proxy.start import human_start
 
 def starts(scenario: Scenario, source: Source) -> dict[str, Array]:
     """Each agent's entries. Every log and plugin cost is tried there, so this raises InputError."""
-    signs, found = scenario.signs, {}
+    signs = scenario.signs
+    found = {}
     users = np.zeros(len(signs))
     for member in scenario.members.values():
         users[member.statement.contributes.row] += 1  # once, however many of its parts are in the row

@@ -28,7 +28,8 @@ def read_weights(data: Any, own: Names, theirs: Names, source: Source, path: Pat
         require_steps(theirs, len(own) // len(own.series), source, path)
         rows = values.matrix(data, len(own.groups), len(theirs.groups), source, path).tolist()
         data = [dict(zip(theirs.groups, row, strict=True)) for row in rows]
-    matrix, reader = np.zeros((len(own), len(theirs))), TermReader(theirs, None, source, path)
+    matrix = np.zeros((len(own), len(theirs)))
+    reader = TermReader(theirs, None, source, path)
     for places, terms, place in _by_output(data, own, theirs, source, path):
         if own.series:
             terms = _at_each_step(terms, theirs, source, place)

@@ -25,7 +25,8 @@ _WORDS |= dict.fromkeys((".nan", ".NaN", ".NAN"), math.nan)
 
 class _Reader:
     def __init__(self, events: Iterator[Any], source: Source) -> None:
-        self._events, self._source = events, source
+        self._events = events
+        self._source = source
         self._anchors: dict[str, tuple[Any, int]] = {}
         self._values = self._aliases = 0
 

@@ -43,7 +43,8 @@ class Options:
 def settings_for(scenario: Scenario, options: Options) -> Settings:
     if options.timeout is not None and not 0 < options.timeout <= math.inf:
         raise InputError(f"{options.timeout:g} is not positive", remedy="Give a number of seconds.", field="timeout")
-    law, pacing = options.law or scenario.law, options.pacing or scenario.pacing
+    law = options.law or scenario.law
+    pacing = options.pacing or scenario.pacing
     return checked_settings(Settings(law, pacing, options.tol, options.seed, options.pace, options.improve))
 
 
@@ -71,14 +72,17 @@ def new_run_id() -> str:
 def prepare(scenario: Scenario, options: Options, *, live: bool) -> tuple[Observer, list[Brief]]:
     """For a team whose nodes this process starts itself, as processes or in the simulator."""
     scenario = started(scenario, time.time() if live else 0.0) if options.stays_up else scenario
-    settings, faults = settings_for(scenario, options), faults_for(scenario, options)
+    settings = settings_for(scenario, options)
+    faults = faults_for(scenario, options)
     try_law(scenario, settings)
     for name, human in scenario.humans.items():
         if not live and human.learning and not human.learning.simulated:
-            cause, remedy = "no workstation can reach a simulation", "Use `coalloc up`, or a simulated human."
+            cause = "no workstation can reach a simulation"
+            remedy = "Use `coalloc up`, or a simulated human."
             raise InputError(cause, remedy=remedy, field=f"humans.{name}.learning.observations")
         if human.learning and human.learning.simulated and set(human.sources) & set(scenario.private):
-            cause, remedy = "a simulated human needs the x of a private agent", "Write `observations: external`."
+            cause = "a simulated human needs the x of a private agent"
+            remedy = "Write `observations: external`."
             raise InputError(cause, remedy=remedy, field=f"humans.{name}.learning.observations")
     briefs = make_briefs(scenario, settings, new_run_id())
     if not options.stays_up:  # it plans once, from the first step

@@ -40,7 +40,9 @@ class Team:
         self, service: ObserverService, ask: Ask, ended: "asyncio.Future[Result]", timeout: float | None
     ) -> None:
         assert service.team is not None
-        self._service, self._ask_observer, self._ended = service, ask, ended
+        self._service = service
+        self._ask_observer = ask
+        self._ended = ended
         self._timeout = timeout
         self.run = service.team.run
         """What `--team` and `coalloc.station(team=)` take."""

@@ -25,7 +25,8 @@ from coalloc_core.errors import InputError
 PRIVATE = ("auto", "embedded", "mosquitto")
 ECHO = 5.0
 """Seconds in which the user's broker must pass on a message. Mosquitto drops what its ACL forbids without a word."""
-MOSQUITTO_START, EMBEDDED_START = 10.0, 60.0
+MOSQUITTO_START = 10.0
+EMBEDDED_START = 60.0
 """Seconds in which a private broker must take a login. The embedded one has Python's imports to do."""
 RELOAD = 5.0
 """Seconds in which a private broker must take up changed accounts."""

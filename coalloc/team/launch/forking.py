@@ -30,7 +30,8 @@ class Forked:
     """As much of `Popen` as a launcher needs. Signals go through the server, which alone knows that a pid is good."""
 
     def __init__(self, server: "ForkServer", serial: int) -> None:
-        self._server, self._serial = server, serial
+        self._server = server
+        self._serial = serial
         self.returncode: int | None = None
 
     def poll(self) -> int | None:
@@ -60,7 +61,8 @@ class ForkServer:
         self._exit_waits = select.poll()
         self._exit_waits.register(self._exits)
         self._running: dict[int, Forked] = {}
-        self._serials, self._unread = itertools.count(), b""
+        self._serials = itertools.count()
+        self._unread = b""
         self.ended = False
 
     def start(self, arguments: Sequence[str], log: str | None, path: Sequence[str], niceness: int) -> Forked:

@@ -12,7 +12,9 @@ import signal
 import sys
 from collections.abc import Callable
 
-_INPUT, _OUTPUT, _ERROR = 0, 1, 2
+_INPUT = 0
+_OUTPUT = 1
+_ERROR = 2
 
 
 def serve() -> list[str]:

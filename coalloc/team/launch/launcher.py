@@ -70,7 +70,8 @@ async def launch(
     if len(briefs) > MOST_PROCESSES:
         remedy = "Use `coalloc simulate`, or `coalloc deploy` for several machines."
         raise InputError(f"one machine runs at most {MOST_PROCESSES} node processes", remedy=remedy)
-    run, patience = briefs[0].run, briefs[0].patience
+    run = briefs[0].run
+    patience = briefs[0].patience
     kept = launching.kept
     earlier = kept.earlier if kept else None
     # A node's first brief does not have the links that came later.

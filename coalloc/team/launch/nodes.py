@@ -74,7 +74,8 @@ class NodeProcesses:
 
     def _start(self, node: _NodeProcess, now: float) -> None:
         node.child = self._group.start_node(node.arguments, node.log, node.path)
-        node.paused, node.started_at = False, now
+        node.paused = False
+        node.started_at = now
 
     def reconcile(self, now: float) -> None:
         observer = self._observer
@@ -95,7 +96,8 @@ class NodeProcesses:
                 node.child.process.send_signal(signal.SIGSTOP if node.paused else signal.SIGCONT)
 
     def _handle_exit(self, name: str, node: _NodeProcess, child: Child, now: float) -> None:
-        observer, failed = self._observer, child.process.wait() > 0
+        observer = self._observer
+        failed = child.process.wait() > 0
         if name not in observer.reports.latest or (
             failed and name in observer.plan.awaited
         ):  # a joiner, which the team does not count on yet

@@ -45,7 +45,8 @@ def _opened(log: Path) -> BinaryIO:
 
 class Child:
     def __init__(self, process: subprocess.Popen[bytes] | Forked, log: Path | None) -> None:
-        self.process, self._log = process, log
+        self.process = process
+        self._log = log
 
     def stop(self) -> None:
         self.process.kill()

@@ -12,7 +12,8 @@ from coalloc.model.problem.coupled import Problem
 from coalloc.team.observer.reports import Reports
 from coalloc_core.models import Array
 
-LEAST_PRICE, LEAST_QUANTITY = 0.1, 1e-4
+LEAST_PRICE = 0.1
+LEAST_QUANTITY = 1e-4
 """In typical ones. Without these floors, a row whose price or use is zero would turn rounding into a relative error."""
 
 
@@ -30,7 +31,8 @@ class Balance:
 
 
 def balance(reports: Reports, problem: Problem, now: float) -> Balance:
-    scopes, lam = problem.scenario.scopes, reports.prices(problem, now)
+    scopes = problem.scenario.scopes
+    lam = reports.prices(problem, now)
     said = {name: reports.latest[name] for name in problem.members}
     own_uses = {name: report.use for name, report in said.items()}
     if None in own_uses.values():
@@ -38,7 +40,8 @@ def balance(reports: Reports, problem: Problem, now: float) -> Balance:
         uses = np.where(scopes.among([name for name in said if own_uses[name]]), scopes.gathered(own_uses), at_their_x)
         return Balance(uses, scopes.total(uses) + problem.offset, lam, np.ones(len(lam)), None, None)
 
-    members, uses = scopes.among(said), scopes.gathered(own_uses)
+    members = scopes.among(said)
+    uses = scopes.gathered(own_uses)
     prices = scopes.gathered({name: report.lam for name, report in said.items()})
     # A row whose whole scope is retired has no typical sizes, and gets 1.
     typical_price, typical_quantity = (

@@ -47,7 +47,9 @@ def plan_to_set(observer: Observer, request: Request) -> tuple[Plan, str]:
 
     `limits` maps rows to numbers, and series to lists. `retire`, `release` and `rejoin` list nodes.
     """
-    scenario, plan, given = observer.scenario, observer.plan, request.get("limits", {})
+    scenario = observer.scenario
+    plan = observer.plan
+    given = request.get("limits", {})
     retire, release, rejoin = nodes = [request.get(key, []) for key in ("retire", "release", "rejoin")]
     if not (isinstance(given, dict) and all(isinstance(names, list) for names in nodes)):
         raise InputError("`limits` must be a map, and `retire`, `release` and `rejoin` lists")
@@ -94,7 +96,8 @@ def _restart(observer: Observer, request: Request, now: float) -> Reply:
 
 
 def _advance(observer: Observer, request: Request, now: float) -> Reply:
-    clock, step = observer.scenario.clock, observer.plan.step + 1
+    clock = observer.scenario.clock
+    step = observer.plan.step + 1
     if clock is None:
         raise InputError("this team has no clock", remedy="Give its scenario one, such as `clock: {step: 1h}`.")
     if clock.start is not None:

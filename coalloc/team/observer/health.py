@@ -46,8 +46,11 @@ def examine(
         if name in stopped or reports.is_silent(name, now)
     }
     present = [name for name in problem.members if name not in gone]
-    up, down, held = [], [], []
-    catching_up, explained = False, all(name in stopped for name in gone)
+    up = []
+    down = []
+    held = []
+    catching_up = False
+    explained = all(name in stopped for name in gone)
     for one, other in scenario.edges:
         if one in problem.retired or other in problem.retired:
             continue
@@ -76,7 +79,8 @@ def examine(
 def _split_scopes(scenario: Scenario, present: list[str], up: list[Edge]) -> dict[tuple[str, ...], list[list[str]]]:
     if scenario.scopes.is_team:
         return {}
-    neighbours, split = neighbours_of(present, up), {}
+    neighbours = neighbours_of(present, up)
+    split = {}
     for scope in scenario.scopes.groups:
         left = [name for name in scope if name in neighbours]
         if len(islands := components(left, edges_within(left, neighbours))) > 1:

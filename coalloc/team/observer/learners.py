@@ -11,7 +11,8 @@ from coalloc.team.observer.simulated_human import SimulatedHuman
 from coalloc_core.models import Array
 from coalloc_proxy.problem import build_response
 
-RATE_MOVING, RATE_STEADY = 200.0, 2.0
+RATE_MOVING = 200.0
+RATE_STEADY = 2.0
 """A simulated human's observations per second."""
 BURST = 50
 
@@ -29,7 +30,8 @@ class Learners:
 
     def follow(self, scenario: Scenario) -> None:
         """Have this scenario's learners. One whose human is as before goes on as it was."""
-        before, self._humans = self._humans, {name: one for name, one in scenario.humans.items() if one.learning}
+        before = self._humans
+        self._humans = {name: one for name, one in scenario.humans.items() if one.learning}
         same = {
             name
             for name, human in self._humans.items()

@@ -35,7 +35,8 @@ def require_able(reports: Mapping[str, NodeReport], *, only_an_agent_joins: bool
 
 def with_joiners(orders: Orders, name: str, staffing: Staffing) -> Orders:
     """An older node learns of joiners from its orders, oldest first."""
-    brief, born = staffing.briefs[name], staffing.roster.born.get(node_mark(name), 0)
+    brief = staffing.briefs[name]
+    born = staffing.roster.born.get(node_mark(name), 0)
     joined = sorted((link for link in brief.neighbours if link.born > born), key=lambda link: link.born)
     return replace(orders, joined=[link.name for link in joined], diameter=brief.scales.diameter)
 

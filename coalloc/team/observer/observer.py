@@ -152,7 +152,8 @@ class Observer:
     def replan(self, plan: Plan, now: float, text: str | None) -> None:
         """Take up a changed problem. `text` says what has changed, where that is worth an event."""
         self._aiming = self._aiming_for(plan)
-        before, self.plan = self.plan, plan
+        before = self.plan
+        self.plan = plan
         self._take_aim(self._aiming.unsolved)
         x = None if plan.roster is before.roster else self.reports.allocation(self.aim.problem)
         self.stakes.aim_at(self.aim.problem, plan, x)
@@ -254,7 +255,8 @@ class Observer:
         """Take in what has changed the problem at the nodes' end: arrivals, updates and learned models."""
         plan, reports, copies = self.plan, self.reports, self._copies
         arrived = [name for name in plan.awaited if not reports.is_silent(name, now)]
-        asked, updated = copies.stale, copies.follow(reports.latest, lambda name: not reports.is_silent(name, now))
+        asked = copies.stale
+        updated = copies.follow(reports.latest, lambda name: not reports.is_silent(name, now))
         for name in updated:
             if name in copies.moved_on:
                 note_passed(self.history, self.scenario, name, reports.latest[name])
@@ -306,7 +308,8 @@ class Observer:
 
     def encoded_orders(self, name: str) -> bytes:
         """With the node's brief, if it lacks that."""
-        orders, report = self.orders[name], self.reports.latest[name]
+        orders = self.orders[name]
+        report = self.reports.latest[name]
         lacks_it = report.briefed != orders.briefed and not report.is_older
         return replace(orders, brief=self.staffing.briefs[name]).encode() if lacks_it else orders.encode()
 
@@ -351,10 +354,8 @@ class Observer:
         aim, reports = self.aim, self.reports
         fates = {"crash": "has crashed", "pause": "is paused"}
         stopped = {name: fates[halt] for name, halt in self.schedule.halts().items()} | self.exits
-        health, sums = (
-            examine(reports, aim.problem, stopped, self.schedule.blocked(), now),
-            balance(reports, aim.problem, now),
-        )
+        health = examine(reports, aim.problem, stopped, self.schedule.blocked(), now)
+        sums = balance(reports, aim.problem, now)
         confirmed = not (self.stakes.busy or any(name not in health.gone for name in self.unconfirmed(now)))
         pending = self._pending()
         if (
@@ -366,7 +367,8 @@ class Observer:
             self._write_orders()
             confirmed = False
         self.evidence = seen = Evidence(aim, reports, self.stakes, health, sums, confirmed, pending)
-        delay, can_tighten = self.schedule.longest_delay + self.plan.settings.pace, self._node_tol > TIGHTEST
+        delay = self.schedule.longest_delay + self.plan.settings.pace
+        can_tighten = self._node_tol > TIGHTEST
         verdict = self.impossible or self._judge.judge(seen, now, delay=delay, can_tighten=can_tighten)
         if self._handover is not None:
             verdict = self._handover.judge(verdict, seen, now, delay=delay, can_tighten=can_tighten)
@@ -397,9 +399,11 @@ class Observer:
 
     def result(self, now: float, ended: Status | None = None) -> Result:
         """`ended` is timeout or interrupted, where one of those cut the run short."""
-        reports, verdict = self.reports, self.impossible or self.verdict
+        reports = self.reports
+        verdict = self.impossible or self.verdict
         if ended and verdict.so_far is not None:  # a search that is cut short loses nothing
-            verdict, ended = verdict.so_far, None
+            verdict = verdict.so_far
+            ended = None
             self._verdict_at = now
         stopped_at = self._verdict_at if verdict.status in SOLVED and not ended else now
         seconds = 0.0 if self.started_at is None else stopped_at - self._epoch_at
@@ -412,7 +416,8 @@ class Observer:
             return result
         cause = "with faults still to come; raise --timeout"
         if verdict.status == Status.RUNNING:
-            pending, tol = self._pending(), self.plan.settings.tol
+            pending = self._pending()
+            tol = self.plan.settings.tol
             cause = f"and {pending}; raise --timeout" if pending else progress(self.history, self.evidence, tol)
         return replace(result, status=ended, reason=f"the time ran out after {self.elapsed(now):.4g} s, {cause}")
 

@@ -29,7 +29,8 @@ class Steering:
 def team_orders(
     scenario: Scenario, plan: Plan, schedule: FaultSchedule, stakes: Stakes, steering: Steering
 ) -> dict[str, Orders]:
-    impairments, slowdowns = schedule.impairments(), schedule.slowdowns()
+    impairments = schedule.impairments()
+    slowdowns = schedule.slowdowns()
     halts = {**steering.halts, **dict.fromkeys(plan.retired, "retire")}
     pace = max(plan.settings.pace, steering.least_pace)
     improve = further_searches(scenario, plan.settings)

@@ -16,7 +16,9 @@ from coalloc_core.models import Array, array
 from coalloc_core.orders import Probe
 from coalloc_core.runaway import height as height_of
 
-RUNAWAY, GROWTH, ROUNDS = 3.0, 1.3, 30
+RUNAWAY = 3.0
+GROWTH = 1.3
+ROUNDS = 30
 """A probe needs prices this many times the typical ones, this much higher than at the last, and this many rounds on.
 Each answer says something of a private set, so a team whose prices are sound must not be probed."""
 NEGLIGIBLE = 1e-4
@@ -32,8 +34,11 @@ class Prover:
         """Per agent, while answers are awaited."""
         self.reason: str | None = None
         """Set once there is a proof."""
-        self._lam, self._height, self._rounds = np.zeros(len(problem.limits)), 0.0, 0
-        self._direction, self._constant = self._lam, 0.0
+        self._lam = np.zeros(len(problem.limits))
+        self._height = 0.0
+        self._rounds = 0
+        self._direction = self._lam
+        self._constant = 0.0
         self._lives: list[int] = []
         self._tried_last = False
 
@@ -62,7 +67,10 @@ class Prover:
             or not reports.restless
         ):
             return False
-        climb, self._lam, self._height, self._rounds = seen.lam - self._lam, seen.lam, height, reports.rounds
+        climb = seen.lam - self._lam
+        self._lam = seen.lam
+        self._height = height
+        self._rounds = reports.rounds
         return self._ask(climb, seen.price)
 
     def _ask(self, climb: Array, price: Array) -> bool:
@@ -73,9 +81,11 @@ class Prover:
             return False
         direction = np.where(speed > NEGLIGIBLE * speed.max(), climb / speed.max(), 0.0)
         # A human's use follows their agents' x, so its tangent is added to what those agents minimise.
-        tilt, constant = np.zeros(len(problem.start)), float(direction @ problem.offset)
+        tilt = np.zeros(len(problem.start))
+        constant = float(direction @ problem.offset)
         for name, proxy in problem.humans.items():
-            weights, point = direction @ proxy.matrix, proxy.at(problem.start[problem.index[name]])
+            weights = direction @ proxy.matrix
+            point = proxy.at(problem.start[problem.index[name]])
             if not (
                 proxy.affine or not weights.any() or (getattr(proxy.response, "convex", False) and weights.min() >= 0)
             ):
@@ -83,7 +93,8 @@ class Prover:
             slope = direction @ point.jacobian
             tilt[problem.index[name]] += slope
             constant += float(direction @ point.use - slope @ point.x)
-        self._direction, self._constant = direction, constant
+        self._direction = direction
+        self._constant = constant
         rows_of = problem.scenario.scopes.rows_of
         self.probes = {
             name: Probe(direction[rows_of[name]].tolist(), tilt[problem.index[name]].tolist())
@@ -92,7 +103,8 @@ class Prover:
         return True
 
     def _conclude(self, reports: Reports) -> None:
-        answers, self.probes = [reports.latest[name].least for name in self.probes], {}
+        answers = [reports.latest[name].least for name in self.probes]
+        self.probes = {}
         if None in answers:
             return
         terms = array([*answers, self._constant])

@@ -153,7 +153,8 @@ class Reports:
 
     def expect(self, scenario: Scenario, briefed: int = 0) -> None:
         """Take reports from every node of this scenario, which has briefs of this revision."""
-        before, self._scenario = self._scenario, scenario
+        before = self._scenario
+        self._scenario = scenario
         for name in self.latest.keys() - scenario.members.keys():
             del self.latest[name]
             for names in (self.unheard, self.restless, self.moving):
@@ -185,7 +186,8 @@ class Reports:
     def _read(self, name: str, message: Mapping[str, Any], now: float) -> NodeReport:
         if message["v"] != 1:
             raise ValueError("wrong version")
-        old, new = self.latest[name], msgspec.convert(message, NodeReport)
+        old = self.latest[name]
+        new = msgspec.convert(message, NodeReport)
         if new.briefed != self.briefed and new.phase is not None:  # its lists are of other rows, so the last ones stay
             heard = {"heard_at": now, "has_been_heard": True, "resting": False, "changes": None}
             said = {key: getattr(new, key) for key in ("revision", "briefed", "phase", "trouble")}
@@ -209,7 +211,8 @@ class Reports:
         return new
 
     def _check_numbers(self, name: str, report: NodeReport) -> None:
-        scenario, total = self._scenario, sum(report.x or ()) + sum(report.y or ())
+        scenario = self._scenario
+        total = sum(report.x or ()) + sum(report.y or ())
         for per_row in (report.lam, report.use, report.budget, *(report.typical or ())):
             if per_row is not None:
                 total += sum(per_row)
@@ -223,7 +226,8 @@ class Reports:
 
     def _check_station(self, name: str, station: StationReport) -> None:
         rows = len(self._scenario.scopes.rows_of[name])
-        told, ledger = (station.told, station.minimum, station.zero), (station.stake, station.traded, station.in_flight)
+        told = (station.told, station.minimum, station.zero)
+        ledger = (station.stake, station.traded, station.in_flight)
         for per_row in (*told, station.drawn, *ledger):
             if per_row is not None and not (len(per_row) == rows and isfinite(sum(per_row))):
                 raise ValueError("wrong size, or not finite")

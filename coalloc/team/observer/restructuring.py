@@ -52,10 +52,8 @@ def draft(observer: Observer, request: Request) -> Draft:
         data, done = _left(present, request.get("name"))
     else:
         file = _checked_file(present, request.get("scenario"))
-        data, done = (
-            applied(pinned(present), plan.applied or pinned(observer.founding), file),
-            "the scenario is applied",
-        )
+        data = applied(pinned(present), plan.applied or pinned(observer.founding), file)
+        done = "the scenario is applied"
     staffing = observer.staffing.followed_by({key: data[key] for key in data if key != "faults"}, plan)
     team = staffing.scenario
     newcomers = [name for name in team.nodes if name not in stated.members]
@@ -70,7 +68,9 @@ def draft(observer: Observer, request: Request) -> Draft:
 
 def _joined(observer: Observer, present: Scenario, request: Request) -> tuple[Data, str]:
     """`name` is the joiner's, `statement` its section of a scenario, and `links` lists its neighbours."""
-    name, statement, links = request.get("name"), request.get("statement"), request.get("links")
+    name = request.get("name")
+    statement = request.get("statement")
+    links = request.get("links")
     names = isinstance(links, list) and all(isinstance(one, str) for one in (name, *links))
     if not (names and isinstance(name, str) and isinstance(statement, dict) and isinstance(links, list)):
         raise InputError("`name` must be text, `statement` a map, and `links` a list of nodes")

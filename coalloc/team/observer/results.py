@@ -50,7 +50,8 @@ def team_result(aim: Aim, reports: Reports, now: float, status: Status, reason: 
 
 def note_passed(history: History, scenario: Scenario, node: str, report: NodeReport) -> None:
     """Record what the node says of the step that it has just left."""
-    units, whose = scenario.units_of(node), {"step": report.step - 1, "node": node, "person": node in scenario.people}
+    units = scenario.units_of(node)
+    whose = {"step": report.step - 1, "node": node, "person": node in scenario.people}
     for part, (planned, done) in report.passed.items():
         if isfinite(planned + done):
             history.add_passed(whose | {"part": part, "unit": units.get(part), "planned": planned, "done": done})

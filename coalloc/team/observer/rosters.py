@@ -82,8 +82,11 @@ class Staffing:
 
     def followed_by(self, data: Data, plan: Plan) -> "Staffing":
         """The next version, which has this scenario. Raises InputError."""
-        old, roster, new = self.scenario, self.roster, from_data(data)
-        version, senses = roster.version + 1, {row.name: row.sense for row in old.rows}
+        old = self.scenario
+        roster = self.roster
+        new = from_data(data)
+        version = roster.version + 1
+        senses = {row.name: row.sense for row in old.rows}
         known = {*map(node_mark, old.nodes), *(link_mark(*edge) for edge in old.edges)}
         known |= {row_mark(row.name) for row in new.rows if senses.get(row.name) == row.sense}
         marks = [
@@ -114,7 +117,8 @@ def _widened_scopes(scenario: Scenario, roster: Roster) -> scopes.Scopes:
 
 def on_their_way_out(data: Data, wanted: Data) -> tuple[list[str], list[Edge]]:
     """The nodes that `wanted` no longer has, and the links between other nodes."""
-    staying, links = nodes_of(wanted), {frozenset(edge) for edge in wanted["graph"]["edges"]}
+    staying = nodes_of(wanted)
+    links = {frozenset(edge) for edge in wanted["graph"]["edges"]}
     closing = [(one, other) for one, other in data["graph"]["edges"] if frozenset((one, other)) not in links]
     return [name for name in nodes_of(data) if name not in staying], [
         edge for edge in closing if staying.keys() >= {*edge}
@@ -123,7 +127,8 @@ def on_their_way_out(data: Data, wanted: Data) -> tuple[list[str], list[Edge]]:
 
 def on_the_way(data: Data, wanted: Data, nodes: Collection[str], links: Collection[Edge]) -> Data:
     """`wanted`, but still with these nodes and links of `data`."""
-    later, sections = dict(wanted), nodes_of(data)
+    later = dict(wanted)
+    sections = nodes_of(data)
     for name in nodes:
         later[sections[name]] = (later.get(sections[name]) or {}) | {name: data[sections[name]][name]}
     present = nodes_of(later).keys()

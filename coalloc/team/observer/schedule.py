@@ -39,7 +39,8 @@ class FaultSchedule:
         """The faults that have begun and those that have ended since the last call."""
         # One that has not been in force yet stays for a turn, so that a brief crash still happens.
         self.faults = {id: fault for id, fault in self.faults.items() if elapsed < fault.until or id not in self.active}
-        before, self.active = self.active, {id: fault for id, fault in self.faults.items() if fault.at <= elapsed}
+        before = self.active
+        self.active = {id: fault for id, fault in self.faults.items() if fault.at <= elapsed}
         begun = [fault for id, fault in self.active.items() if id not in before]
         return begun, [fault for id, fault in before.items() if id not in self.active]
 

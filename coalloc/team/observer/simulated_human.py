@@ -27,7 +27,9 @@ class SimulatedHuman:
         if not 0 <= trials <= 100_000:
             raise ValueError(f"trials is {trials}, but must be from 0 to 100,000")
         self.response = response
-        self._agents, self._noise, self._trials = dict(agents), noise, trials
+        self._agents = dict(agents)
+        self._noise = noise
+        self._trials = trials
         self._range = observations.trial_range(lower, upper)
         self._rng = np.random.default_rng(seed)
         self._planned: list[Array] = []

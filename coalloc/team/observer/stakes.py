@@ -106,7 +106,8 @@ class Stakes:
 
     def has_emptied(self, name: str) -> bool:
         """Whether a retired node holds nothing, and all is known that it has granted, so that it can be forgotten."""
-        span, peers = self._scopes.span[name], self._scenario.neighbours[name]
+        span = self._scopes.span[name]
+        peers = self._scenario.neighbours[name]
         if name not in self._plan.retired or name in self.reserved or (self._ceiling[span] != self._wanted[span]).any():
             return False
         return name in self._answered or all(peer in self._answered or peer in self._plan.absent for peer in peers)
@@ -151,7 +152,8 @@ class Stakes:
 
     def share(self, name: str) -> list[float]:
         """The node's constant in each row. Plans are made as if what is `reserved` had been handed on already."""
-        span, rows = self._scopes.span[name], self._scopes.rows_of[name]
+        span = self._scopes.span[name]
+        rows = self._scopes.rows_of[name]
         amounts = self._wanted[span]
         for retired, kept in self.reserved.items():
             handed_on = np.bincount(self._scopes.rows_of[retired], kept, len(self.limits))
@@ -161,7 +163,8 @@ class Stakes:
     def stake(self, name: str) -> Stake | None:
         if not self._has_ledger:
             return None
-        absent, peers = self._plan.absent, self._scenario.neighbours[name]
+        absent = self._plan.absent
+        peers = self._scenario.neighbours[name]
         closed = [peer for peer in peers if name in absent or peer in absent] + self.closing_at(name)
         totals = {peer: account for peer in closed if (account := self._account_of(peer, name, at=name)) is not None}
         return Stake(self._ordered[self._scopes.span[name]].tolist(), self._serial, totals)
@@ -172,7 +175,8 @@ class Stakes:
 
     def _account_of(self, owner: str, peer: str, *, at: str) -> Totals | None:
         """From what either end has reported of their link. It runs over the rows of the end that it is wanted `at`."""
-        own, other = self._accounts.get(owner, {}).get(peer), self._accounts.get(peer, {}).get(owner)
+        own = self._accounts.get(owner, {}).get(peer)
+        other = self._accounts.get(peer, {}).get(owner)
         if own is None and other is None:
             return Totals() if owner in self._plan.awaited else None
         known = larger(own or Totals(), Totals(other.heard, other.granted) if other else Totals())
@@ -247,7 +251,8 @@ class Stakes:
                     span = self._scopes.span[name]
                     self._wanted[span] = self._ordered[span] = self._ceiling[span] = station.stake
             for peer in station.accounts.keys() & self._scenario.neighbours[name]:
-                said, places = station.accounts[peer], self._scopes.on_link(name, peer)
+                said = station.accounts[peer]
+                places = self._scopes.on_link(name, peer)
                 totals = Totals(narrowed(said.granted, places), narrowed(said.heard, places), said.knows)
                 own = self._accounts.get(name, {})
                 self._accounts[name] = own | {peer: larger(own.get(peer, totals), totals)}
@@ -315,7 +320,8 @@ class Stakes:
 
     def out_of_reach(self, reports: Mapping[str, NodeReport], silent: Collection[str]) -> tuple[list[str], Array]:
         """The nodes whose stations cannot be made to take less, and the most that they may draw between them."""
-        away, most = [], self._ceiling.copy()
+        away = []
+        most = self._ceiling.copy()
         for name, span in self._scopes.span.items():
             if name in self._plan.absent and name not in self.reserved:
                 continue

@@ -27,7 +27,8 @@ class HandoverWatch:
         self._since = inf
 
     def judge(self, verdict: Verdict, seen: Evidence, now: float, *, delay: float, can_tighten: bool) -> Verdict:
-        since, self._since = self._since, inf
+        since = self._since
+        self._since = inf
         if not verdict.solved:
             return verdict
         stations = {name: station for name in seen.health.present if (station := seen.reports.latest[name].station)}

@@ -89,7 +89,8 @@ class Judge:
         health, latest = seen.health, seen.reports.latest
         reports = [latest[name] for name in health.present]
         steady = seen.confirmed and not health.catching_up
-        short_since, self._short_since = self._short_since, inf
+        short_since = self._short_since
+        self._short_since = inf
         if health.degraded:
             reason = explain(health, seen.aim.problem, latest, seen.balance.uses, seen.stakes.share)
             return Verdict(Status.DEGRADED, reason, final=self._lasts(seen, reports, now, delay, steady=steady))
@@ -164,7 +165,8 @@ class Judge:
             if (verdict := self._whole_numbers(seen, reports, can_tighten=False)) is _BOUNDING:
                 return verdict
             self._best = (searches[0].best, verdict)
-        verdict, target = self._best[1], seen.aim.target
+        verdict = self._best[1]
+        target = seen.aim.target
         if not verdict.solved:
             return None
         so_far = "an allocation" if target is None else f"an allocation that costs {seen.point.cost:.6g}"
@@ -214,7 +216,8 @@ class Judge:
 
     def _against_truth(self, target: Target, seen: Evidence) -> Verdict:
         """A simulated human's true response is known, so the optimum of a learned one can be held to it."""
-        residual, best = target.residual(seen.point, seen.balance.lam), target.reference.point.x
+        residual = target.residual(seen.point, seen.balance.lam)
+        best = target.reference.point.x
         if max(residual, target.distance(seen.point)) <= 1.01 * self._tol:
             return Verdict(Status.CONVERGED, final=True)
         error = np.linalg.norm(seen.point.x - best) / max(float(np.linalg.norm(best)), 1e-300)
@@ -225,7 +228,8 @@ class Judge:
         return Verdict(Status.DEGRADED, reason, final=True)
 
     def _whole_numbers(self, seen: Evidence, reports: list[NodeReport], can_tighten: bool) -> Verdict:
-        target, searches = seen.aim.target, [report.search for report in reports]
+        target = seen.aim.target
+        searches = [report.search for report in reports]
         stages = {search.stage if search else Stage.RELAXING for search in searches}
         if Stage.EXHAUSTED in stages:
             attempts = max(search.attempt for search in searches if search)

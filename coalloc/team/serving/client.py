@@ -9,7 +9,8 @@ from coalloc_broker import eventloop
 from coalloc_broker.topics import Topics
 from coalloc_core.errors import InputError
 
-STATUS_SECONDS, CHANGE_SECONDS = 15, 60
+STATUS_SECONDS = 15
+CHANGE_SECONDS = 60
 """A change may have to wait for the team to start, and then for the nodes to take it."""
 
 Ask = Callable[[Message], Awaitable[Message]]

@@ -29,7 +29,8 @@ from coalloc_core.brief import Login
 from coalloc_core.errors import InputError
 
 RESEND_ORDERS = 0.2
-STARTING, CONFIRMATION = 15.0, 8.0
+STARTING = 15.0
+CONFIRMATION = 8.0
 """How long a request waits for solving to start, and then for the nodes to take it."""
 REHEARSAL = 1.0
 """A `set` waits so many seconds for its central solve, which can still refuse it. A lower limit cannot wait longer."""
@@ -96,7 +97,8 @@ class ObserverService:
             await asyncio.gather(*tasks, return_exceptions=True)
 
     def _work(self, job: Callable[[], Any]) -> "Future[Any]":
-        loop, future = asyncio.get_running_loop(), in_a_thread(job)
+        loop = asyncio.get_running_loop()
+        future = in_a_thread(job)
 
         def wake(_: object) -> None:
             with contextlib.suppress(RuntimeError):  # the loop has closed
@@ -127,7 +129,9 @@ class ObserverService:
         if topic == self.topics.command:
             self._take_request(payload)
             return
-        observer, name, now = self.observer, topic.rpartition("/")[2], clock()
+        observer = self.observer
+        name = topic.rpartition("/")[2]
+        now = clock()
         reports = observer.reports
         if (before := reports.latest.get(name)) is None:
             return
@@ -174,7 +178,8 @@ class ObserverService:
                 for name in observer.unconfirmed(now):  # so that the nodes do not wait for the first tick
                     self._send_orders(name, now)
             observer.tick(now)
-            self._lagging, self._absent = set(observer.unconfirmed(now)), observer.plan.absent
+            self._lagging = set(observer.unconfirmed(now))
+            self._absent = observer.plan.absent
             self._sent = {name: sent for name, sent in self._sent.items() if name in observer.orders}
             for name in self._lagging:
                 self._send_orders(name, now)
@@ -215,7 +220,8 @@ class ObserverService:
             raise InputError(f"this request failed ({type(error).__name__}: {str(error)[:200]})") from None
 
     async def _execute(self, request: changes.Request, own: Mapping[str, Path]) -> changes.Reply:
-        observer, op = self.observer, request.get("op")
+        observer = self.observer
+        op = request.get("op")
         if op == "status":
             await self._within(0.0, lambda: True)
             return team_status(observer, clock(), self.trouble)

@@ -19,12 +19,12 @@ NOTICEABLE = 1e-6
 def team_status(observer: Observer, now: float, trouble: str | None = None) -> dict[str, Any]:
     """The result object, with the state of every node, link and fault."""
     health = observer.evidence.health if observer.evidence else None
-    reports, blocked, impaired = (
-        observer.reports.latest,
-        observer.schedule.blocked(),
-        observer.schedule.active.values(),
-    )
-    nodes, retired, absent = {}, set(observer.plan.retired), observer.plan.absent
+    reports = observer.reports.latest
+    blocked = observer.schedule.blocked()
+    impaired = observer.schedule.active.values()
+    nodes = {}
+    retired = set(observer.plan.retired)
+    absent = observer.plan.absent
     private = set(observer.scenario.private)
     people = set(observer.scenario.people)
     for name, report in reports.items():
@@ -44,7 +44,8 @@ def team_status(observer: Observer, now: float, trouble: str | None = None) -> d
             "station": report.station and _station(observer, name, report.station),
             "learning": report.learning and {k: v for k, v in report.learning.items() if k != "model"},
         }
-    down, links = set(health.down if health else ()), []
+    down = set(health.down if health else ())
+    links = []
     for one, other in observer.scenario.edges:
         ends = [link for link in (reports[one].links.get(other), reports[other].links.get(one)) if link]
         state = "live" if [link.state for link in ends] == ["live", "live"] else "pending"
@@ -121,7 +122,8 @@ def out_of_reach(observer: Observer, now: float) -> tuple[dict[str, Any], list[s
     if observer.started_at is None or legacy.without_a_ledger(reports.latest):
         return {"away": [], "may_draw": {}}, []
     away, most = stakes.out_of_reach(reports.latest, reports.silent(now))
-    noticeable, warnings = NOTICEABLE * np.abs(stakes.limits), []
+    noticeable = NOTICEABLE * np.abs(stakes.limits)
+    warnings = []
     if away and (over := _amounts(observer, most, most > stakes.limits + noticeable)):
         warnings.append(f"{listed(away)} cannot be reached, and may still draw more than the limit: {over}")
     for name, own in stakes.reserved.items():

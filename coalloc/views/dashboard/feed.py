@@ -41,9 +41,11 @@ def _can_run(scenario: Scenario, settings: Settings, law: str) -> bool:
 
 class Feed:
     def __init__(self, service: ObserverService) -> None:
-        self._service, self._observer = service, service.observer
+        self._service = service
+        self._observer = service.observer
         self._instance = secrets.token_hex(4)  # tells an open page that its history is another observer's
-        self._state, self._state_at = b"", -inf
+        self._state = b""
+        self._state_at = -inf
 
     def team(self, scenario: Scenario, settings: Settings, version: int) -> bytes:
         """What only `join`, `leave` and `apply` change. Each of them makes a new `version` of the roster."""
@@ -61,9 +63,11 @@ class Feed:
         )
 
     def state(self) -> bytes:
-        now, observer = clock(), self._observer
+        now = clock()
+        observer = self._observer
         if now - self._state_at >= FRESH:
-            status, samples = team_status(observer, now, self._service.trouble), observer.history.samples
+            status = team_status(observer, now, self._service.trouble)
+            samples = observer.history.samples
             extras = {
                 "instance": self._instance,
                 "roster": observer.staffing.roster.version,
@@ -76,7 +80,8 @@ class Feed:
         return self._state
 
     def _presented(self, result: Result) -> dict[str, Any]:
-        target, said = self._observer.target, remarks(result)
+        target = self._observer.target
+        said = remarks(result)
         solved = target is not None and target.reference.status == Status.CONVERGED and not target.whole
         best = target.reference if target and solved else None
         if result.status == Status.CONVERGED and result.integer:

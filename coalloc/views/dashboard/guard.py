@@ -10,7 +10,8 @@ from coalloc.views.web.hosting import refusal
 def guard(address: Address) -> Middleware:
     @web.middleware
     async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
-        host, origin = request.headers.get("Host", "").lower(), request.headers.get("Origin")
+        host = request.headers.get("Host", "").lower()
+        origin = request.headers.get("Origin")
         # A foreign name that resolves to this machine is how DNS rebinding looks from here.
         if host_name(f"//{host}") not in address.names:
             remedy = f"Open {address.url}, or set {DASHBOARD.url_variable}."

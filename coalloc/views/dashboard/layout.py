@@ -18,7 +18,8 @@ def positions(nodes: Sequence[str], edges: Sequence[tuple[str, str]]) -> dict[st
     points = np.array([placed[name] for name in nodes], dtype=float)
     points -= points.mean(axis=0)
     points = points @ np.linalg.eigh(points.T @ points).eigenvectors[:, ::-1]
-    low, span = points.min(axis=0), np.ptp(points, axis=0)
+    low = points.min(axis=0)
+    span = np.ptp(points, axis=0)
     flat = span <= 0.05 * span.max()  # a chain stays a straight line
     points = np.where(flat, 0.5, (points - low) / np.where(flat, 1.0, span))
     return dict(zip(nodes, points.round(4).tolist(), strict=True))

@@ -22,7 +22,8 @@ def _departure(entries: list[Entry]) -> float:
 
 
 def _timeline(record: Record) -> Timeline:
-    steps, clock = [entry["step"] for entry in record.passed], record.header["scenario"]["clock"]
+    steps = [entry["step"] for entry in record.passed]
+    clock = record.header["scenario"]["clock"]
     start, offset = read_start(clock.get("start"))
     seconds = duration(clock["step"], Source(), ())
     return Timeline(min(steps), max(steps) - min(steps) + 1, seconds=seconds, start=start, offset=offset)

@@ -45,7 +45,8 @@ def risk_figure(study: RiskStudy) -> Figure:
     cheaper, dearer = study.humans
     labels = [f"{cheaper} {one}\n{dearer} {other}" for one, other in study.results]
     work = array([study.work(result) for result in study.results.values()])
-    work, left = 100 * work / work.sum(axis=1, keepdims=True), np.zeros(len(labels))
+    work = 100 * work / work.sum(axis=1, keepdims=True)
+    left = np.zeros(len(labels))
     names = ("agents", f"{cheaper} (cheaper)", f"{dearer} (dearer)")
     for name, colour, column in zip(names, (BLUE, ORANGE, PURPLE), work.T, strict=True):
         bars = shares.barh(labels, column, left=left, color=colour, label=name)

@@ -16,7 +16,9 @@ from coalloc.views.presentation.remarks import is_another_optimum
 from coalloc.views.presentation.summary import Amount, with_unit
 from coalloc_core.models import Array, array
 
-MOST_ROWS, MOST_BARS, MOST_NAMED = 6, 60, 8
+MOST_ROWS = 6
+MOST_BARS = 60
+MOST_NAMED = 8
 HELD = "steps-post"
 """A team at rest makes no samples. A straight line to the next one would show a change before it was made."""
 SPIKE = 3.0
@@ -76,7 +78,8 @@ def _cut_spikes(panel: Any, drawn: Array, settled: Array) -> str:
 
 def prices(record: Record) -> Figure:
     """Of the rows that ended dearest, where there are too many to draw."""
-    best, names = record.header["reference"], row_names(record.header["scenario"])
+    best = record.header["reference"]
+    names = row_names(record.header["scenario"])
     final = record.series[-1]
     last = [
         max((abs(price_in(final, node, *row) or 0.0) for node in final["prices"]), default=0.0)
@@ -118,7 +121,8 @@ def allocation(amounts: Sequence[Amount]) -> Figure:
     kinds = {"agent": "agents' x (blue)", "person": "people's x (orange)", "human": "humans' y (orange)"}
     title = " and ".join(kinds[role] for role in dict.fromkeys(one.role for one in amounts)).capitalize()
     if len(bars) > MOST_BARS:
-        bars, title = sorted(bars, key=lambda bar: -abs(bar[1]))[:MOST_BARS], f"{title}: the {MOST_BARS} largest"
+        bars = sorted(bars, key=lambda bar: -abs(bar[1]))[:MOST_BARS]
+        title = f"{title}: the {MOST_BARS} largest"
     figure, (axes,) = panels(1, 1, (10, 1.0 + 0.22 * len(bars)))
     labels, values, colours = zip(*bars, strict=True)
     drawn = axes.barh(range(len(bars)), values, color=colours, tick_label=[label[:50] for label in labels])

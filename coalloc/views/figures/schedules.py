@@ -12,7 +12,9 @@ from coalloc.views.presentation.summary import Amount, SharedRow, Summary, with_
 from coalloc.views.presentation.timeline import Timeline
 from coalloc_core.models import array
 
-MOST_SERIES, MOST_PANELS, MOST_LABELS = 6, 18, 80
+MOST_SERIES = 6
+MOST_PANELS = 18
+MOST_LABELS = 80
 """Series of rows in a figure, schedules with a panel each, and names beside a heat map."""
 OUTLIER = 5.0
 """A heat map's colours end at this many times the median. One large node would otherwise leave the rest blank."""
@@ -26,7 +28,8 @@ def _stack(axes: Any, row: SharedRow, summary: Summary, colours: Mapping[str, st
         own = np.nan_to_num(array(values))
         base = np.where(own < 0, below, above)
         layer = axes.stairs(base + own, sides, baseline=base, fill=True, color=colours.get(node, GREY), linewidth=0)
-        above, below = above + np.maximum(own, 0), below + np.minimum(own, 0)
+        above = above + np.maximum(own, 0)
+        below = below + np.minimum(own, 0)
         if node in row.named:
             named[summary.titled(node)] = layer
     limit = axes.stairs(row.limit, sides, baseline=None, color="black", linewidth=1.8, zorder=3)
@@ -61,7 +64,8 @@ def use(summary: Summary, colours: Mapping[str, str]) -> Figure:
 
 
 def by_node(summary: Summary, colours: Mapping[str, str]) -> Figure:
-    series, timeline = [one for one in summary.amounts if one.is_series], summary.timeline
+    series = [one for one in summary.amounts if one.is_series]
+    timeline = summary.timeline
     if len(series) > MOST_PANELS:
         return _heat_maps(series, timeline)
     columns = min(len(series), 2 if len(series) <= 8 else 3)
@@ -92,7 +96,8 @@ def _heat_maps(series: Sequence[Amount], timeline: Timeline) -> Figure:
         values = np.nan_to_num(array([one.values for one in members]))
         if not alike:
             values = values / np.maximum(np.abs(values).max(axis=1, keepdims=True), np.finfo(float).tiny)
-        sizes, signed = np.abs(values[values != 0]), values.min() < 0
+        sizes = np.abs(values[values != 0])
+        signed = values.min() < 0
         reach = min(sizes.max(), OUTLIER * np.median(sizes)) if sizes.size else 1.0
         beyond = "neither" if (sizes <= reach).all() else "both" if signed else "max"
         scale = {"cmap": "RdBu" if signed else "Blues", "vmin": -reach if signed else 0.0, "vmax": reach}

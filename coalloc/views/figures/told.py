@@ -49,7 +49,8 @@ def against_limits(record: Record) -> Figure:
     t = [sample["t"] for sample in record.series]
     edges = [*t, t[-1] + (0.04 * (t[-1] - t[0]) or 1.0)]
     for index, (row, panel) in enumerate(zip(rows, axes, strict=False)):
-        total, limit = totals[:, row], limits[:, row]
+        total = totals[:, row]
+        limit = limits[:, row]
         panel.stairs(total, edges, fill=True, color=BLUE, alpha=0.12, linewidth=0)
         excess = np.where(total > limit, total, np.nan)
         panel.stairs(excess, edges, baseline=limit, fill=True, color=RED, alpha=0.5, linewidth=0)

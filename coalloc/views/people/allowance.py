@@ -5,8 +5,10 @@ from math import inf
 
 class Allowance:
     def __init__(self, per_second: float, at_once: float) -> None:
-        self._per_second, self._at_once = per_second, at_once
-        self._left, self._counted_at = at_once, -inf
+        self._per_second = per_second
+        self._at_once = at_once
+        self._left = at_once
+        self._counted_at = -inf
 
     def spend(self, now: float) -> bool:
         """Whether there was room for one more."""

@@ -10,7 +10,8 @@ from coalloc.views.people.allowance import Allowance
 from coalloc.views.people.links import people_of, token
 from coalloc.views.people.person import Person
 
-READS, CHANGES = (10.0, 40.0), (0.5, 6.0)
+READS = (10.0, 40.0)
+CHANGES = (0.5, 6.0)
 """Requests a second, and at once, per link. Each change makes the whole team plan again."""
 
 

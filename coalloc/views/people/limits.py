@@ -19,7 +19,8 @@ def with_limit(
 
     The `closed` places are facts, and stay as they are.
     """
-    source, most = Source(), list(bounds["max"])
+    source = Source()
+    most = list(bounds["max"])
     places = names.find(values.label(part, source, ("part",)), source, ("part",))
     if not (places := [place for place in places if place not in closed]):
         raise InputError("That is over and done with", remedy="A limit is for work that is still to come.")

@@ -44,7 +44,8 @@ class _Routes:
 
     async def handle(self, request: web.Request) -> web.StreamResponse:
         secret, _, what = request.path.removeprefix("/").partition("/")
-        page, changes = self._directory.find(secret), request.method not in ("GET", "HEAD")
+        page = self._directory.find(secret)
+        changes = request.method not in ("GET", "HEAD")
         # Strangers have an allowance of their own, so that their flood shuts nobody out.
         allowance = self._strangers if page is None else page.changes if changes else page.reads
         if not allowance.spend(clock()):

@@ -55,7 +55,9 @@ class Work:
         )
 
     def parts(self) -> list[dict[str, Any]]:
-        firm, every_usual, groups = self._firm, self.usual, []
+        firm = self._firm
+        every_usual = self.usual
+        groups = []
         units = self._observer.staffing.scenario.units_of(firm.node)
         for part, places in self.names.groups.items():
             usual = [every_usual[place] for place in places]

@@ -9,7 +9,8 @@ from coalloc.model.result import Result
 from coalloc.views.presentation.remarks import figures, remarks
 from coalloc.views.presentation.summary import Amount, Summary, summarise, with_unit
 
-MOST_LINES, MOST_VALUES = 30, 24
+MOST_LINES = 30
+MOST_VALUES = 24
 """A notebook shows this many lines of the allocation, and this many parts or steps in each."""
 
 

@@ -14,7 +14,8 @@ from coalloc.views.presentation.uses import uses_of
 from coalloc_agents.statement.names import Names
 from coalloc_core.models import Array, array
 
-FINEST, COARSEST = 1e-9, 1e-6
+FINEST = 1e-9
+COARSEST = 1e-6
 """Below the first, the central solver's own noise would show. Above the second, a team on its way would hide errors."""
 MARGIN = 100.0
 """A value can be this much further off than the KKT residual says, where the cost is flat."""
@@ -73,7 +74,8 @@ def _prices(result: Result, names: Names, size: Array, slack: Array, share: floa
 
 @np.errstate(all="ignore")
 def without_noise(result: Result) -> Result:
-    share, names = accuracy(result), Names(list(result.rows))
+    share = accuracy(result)
+    names = Names(list(result.rows))
     limit, use, slack = (array([row[key] for row in result.rows.values()]) for key in ("limit", "use", "slack"))
     uses = uses_of(result)
 

@@ -15,7 +15,8 @@ from coalloc_core.models import Array
 
 MOST_LAYERS = 80
 """A stack of more nodes than this is slow to draw, and its layers are too thin to see."""
-MOST_NAMED, NOTABLE = 12, 0.05
+MOST_NAMED = 12
+NOTABLE = 0.05
 """A legend names all of up to this many layers, and of more only those with this share of the use."""
 
 
@@ -93,7 +94,8 @@ class Summary:
 def summarise(result: Result) -> Summary:
     result = without_noise(result)
     private = [name for name, own in result.x.items() if own is None]
-    timeline, rows = Timeline.of(result.clock), list(_rows(result))
+    timeline = Timeline.of(result.clock)
+    rows = list(_rows(result))
     missed = shortfalls(result.shortfall, timeline, {row.name: row.unit for row in rows})
     return Summary(list(_amounts(result, timeline)), private, rows, missed, timeline, result.people or list(result.y))
 
@@ -121,9 +123,12 @@ def _amounts(result: Result, timeline: Timeline) -> Iterator[Amount]:
         if own is None:
             continue
         role = "human" if node in result.y else "person" if node in people else "agent"
-        names, whole = Names(result.parts[node]), set(result.integer.get(node, ()))
+        names = Names(result.parts[node])
+        whole = set(result.integer.get(node, ()))
         for part, places in names.groups.items():
-            values, is_series, task = own[places].tolist(), part in names.series, None
+            values = own[places].tolist()
+            is_series = part in names.series
+            task = None
             if whole.issuperset(names.all[place] for place in places):
                 task = _steps_on(part, values, timeline) if is_series else _counted(part, values)
             yield Amount(node, role, part, values, is_series, task, result.units.get(node, {}).get(part))
@@ -157,7 +162,8 @@ def _named(layers: dict[str, list[float]]) -> list[str]:
 
 
 def _rows(result: Result) -> Iterator[SharedRow]:
-    names, rows = Names(list(result.rows)), list(result.rows.values())
+    names = Names(list(result.rows))
+    rows = list(result.rows.values())
     nodes = list(result.use)
     uses = uses_of(result).sparse() if result.scopes else uses_of(result).dense()
 
@@ -170,7 +176,8 @@ def _rows(result: Result) -> Iterator[SharedRow]:
         limit, use, slack = ([rows[place][key] for place in places] for key in ("limit", "use", "slack"))
         price = [result.prices[names.all[place]] for place in places]
         by_node = layers(places) if is_series else {}
-        sense, unit = rows[places[0]]["sense"], rows[places[0]].get("unit")
+        sense = rows[places[0]]["sense"]
+        unit = rows[places[0]].get("unit")
         past = [rows[place].get("past", False) for place in places]
         return SharedRow(name, sense, is_series, limit, use, slack, price, by_node, _named(by_node), unit, past)
 

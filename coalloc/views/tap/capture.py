@@ -12,7 +12,8 @@ from coalloc.files.text import as_utf8
 from coalloc.views.tap.traffic import Mark, Packet, Wiring
 from coalloc_core.errors import InputError
 
-FORMAT, VERSION = "coalloc-capture", 1
+FORMAT = "coalloc-capture"
+VERSION = 1
 LONGEST_LINE = 32 * 2**20
 """Room for the largest packet that the broker passes, in base64."""
 
@@ -52,7 +53,8 @@ def recording(path: Path, wiring: Wiring) -> Iterator[Callable[[Packet | Mark], 
 
 class Capture:
     def __init__(self, file: BinaryIO, name: str) -> None:
-        self._file, self._name = file, name
+        self._file = file
+        self._name = name
         self.truncated = False
         self.wiring = _wiring(file.readline(LONGEST_LINE), name)
 
@@ -71,7 +73,8 @@ class Capture:
 
 
 def _wiring(text: bytes, name: str) -> Wiring:
-    cause, remedy = "is not a capture, or ends within its header", "`coalloc tap --record FILE` writes one."
+    cause = "is not a capture, or ends within its header"
+    remedy = "`coalloc tap --record FILE` writes one."
     with contextlib.suppress(ValueError, RecursionError):
         header = msgspec.json.decode(text, type=dict)
         if header.get("format") == FORMAT:

@@ -26,7 +26,9 @@ class Request:
 
 class Inspector:
     def __init__(self, wiring: Wiring, request: Request, record: Callable[[Packet | Mark], None] | None) -> None:
-        self._wiring, self._request, self._record = wiring, request, record
+        self._wiring = wiring
+        self._request = request
+        self._record = record
         directions = [ends for ends in wiring.directions if request.selection.admits(ends)]
         self._total = Stats(wiring, directions) if request.stats else None
         self._period = Stats(wiring, directions) if request.stats and request.every < inf else None

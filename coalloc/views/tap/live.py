@@ -19,7 +19,8 @@ TICK = 0.1
 
 def wiring_of(team: TeamFile, *, with_responses: bool) -> Wiring:
     """Responses take the whole scenario to work out, and so its plugins. Only an audit needs them."""
-    data, responses = team.present or team.scenario, []
+    data = team.present or team.scenario
+    responses = []
     if with_responses:
         from coalloc.model.scenario.loading import from_data
 

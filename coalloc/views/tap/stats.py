@@ -18,7 +18,8 @@ class _Life:
     """The sequence numbers heard from one start of a sender."""
 
     def __init__(self, seq: int) -> None:
-        self.lowest, self.highest = seq, seq - 1
+        self.lowest = seq
+        self.highest = seq - 1
         self._heard = 0  # bit n: highest - n has arrived
 
     def hear(self, seq: int) -> int | None:
@@ -50,7 +51,8 @@ class _Tally:
             self.latencies[slot] = latency
 
     def summary(self, seconds: float) -> dict[str, Any]:
-        ordered, lost = sorted(self.latencies), max(self.sent - self.unique, 0)
+        ordered = sorted(self.latencies)
+        lost = max(self.sent - self.unique, 0)
         return {
             "frames": self.frames,
             "bytes": self.bytes,
@@ -80,7 +82,8 @@ class _Meter:
 
     def age(self, now: float) -> None:
         """Integrate the age of the newest frame. Before the first, it is at least the time spent listening."""
-        sent_at, span = self._since if self._newest is None else self._newest, max(now - self._aged_to, 0.0)
+        sent_at = self._since if self._newest is None else self._newest
+        span = max(now - self._aged_to, 0.0)
         self.tally.aged += span
         self.tally.age_area += span * (now - span / 2 - sent_at)
         self.tally.oldest = max(self.tally.oldest, now - sent_at)
@@ -146,5 +149,6 @@ class Stats:
             links.append({"from": sender, "to": receiver, **meter.tally.summary(self._seconds)})
             meter.tally = _Tally()
         summary = {"seconds": self._seconds, "off_graph": self._off_graph, "links": links}
-        self._seconds, self._off_graph = 0.0, 0
+        self._seconds = 0.0
+        self._off_graph = 0
         return summary

@@ -41,11 +41,13 @@ def _print_amounts(summary: Summary) -> None:
         print_table(("node", "does"), listed, text_columns=2)
     amounts = [one for one in summary.amounts if one.task is None]
     singles = [*_by_node([one for one in amounts if not one.is_series], lambda one: (one.values[0],))]
-    series, hidden = [one for one in amounts if one.is_series], [(node, "agent", "private") for node in summary.private]
+    series = [one for one in amounts if one.is_series]
+    hidden = [(node, "agent", "private") for node in summary.private]
     if singles or (hidden and not series):
         print_table(("node", "", "part", "amount"), singles + ([] if series else hidden), text_columns=3)
     if series:
-        room, now = _room(1), summary.timeline.now
+        room = _room(1)
+        now = summary.timeline.now
 
         def cells(one: Amount) -> tuple[str, ...]:
             values = one.values
@@ -102,8 +104,10 @@ def print_values(
     headings: tuple[str, str], values: Mapping[str, float], now: int | None, units: Mapping[str, str]
 ) -> None:
     """One node's amounts or prices, of which nothing else is known."""
-    names, given = Names(list(values)), array(list(values.values()))
-    clean, room = zeroed(given, FINEST * largest(given)), _room(1)
+    names = Names(list(values))
+    given = array(list(values.values()))
+    clean = zeroed(given, FINEST * largest(given))
+    room = _room(1)
     has_now = now is not None and bool(names.series)
     lines = []
     for name, places in names.groups.items():

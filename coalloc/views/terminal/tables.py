@@ -35,7 +35,8 @@ def sparkline(values: Sequence[float], room: int, now: int | None = None) -> str
     each = math.ceil(len(values) / room)
     means = [sum(few := values[first : first + each]) / len(few) for first in range(0, len(values), each)]
     known = [0.0, *filter(math.isfinite, means)]
-    low, reach = min(known), max(known) - min(known)
+    low = min(known)
+    reach = max(known) - min(known)
 
     def mark(value: float) -> str:
         if not math.isfinite(value) or not math.isfinite(reach):

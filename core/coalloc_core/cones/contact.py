@@ -39,7 +39,8 @@ class Contact:
         self._unit = unit = cones.evened(bulk)
         self._cones = cones.in_units(unit)
         self._money = np.ones(len(unit))
-        worth, least = np.abs(multipliers) * unit, unit if price is None else price * unit
+        worth = np.abs(multipliers) * unit
+        least = unit if price is None else price * unit
         for _, rows, _ in cones:
             self._money[rows] = np.maximum(worth[rows].max(axis=1), least[rows].min(axis=1))[:, None]
         self._difference = values / unit - multipliers * unit / self._money
@@ -67,7 +68,8 @@ class Contact:
         """One tangent for each cone, and a row with some give for each value of its tail."""
         normal, head, bend = kind.surface(point)
         length, force = np.linalg.norm(normal, axis=1), np.linalg.norm(pressure, axis=1)
-        each, tail = np.arange(len(rows)), rows.shape[1] - kind.heads
+        each = np.arange(len(rows))
+        tail = rows.shape[1] - kind.heads
         ratio = (point[:, kind.heads :] / point[each, head][:, None]).ravel()
         pairs = np.column_stack((rows[:, kind.heads :].ravel(), rows[each, head].repeat(tail)))
         give = (length / np.maximum(force * bend, 1e-100)).repeat(tail)

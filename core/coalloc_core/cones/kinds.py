@@ -87,7 +87,8 @@ class Squares(Kind):
         point = _turned(onto_norm(_turned(values)))
         # Turning loses the digits of the smaller head, which follows from the rest.
         inside = (self.needed(values, shift) <= values[:, 0]) & (values[:, 1] >= 0)
-        each, small = np.arange(len(point)), point[:, :2].argmin(axis=1)
+        each = np.arange(len(point))
+        small = point[:, :2].argmin(axis=1)
         point[each, small] = _quotient((point[:, 2:] ** 2).sum(axis=1), 2 * point[each, 1 - small])
         return np.where(inside[:, None], values, point)
 
@@ -112,7 +113,8 @@ class Power(Kind):
         return array([onto_power(limit, divisor, tail, self.share) for limit, divisor, tail in values.tolist()])
 
     def surface(self, point: Array) -> Surface:
-        shares, head = np.array([self.share, 1 - self.share]), point[:, :2].argmax(axis=1)
+        shares = np.array([self.share, 1 - self.share])
+        head = point[:, :2].argmax(axis=1)
         normal = np.hstack((shares * point[:, 2:] ** 2 / point[:, :2], -point[:, 2:]))
         return Surface(normal, head, shares[head] / shares[1 - head])
 

@@ -17,7 +17,8 @@ MOST_STEPS = 120
 
 def onto_norm(values: Array) -> Array:
     """For one cone in each row."""
-    limit, length = values[:, :1], np.linalg.norm(values[:, 1:], axis=1, keepdims=True)
+    limit = values[:, :1]
+    length = np.linalg.norm(values[:, 1:], axis=1, keepdims=True)
     middle = np.maximum(limit + length, 0.0) / 2
     nearest = np.hstack((middle, values[:, 1:] * (middle / np.maximum(length, 1e-300))))
     return np.where(length <= limit, values, nearest)
@@ -30,7 +31,8 @@ def onto_exponential(limit: float, divisor: float, tail: float, shift: float) ->
     if tail > 0 and limit < 0 and divisor <= tail * (log(-limit) - log(tail) + 1 + shift):
         return 0.0, 0.0, 0.0
     # Both multiples are positive only between these ratios.
-    low, high = -STEEPEST - shift, STEEPEST - shift
+    low = -STEEPEST - shift
+    high = STEEPEST - shift
     if tail:
         low, high = (max(low, 1 - divisor / tail), high) if tail > 0 else (low, min(high, 1 - divisor / tail))
     if divisor:
@@ -40,12 +42,14 @@ def onto_exponential(limit: float, divisor: float, tail: float, shift: float) ->
 
     def excess(ratio: float) -> tuple[float, float]:
         rising, falling = exp(ratio + shift), exp(-ratio - shift)
-        inward, outward = (ratio - 1) * tail + divisor, tail - ratio * divisor
+        inward = (ratio - 1) * tail + divisor
+        outward = tail - ratio * divisor
         value = inward * rising - outward * falling - (ratio * (ratio - 1) + 1) * limit
         return value, (inward + tail) * rising + (outward + divisor) * falling - (2 * ratio - 1) * limit
 
     ratio = _root(excess, low, high, min(max(-shift, low), high))
-    length, rising = ratio * (ratio - 1) + 1, exp(ratio + shift)
+    length = ratio * (ratio - 1) + 1
+    rising = exp(ratio + shift)
     multiple = ((ratio - 1) * tail + divisor) / length
     if rising > 1:  # that difference has then lost the digits that e would magnify
         multiple = (limit + (tail - ratio * divisor) / (length * rising)) / rising
@@ -55,7 +59,8 @@ def onto_exponential(limit: float, divisor: float, tail: float, shift: float) ->
 
 def onto_power(limit: float, divisor: float, tail: float, share: float) -> Triple:
     """The unknown is the length of the point's tail."""
-    rest, most = 1 - share, abs(tail)
+    rest = 1 - share
+    most = abs(tail)
     if limit >= 0 and divisor >= 0 and limit**share * divisor**rest >= most:
         return limit, divisor, tail
     if limit <= 0 and divisor <= 0 and (-limit / share) ** share * (-divisor / rest) ** rest >= most:
@@ -76,7 +81,8 @@ def onto_power(limit: float, divisor: float, tail: float, share: float) -> Tripl
         return length - mean, 1 - mean * (share * first_slope + rest * second_slope)
 
     length = _root(excess, 0.0, most, most / 2)
-    first, second = head(limit, share, length)[0], head(divisor, rest, length)[0]
+    first = head(limit, share, length)[0]
+    second = head(divisor, rest, length)[0]
     if most - length < 1e-6 * most and limit * divisor <= 0 < max(limit, divisor):
         # That difference has lost its digits, and so has the head that it made positive.
         if divisor < limit:
@@ -98,5 +104,6 @@ def _root(function: Callable[[float], tuple[float, float]], low: float, high: fl
         if abs(step) <= 4e-16 * abs(x):
             break
         x += step
-        before_last, last = last, abs(step)
+        before_last = last
+        last = abs(step)
     return x

@@ -105,7 +105,9 @@ class Admm:
         number = {link.name: index for index, link in enumerate(self.setting.neighbours)}
         flow = self.channels.spread({number[name]: values for name, values in snapshot.flows.items() if name in number})
         known = {number[name]: values for name, values in snapshot.levels.items() if name in number}
-        level, rows, lam = self.channels.spread(known), self.setting.rows, np.array(snapshot.lam)
+        level = self.channels.spread(known)
+        rows = self.setting.rows
+        lam = np.array(snapshot.lam)
         if known:  # a new link starts with the ρ of the others
             usual = level[:, :rows].sum(axis=0) / np.maximum(self.setting.carried[list(known)].sum(axis=0), 1)
             level[[index not in known for index in number.values()], :rows] = usual

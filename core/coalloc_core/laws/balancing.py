@@ -61,7 +61,8 @@ def tie_breaks(setting: Setting, channels: int) -> TieBreaks | None:
     if not faint.any():
         return None
     rows = Entries.of(setting.problem.at(setting.start).jacobian)
-    bend, padding = (faint * curvature)[rows.column] / rows.weight, (0, channels - setting.rows)
+    bend = (faint * curvature)[rows.column] / rows.weight
+    padding = (0, channels - setting.rows)
     pull = rows.row_most(bend * setting.size[rows.column])
     return TieBreaks(
         np.pad(pull, padding), np.pad(rows.row_most(bend / rows.weight), padding), float((pull / setting.price).max())
@@ -72,14 +73,17 @@ class Balancer:
     def __init__(self, setting: Setting, unit: Array) -> None:
         """`unit` is ρ₀, which both ends of a link share."""
         self._unit = unit
-        rows, channels, guess = setting.rows, unit.shape[1], setting.first_guess
+        rows = setting.rows
+        channels = unit.shape[1]
+        guess = setting.first_guess
         self._shift = ADMM.coupled_shift if channels > rows else ADMM.shift
         self._patience = ADMM.coupled_patience if channels > rows else ADMM.patience
         self._tie_breaks = tie_breaks(setting, channels)
         start = unit if guess is None else np.concatenate((guess.gamma, 1 / guess.sigma[: channels - rows]))
         furthest = MOST_LEVEL - LEVELS_PER_OCTAVE * ADMM.row_octaves
         middle = (LEVELS_PER_OCTAVE * np.log2(start / unit)).clip(-furthest, furthest)
-        is_row, rising = np.arange(channels) < rows, ADMM.row_octaves if guess is None else ADMM.guessed_octaves
+        is_row = np.arange(channels) < rows
+        rising = ADMM.row_octaves if guess is None else ADMM.guessed_octaves
         self._bottom = middle - LEVELS_PER_OCTAVE * np.where(is_row, ADMM.falling_octaves, ADMM.part_octaves)
         self._bottom = self._bottom.clip(min=-MOST_LEVEL)
         self._top = (middle + LEVELS_PER_OCTAVE * np.where(is_row, rising, ADMM.part_octaves)).clip(max=MOST_LEVEL)

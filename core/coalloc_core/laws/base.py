@@ -112,7 +112,8 @@ class Setting:
             guess = guess_scales(configuration)
             self.size, self.gradient, self.stiffness = guess.size, guess.gradient, np.zeros(len(self.start))
             if scales.rough:
-                self.first_guess, self.price = guess, guess.price
+                self.first_guess = guess
+                self.price = guess.price
 
     def tie_breaking(self, curvature: Array) -> Mask:
         """The parts whose curvature is so faint that it only breaks ties."""

@@ -46,7 +46,8 @@ class Channels:
         self._least_flow = np.tile(np.concatenate((setting.quantity, setting.gradient[:parts])), (len(links), 1))
 
     def read(self, heard: Heard) -> Theirs:
-        rows, lines = self._rows, []
+        rows = self._rows
+        lines = []
         for frame, (before, after) in zip(heard.frames, self._pads, strict=True):
             if frame is None:
                 lines.append(self._silence)

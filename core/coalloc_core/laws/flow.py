@@ -60,7 +60,8 @@ class _Flow:
 
     def _terms(self, state: State, heard: Heard) -> tuple[Point, Array, Array]:
         """The local problem at the current x, the local constraint u + Lz + c, and Lλ."""
-        x, auxiliary = heard.x if self.setting.is_proxy else state.x, self.setting.problem.auxiliary
+        x = heard.x if self.setting.is_proxy else state.x
+        auxiliary = self.setting.problem.auxiliary
         if auxiliary and self.setting.is_proxy:
             x[-auxiliary:] = state.x[-auxiliary:]
         point = self.setting.problem.at(x)
@@ -103,7 +104,8 @@ class Euler(_Flow):
         setting, h = self.setting, self.setting.step
         point, excess, spread = self._terms(state, heard)
         residual = self._residual(state, heard, point, excess, spread)
-        lam, z = setting.project(state.lam + h * excess), state.z - h * spread
+        lam = setting.project(state.lam + h * excess)
+        z = state.z - h * spread
         force = point.gradient + state.lam @ point.jacobian
         if setting.is_proxy:
             return self._at_proxy(state, heard, point, State(point.x, lam, z, None, residual, use=point.use), force)

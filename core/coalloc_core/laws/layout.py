@@ -17,7 +17,8 @@ from coalloc_core.solvers.checked import SMALL
 class Layout:
     def __init__(self, setting: Setting, jacobian: Matrix, rows: PrivateRows | None, *, dense: bool) -> None:
         """A program that is small, or must be `dense`, has no t for a hard equality. That goes into its Hessian."""
-        size, parts = setting.size, len(setting.size)
+        size = setting.size
+        parts = len(setting.size)
         shared = Entries.of(jacobian)
         shared = shared.times(size[shared.column])
         quantity = shared.row_sums(shared.weight)

@@ -72,7 +72,8 @@ class LocalModel:
         self._hessian = self._lower = object()
 
     def _take_hessian(self, hessian: Matrix) -> None:
-        curvature, count = hessian.diagonal(), self._layout.count
+        curvature = hessian.diagonal()
+        count = self._layout.count
         has_tie_break = self._setting.tie_breaking(curvature).any()
         # Without its anchors, an interior-point method moves flat parts about by its gap, and they never come to rest.
         self._anchors_fade = not self._is_whole and bool(self._layout.is_dense or has_tie_break)
@@ -105,7 +106,9 @@ class LocalModel:
             self._upper = upper
 
     def program(self, point: Point, hessian: Matrix, pull: Pull, lower: Array, upper: Array) -> Program:
-        setting, x, parts = self._setting, point.x, len(point.x)
+        setting = self._setting
+        x = point.x
+        parts = len(point.x)
         rows = setting.problem.private_rows(x)
         self._take(point, hessian, rows, lower, upper)
         layout = self._layout
@@ -145,14 +148,16 @@ class LocalModel:
         wanted, least = self._wanted, self._least_anchor
         if self._anchors_fade and (share := min((pull.rho * self._per_fading).tolist())) < 1:
             share = max(share, LOCAL.faintest)
-            wanted, least = share * wanted, share * least
+            wanted = share * wanted
+            least = share * least
         anchors: Array = np.maximum(wanted - self._flattest - pull.spring, least)
         return anchors
 
     def _slack_costs(self, raw: Array, rho: Array) -> tuple[Array, Array]:
         """Each slack's curvature and slope: it costs its penalty, and is anchored at the value that it has now."""
         layout = self._layout
-        row, quantity = layout.tied[layout.slack_tie], layout.quantity[layout.slack_tie]
+        row = layout.tied[layout.slack_tie]
+        quantity = layout.quantity[layout.slack_tie]
         penalty = self._setting.most_price[row]
         self._last_slack = np.maximum(layout.slack_sign * raw[row] - penalty, 0.0) / (rho[row] * quantity)
         anchor = LOCAL.anchor * self._setting.usual_price[row] * quantity / self._money
@@ -160,7 +165,9 @@ class LocalModel:
 
     def minimise(self, point: Point, hessian: Matrix, pull: Pull, lower: Array, upper: Array) -> Step:
         found = self._solver.solve(self.program(point, hessian, pull, lower, upper))
-        layout, x, parts = self._layout, point.x, len(point.x)
+        layout = self._layout
+        x = point.x
+        parts = len(point.x)
         if found.x is None:
             return Step(x, 0 * x, 0 * layout.row_unit, np.inf, failed=True)
         move = found.x[:parts] * self._setting.size

@@ -20,7 +20,8 @@ from coalloc_core.models import Array, Matrix
 
 GAIN = 0.05
 """Newton steps stop once they have cut the error to this share. The next round moves the target anyway."""
-MOST_STEPS, MOST_HALVINGS = 12, 50
+MOST_STEPS = 12
+MOST_HALVINGS = 50
 
 
 class Hint(NamedTuple):
@@ -46,7 +47,8 @@ class Subproblem:
     def __init__(self, setting: Setting) -> None:
         self._setting, self._problem, self.model = setting, setting.problem, LocalModel(setting)
         self._scalar = None
-        hessian, zero = self._problem.constant_hessian, np.zeros(1)
+        hessian = self._problem.constant_hessian
+        zero = np.zeros(1)
         if hessian is not None and len(setting.size) == setting.rows == 1 and not self._problem.private_rows(zero):
             point = self._problem.at(zero)
             terms = (hessian, point.gradient, point.jacobian, point.use, setting.least_price, setting.most_price)
@@ -55,7 +57,8 @@ class Subproblem:
     def solve(self, x: Array, hint: Hint | None, pull: Pull, lower: Array, upper: Array) -> Solution:
         if self._scalar is not None:
             return _closed_form(self._scalar, x.item(), pull, lower.item(), upper.item())
-        problem, x = self._problem, np.minimum(np.maximum(x, lower), upper)
+        problem = self._problem
+        x = np.minimum(np.maximum(x, lower), upper)
         if problem.constant_hessian is None:
             if hint is None or hint.problem is not problem:
                 return self._iterate(problem.at(x), None, pull, lower, upper)
@@ -67,7 +70,9 @@ class Subproblem:
         return Solution(step.x, self._setting.project(pull.price + pull.rho * use), use, step.drag, None, step.failed)
 
     def _iterate(self, point: Point, hessian: Matrix | None, pull: Pull, lower: Array, upper: Array) -> Solution:
-        problem, mu, error = self._problem, None, np.inf
+        problem = self._problem
+        mu = None
+        error = np.inf
         for attempt in range(MOST_STEPS):
             if hessian is None or attempt:
                 hessian = convexified(problem.hessian(point.x, self._prices(point, pull), mu))
@@ -76,7 +81,8 @@ class Subproblem:
                 return Solution(point.x, self._prices(point, pull), point.use, np.inf, None, failed=True)
             if not attempt:
                 wanted = max(GAIN * self._error(point, step, pull), 1e-14, 2 * step.drag)
-            trial, mu = problem.at(step.x), step.on_rows
+            trial = problem.at(step.x)
+            mu = step.on_rows
             error = self._error(trial, step, pull)
             if error <= wanted and error < 0.1:  # the usual case, which needs no values
                 point = trial
@@ -84,7 +90,8 @@ class Subproblem:
             if (better := self._backtrack(point, trial, step, pull)) is None:
                 error = self._error(point, step, pull)
                 break
-            point, error = better, self._error(better, step, pull)
+            point = better
+            error = self._error(better, step, pull)
             if error <= wanted or (attempt and error <= 1e-11):
                 break
         assert hessian is not None
@@ -104,7 +111,8 @@ class Subproblem:
 
     def _error(self, point: Point, step: Step, pull: Pull) -> float:
         """How far `point` is from optimal, given the multipliers that `step` found."""
-        setting, rows = self._setting, self._problem.private_rows(point.x)
+        setting = self._setting
+        rows = self._problem.private_rows(point.x)
         force = point.gradient + self._prices(point, pull) @ point.jacobian + pull.spring * point.x - pull.spring_force
         force += step.on_bounds * (point.x == step.x)
         if rows is not None:
@@ -114,10 +122,12 @@ class Subproblem:
 
     def _merit(self, point: Point, step: Step, pull: Pull) -> tuple[float, float]:
         """The objective with a penalty on broken private rows, and how much of it rounding may have changed."""
-        lam, cost = self._prices(point, pull), self._problem.value(point.x)
+        lam = self._prices(point, pull)
+        cost = self._problem.value(point.x)
         shared = float(self._setting.row_costs(pull.price + pull.rho * point.use, pull.rho).sum())
         springs = float(point.x @ (0.5 * pull.spring * point.x - pull.spring_force))
-        penalty, bulk = 0.0, abs(cost) + shared + abs(springs) + float(abs(lam @ point.use))
+        penalty = 0.0
+        bulk = abs(cost) + shared + abs(springs) + float(abs(lam @ point.use))
         if (rows := self._problem.private_rows(point.x)) is not None:
             weight = 2 * np.abs(step.on_rows)
             penalty = float(weight @ rows.missed(point.x, self._setting.size))
@@ -128,7 +138,8 @@ class Subproblem:
 def _closed_form(terms: tuple[float, ...], last: float, pull: Pull, lower: float, upper: float) -> Solution:
     """One part and one row, as in economic dispatch, where a solver's overhead would be most of the step."""
     curvature, slope, a, use, least_price, most_price, gradient, size = terms
-    anchor, rho = LOCAL.least_anchor * gradient / size, pull.rho.item()
+    anchor = LOCAL.least_anchor * gradient / size
+    rho = pull.rho.item()
     price = pull.price.item() + rho * use
     curvature += pull.spring.item() + anchor
     slope -= pull.spring_force.item() + anchor * last

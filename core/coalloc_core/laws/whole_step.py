@@ -137,7 +137,8 @@ class WholeStep:
 
 def _straightened(program: Program, binary: Mask) -> Program:
     """At either of its two values a and b, d² equals (a + b)·d less a constant. A straight cost has a tighter bound."""
-    hessian, gradient = dense(program.hessian), program.gradient.copy()
+    hessian = dense(program.hessian)
+    gradient = program.gradient.copy()
     alone = np.flatnonzero(binary & (np.count_nonzero(hessian, axis=1) <= 1))
     width = program.upper[alone] - program.lower[alone]
     spare = hessian[alone, alone] - LOCAL.straight / width**2

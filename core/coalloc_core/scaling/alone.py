@@ -30,7 +30,8 @@ class Guess(NamedTuple):
 @np.errstate(all="ignore")
 def guess_scales(configuration: Configuration) -> Guess:
     problem, x = configuration.problem, configuration.start
-    point, quantity = problem.at(x), array(configuration.scales.quantity)
+    point = problem.at(x)
+    quantity = array(configuration.scales.quantity)
     rows = problem.private_rows(x) or PrivateRows(np.zeros((0, len(x))), np.zeros(0), np.zeros(0))
     level = rows.matrix @ x
     sketch = Sketch(

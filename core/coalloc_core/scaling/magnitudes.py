@@ -66,7 +66,10 @@ def _without(sketch: Sketch, held: Mask, move: Array) -> Magnitudes:
 
 
 def _estimate(sketch: Sketch) -> Magnitudes:
-    rows, width, excess, used = sketch.shared, sketch.upper - sketch.lower, sketch.excess, np.abs(sketch.use)
+    rows = sketch.shared
+    width = sketch.upper - sketch.lower
+    excess = sketch.excess
+    used = np.abs(sketch.use)
     weight, row, part = rows.weight, rows.row, rows.column
     ties = Ties(sketch)
     gradient, curvature = ties.costs()
@@ -78,7 +81,8 @@ def _estimate(sketch: Sketch) -> Magnitudes:
     # A part goes no further than its bounds, nor far beyond what would fill some row by itself.
     reach = np.minimum(positive(width, np.inf), rows.column_least(need[row] / weight))
     gradient, curvature = _without_tie_breaks(rows.where(width[part] > 0), gradient, curvature, reach)
-    slope, wish = np.abs(gradient), sketch.best_move(gradient, curvature)
+    slope = np.abs(gradient)
+    wish = sketch.best_move(gradient, curvature)
     drift = np.maximum(np.where(curvature > 0, np.abs(wish), 0.0), demanded)
     in_no_row = rows.column_sums() + sketch.private.column_sums() == 0
     reach[in_no_row & (width > LOOSE * np.maximum(np.abs(wish), typical(reach[~in_no_row])))] = np.inf

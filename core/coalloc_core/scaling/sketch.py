@@ -51,7 +51,8 @@ class Sketch:
     def without(self, held: Mask, move: Array) -> Self:
         """With the `held` entries moved, and then taken out of the costs and the rows."""
         move = np.where(held, move, 0.0)
-        x, level = self.x + move, self.private.dot(move)
+        x = self.x + move
+        level = self.private.dot(move)
         return replace(
             self,
             x=x,

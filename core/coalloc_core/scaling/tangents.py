@@ -18,7 +18,8 @@ def without_cones(sketch: Sketch) -> Sketch:
 
 def with_tangents(sketch: Sketch, size: Array, known: Mask) -> Sketch:
     """The tangent is taken where the `known` entries have this size. It stands in the cone's first row."""
-    rows, count = sketch.private, len(sketch.least)
+    rows = sketch.private
+    count = len(sketch.least)
     extent = np.abs(sketch.least) + rows.bulk(size * known)
     extent[rows.row_sums(~known[rows.column]) > 0] = np.nan
     weights = np.ones(count)
@@ -30,8 +31,11 @@ def with_tangents(sketch: Sketch, size: Array, known: Mask) -> Sketch:
 
 def _slopes(kind: Kind, extent: Array) -> Array:
     """`extent` is the size of each value, or nan. What is not known follows from the rest, on the boundary."""
-    limit, divisor, tails = extent[:, 0], extent[:, kind.heads - 1], extent[:, kind.heads :]
-    tail, share = np.sqrt(np.nansum(tails**2, axis=1)), kind.share
+    limit = extent[:, 0]
+    divisor = extent[:, kind.heads - 1]
+    tails = extent[:, kind.heads :]
+    tail = np.sqrt(np.nansum(tails**2, axis=1))
+    share = kind.share
     divisor = positive(divisor, positive(tail, positive(limit, 1.0)))
     limit = positive(limit, positive(divisor * (tail / divisor) ** (1 / share), divisor) if share else divisor)
     tail = positive(tail, limit**share * divisor ** (1 - share)) if share else divisor

@@ -31,7 +31,8 @@ def too_dear(sketch: Sketch, size: Array) -> Mask:
     """The entries that cost far more than the rest, and that the rows let stay where their own costs put them."""
     force = np.abs(sketch.gradient) + sketch.curvature * size
     tiers = _tiers(np.where(sketch.upper > sketch.lower, force * size, 0.0))
-    dear, move = np.zeros(len(size), bool), sketch.best_move(sketch.gradient, sketch.curvature)
+    dear = np.zeros(len(size), bool)
+    move = sketch.best_move(sketch.gradient, sketch.curvature)
     # The test of what is needed knows no cones, so an entry in one counts as needed.
     move[sketch.private.column[sketch.cones.mask(len(sketch.least))[sketch.private.row]]] = np.inf
     for tier, cheaper in pairwise(tiers):
@@ -64,7 +65,9 @@ def _needed(sketch: Sketch, tier: Places, move: Array, size: Array) -> Mask:
         return np.zeros(len(tier), bool)
     from coalloc_core.solvers.highs import Linear  # a node with one tier does not pay for HiGHS
 
-    lower, upper, slope = sketch.lower - sketch.x, sketch.upper - sketch.x, np.zeros(len(size))
+    lower = sketch.lower - sketch.x
+    upper = sketch.upper - sketch.x
+    slope = np.zeros(len(size))
     slope[tier] = 1.0 * (move == lower)[tier] - (move == upper)[tier]
     inside = tier[slope[tier] == 0]
     lower[inside] = upper[inside] = move[inside]

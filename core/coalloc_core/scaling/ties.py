@@ -45,7 +45,8 @@ class Ties:
         lends = (inner & ((gradient != 0) | (curvature > 0)))[rows.column]
         price = self._row_means(-gradient[rows.column] / rows.value, lends)
         bend = self._row_means(curvature[rows.column] / rows.value**2, lends)
-        borrows, force = (rows.row_sums(lends) > 0)[rows.row], price[rows.row] * rows.value
+        borrows = (rows.row_sums(lends) > 0)[rows.row]
+        force = price[rows.row] * rows.value
         slope = np.copysign(self._column_means(np.abs(force), borrows), rows.column_sums(force))
         borrowed = self._column_means(bend[rows.row] * rows.value**2, borrows)
         return np.where(inner, 0.0, gradient + slope), np.where(inner, 0.0, curvature + borrowed)
@@ -62,7 +63,8 @@ class Ties:
     def spread(self, size: Array, gradient: Array) -> tuple[Array, Array]:
         """Sizes and gradients, with those of the inner entries taken from the rest."""
         rows, unknown, start = self._rows, self._inner, self._sketch
-        width, build_up = start.upper - start.lower, self._build_up()
+        width = start.upper - start.lower
+        build_up = self._build_up()
         for _ in range(HOPS if unknown.any() else 0):
             known = ~unknown[rows.column]
             moved = rows.row_sums(known * rows.weight * size[rows.column])

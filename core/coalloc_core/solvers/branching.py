@@ -31,8 +31,11 @@ class Branching:
         waiting: list[tuple[Array, Array, float, Array | None]] = [(least, most, -np.inf, None)]
         if (least <= 0).all() and (most >= 0).all():
             waiting.append((np.zeros(len(whole)), np.zeros(len(whole)), -np.inf, None))
-        lower, upper = program.lower.copy(), program.upper.copy()
-        best, lowest, branches = None, np.inf, 0
+        lower = program.lower.copy()
+        upper = program.upper.copy()
+        best = None
+        lowest = np.inf
+        branches = 0
         while waiting and branches < self._branches:
             least, most, bound, hint = waiting.pop()
             if bound >= lowest - GOOD_ENOUGH:
@@ -52,7 +55,8 @@ class Branching:
                 best, lowest = x, cost
                 continue
             entry = apart.argmax()
-            below, above = most.copy(), least.copy()
+            below = most.copy()
+            above = least.copy()
             below[entry] = np.floor(amounts[entry])
             above[entry] = below[entry] + 1
             sides = [(least, below, cost, answer.multipliers), (above, most, cost, answer.multipliers)]

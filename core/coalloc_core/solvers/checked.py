@@ -100,7 +100,8 @@ class Checked:
     def _loosened(self, program: Program) -> Answer:
         """Each row gets a variable of its own, by which it gives way."""
         rows, count = program.matrix.shape
-        size, giving = count + rows, Entries.diagonal(np.ones(rows))
+        size = count + rows
+        giving = Entries.diagonal(np.ones(rows))
         hessian = Entries.gathered([Entries.of(program.hessian).placed(), giving.placed(count, count)], (size, size))
         matrix = Entries.gathered(
             [Entries.of(program.matrix).placed(), giving.times(GIVE).placed(0, count)], (rows, size)

@@ -15,7 +15,8 @@ HORIZONS = (1e2, 1e4, 1e7, np.inf)
 """Bounds and limits that are out of all proportion spoil an interior-point method, so they join only if needed."""
 TOLERANCES = (1e-11, 1e-8)
 """Rounding can keep the first out of reach."""
-BOUND_PLAY, ROW_PLAY = 1e-6, 1e-3
+BOUND_PLAY = 1e-6
+ROW_PLAY = 1e-3
 """A solution that breaks a bound or a row by more than this has run into one that was left out."""
 _OUTCOMES = {"Solved": Outcome.SOLVED, "PrimalInfeasible": Outcome.INFEASIBLE, "DualInfeasible": Outcome.UNBOUNDED}
 
@@ -45,7 +46,9 @@ class InteriorPoint:
 
 def _within(program: Program, sides: Matrix, horizon: float, tolerance: float) -> Answer:
     """Solve with only those bounds and limits that lie within the horizon."""
-    count, lower, upper = len(program.gradient), program.lower, program.upper
+    count = len(program.gradient)
+    lower = program.lower
+    upper = program.upper
     pinned = lower == upper
     above = ~pinned & (upper < horizon)
     in_cone = program.cones.placed(count)
@@ -60,7 +63,8 @@ def _within(program: Program, sides: Matrix, horizon: float, tolerance: float) -
     hessian = sparse.csc_matrix((count, count) if program.hessian is None else sparse.triu(program.hessian))
     solution = clarabel.DefaultSolver(hessian, program.gradient, matrix, limits, cones, settings).solve()
 
-    x, multipliers = np.array(solution.x), np.zeros(len(lower))
+    x = np.array(solution.x)
+    multipliers = np.zeros(len(lower))
     on_pinned, on_upper, on_lower, on_cones = np.split(
         np.array(solution.z), np.cumsum([pinned.sum(), above.sum(), below.sum()])
     )
@@ -74,11 +78,14 @@ def _within(program: Program, sides: Matrix, horizon: float, tolerance: float) -
 
 def _in_clarabels_terms(cones: Cones, count: int) -> tuple[Matrix, list[Any]]:
     """Clarabel's cones, and the matrix that gives their values from those of so many rows."""
-    blocks, theirs = [], []
+    blocks = []
+    theirs = []
     for kind, rows, shift in cones:
         length = rows.shape[1]
         values = np.arange(rows.size).reshape(rows.shape)
-        first, second, ones = values[:, 0], values[:, 1], np.ones(len(rows))
+        first = values[:, 0]
+        second = values[:, 1]
+        ones = np.ones(len(rows))
         pieces = [(values.ravel(), rows.ravel(), np.ones(rows.size))]
         if isinstance(kind, Exponential):
             pieces = [(values.ravel(), rows[:, ::-1].ravel(), np.ones(rows.size)), (first, rows[:, 1], shift)]

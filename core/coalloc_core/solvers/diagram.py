@@ -33,7 +33,9 @@ class Diagram(NamedTuple):
     @classmethod
     def of(cls, values: Array, rows: PrivateRows | None, watched: Array) -> Self | None:
         """Column j lists the `values` of entry j. `watched` rows have no limits. None if it would be too large."""
-        matrix, lower, upper = watched, np.full(len(watched), -np.inf), np.full(len(watched), np.inf)
+        matrix = watched
+        lower = np.full(len(watched), -np.inf)
+        upper = np.full(len(watched), np.inf)
         if rows is not None:
             matrix = np.vstack((watched, dense(rows.matrix)))
             lower = np.append(lower, rows.lower)
@@ -47,7 +49,9 @@ class Diagram(NamedTuple):
         possible = (lower - slack - most, upper + slack - least)
         certain = (lower - slack - least, upper + slack - most)
 
-        states, arcs, count = np.zeros((1, len(matrix))), list[Places](), 0
+        states = np.zeros((1, len(matrix)))
+        arcs = list[Places]()
+        count = 0
         for entry, column in enumerate(matrix.T):
             count += len(values) * len(states)
             if count > MOST_ARCS or len(values) * states.size > MOST_SUMS:
@@ -62,13 +66,15 @@ class Diagram(NamedTuple):
 
     def cheapest(self, costs: Array, final: Array) -> Places | None:
         """Which value each entry takes, if `costs` is laid out as the values are and `final` is by row of `sums`."""
-        onward, totals = np.append(final, np.inf), []
+        onward = np.append(final, np.inf)
+        totals = []
         for arcs, cost in zip(reversed(self.arcs), costs.T[::-1, :, None], strict=True):
             totals.append(total := onward.take(arcs) + cost)
             onward = np.minimum.reduce(total)
         if not onward[0] < np.inf:
             return None
-        state, picks = 0, []
+        state = 0
+        picks = []
         for arcs, total in zip(self.arcs, reversed(totals), strict=True):
             picks.append(pick := total[:, state].argmin())
             state = arcs[pick, state]

@@ -61,7 +61,8 @@ class Linear:
 
     def solve(self, program: Program, /, *, presolve: bool = True) -> Answer:
         assert program.hessian is None and not program.cones
-        highs, count = self._highs, len(program.gradient)
+        highs = self._highs
+        count = len(program.gradient)
         highs.clearModel()
         highs.addCols(count, program.gradient, program.lower[:count], program.upper[:count], 0, [], [], [])
         highs.changeObjectiveOffset(program.constant)
@@ -77,7 +78,8 @@ class Linear:
         outcome = _OUTCOMES.get(highs.getModelStatus(), Outcome.FAILED)
         if outcome not in (Outcome.SOLVED, Outcome.STOPPED):
             return Answer(outcome)
-        info, solution = highs.getInfo(), highs.getSolution()
+        info = highs.getInfo()
+        solution = highs.getSolution()
         found = info.primal_solution_status == highspy.kSolutionStatusFeasible
         least = info.objective_function_value if outcome is Outcome.SOLVED else -np.inf
         return Answer(

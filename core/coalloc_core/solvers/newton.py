@@ -32,15 +32,19 @@ def _step(program: Program, contact: Contact, solve: Callable[[Program], Answer]
     soft = np.flatnonzero(faces.give)
     compliance = np.sqrt(faces.give / faces.money)
     unit = 1 + compliance
-    mixing, first, size = faces.matrix.rows_times(1 / unit), int(linear.sum()), count + len(soft)
+    mixing = faces.matrix.rows_times(1 / unit)
+    first = int(linear.sum())
+    size = count + len(soft)
     pieces = [
         Entries.of(program.matrix).rows_at(linear).placed(),
         Entries.of(mixing.like(program.matrix) @ program.matrix).placed(first),
         (first + soft, np.arange(count, size), -(compliance / unit)[soft]),
     ]
     curvature = [Entries.of(program.hessian).placed(), Entries.diagonal(np.ones(len(soft))).placed(count, count)]
-    lower, upper = program.lower[count:], program.upper[count:]
-    limit, free = mixing.dot(lower), np.full(len(soft), np.inf)
+    lower = program.lower[count:]
+    upper = program.upper[count:]
+    limit = mixing.dot(lower)
+    free = np.full(len(soft), np.inf)
     answer = solve(
         Program(
             Entries.gathered(curvature, (size, size)).like(program.matrix),

@@ -87,6 +87,7 @@ def _new_solver() -> piqp.SparseSolver:
 
 def _rows(matrix: Matrix, pinned: Mask, ranged: Mask) -> dict[str, Matrix]:
     """An entry whose bounds meet becomes an equality, since it leaves the method no interior."""
-    rows, count = Entries.of(matrix), matrix.shape[1]
+    rows = Entries.of(matrix)
+    count = matrix.shape[1]
     sides = Entries.stacked([Entries.diagonal(np.ones(count)), rows], count)
     return {"A": sides.rows_at(pinned).sparse("csc"), "G": rows.rows_at(ranged).sparse("csc")}

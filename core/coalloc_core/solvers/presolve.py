@@ -32,9 +32,11 @@ class Rows(NamedTuple):
     @classmethod
     def of(cls, program: Program, size: Array, share: float) -> Self:
         """A row may be missed by this `share` of its limit and its smallest term, for entries of x of this `size`."""
-        terms, count = Entries.of(program.matrix), len(size)
+        terms = Entries.of(program.matrix)
+        count = len(size)
         terms = terms.where(terms.value != 0)
-        floor, ceiling = program.lower[count:], program.upper[count:]
+        floor = program.lower[count:]
+        ceiling = program.upper[count:]
         smallest = np.full(len(floor), np.inf)
         np.minimum.at(smallest, terms.row, terms.weight * size[terms.column])
         slack = share * (_finite(smallest) + np.maximum(abs(_finite(floor)), abs(_finite(ceiling))))
@@ -47,7 +49,8 @@ class Rows(NamedTuple):
 
     def measured_from(self, origin: Array, unit: Array) -> Self:
         """For x = origin + unit·y, as rows on y."""
-        level, slack = self.terms.dot(origin), self.slack + ROUNDING * self.terms.bulk(origin)
+        level = self.terms.dot(origin)
+        slack = self.slack + ROUNDING * self.terms.bulk(origin)
         terms = self.terms.times(unit[self.terms.column])
         return type(self)(terms.where(terms.value != 0), self.floor - level, self.ceiling - level, slack)
 
@@ -77,7 +80,8 @@ def implied_bounds(rows: Rows, lower: Array, upper: Array, whole: Mask) -> tuple
         before = (lower, upper)
         for terms, limit in ((rows.terms, rows.ceiling), (rows.terms.times(-1.0), -rows.floor)):
             least = least_terms(terms, lower, upper)
-            known, endless = _finite(least), np.isinf(least)
+            known = _finite(least)
+            endless = np.isinf(least)
             room = limit + rows.slack + ROUNDING * terms.row_sums(abs(known)) - terms.row_sums(known)
             if (room < 0)[terms.row_sums(endless) == 0].any():
                 return None
