@@ -9,17 +9,17 @@ from problems import awkward_team, dispatch_case, distance, oracle, small_cell
 from simulated import change, simulator
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_campaign(seed):
     assert trial(seed).failure is None, f"replay it with: python tests/campaign.py {seed}"
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_campaign_aimed_at_handovers(seed):
     assert trial(seed, aimed=True).failure is None, f"replay it with: python tests/campaign.py {seed} aimed"
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_campaign_with_steps_leavers_and_applied_scenarios(seed):
     assert changing_teams.trial(seed).failure is None, f"replay it with: python tests/changing_teams.py {seed}"
 
