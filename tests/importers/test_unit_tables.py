@@ -215,7 +215,7 @@ def test_a_demand_by_step_in_its_usual_layouts(name, text):
         ("demand\n50\n60\n70\n180\n", r":5: .*could be the total.*--steps 3"),
         ("time,demand\n01:00,50\n02:00,60\n04:00,70\n", r":4: time: .*120 minutes after the last, not 60"),
         ("demand\n50\n300\n", "a demand of 300 at step 1"),
-        ("demand\n" + "50\n" * 8784, "8,784 steps.*--steps"),
+        ("demand\n" + "50\n" * 35_040, "35,040 steps.*--steps"),
     ],
     ids=range(9),
 )

@@ -17,12 +17,11 @@ from coalloc.model.scenario.schema import json_schema
 from coalloc.model.scenario.yaml_io import parse
 from coalloc_agents.brief_file import brief_data
 from coalloc_agents.problem import agent_problem
-from coalloc_agents.statement.amending import merged
-from coalloc_agents.statement.changes import agent_start, checked_update, owned, restated
-from coalloc_agents.statement.source import Source
+from coalloc_agents.statement.changes import owned
 from coalloc_core.brief import Brief, Settings
 from coalloc_proxy.problem import proxy_problem
 from problems import small_cell
+from simulated import simulator
 
 GOOD = """\
 version: 1
@@ -182,13 +181,11 @@ def test_a_brief_has_version_1_only_if_a_released_node_can_run_it():
             assert written["version"] == version and Brief.from_data(written) == brief
 
 
-def updated(brief, keys):
-    return restated(brief, merged(brief.statement, checked_update(keys, brief)), agent_start, Source())[0]
-
-
 def test_an_update_replaces_its_keys_and_a_bad_one_is_refused():
-    car = briefs(data())["car"]
-    changed = updated(car, {"cost": {"linear": {"power": 1}}})
+    runner = simulator(data()).runner("car")
+    car = runner.brief
+    runner.update({"cost": {"linear": {"power": 1}}}, 0.0)
+    changed = runner.brief
     assert changed.statement == car.statement | {"cost": {"linear": {"power": 1}}}
     assert (len(car.start), len(changed.start), agent_problem(changed).auxiliary) == (9, 6, 0)
     for update, words in (
@@ -200,7 +197,7 @@ def test_an_update_replaces_its_keys_and_a_bad_one_is_refused():
         ([], "Write a map"),
     ):
         with pytest.raises(coalloc.InputError, match=words):
-            updated(car, update)
+            runner.update(update, 0.0)
 
 
 def test_a_private_node_gets_its_problem_from_its_owner_alone():
