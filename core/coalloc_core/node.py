@@ -86,7 +86,7 @@ class Node:
     def _bind(self, configuration: Configuration) -> None:
         self.configuration = configuration
         self.setting = Setting(configuration)
-        self._law = build_law(self.setting)
+        self._law = build_law(configuration.settings.law, self.setting)
         self._heard = Heard(configuration)
         self._watch.measure_in(self.setting.usual_price)
         self._size_limit = frames.size_limit(len(configuration.rows), len(configuration.entries))

@@ -69,7 +69,8 @@ brief = Brief.from_data(json.load(sys.stdin))
 setting = Setting(configure(brief, agent_problem(brief)))
 problem, still = setting.problem, 0 * setting.start
 pull = Pull(setting.price, setting.gamma, still, still)
-assert build_law(setting).subproblem.solve(setting.start, None, pull, problem.lower, problem.upper).x.any()
+subproblem = build_law("admm", setting).subproblem
+assert subproblem.solve(setting.start, None, pull, problem.lower, problem.upper).x.any()
 assert "scipy" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], input=json.dumps(brief.to_data()), text=True, check=True)

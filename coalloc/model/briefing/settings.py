@@ -51,7 +51,7 @@ def try_law(scenario: Scenario, settings: Settings) -> None:
         if brief.scales.rough:  # the node fills them in before it binds a law
             continue
         try:
-            law = build_law(Setting(configuration))
+            law = build_law(settings.law, Setting(configuration))
             if law.staleness is not None and law.staleness < 0:
                 raise ValueError("its staleness is negative")
             if np.shape(law.init(array(brief.start)).lam) != (len(brief.rows),):

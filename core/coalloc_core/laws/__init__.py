@@ -13,13 +13,13 @@ from coalloc_core.laws.whole import WholeAdmm
 BUILT_IN: dict[str, Callable[[Setting], Law]] = {"admm": Admm, "saddle": Saddle, "euler": Euler}
 
 
-def build_law(setting: Setting) -> Law:
+def build_law(name: str, setting: Setting) -> Law:
     if setting.whole:
         return WholeAdmm(setting)
-    if setting.law in BUILT_IN:
-        return BUILT_IN[setting.law](setting)
+    if name in BUILT_IN:
+        return BUILT_IN[name](setting)
     setting.problem = with_arrays(setting.problem, setting.start)
-    law: Law = registry.factory("law", setting.law)(setting)
+    law: Law = registry.factory("law", name)(setting)
     return law
 
 
