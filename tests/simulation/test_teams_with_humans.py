@@ -25,7 +25,7 @@ def test_a_learning_proxy_reaches_the_true_optimum_with_bounded_states():
     assert distance(result["x"], best) < 1e-3 and distance(cli_json("solve", "learning")["x"], best) < 1e-4
     series = coalloc.open_record("record").series
     assert max(abs(price) for sample in series for lam in sample["prices"].values() for price in lam) < 100
-    assert max(sample["w"] for sample in series) < 1e3
+    assert max(sample["w"] for sample in series if sample["w"] is not None) < 1e3  # none during a central solve
     guess = learning()
     guess["humans"]["inspector"]["response"] = guess["humans"]["inspector"].pop("learning")["initial"]
     assert distance(coalloc.solve(guess).x, best) > 0.1

@@ -93,7 +93,7 @@ def test_a_joiner_that_has_not_started_takes_no_share():
         lambda report: {"lam": [price * 1.001 for price in report["lam"]]},
         lambda report: {"lam": [1.0, report["lam"][1]]},
         lambda report: {"residual": 1e-3},
-        lambda report: {"holding": ["press"], "station": None},
+        lambda report: {"holding": ["press"], "station": None, "phase": None},
         lambda report: {"revision": 1},
     ],
 )

@@ -88,7 +88,6 @@ class Setting:
 
     def __init__(self, configuration: Configuration) -> None:
         settings, scales = configuration.settings, configuration.scales
-        self.law = settings.law
         self.problem = configuration.problem
         self.neighbours = list(configuration.links.values())
         self.carried = configuration.carried
