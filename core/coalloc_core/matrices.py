@@ -38,10 +38,15 @@ class Entries:
         if isinstance(matrix, np.ndarray):
             row, column = matrix.nonzero()
             return cls(row, column, matrix[row, column], matrix.shape)
-        listed = matrix.tocoo()
-        return cls(listed.row.astype(np.intp), listed.col.astype(np.intp), listed.data, matrix.shape).where(
-            listed.data != 0
-        )
+        if matrix.format == "csc":
+            return cls._compressed(matrix, matrix.shape[::-1]).transposed
+        return cls._compressed(matrix.tocsr(), matrix.shape)
+
+    @classmethod
+    def _compressed(cls, matrix: Any, shape: tuple[int, int]) -> Self:
+        """SciPy's own conversion checks the matrix anew, which takes several times as long on a small one."""
+        row = np.arange(shape[0]).repeat(matrix.indptr[1:] - matrix.indptr[:-1])
+        return cls(row, matrix.indices.astype(np.intp), matrix.data, shape).where(matrix.data != 0)
 
     @classmethod
     def diagonal(cls, values: Array) -> Self:
@@ -74,6 +79,10 @@ class Entries:
     def weight(self) -> Array:
         return np.abs(self.value)
 
+    @property
+    def transposed(self) -> Self:
+        return type(self)(self.column, self.row, self.value, self.shape[::-1])
+
     def __len__(self) -> int:
         return len(self.value)
 
@@ -97,11 +106,18 @@ class Entries:
         left = self.where(kept[self.row])
         return type(self)((np.cumsum(kept) - 1)[left.row], left.column, left.value, (int(kept.sum()), self.shape[1]))
 
+    def columns_at(self, kept: Mask) -> Self:
+        return self.transposed.rows_at(kept).transposed
+
     def times(self, factors: Array | float) -> Self:
         return type(self)(self.row, self.column, self.value * factors, self.shape)
 
     def rows_times(self, factors: Array) -> Self:
         return self.times(factors[self.row])
+
+    def in_units(self, rows: Array, columns: Array) -> Self:
+        """diag(rows)·matrix·diag(columns)."""
+        return self.times(rows[self.row] * columns[self.column])
 
     def summed(self) -> Self:
         """With one entry at each place, row by row, and no zeros."""
@@ -191,9 +207,9 @@ def scaled(matrix: Matrix, rows: Array | float = 1.0, columns: Array | float = 1
     """diag(rows)·matrix·diag(columns), in the matrix's own form."""
     if isinstance(matrix, np.ndarray):
         return np.reshape(rows, (-1, 1)) * matrix * columns
-    entries = Entries.of(matrix)
-    by_row, by_column = np.broadcast_to(rows, matrix.shape[0]), np.broadcast_to(columns, matrix.shape[1])
-    entries = entries.times(by_row[entries.row] * by_column[entries.column])
+    by_row = np.broadcast_to(rows, matrix.shape[0])
+    by_column = np.broadcast_to(columns, matrix.shape[1])
+    entries = Entries.of(matrix).in_units(by_row, by_column)
     return entries.where(entries.value != 0).sparse(matrix.format)
 
 

@@ -1,6 +1,7 @@
 """How far a point is from meeting the optimality (KKT) conditions of the whole problem, in relative terms."""
 
 from dataclasses import dataclass
+from math import isnan
 
 import numpy as np
 
@@ -22,7 +23,8 @@ class Residuals:
 
     @property
     def worst(self) -> float:
-        return float(np.nan_to_num(np.max([self.feasibility, self.stationarity, self.complementarity]), nan=np.inf))
+        errors = (self.feasibility, self.stationarity, self.complementarity)
+        return np.inf if isnan(sum(errors)) else max(errors)
 
 
 def _floored(actual: Array, typical: Array) -> Array:

@@ -3,12 +3,11 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from coalloc.model.central.optimality import forces, quantities, residuals, telling
 from coalloc.model.problem.coupled import Evaluation, Problem
 from coalloc_core.cones import Contact
-from coalloc_core.matrices import Entries, scaled
+from coalloc_core.matrices import Entries
 from coalloc_core.models import Array, Mask
 from coalloc_core.scaling.magnitudes import Magnitudes
 
@@ -73,24 +72,26 @@ def _newton_step(problem: Problem, typical: Magnitudes, point: Evaluation, lam: 
     force = point.gradient + hessian @ move + jacobian.T @ active.lam
     gap = active.mixing @ point.all_excess + jacobian @ move
     unit = np.sqrt(size / bulk)
-    hessian = scaled(hessian, unit, unit)[free][:, free]
-    jacobian = scaled(jacobian, active.unit, unit)[:, free]
-    change = _solve(hessian, jacobian, active.give, -np.append((force * unit)[free], gap * active.unit))
+    curvature = Entries.of(hessian).in_units(unit, unit).rows_at(free).columns_at(free)
+    held_rows = Entries.of(jacobian).in_units(active.unit, unit).columns_at(free)
+    change = _solve(curvature, held_rows, active.give, -np.append((force * unit)[free], gap * active.unit))
     move[free] = change[: free.sum()] * unit[free]
     held = active.lam + change[free.sum() :] * active.unit
     return move, np.where(active.one_sided, held.clip(min=0.0), held) @ active.mixing
 
 
-def _solve(hessian: Any, rows: Any, give: Array, right: Array) -> Array:
+def _solve(hessian: Entries, rows: Entries, give: Array, right: Array) -> Array:
     if not len(right):
         return right
-    system = sparse.block_array([[hessian, rows.T], [rows, sparse.csr_array((rows.shape[0],) * 2)]])
-    system = system + sparse.diags_array(np.append(np.full(hessian.shape[0], REGULARISATION), -REGULARISATION - give))
+    parts = hessian.shape[0]
+    damping = Entries.diagonal(np.append(np.full(parts, REGULARISATION), -REGULARISATION - give))
+    pieces = [hessian.placed(), rows.placed(parts), rows.transposed.placed(0, parts), damping.placed()]
+    system = Entries.gathered(pieces, damping.shape)
     try:
         if len(right) < DENSE_UP_TO:
-            return np.asarray(np.linalg.solve(system.toarray(), right))
+            return np.asarray(np.linalg.solve(system.dense(), right))
         from scipy.sparse.linalg import splu
 
-        return np.asarray(splu(sparse.csc_matrix(system)).solve(right))
+        return np.asarray(splu(system.sparse("csc")).solve(right))
     except (np.linalg.LinAlgError, RuntimeError):
         return np.full(len(right), np.nan)

@@ -182,7 +182,9 @@ class Problem:
                 self._constant += local.value(origin)
                 bends.append(Entries.of(local.constant_hessian).placed(index, index))
         self._matrix, self._hessian = _sparse(slopes, (rows, size)), _sparse(bends, (size, size))
-        self._matrix_bulk, self._hessian_bulk = abs(self._matrix), abs(self._hessian)
+        self._terms = _sparse([Entries.of(self._hessian).placed(), Entries.of(self._matrix).placed(size)], (size + rows, size))
+        """The Hessian above the rows, so that one product gives both."""
+        self._weights = abs(self._terms)
 
     def _affine_use(self, name: str) -> tuple[Entries, Entries]:
         """A node's use of the shared rows as matrix·x + constant, where the constant is one column."""
@@ -198,12 +200,14 @@ class Problem:
 
     def at(self, x: Array) -> Evaluation:
         shared = self._shared
-        curved = self._hessian @ x
-        cost = float(x @ (curved / 2 + self._linear)) + self._constant
-        gradient = curved + self._linear
-        gradient_bulk = self._hessian_bulk @ np.abs(x) + np.abs(self._linear)
-        excess = self._matrix @ x + self._offset
-        bulk = self._matrix_bulk @ np.abs(x)
+        size = len(x)
+        terms = self._terms @ x
+        weights = self._weights @ np.abs(x)
+        cost = float(x @ (terms[:size] / 2 + self._linear)) + self._constant
+        gradient = terms[:size] + self._linear
+        gradient_bulk = weights[:size] + np.abs(self._linear)
+        excess = terms[size:] + self._offset
+        bulk = weights[size:]
         slopes = []
         for name, local in self._not_quadratic.items():
             index = self.index[name]

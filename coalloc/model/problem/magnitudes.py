@@ -11,6 +11,8 @@ from coalloc_core.scaling.sketch import Sketch
 def magnitudes_of(problem: Problem) -> Magnitudes:
     start = problem.at(problem.start)
     shared, private = slice(start.shared), slice(start.shared, None)
+    rows = Entries.of(start.jacobian)
+    is_shared = np.arange(rows.shape[0]) < start.shared
     sketch = Sketch(
         x=start.x,
         lower=problem.lower,
@@ -18,12 +20,12 @@ def magnitudes_of(problem: Problem) -> Magnitudes:
         gradient=start.gradient,
         curvature=np.maximum(problem.hessian(start.x, 0 * problem.limits, convex=True).diagonal(), 0.0),
         slack=problem.is_slack,
-        shared=Entries.of(start.jacobian[shared]),
+        shared=rows.rows_at(is_shared),
         use=start.all_excess[shared] - problem.offset,
         offset=problem.offset,
         equality=problem.equality,
         series=problem.scenario.row_names.series.values(),
-        private=Entries.of(-start.jacobian[private]),
+        private=rows.rows_at(~is_shared).times(-1.0),
         least=start.all_excess[private],
         most=np.where(problem.all_equality, start.all_excess, np.inf)[private],
         cones=problem.cones.placed(-start.shared),

@@ -5,12 +5,13 @@ private rows. What is left is to add up the uses and to compare the prices, whic
 """
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from coalloc.model.problem.coupled import Problem
 from coalloc.team.observer.reports import Reports
-from coalloc_core.models import Array
+from coalloc_core.models import Array, array
 
 LEAST_PRICE = 0.1
 LEAST_QUANTITY = 1e-4
@@ -30,6 +31,11 @@ class Balance:
     """Per row: the worst relative error in its limit and its price."""
 
 
+def _known(errors: Array) -> Array:
+    """An error that is not a number counts as infinite."""
+    return array(np.fmin(errors, np.inf))
+
+
 def balance(reports: Reports, problem: Problem, now: float) -> Balance:
     scopes = problem.scenario.scopes
     lam = reports.prices(problem, now)
@@ -43,12 +49,7 @@ def balance(reports: Reports, problem: Problem, now: float) -> Balance:
     members = scopes.among(said)
     uses = scopes.gathered(own_uses)
     prices = scopes.gathered({name: report.lam for name, report in said.items()})
-    # A row whose whole scope is retired has no typical sizes, and gets 1.
-    typical_price, typical_quantity = (
-        scopes.median(scopes.gathered({name: one.typical[kind] for name, one in said.items() if one.typical}), members)
-        + (scopes.total(members) == 0)
-        for kind in (0, 1)
-    )
+    typical_price, typical_quantity = reports.typical(problem)
     excess = scopes.total(uses) + problem.offset
     quantity = np.maximum(scopes.total(np.abs(uses)), np.abs(problem.offset))
     quantity += LEAST_QUANTITY * scopes.size * typical_quantity
@@ -61,7 +62,6 @@ def balance(reports: Reports, problem: Problem, now: float) -> Balance:
     # A row with a penalty is missed only where its price has reached that penalty.
     missed = np.minimum(np.abs(problem.penalty - np.sign(excess) * lam) / price, problem.violations(excess) / quantity)
     conditions = [broken, agreement, np.where(problem.equality, 0.0, idle), np.where(problem.soft, missed, 0.0)]
-    row_errors = np.nan_to_num(np.max(conditions, axis=0), nan=np.inf, posinf=np.inf)
-    residuals = [report.residual for report in said.values()]
-    worst = np.nan_to_num(np.max([row_errors.max(), *residuals]), nan=np.inf, posinf=np.inf)
+    row_errors = _known(reduce(np.maximum, conditions))
+    worst = _known(array([row_errors.max(), *(report.residual for report in said.values())])).max()
     return Balance(uses, excess, lam, typical_price, float(broken.max()), float(worst), row_errors)

@@ -149,6 +149,7 @@ class Reports:
         """The nodes whose stations are waiting for a plan."""
         self.malformed = self.briefed = 0
         self._scenario = scenario
+        self._typical: tuple[object, list[Array]] = (None, [])
         self.expect(scenario)
 
     def expect(self, scenario: Scenario, briefed: int = 0) -> None:
@@ -259,9 +260,22 @@ class Reports:
         """The mean over the nodes that are heard, or else over the last that any said."""
         scopes = problem.scenario.scopes
         known = {name: lam for name in problem.members if (lam := self.latest[name].lam) is not None}
-        said, heard = scopes.among(known), scopes.among([name for name in known if not self.is_silent(name, now)])
-        counted = heard | (said & (scopes.total(heard) == 0)[scopes.row])
+        counted = scopes.among(known)
+        if silent := self.silent(now) & known.keys():
+            heard = scopes.among(known.keys() - silent)
+            counted &= heard | (scopes.total(heard) == 0)[scopes.row]
         return array(scopes.total(counted * scopes.gathered(known)) / np.maximum(scopes.total(counted), 1))
+
+    def typical(self, problem: Problem) -> list[Array]:
+        """Each row's typical price and quantity: the medians of the nodes' own, which seldom change."""
+        said = {name: sizes for name in problem.members if (sizes := self.latest[name].typical)}
+        if self._typical[0] != (problem, said):
+            scopes = problem.scenario.scopes
+            members = scopes.among(problem.members)
+            retired = scopes.total(members) == 0  # such a row has no typical sizes, and gets 1
+            by_slot = (scopes.gathered({name: sizes[kind] for name, sizes in said.items()}) for kind in (0, 1))
+            self._typical = ((problem, said), [scopes.median(sizes, members) + retired for sizes in by_slot])
+        return self._typical[1]
 
     @property
     def rounds(self) -> int:

@@ -73,8 +73,10 @@ def positive(values: Array, fallback: Array | float) -> Array:
 
 
 def typical(values: Array) -> float:
-    usable = values[np.isfinite(values) & (values > 0)]
-    return float(np.median(usable)) if len(usable) else 1.0
+    """The median of those that are positive and finite, or 1 if none is."""
+    usable = np.sort(values[np.isfinite(values) & (values > 0)])
+    middle = len(usable) // 2
+    return float(usable[middle] + usable[~middle]) / 2 if len(usable) else 1.0
 
 
 def evened(quantity: Array, series: Iterable[list[int]]) -> Array:

@@ -4,11 +4,9 @@ from typing import Any
 
 import clarabel
 import numpy as np
-from scipy import sparse
 
 from coalloc_core.cones import Cones, Exponential, Power, Squares
 from coalloc_core.matrices import Entries
-from coalloc_core.models import Matrix
 from coalloc_core.solvers.program import Answer, Outcome, Program
 
 HORIZONS = (1e2, 1e4, 1e7, np.inf)
@@ -24,14 +22,15 @@ _OUTCOMES = {"Solved": Outcome.SOLVED, "PrimalInfeasible": Outcome.INFEASIBLE, "
 class InteriorPoint:
     def solve(self, program: Program, /) -> Answer:
         count = len(program.gradient)
-        sides = sparse.vstack([sparse.eye_array(count), sparse.csr_array(program.matrix)], format="csr")
+        sides = Entries.stacked([Entries.diagonal(np.ones(count)), Entries.of(program.matrix)], count)
         play = np.where(np.arange(sides.shape[0]) < count, BOUND_PLAY, ROW_PLAY)
         play[count + program.cones.rows] = np.inf
         for horizon in HORIZONS:
             for tolerance in TOLERANCES:
                 if (answer := _within(program, sides, horizon, tolerance)).outcome is not Outcome.FAILED:
                     break
-            level = sides @ answer.x
+            assert answer.x is not None
+            level = sides.dot(answer.x)
             met = (np.maximum(level - program.upper, program.lower - level) <= play).all()
             if answer.outcome is Outcome.INFEASIBLE or (answer.outcome is Outcome.SOLVED and met):
                 break
@@ -44,7 +43,7 @@ class InteriorPoint:
         return answer
 
 
-def _within(program: Program, sides: Matrix, horizon: float, tolerance: float) -> Answer:
+def _within(program: Program, sides: Entries, horizon: float, tolerance: float) -> Answer:
     """Solve with only those bounds and limits that lie within the horizon."""
     count = len(program.gradient)
     lower = program.lower
@@ -54,14 +53,18 @@ def _within(program: Program, sides: Matrix, horizon: float, tolerance: float) -
     in_cone = program.cones.placed(count)
     below = ~pinned & (lower > -horizon) & ~in_cone.mask(len(lower))
     mixing, curved = _in_clarabels_terms(in_cone, len(lower))
-    matrix = sparse.csc_matrix(sparse.vstack([sides[pinned], sides[above], -sides[below], -mixing @ sides]))
-    limits = np.concatenate([upper[pinned], upper[above], -lower[below], -mixing @ lower])
+    blocks = [sides.rows_at(pinned), sides.rows_at(above), sides.rows_at(below).times(-1.0)]
+    if curved:
+        blocks.append(Entries.of(-mixing.sparse() @ sides.sparse()))
+    matrix = Entries.stacked(blocks, count).sparse("csc")
+    limits = np.concatenate([upper[pinned], upper[above], -lower[below], -mixing.dot(lower)])
     cones = [clarabel.ZeroConeT(int(pinned.sum())), clarabel.NonnegativeConeT(int(above.sum() + below.sum())), *curved]
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
-    hessian = sparse.csc_matrix((count, count) if program.hessian is None else sparse.triu(program.hessian))
-    solution = clarabel.DefaultSolver(hessian, program.gradient, matrix, limits, cones, settings).solve()
+    hessian = Entries.none(count, count) if program.hessian is None else Entries.of(program.hessian)
+    triangle = hessian.where(hessian.row <= hessian.column).sparse("csc")
+    solution = clarabel.DefaultSolver(triangle, program.gradient, matrix, limits, cones, settings).solve()
 
     x = np.array(solution.x)
     multipliers = np.zeros(len(lower))
@@ -71,12 +74,12 @@ def _within(program: Program, sides: Matrix, horizon: float, tolerance: float) -
     multipliers[pinned] = on_pinned
     multipliers[above] = on_upper
     multipliers[below] -= on_lower
-    multipliers -= on_cones @ mixing
+    multipliers -= mixing.transposed.dot(on_cones)
     outcome = _OUTCOMES.get(str(solution.status).removeprefix("Almost"), Outcome.FAILED)
     return Answer(outcome if np.isfinite(x).all() else Outcome.FAILED, x, multipliers)
 
 
-def _in_clarabels_terms(cones: Cones, count: int) -> tuple[Matrix, list[Any]]:
+def _in_clarabels_terms(cones: Cones, count: int) -> tuple[Entries, list[Any]]:
     """Clarabel's cones, and the matrix that gives their values from those of so many rows."""
     blocks = []
     theirs = []
@@ -98,4 +101,4 @@ def _in_clarabels_terms(cones: Cones, count: int) -> tuple[Matrix, list[Any]]:
             weights = np.tile([1.0, -1.0, *[2**0.5] * (length - 2)], len(rows))
             pieces = [(values.ravel(), rows.ravel(), weights), (first, rows[:, 1], ones), (second, rows[:, 0], ones)]
         blocks.append(Entries.gathered(pieces, (rows.size, count)))
-    return Entries.stacked(blocks, count).sparse(), theirs
+    return Entries.stacked(blocks, count), theirs
