@@ -1,5 +1,6 @@
 import pytest
 
+from coalloc import plugins
 from coalloc_broker.mosquitto import find_mosquitto
 from support import require
 
@@ -16,6 +17,12 @@ def private_folders(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
     for variable in ("COALLOC_TEAM", "COALLOC_BROKER", "COALLOC_LOG"):
         monkeypatch.delenv(variable, raising=False)
+
+
+@pytest.fixture(autouse=True)
+def no_plugins_loaded(monkeypatch):
+    """Teams and sweeps take along every plugin that their process has loaded, so no test may leave one behind."""
+    monkeypatch.setattr(plugins, "_loaded", {})
 
 
 @pytest.fixture
