@@ -17,7 +17,8 @@ from coalloc_core.generation import Generation, Purpose
 from coalloc_core.laws.base import Search, Stage, State
 from coalloc_core.laws.tuning import SEARCH
 from coalloc_core.link import Link
-from coalloc_core.models import Array, array
+from coalloc_core.matrices import Entries
+from coalloc_core.models import Array, Mask, array
 from coalloc_core.poll import Poll
 from coalloc_core.snapshot import Snapshot
 
@@ -51,9 +52,22 @@ def cost_at_rest(configuration: Configuration, state: State, share: Array, live:
     return configuration.problem.value(state.x) + float(configuration.penalty[missed] @ shortfall[missed])
 
 
+def _buys_room(configuration: Configuration) -> Mask:
+    """The continuous parts that relieve several inequality rows and use none, as a makespan or a peak does.
+
+    No single whole part decides such a cost, and prices are a poor guide to it, since only the worst row has one.
+    """
+    problem = configuration.problem
+    terms = Entries.of(problem.at(configuration.start).jacobian)
+    relieves = (terms.value < 0) & ~configuration.equality[terms.row]
+    buys: Mask = (terms.column_sums(relieves) > 1) & (terms.column_sums(~relieves) == 0)
+    return buys if problem.integer is None else buys & ~problem.integer
+
+
 class Move(NamedTuple):
     part: int
-    direction: int
+    distance: float
+    """By how much the part must lie above its value in the best, or below it if this is negative."""
 
 
 class Improver:
@@ -107,9 +121,10 @@ class Improver:
         """With the move that this node forces in this try."""
         if self.best is None or self._forced is None or self._forced[0][:-1] != generation[:-1]:
             return lower, upper
-        (part, direction), bounds = self._forced[1], (lower.copy(), upper.copy())
-        forced = np.clip(self.best.snapshot.x[part] + direction, lower[part], upper[part])
-        bounds[0 if direction > 0 else 1][part] = forced
+        part, distance = self._forced[1]
+        bounds = (lower.copy(), upper.copy())
+        forced = np.clip(self.best.snapshot.x[part] + distance, lower[part], upper[part])
+        bounds[0 if distance > 0 else 1][part] = forced
         return bounds
 
     def rest(self, found: Found, generation: Generation, configuration: Configuration) -> None:
@@ -127,12 +142,14 @@ class Improver:
     def _moves(self, configuration: Configuration) -> dict[Move, int]:
         """Those that have not been tried on the best, each with how promising it is: 1 or more."""
         problem = configuration.problem
-        if problem.integer is None or self.best is None:
+        if self.best is None:
             return {}
         x = array(self.best.snapshot.x)
         pull = 0 * x if self._relaxed is None else self._relaxed.x - x  # parts far from their fractions come first
         moves = {}
-        for part in np.flatnonzero(problem.integer).tolist():
+        for part in np.flatnonzero(_buys_room(configuration) & (pull < -configuration.tol * abs(x))).tolist():
+            moves |= {Move(part, cut * pull[part]): 2000 + round(1000 * cut) for cut in SEARCH.cuts}
+        for part in [] if problem.integer is None else np.flatnonzero(problem.integer).tolist():
             for direction in (-1, 1):
                 if problem.lower[part] <= x[part] + direction <= problem.upper[part]:
                     promise = min(max(direction * pull[part], 0.0), 1.0) + SEARCH.rather_drop * (direction < 0)

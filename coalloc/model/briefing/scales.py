@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 
+from coalloc.model.briefing.search_scales import for_a_search
 from coalloc.model.briefing.shape import Shape, shape_of
 from coalloc.model.problem.coupled import Problem
 from coalloc.model.problem.magnitudes import magnitudes_of
@@ -63,6 +64,10 @@ def fitted_scales(problem: Problem) -> TeamScales:
     for scope, rows in scenario.scopes.groups.items():
         mixing[rows] = (shape if len(scope) == len(scenario.nodes) else shape_of(scenario, scope)).mixing
     gamma = 0.25 * mixing * scenario.scopes.size / typical.elasticity
+    price = typical.price
+    quantity = typical.need / scenario.scopes.size
+    if scenario.whole:
+        gamma, price = for_a_search(problem, gamma, price, quantity)
     least = 1e-2 * typical.gradient / typical.size
     humans_add = np.zeros(len(problem.start))
     sigma = {}
@@ -76,7 +81,7 @@ def fitted_scales(problem: Problem) -> TeamScales:
         agents = np.concatenate([stiffness(agent)[0][: len(scenario.agents[agent].parts)] for agent in human.sources])
         sigma[name] = np.sqrt((usual[seen] + least[index]) * (agents + least[index]))
     step = scenario.step or min(EULER_STEP, 1 / max(float((typical.curvature + humans_add).max()), 1e-300))
-    of_rows = _of_rows(scenario, gamma, typical.price, typical.need / scenario.scopes.size, step, shape)
+    of_rows = _of_rows(scenario, gamma, price, quantity, step, shape)
     by_node = {
         name: replace(
             of_rows[name],

@@ -182,7 +182,9 @@ class Problem:
                 self._constant += local.value(origin)
                 bends.append(Entries.of(local.constant_hessian).placed(index, index))
         self._matrix, self._hessian = _sparse(slopes, (rows, size)), _sparse(bends, (size, size))
-        self._terms = _sparse([Entries.of(self._hessian).placed(), Entries.of(self._matrix).placed(size)], (size + rows, size))
+        self._terms = _sparse(
+            [Entries.of(self._hessian).placed(), Entries.of(self._matrix).placed(size)], (size + rows, size)
+        )
         """The Hessian above the rows, so that one product gives both."""
         self._weights = abs(self._terms)
 

@@ -8,7 +8,7 @@ import numpy as np
 from coalloc_core.heard import Heard
 from coalloc_core.laws.balancing import Balancer, Rhos
 from coalloc_core.laws.base import PerLink, Setting, State
-from coalloc_core.laws.channels import Channels
+from coalloc_core.laws.channels import Channels, Theirs
 from coalloc_core.laws.local_model import Pull
 from coalloc_core.laws.subproblem import Hint, Solution, Subproblem
 from coalloc_core.laws.tuning import ADMM
@@ -47,13 +47,12 @@ class Admm:
         self._untied = np.zeros(len(setting.size) - self.channels.parts)
 
     def update(self, state: State, heard: Heard, /) -> State:
-        return self.step(state, heard, self.subproblem.solve)
+        return self.step(state, heard, self.channels.read(heard), self.subproblem.solve)
 
-    def step(self, state: State, heard: Heard, solve: Solve, fixed: Rhos | None = None) -> State:
+    def step(self, state: State, heard: Heard, theirs: Theirs, solve: Solve, fixed: Rhos | None = None) -> State:
         """With `fixed`, those ρ take the place of the adapted ones."""
         f, rhos, hint = state.memory
         p = self._agreed(state.lam, state.x)
-        theirs = self.channels.read(heard)
         disagreement = theirs.agreed - p
         imbalance = theirs.flow + f
         error = theirs.live * self.channels.error(p, disagreement, f, imbalance)

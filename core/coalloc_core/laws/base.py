@@ -98,6 +98,8 @@ class Setting:
         self.is_proxy = configuration.is_proxy
         self.rows = len(configuration.rows)
         self.equality = configuration.equality
+        self.packing = configuration.guarded & ~configuration.equality
+        """The `at_most` rows that must hold, and that no node relieves."""
         self.most_price = configuration.penalty
         """A row's penalty is a ceiling on its price: at that price, the team would as soon miss the row."""
         self.least_price = np.where(self.equality, -self.most_price, 0.0)

@@ -82,6 +82,11 @@ class SearchTuning:
     """After so many rounds the search begins, whatever the error is."""
     first_octave: float = -1.5
     """The search starts this far from the usual ρ. A larger increment ends sooner, and further from the optimum."""
+    least_rho: float = 0.03
+    """On a packing row, in prices per quantity. Costs that nearly tie give a far smaller ρ, with which all nodes rush
+    from one full row to the next for thousands of rounds."""
+    small_parts: float = 0.85
+    """A row's ρ suits this quantile of its whole parts, from the largest down, since good choices take the small ones."""
     doubling: int = 150
     """The rounds after which the search doubles its ρ. A quicker increment has the same effect as a larger one."""
     surcharge_from: int = 500
@@ -89,6 +94,12 @@ class SearchTuning:
     little slack falls to price 0, is overfilled, and cycles."""
     surcharge: float = 0.008
     """The share of the row's price that each round adds to the surcharge for good. Each attempt doubles it."""
+    squeeze_from: int = 700
+    """The round of an attempt from which a packing row that is still overfilled gets a further surcharge."""
+    squeeze: float = 0.01
+    """What each round adds to that one, in ρ times a typical quantity. A price that swings to 0 adds too little."""
+    overfilled: float = 1e-5
+    """Replaces `unmet` on a packing row. Refining takes hundreds of rounds to show up a smaller excess than `unmet`."""
     push: float = 0.002
     """The share for a row that made refining fail, while it stays unmet. A small shortfall hardly moves a price."""
     jitter: float = 0.3
@@ -115,6 +126,8 @@ class SearchTuning:
     """In tolerances on the cost: how much cheaper an allocation must be to count as better."""
     rather_drop: float = 0.1
     """How much more promising it is to force a whole part down than up. Few are taken, and many are not."""
+    cuts: tuple[float, ...] = (0.5, 0.25, 0.1, 0.03, 0.01, 0.003)
+    """A part that buys room in rows, such as a makespan, is forced these shares of the way to its relaxed value."""
     longer: float = 1.5
     """Each failure multiplies both of those limits by this, since the numbers may be right and only slow to settle."""
 

@@ -12,6 +12,7 @@ back than the graph is wide, every node knows it, and all turn to refining.
 
 import zlib
 from dataclasses import replace
+from functools import cache, partial
 from typing import NamedTuple
 
 import msgspec
@@ -19,8 +20,9 @@ import numpy as np
 
 from coalloc_core.heard import Heard
 from coalloc_core.laws.admm import Admm
-from coalloc_core.laws.balancing import LEVELS_PER_OCTAVE
+from coalloc_core.laws.balancing import LEVELS_PER_OCTAVE, Rhos
 from coalloc_core.laws.base import Search, Setting, Stage, State
+from coalloc_core.laws.channels import Theirs
 from coalloc_core.laws.local_model import Pull
 from coalloc_core.laws.subproblem import Hint, Solution
 from coalloc_core.laws.tuning import SEARCH
@@ -64,11 +66,19 @@ class WholeAdmm:
         self._inequality = ~setting.equality
         terms = Entries.of(setting.problem.at(setting.start).jacobian)
         self._rigid = (terms.row_sums() > 0) & (terms.row_sums(~self._whole[terms.column]) == 0)
+        """The rows in which this node has whole parts only."""
+        self._allowed = np.where(setting.packing, SEARCH.overfilled, SEARCH.unmet)
+        """Per row: the excess, in typical quantities, that a search puts up with until refining has failed."""
         self._noise = np.random.default_rng(zlib.crc32(setting.seed.encode())).uniform(
             -SEARCH.jitter, SEARCH.jitter, NOISES
         )
+        self._rhos = cache(self._doubled_rhos)
+
+    def _doubled_rhos(self, doublings: int) -> Rhos:
+        level = self._first.memory.rhos.level
         # A channel of x pulls with 1/ρ, so its level goes the other way.
-        self._octave = LEVELS_PER_OCTAVE * np.where(np.arange(self._admm.channels.shape[1]) < setting.rows, 1.0, -1.0)
+        direction = np.where(np.arange(level.shape[1]) < self._setting.rows, 1.0, -1.0)
+        return self._admm.balancer.at(level + LEVELS_PER_OCTAVE * direction * (SEARCH.first_octave + doublings))
 
     def _memory(self, inner: State) -> SearchMemory:
         return SearchMemory(inner, 0 * inner.lam, 0 * inner.lam, inner)
@@ -121,51 +131,77 @@ class WholeAdmm:
         if attempt >= SEARCH.attempts:
             return _state(memory, search._replace(stage=Stage.EXHAUSTED))
         if attempt + 1 != search.attempt:
-            # Wait until all have gone back, or their last prices would spoil the new start.
-            nothing, wait = 0 * memory.surcharge, heard.round + self._setting.diameter + 1
-            memory = SearchMemory(
-                memory.relaxed or self._first, nothing, nothing, memory.locked, memory.relaxed, memory.began
-            )
-            return _state(
-                memory._replace(waits_until=wait), search._replace(attempt=attempt + 1, last_change=heard.round)
-            )
+            return self._begin_attempt(memory, attempt + 1, heard.round)
+        before = memory.inner
         haste = SEARCH.haste if heard.is_hasty else 1
-        age *= haste
-        before, excess = memory.inner, self._excess(memory.inner, heard)
-        to_blame = memory.blame * excess > SEARCH.unmet / SEARCH.stricter ** (memory.failures + 3)
-        surcharge = memory.surcharge + haste * SEARCH.push * to_blame * memory.blame * np.maximum(
-            abs(before.lam), 0.1 * self._setting.price
-        )
-        if age >= SEARCH.surcharge_from:
+        rhos = self._rhos(haste * age // SEARCH.doubling)
+        theirs = self._admm.channels.read(heard)
+        excess = self._excess(before, theirs, heard)
+
+        surcharge = memory.surcharge
+        is_to_blame = False
+        if memory.failures:
+            to_blame = memory.blame * (memory.blame * excess > SEARCH.unmet / SEARCH.stricter ** (memory.failures + 3))
+            surcharge = surcharge + haste * SEARCH.push * to_blame * np.maximum(
+                abs(before.lam), 0.1 * self._setting.price
+            )
+            is_to_blame = to_blame.any()
+        if haste * age >= SEARCH.surcharge_from:
             surcharge = surcharge + haste * SEARCH.surcharge * 2**attempt * self._inequality * before.lam
-        _, _, use, jacobian = self._setting.problem.at(before.x)
-        noise = self._whole * self._noise.take(heard.round * len(before.x) + np.arange(len(before.x)), mode="wrap")
-        rest = use - jacobian @ (self._whole * before.x)
+        if haste * age >= SEARCH.squeeze_from and heard.degree:
+            overfilled = self._setting.packing & (excess > SEARCH.overfilled) & (before.lam > 0)
+            increment = rhos.rho[:, : len(excess)].max(axis=0) * self._setting.quantity
+            surcharge = surcharge + haste * SEARCH.squeeze * overfilled * increment
 
-        def solve(x: Array, hint: Hint | None, pull: Pull, lower: Array, upper: Array) -> Solution:
-            # On an inequality noise unsettles more than it helps, so it waits for a second attempt and a full row.
-            full = attempt > 0 and pull.price + pull.rho * rest > 0
-            priced = (~self._inequality | full) & (heard.degree > 0)
-            extra = surcharge @ jacobian + noise * ((priced * pull.rho) @ jacobian**2)
-            pull = pull._replace(spring_force=pull.spring_force - extra)
-            if self._step is None:
-                return self._admm.subproblem.solve(x, hint, pull, lower, upper)
-            return self._step.solve(x, pull, lower, upper)
-
-        level = self._first.memory.rhos.level + self._octave * (SEARCH.first_octave + age // SEARCH.doubling)
-        inner = self._admm.step(before, heard, solve, self._admm.balancer.at(level))
+        solve = partial(self._solve_whole, surcharge, attempt, heard)
+        inner = self._admm.step(before, heard, theirs, solve, rhos)
         moved = (inner.x != before.x.round())[self._whole].any()  # also true of a step that found no whole numbers
-        # Continuous parts may yet make a row up, so only one that has whole parts alone, or was to blame, counts.
-        wrong = self._rigid * np.where(self._inequality, excess, abs(excess))
-        unmet = to_blame.any() or wrong.max() > max(SEARCH.unmet / SEARCH.stricter**memory.failures, heard.tol)
-        search = Search(Stage.SEARCHING, attempt + 1, heard.round if moved or unmet else search.last_change)
+        if moved or is_to_blame or self._is_unmet(excess, memory.failures, heard.tol):
+            search = search._replace(last_change=heard.round)
         return _state(memory._replace(inner=inner, surcharge=surcharge), search)
 
-    def _excess(self, inner: State, heard: Heard) -> Array:
+    def _begin_attempt(self, memory: SearchMemory, attempt: int, now: int) -> State:
+        """Wait until all have gone back, or their last prices would spoil the new start."""
+        afresh = self._memory(memory.relaxed or self._first)._replace(
+            relaxed=memory.relaxed, began=memory.began, waits_until=now + self._setting.diameter + 1
+        )
+        return _state(afresh, Search(Stage.SEARCHING, attempt, now))
+
+    def _solve_whole(
+        self,
+        surcharge: Array,
+        attempt: int,
+        heard: Heard,
+        x: Array,
+        hint: Hint | None,
+        pull: Pull,
+        lower: Array,
+        upper: Array,
+    ) -> Solution:
+        """The local step, with the surcharges and the noise added to the parts' costs."""
+        _, _, use, jacobian = self._setting.problem.at(x)
+        extra = surcharge @ jacobian
+        # On an inequality noise unsettles more than it helps, so it waits for a second attempt and a full row.
+        noisy = self._setting.equality
+        if attempt:
+            noisy = noisy | (pull.price + pull.rho * (use - jacobian @ (self._whole * x)) > 0)
+        if self._step is not None and heard.degree and noisy.any():
+            noise = self._whole * self._noise.take(heard.round * len(x) + np.arange(len(x)), mode="wrap")
+            extra += noise * ((noisy * pull.rho) @ jacobian**2)
+        pull = Pull(pull.price, pull.rho, pull.spring, pull.spring_force - extra)
+        if self._step is None:
+            return self._admm.subproblem.solve(x, hint, pull, lower, upper)
+        return self._step.solve(x, pull, lower, upper)
+
+    def _excess(self, inner: State, theirs: Theirs, heard: Heard) -> Array:
         """Each row's excess in typical quantities: minus the sum of all links' imbalances, which even out."""
-        theirs = self._admm.channels.read(heard)
         imbalances = (theirs.live * (theirs.flow + inner.memory.flow))[:, : self._setting.rows]
         return np.asarray(-imbalances.sum(axis=0) / (np.maximum(heard.degrees, 1) * self._setting.quantity))
+
+    def _is_unmet(self, excess: Array, failures: int, tol: float) -> bool:
+        """Continuous parts may yet make a row up, so only one that has whole parts alone counts."""
+        wrong = self._rigid * np.where(self._inequality, excess, abs(excess))
+        return bool((wrong > np.maximum(self._allowed / SEARCH.stricter**failures, tol)).any())
 
     def _refine(self, memory: SearchMemory, search: Search, heard: Heard) -> State:
         setting, inner = self._setting, memory.inner
@@ -177,7 +213,7 @@ class WholeAdmm:
             lower, upper = np.where(self._whole, x, lower), np.where(self._whole, x, upper)
             return self._admm.subproblem.solve(x, hint, pull, lower, upper)
 
-        inner = self._admm.step(inner, heard, solve)
+        inner = self._admm.step(inner, heard, self._admm.channels.read(heard), solve)
         memory = memory._replace(inner=inner, began=memory.began + 1)
         if inner.worst <= heard.tol:
             rested = all(frame.hops >= setting.diameter for frame in heard.frames if frame)

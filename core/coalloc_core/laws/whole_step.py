@@ -38,6 +38,8 @@ class WholeStep:
         self._rows = problem.private_rows(self._origin.x)
         self._jacobian = dense(self._origin.jacobian)
         self._lower, self._upper = self._whole_bounds(problem.lower, problem.upper)
+        self._given: tuple[Array, Array] | None = None
+        """The bounds of the last step, which seldom change."""
         self._binary = self._whole & (self._upper - self._lower <= 1)
         self._ends = np.where(self._binary, self._lower, 0.0) + np.array([[0.0], [1.0]])
         """The two values of each binary part, and 0 and 1 for any other. Slopes are measured between them."""
@@ -59,25 +61,30 @@ class WholeStep:
     def solve(self, x: Array, pull: Pull, lower: Array, upper: Array) -> Solution:
         """If nothing is found, x moves only as far as the bounds make it, and the residual says what it breaks."""
         setting, whole = self._setting, self._whole
-        lower, upper = self._whole_bounds(lower, upper)
-        x = x.clip(lower, upper)
+        if self._given is None or self._given[0] is not lower or self._given[1] is not upper:
+            self._given = (lower, upper)
+            self._in_force = self._whole_bounds(lower, upper)
+        lower, upper = self._in_force
         if self._diagram is not None:
-            found = self._by_diagram(*self._diagram, pull, lower, upper)
+            if (found := self._by_diagram(*self._diagram, pull, lower, upper)) is not None:
+                return self._solution(found, pull, 0.0)  # every path is whole, and meets the private rows
         elif self._straight.all(where=~self._flat | (pull.spring > 0)):
             found = self._by_highs(pull, lower, upper)
         else:
-            found = self._by_branching(x, pull, lower, upper)
-        if found is not None:
-            x = np.where(whole, found.round() + 0.0, found).clip(lower, upper)
+            found = self._by_branching(x.clip(lower, upper), pull, lower, upper)
+        x = (x if found is None else np.where(whole, found.round() + 0.0, found)).clip(lower, upper)
+        return self._solution(x, pull, max(breach(self._rows, x, setting.size), np.abs(x - x.round())[whole].max()))
+
+    def _solution(self, x: Array, pull: Pull, residual: float) -> Solution:
         use = self._origin.use + self._jacobian.dot(x)
-        residual = max(breach(self._rows, x, setting.size), np.abs(x - x.round())[whole].max())
-        return Solution(x, setting.project(pull.price + pull.rho * use), use, residual)
+        return Solution(x, self._setting.project(pull.price + pull.rho * use), use, residual)
 
     def _own_costs(self, values: Array, pull: Pull) -> Array:
         """What each part costs by itself at each of some `values`, which have a column for each part."""
         costs = values * (self._origin.gradient - pull.spring_force + (self._curvature + pull.spring) / 2 * values)
-        penalties = self._row_costs(self._lone, values[:, self._owner] * self._coefficient, pull)
-        np.add.at(costs.T, self._owner, penalties.T)
+        if len(self._lone):
+            penalties = self._row_costs(self._lone, values[:, self._owner] * self._coefficient, pull)
+            np.add.at(costs.T, self._owner, penalties.T)
         return array(costs)
 
     def _row_costs(self, rows: Places, sums: Array, pull: Pull) -> Array:
@@ -97,8 +104,9 @@ class WholeStep:
 
     def _by_diagram(self, diagram: Diagram, values: Array, pull: Pull, lower: Array, upper: Array) -> Array | None:
         costs = np.where((lower <= values) & (values <= upper), self._own_costs(values, pull), np.inf)
-        picks = diagram.cheapest(costs, self._row_costs(self._joint, diagram.sums, pull).sum(axis=1))
-        return None if picks is None else array(values[picks, np.arange(len(picks))])
+        joint = self._row_costs(self._joint, diagram.sums, pull) if len(self._joint) else diagram.sums
+        picks = diagram.cheapest(costs, joint.sum(axis=1))
+        return None if picks is None else array(values[picks, np.arange(len(picks))] + 0.0)
 
     @cached_property
     def _highs(self) -> Solver:

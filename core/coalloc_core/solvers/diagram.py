@@ -66,7 +66,7 @@ class Diagram(NamedTuple):
 
     def cheapest(self, costs: Array, final: Array) -> Places | None:
         """Which value each entry takes, if `costs` is laid out as the values are and `final` is by row of `sums`."""
-        onward = np.append(final, np.inf)
+        onward = np.concatenate((final, (np.inf,)))
         totals = []
         for arcs, cost in zip(reversed(self.arcs), costs.T[::-1, :, None], strict=True):
             totals.append(total := onward.take(arcs) + cost)
