@@ -1,15 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test check bench install
+.PHONY: run test check bench install bytecode
 
 run: .venv/product
 	$(BIN)/coalloc run paper
 
 install: .venv/product
 
-test: .venv/tools
-	$(BIN)/pytest -n 2 --dist worksteal
+# Many tests wait for real processes, so three workers keep two cores busy.
+test: bytecode
+	$(BIN)/pytest -n 3 --dist worksteal
 
 check: .venv/tools
 	$(BIN)/ruff check .
@@ -17,10 +18,13 @@ check: .venv/tools
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# ONLY="disropt startup" picks some of the benchmarks. An installed wheel has bytecode, so they get it too.
-bench: .venv/tools
-	$(BIN)/python -m compileall -q coalloc core agents proxy broker
+# ONLY="disropt startup" picks some of the benchmarks.
+bench: bytecode
 	PYTHONPATH=tests $(BIN)/python -m benchmarks $(ONLY)
+
+# An installed wheel has it. Without it, each of hundreds of commands may compile the source anew.
+bytecode: .venv/tools
+	$(BIN)/python -m compileall -q coalloc core agents proxy broker
 
 .venv/product: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

@@ -27,6 +27,7 @@ from benchmarks import (
     tuning,
     visits,
     week,
+    whole_numbers,
 )
 
 BENCHMARKS = {
@@ -48,9 +49,12 @@ BENCHMARKS = {
     "long": sizes.long_schedules,
     "cones": sizes.cones,
     "ties": sizes.tie_breaks,
-    "assignments": convergence.assignments,
-    "whole": convergence.whole,
-    "proofs": convergence.proofs,
+    "assignments": whole_numbers.assignments,
+    "binaries": whole_numbers.small,
+    "fifty": whole_numbers.large,
+    "whole": whole_numbers.schedules,
+    "tariffs": whole_numbers.close_tariffs,
+    "proofs": whole_numbers.proofs,
     "private": live_teams.private,
     "replanning": live_teams.replanning,
     "visits": visits.measure,

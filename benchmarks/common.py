@@ -1,7 +1,7 @@
 """What the benchmarks share. Each one yields lines of text, with whether a target was met, or None."""
 
-import compileall
 import json
+import os
 import time
 from functools import cache
 from pathlib import Path
@@ -10,6 +10,8 @@ from statistics import median
 from coalloc.importers.random_teams import random_team
 from live import cli_json
 from released import released_environment
+
+SEEDS = int(os.environ.get("COALLOC_SEEDS", "20"))
 
 
 def spread(values, unit=""):
@@ -32,10 +34,8 @@ def large_team(nodes, seed):
 
 @cache
 def release():
-    """The environment in which a command is the release's. It has bytecode, as today's code does."""
-    environment = released_environment(Path("release"))
-    compileall.compile_dir("release", quiet=1)
-    return environment
+    """The environment in which a command is the release's."""
+    return released_environment(Path("release"))
 
 
 def timed(*arguments, env=None):

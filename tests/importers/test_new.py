@@ -47,12 +47,13 @@ def test_random_teams_are_feasible(graph, agents, humans):
 
 def test_the_schema_accepts_every_example_and_catches_a_misspelling():
     schema = json.loads(cli("new", "--schema").stdout)
+    validator = jsonschema.validators.validator_for(schema)(schema)
     cli("new", "starter.yaml")
     cli("new", "random.yaml", "--random")
     assert coalloc.simulate("starter.yaml").status == "converged"
     examples = [path for path in ROOT.glob("examples/*.yaml") if path.name != "faults.yaml"]  # it is no scenario
     for path in (*Path().glob("*.yaml"), *shipped().values(), *examples):
         data = yaml_io.parse(path.read_text(), None)[0]
-        jsonschema.validate(data, schema)
+        validator.validate(data)
     with pytest.raises(jsonschema.ValidationError, match="grpah"):
         jsonschema.validate(data | {"grpah": {}}, schema)

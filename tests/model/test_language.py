@@ -12,7 +12,6 @@ import pytest
 import coalloc
 from coalloc.model.briefing.briefs import make_briefs
 from coalloc.model.scenario.editing import row_limits, with_member, with_statements
-from coalloc.model.scenario.loading import shipped
 from coalloc.model.scenario.schema import json_schema
 from coalloc.model.scenario.yaml_io import parse
 from coalloc_agents.brief_file import brief_data
@@ -167,11 +166,11 @@ def test_a_mistake_is_refused_with_its_place_and_a_remedy(old, new, line, words)
     assert all(word in str(error.value) for word in words), error.value
 
 
-def test_the_json_schema_takes_the_language_and_the_shipped_scenarios():
-    for text in (GOOD, *(path.read_text() for path in shipped().values())):
-        jsonschema.validate(parse(text, None)[0], json_schema())
+def test_the_json_schema_takes_the_whole_language():
+    validator = jsonschema.Draft202012Validator(json_schema())
+    validator.validate(parse(GOOD, None)[0])
     with pytest.raises(jsonschema.ValidationError):
-        jsonschema.validate(data("[[0, 0], [2, 0], [4, 1]]", "[0, 2, 4]"), json_schema())
+        validator.validate(data("[[0, 0], [2, 0], [4, 1]]", "[0, 2, 4]"))
 
 
 def test_a_brief_has_version_1_only_if_a_released_node_can_run_it():

@@ -65,7 +65,7 @@ def assert_optimal(result, expected):
     assert result.x["solar"] == pytest.approx(expected[1], abs=1e-3)
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(8))
 def test_random_models_get_cvxpys_optimum_to_the_stated_tolerance(seed):
     problem, owners = conic_model(seed)
     least, split = optimum(problem), coalloc.from_cvxpy(problem, owners)

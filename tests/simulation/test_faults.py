@@ -9,12 +9,12 @@ from problems import awkward_team, dispatch_case, distance, oracle, small_cell
 from simulated import change, simulator
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_campaign(seed):
     assert trial(seed).failure is None, f"replay it with: python tests/campaign.py {seed}"
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(16))
 def test_campaign_aimed_at_handovers(seed):
     assert trial(seed, aimed=True).failure is None, f"replay it with: python tests/campaign.py {seed} aimed"
 

@@ -12,18 +12,16 @@ def told(team):
     return {runner.brief.name: runner.handover.told.amounts for runner in team.runners}
 
 
-@pytest.mark.parametrize(
-    "fault",
-    [
-        {"partition": ["press"]},
-        {"partition": ["printer", "welder", "assembler"]},
-        {"node": "mill", "crash": True},
-        {"link": ["arm", "inspector"], "cut": True},
-    ],
-    ids=["one node", "three nodes", "crash", "proxy link"],
-)
+FAULTS = [
+    {"partition": ["press"]},
+    {"partition": ["printer", "welder", "assembler"]},
+    {"node": "mill", "crash": True},
+    {"link": ["arm", "inspector"], "cut": True},
+]
+
+
 @pytest.mark.parametrize(("law", "pacing"), [("admm", "async"), ("admm", "sync"), ("saddle", "async")])
-def test_a_fault_leaves_a_settled_team_at_the_optimum(fault, law, pacing):
+def test_a_fault_leaves_a_settled_team_at_the_optimum(law, pacing):
     team = simulator("paper", law=law, pacing=pacing)
     settled, before = team.run(60), told(team)
 
@@ -31,11 +29,12 @@ def test_a_fault_leaves_a_settled_team_at_the_optimum(fault, law, pacing):
         for name, amounts in told(team).items():
             np.testing.assert_allclose(amounts, before[name], rtol=0, atol=1e-5)
 
-    change(team, "fault.add", fault=fault)
-    during = team.run(team.now + 20, unmoved)
-    assert during.status == "degraded" and during.violation < 1e-5 and distance(during.x, settled.x) < 1e-5
-    change(team, "fault.clear")
-    assert team.run(team.now + 60, unmoved).status == "converged"
+    for fault in FAULTS:
+        change(team, "fault.add", fault=fault)
+        during = team.run(team.now + 20, unmoved)
+        assert during.status == "degraded" and during.violation < 1e-5 and distance(during.x, settled.x) < 1e-5, fault
+        change(team, "fault.clear")
+        assert team.run(team.now + 60, unmoved).status == "converged", fault
 
 
 def tied_units():

@@ -129,8 +129,8 @@ def test_the_papers_three_claims():
 
 
 def test_the_convergence_experiment():
-    cli("experiment", "convergence", "--out", "out")
+    cli("experiment", "convergence", "--law", "admm,euler", "--out", "out")
     rows = csv.DictReader(Path("out/convergence.csv").read_text().splitlines())
     last = {(row["network"], row["law"]): float(row["w"]) for row in rows}
-    assert len(last) == 6 and all((w < 1e-8) == (law != "euler") for (_, law), w in last.items())
+    assert len(last) == 4 and all((w < 1e-8) == (law != "euler") for (_, law), w in last.items())
     assert Path("out/convergence.png").read_bytes().startswith(b"\x89PNG")

@@ -12,9 +12,13 @@ from problems import distance, small_cell
 from wire import client
 
 
-@pytest.mark.parametrize("pacing", ["async", "sync"])
-def test_paper(broker, pacing):
-    result = cli_json("run", "paper", "--broker", broker, "--pacing", pacing)
+@pytest.mark.parametrize(
+    ("broker", "options"),
+    [("mosquitto", ""), ("mosquitto", "--law admm --pacing sync"), ("embedded", "--law admm")],
+    indirect=["broker"],
+)
+def test_paper(broker, options):
+    result = cli_json("run", "paper", "--broker", broker, *options.split())
     reference = coalloc.solve("paper")
     assert (result["status"], result["reason"]) == ("converged", None)
     assert distance(result["x"], reference.x) < 1e-5

@@ -129,7 +129,10 @@ def test_a_folder_with_nothing_to_run():
 @pytest.mark.parametrize(("number", "code"), [(signal.SIGTERM, 3), (signal.SIGINT, 130)])
 def test_a_simulation_that_is_stopped_prints_its_result(number, code):
     slow = ["simulate", "paper", "--law", "euler", "--tol", "1e-12", "--loss", "0.9", "--timeout", "1e6", "--json"]
-    with psutil.Popen([*COALLOC, *slow], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as simulation:
+    as_in_a_terminal = patched("import signal; signal.signal(signal.SIGINT, signal.default_int_handler)")
+    with psutil.Popen(
+        [*as_in_a_terminal, *slow], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as simulation:
         simulation.stderr.readline()
         simulation.send_signal(number)
         assert json.loads(simulation.communicate(timeout=60)[0])["status"] == "interrupted"

@@ -86,7 +86,7 @@ class SearchTuning:
     """On a packing row, in prices per quantity. Costs that nearly tie give a far smaller ρ, with which all nodes rush
     from one full row to the next for thousands of rounds."""
     small_parts: float = 0.85
-    """A row's ρ suits this quantile of its whole parts, from the largest down, since good choices take the small ones."""
+    """A row's ρ suits this quantile of its whole parts, from the largest down. Good choices take the small ones."""
     doubling: int = 150
     """The rounds after which the search doubles its ρ. A quicker increment has the same effect as a larger one."""
     surcharge_from: int = 500
