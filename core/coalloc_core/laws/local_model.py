@@ -53,7 +53,6 @@ class LocalModel:
         self._money = money_of(setting.gradient, size)
         self._least_anchor = LOCAL.least_anchor * typical
         self._wanted = LOCAL.anchor * typical if whole is None else LOCAL.anchor * typical * ~whole
-        self._per_fading = setting.quantity / (LOCAL.fading * setting.price)
         self._per_force = size / self._money
         self._per_stiffness = size * self._per_force
         # What the last program was made of. A node's matrices seldom change, and then they are other objects.
@@ -77,6 +76,8 @@ class LocalModel:
         has_tie_break = self._setting.tie_breaking(curvature).any()
         # Without its anchors, an interior-point method moves flat parts about by its gap, and they never come to rest.
         self._anchors_fade = not self._is_whole and bool(self._layout.is_dense or has_tie_break)
+        fading = LOCAL.fading if has_tie_break else LOCAL.late_fading
+        self._per_fading = self._setting.quantity / (fading * self._setting.price)
         coupled = (hessian != 0).sum(axis=1) > 1
         if coupled.any():  # their diagonal says nothing of the flattest direction among them
             is_curved = is_definite(plus_diagonal(hessian, np.where(coupled, -self._wanted, 1.0)))

@@ -53,6 +53,8 @@ class LocalTuning:
     """The pull on every other part, without which a cost that is curved only at this point could send x far off."""
     fading: float = 1e-2
     """Anchors shrink with any ρ that falls below this share of a typical one, or they would hold a tie-break back."""
+    late_fading: float = 1e-4
+    """Replaces `fading` at a node with no tie-break of its own. Its linear costs would make DAQP cycle and fail."""
     faintest: float = 1e-5
     """They shrink to this share at most. With less, rounding decides where a part goes."""
     pivot: float = 1e-10
@@ -94,12 +96,13 @@ class SearchTuning:
     little slack falls to price 0, is overfilled, and cycles."""
     surcharge: float = 0.008
     """The share of the row's price that each round adds to the surcharge for good. Each attempt doubles it."""
-    squeeze_from: int = 700
-    """The round of an attempt from which a packing row that is still overfilled gets a further surcharge."""
+    squeeze_from: int = 1000
+    """The round of an attempt from which a packing row that is still overfilled gets a further surcharge.
+    An earlier squeeze doubles the distance from the optimum of searches that would have ended without it."""
     squeeze: float = 0.01
     """What each round adds to that one, in ρ times a typical quantity. A price that swings to 0 adds too little."""
     overfilled: float = 1e-5
-    """Replaces `unmet` on a packing row. Refining takes hundreds of rounds to show up a smaller excess than `unmet`."""
+    """Replaces `unmet` on a packing row during the squeeze. Refining takes long to show up so small an excess."""
     push: float = 0.002
     """The share for a row that made refining fail, while it stays unmet. A small shortfall hardly moves a price."""
     jitter: float = 0.3

@@ -67,8 +67,6 @@ class WholeAdmm:
         terms = Entries.of(setting.problem.at(setting.start).jacobian)
         self._rigid = (terms.row_sums() > 0) & (terms.row_sums(~self._whole[terms.column]) == 0)
         """The rows in which this node has whole parts only."""
-        self._allowed = np.where(setting.packing, SEARCH.overfilled, SEARCH.unmet)
-        """Per row: the excess, in typical quantities, that a search puts up with until refining has failed."""
         self._noise = np.random.default_rng(zlib.crc32(setting.seed.encode())).uniform(
             -SEARCH.jitter, SEARCH.jitter, NOISES
         )
@@ -148,7 +146,9 @@ class WholeAdmm:
             is_to_blame = to_blame.any()
         if haste * age >= SEARCH.surcharge_from:
             surcharge = surcharge + haste * SEARCH.surcharge * 2**attempt * self._inequality * before.lam
+        allowed: Array | float = SEARCH.unmet / SEARCH.stricter**memory.failures
         if haste * age >= SEARCH.squeeze_from and heard.degree:
+            allowed = np.minimum(allowed, np.where(self._setting.packing, SEARCH.overfilled, np.inf))
             overfilled = self._setting.packing & (excess > SEARCH.overfilled) & (before.lam > 0)
             increment = rhos.rho[:, : len(excess)].max(axis=0) * self._setting.quantity
             surcharge = surcharge + haste * SEARCH.squeeze * overfilled * increment
@@ -156,7 +156,7 @@ class WholeAdmm:
         solve = partial(self._solve_whole, surcharge, attempt, heard)
         inner = self._admm.step(before, heard, theirs, solve, rhos)
         moved = (inner.x != before.x.round())[self._whole].any()  # also true of a step that found no whole numbers
-        if moved or is_to_blame or self._is_unmet(excess, memory.failures, heard.tol):
+        if moved or is_to_blame or self._is_unmet(excess, np.maximum(allowed, heard.tol)):
             search = search._replace(last_change=heard.round)
         return _state(memory._replace(inner=inner, surcharge=surcharge), search)
 
@@ -198,10 +198,10 @@ class WholeAdmm:
         imbalances = (theirs.live * (theirs.flow + inner.memory.flow))[:, : self._setting.rows]
         return np.asarray(-imbalances.sum(axis=0) / (np.maximum(heard.degrees, 1) * self._setting.quantity))
 
-    def _is_unmet(self, excess: Array, failures: int, tol: float) -> bool:
+    def _is_unmet(self, excess: Array, allowed: Array) -> bool:
         """Continuous parts may yet make a row up, so only one that has whole parts alone counts."""
         wrong = self._rigid * np.where(self._inequality, excess, abs(excess))
-        return bool((wrong > np.maximum(self._allowed / SEARCH.stricter**failures, tol)).any())
+        return bool((wrong > allowed).any())
 
     def _refine(self, memory: SearchMemory, search: Search, heard: Heard) -> State:
         setting, inner = self._setting, memory.inner
