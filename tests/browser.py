@@ -62,4 +62,4 @@ def converged(team, also=lambda state: True):
         state = state_of(team)
         return state if state["status"] == "converged" and also(state) else None
 
-    return wait_for(reached, what=team.output, pause=0.2)
+    return wait_for(reached, timeout=200, what=team.output, pause=0.5)

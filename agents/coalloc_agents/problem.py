@@ -41,7 +41,7 @@ class AgentProblem(StatedProblem):
         self.upper = statement.upper
         self.integer = statement.integer if statement.integer.any() else None
         if isinstance(self.cost, Quadratic):
-            self.constant_hessian = 2 * self.cost.quadratic if len(statement.cost.quadratic) else self.cost.quadratic
+            self.constant_hessian = self.cost.curvature
 
     def at(self, x: Array) -> Point:
         return Point(x, self.cost.gradient(x), self.matrix.dot(x) + self.committed, self.matrix)

@@ -12,21 +12,21 @@ from coalloc_core.models import Array, Cost, Matrix, array, differences
 
 @dataclass(frozen=True)
 class Quadratic:
-    """xᵀQx + lᵀx + c with Q symmetric and positive semidefinite."""
+    """½·xᵀHx + lᵀx + c, with the curvature H symmetric and positive semidefinite."""
 
-    quadratic: Matrix
+    curvature: Matrix
     linear: Array
     constant: float = 0.0
     convex = True
 
     def value(self, x: Array, /) -> float:
-        return float(x @ (self.quadratic @ x + self.linear)) + self.constant
+        return float(x @ (self.curvature @ x / 2 + self.linear)) + self.constant
 
     def gradient(self, x: Array, /) -> Array:
-        return array(2.0 * self.quadratic.dot(x) + self.linear)
+        return array(self.curvature.dot(x) + self.linear)
 
     def hessian(self, x: Array, lower: Array, upper: Array) -> Matrix:
-        return 2.0 * self.quadratic
+        return self.curvature
 
 
 class Sum:
@@ -36,7 +36,9 @@ class Sum:
     """
 
     def __init__(self, quadratic: Quadratic, log: Array, plugin: Cost | None) -> None:
-        self.quadratic, self.plugin, self._parts = quadratic, plugin, len(log)
+        self.quadratic = quadratic
+        self.plugin = plugin
+        self._parts = len(log)
         self._logged = np.flatnonzero(log)
         self._weights = log[self._logged]
         self.convex = plugin is None or bool(getattr(plugin, "convex", False))
@@ -64,9 +66,8 @@ class Sum:
             bend = differences(lambda at: _or_nan(plugin.gradient, at) + 0 * at, x[seen], lower[seen], upper[seen])
             pieces.append(Entries.of((bend + bend.T) / 2).placed())
         added = Entries.gathered(pieces, (len(x), len(x)))
-        return self.quadratic.hessian(x, lower, upper) + added.where(np.isfinite(added.value)).like(
-            self.quadratic.quadratic
-        )
+        curvature = self.quadratic.curvature
+        return curvature + added.where(np.isfinite(added.value)).like(curvature)
 
 
 def _or_nan(function: Callable[[Array], Any], x: Array) -> Array:

@@ -33,7 +33,7 @@ class ProxyProblem(StatedProblem):
             self._rows = self._tangents(origin)
             if isinstance(self.cost, Quadratic):
                 slopes = self.lifted(origin)[1]
-                self.constant_hessian = 2 * slopes.T @ (self.cost.quadratic @ slopes)
+                self.constant_hessian = slopes.T @ (self.cost.curvature @ slopes)
 
     def entry_names(self, brief: Brief) -> list[str]:
         agents = sorted(brief.neighbours, key=lambda agent: agent.offset)

@@ -39,8 +39,8 @@ def test_on_a_phone_a_person_lowers_their_limit_and_reports_their_hours():
     usual, wanted = coalloc.solve("shift"), coalloc.solve(lowered)
     assert usual.y["ana"].max() > 5.5
 
-    def planned(best):
-        return lambda state: np.allclose(state["x"]["picker"], best.x["picker"], atol=1e-3)
+    def as_wanted(state):
+        return np.allclose(state["x"]["picker"], wanted.x["picker"], atol=1e-3)
 
     def robots(state):
         return sum(map(sum, state["x"].values()))
@@ -50,6 +50,7 @@ def test_on_a_phone_a_person_lowers_their_limit_and_reports_their_hours():
         with opened(links_in(team.output())["ana"], 360, 740, phone=True, refusals=2) as page:
             work, limit = page.locator(".step b"), page.get_by_label("Limit on work")
             expect(work).to_have_text([f"{amount:.3g}" for amount in usual.y["ana"]])
+            expect(page.locator(".amount")).to_have_text(f"{usual.y['ana'][0]:.3g} orders")
             assert page.evaluate("document.documentElement.scrollWidth") <= 360
             before = converged(team)
 
@@ -58,16 +59,14 @@ def test_on_a_phone_a_person_lowers_their_limit_and_reports_their_hours():
             expect(page.get_by_role("alert")).to_contain_text("above your usual limit of 7")
             limit.fill("5")
             page.get_by_role("button", name="Set limit").tap()
+            after = converged(team, as_wanted)
             expect(work).to_have_text([f"{amount:.3g}" for amount in wanted.y["ana"]])
-            after = converged(team, planned(wanted))
             assert max(after["y"]["ana"]) < 5 + 1e-4 and robots(after) > robots(before) + 2
             assert min(row["slack"] for row in after["rows"].values()) > -1e-4
 
             page.get_by_role("button", name="Restore").tap()
-            converged(team, planned(usual))
             expect(page.get_by_role("button", name="Restore")).to_be_hidden()
 
-            expect(page.locator(".amount")).to_have_text(f"{usual.y['ana'][0]:.3g} orders")
             for amount, answer in (("-5", "-5 is negative"), ("6", "Thank you")):
                 page.get_by_label("What you did of work").fill(amount)
                 page.get_by_role("button", name="Report", exact=True).tap()

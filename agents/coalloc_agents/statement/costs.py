@@ -46,7 +46,7 @@ class CostTerms:
         """Over the parts, one entry for each curve, which stands for that curve's cost, and slacks at `penalties`."""
         linear = np.concatenate([self.linear, np.ones(len(self.curves)), penalties])
         quadratic = Quadratic(
-            Entries(*self.quadratic.placed(), (len(linear), len(linear))).matrix(), linear, self.constant
+            Entries(*self.quadratic.times(2.0).placed(), (len(linear), len(linear))).matrix(), linear, self.constant
         )
         if self.is_quadratic:
             return quadratic
