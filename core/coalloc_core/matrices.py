@@ -39,7 +39,7 @@ class Entries:
             row, column = matrix.nonzero()
             return cls(row, column, matrix[row, column], matrix.shape)
         if matrix.format == "csc":
-            return cls._compressed(matrix, matrix.shape[::-1]).transposed
+            return cls._compressed(matrix, matrix.shape[::-1]).T
         return cls._compressed(matrix.tocsr(), matrix.shape)
 
     @classmethod
@@ -80,8 +80,11 @@ class Entries:
         return np.abs(self.value)
 
     @property
-    def transposed(self) -> Self:
+    def T(self) -> Self:
         return type(self)(self.column, self.row, self.value, self.shape[::-1])
+
+    def __abs__(self) -> Self:
+        return type(self)(self.row, self.column, self.weight, self.shape)
 
     def __len__(self) -> int:
         return len(self.value)
@@ -107,7 +110,7 @@ class Entries:
         return type(self)((np.cumsum(kept) - 1)[left.row], left.column, left.value, (int(kept.sum()), self.shape[1]))
 
     def columns_at(self, kept: Mask) -> Self:
-        return self.transposed.rows_at(kept).transposed
+        return self.T.rows_at(kept).T
 
     def times(self, factors: Array | float) -> Self:
         return type(self)(self.row, self.column, self.value * factors, self.shape)
@@ -201,6 +204,11 @@ class Entries:
 def dense(matrix: Matrix) -> Array:
     values: Array = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
     return values
+
+
+def for_products(matrix: Matrix) -> Array | Entries:
+    """With `dot`, `T` and `abs`. SciPy builds and checks a new matrix for the last two, which takes long."""
+    return matrix if isinstance(matrix, np.ndarray) else Entries.of(matrix)
 
 
 def scaled(matrix: Matrix, rows: Array | float = 1.0, columns: Array | float = 1.0) -> Matrix:

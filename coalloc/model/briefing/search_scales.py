@@ -25,7 +25,7 @@ def for_a_search(problem: Problem, gamma: Array, price: Array, quantity: Array) 
     costs = np.abs(start.gradient)[terms.column]
     is_free = terms.row_sums((terms.value > 0) & (costs > 0)) == 0
     buyers = terms.where((terms.value < 0) & ~(problem.integer | problem.is_slack)[terms.column])
-    cheapest = buyers.transposed.column_least(np.abs(start.gradient)[buyers.column] / buyers.weight)
+    cheapest = buyers.T.column_least(np.abs(start.gradient)[buyers.column] / buyers.weight)
     return gamma, np.maximum(price, limits * is_free * positive(cheapest, 0.0))
 
 

@@ -85,7 +85,7 @@ def _solve(hessian: Entries, rows: Entries, give: Array, right: Array) -> Array:
         return right
     parts = hessian.shape[0]
     damping = Entries.diagonal(np.append(np.full(parts, REGULARISATION), -REGULARISATION - give))
-    pieces = [hessian.placed(), rows.placed(parts), rows.transposed.placed(0, parts), damping.placed()]
+    pieces = [hessian.placed(), rows.placed(parts), rows.T.placed(0, parts), damping.placed()]
     system = Entries.gathered(pieces, damping.shape)
     try:
         if len(right) < DENSE_UP_TO:

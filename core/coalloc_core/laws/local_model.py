@@ -94,6 +94,9 @@ class LocalModel:
             self._curvature = Entries.gathered(pieces, (count, count)).sparse("csc")
             columns = np.repeat(np.arange(count), np.diff(self._curvature.indptr))
             self._diagonal = np.flatnonzero(self._curvature.indices == columns)
+        self._values = self._curvature.reshape(-1) if self._layout.is_dense else self._curvature.data
+        """Each program writes its Hessian into these, which is quicker than to make a matrix anew."""
+        self._own_values = self._values.copy()
 
     def _take(self, point: Point, hessian: Matrix, rows: PrivateRows | None, lower: Array, upper: Array) -> None:
         if point.jacobian is not self._jacobian or rows is not self._rows:
@@ -107,6 +110,7 @@ class LocalModel:
             self._upper = upper
 
     def program(self, point: Point, hessian: Matrix, pull: Pull, lower: Array, upper: Array) -> Program:
+        """Its Hessian holds only until the next call."""
         setting = self._setting
         x = point.x
         parts = len(point.x)
@@ -123,7 +127,8 @@ class LocalModel:
         ceiling = self._ceiling - here
 
         self._anchor = self._anchors(pull)
-        curvature = self._curvature.copy()
+        curvature, values = self._curvature, self._values
+        values[:] = self._own_values
         slope, diagonal = np.zeros((2, layout.count))
         slope[:parts] = (point.gradient + pull.spring * x - pull.spring_force) * self._per_force
         diagonal[:parts] = (pull.spring + self._anchor) * self._per_stiffness
@@ -141,7 +146,6 @@ class LocalModel:
             floor[layout.t_rows] = limit + layout.open_side
         if len(layout.slack_tie):
             diagonal[layout.slacks], slope[layout.slacks] = self._slack_costs(raw, pull.rho)
-        values = curvature.reshape(-1) if layout.is_dense else curvature.data
         values[self._diagonal] = values[self._diagonal] * (1 + LOCAL.pivot) + diagonal
         return Program(curvature, slope, layout.matrix, floor, ceiling, None, 0.0, layout.cones)
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from coalloc_core.cones import Contact
+from coalloc_core.matrices import for_products
 from coalloc_core.models import Array
 from coalloc_core.solvers.program import Answer, Program
 
@@ -23,14 +24,16 @@ def error_of(program: Program, answer: Answer) -> float:
 
     Whether cones hold is left to `contact_of`.
     """
-    x, multipliers, matrix = answer.x, answer.multipliers, program.matrix
-    if x is None:
+    if (x := answer.x) is None:
         return np.inf
+    multipliers = answer.multipliers
+    matrix = for_products(program.matrix)
+    hessian = None if program.hessian is None else for_products(program.hessian)
     count = len(x)
     level = np.concatenate((x, matrix.dot(x)))
     force = program.gradient + multipliers[:count] + matrix.T.dot(multipliers[count:])
-    if program.hessian is not None:
-        force += program.hessian.dot(x)
+    if hessian is not None:
+        force += hessian.dot(x)
     if program.cones:  # their rows count as equalities that hold
         in_cone = count + program.cones.rows
         program = program._replace(upper=program.upper.copy())
@@ -43,8 +46,8 @@ def error_of(program: Program, answer: Answer) -> float:
     weights = abs(matrix)
     bulk = 1 + np.concatenate((np.abs(x), weights.dot(np.abs(x))))
     pull = 1 + np.abs(program.gradient) + weights.T.dot(np.abs(multipliers[count:]))
-    if program.hessian is not None:
-        pull += abs(program.hessian).dot(np.abs(x))
+    if hessian is not None:
+        pull += abs(hessian).dot(np.abs(x))
     broken = np.maximum(level - program.upper, program.lower - level)
     room = np.abs(level - np.where(multipliers > 0, program.upper, program.lower))
     # An interior-point method leaves a little of both a multiplier and its room, so it is their product that counts.

@@ -74,7 +74,7 @@ def _within(program: Program, sides: Entries, horizon: float, tolerance: float) 
     multipliers[pinned] = on_pinned
     multipliers[above] = on_upper
     multipliers[below] -= on_lower
-    multipliers -= mixing.transposed.dot(on_cones)
+    multipliers -= mixing.T.dot(on_cones)
     outcome = _OUTCOMES.get(str(solution.status).removeprefix("Almost"), Outcome.FAILED)
     return Answer(outcome if np.isfinite(x).all() else Outcome.FAILED, x, multipliers)
 
