@@ -26,7 +26,7 @@ def released_environment(folder, release=RELEASES[-1]):
     """Unpack a release into `folder`, and give the environment in which `python -m coalloc` runs it."""
     if not (shutil.which("git") and (ROOT / ".git").exists()):
         pytest.skip(f"commit {release} is needed, and this is not a Git checkout")
-    archive = _git("archive", release, *PACKAGES)
+    archive = _git("archive", release, "scenarios", *PACKAGES)
     if archive.returncode and _git("rev-parse", "--is-shallow-repository").stdout.strip() == b"true":
         pytest.skip(f"commit {release} is needed, and this clone is shallow; `git fetch --unshallow` brings it")
     assert archive.returncode == 0, archive.stderr.decode()
