@@ -1,6 +1,7 @@
 """Generations: how an island agrees to start over. Any node can call a later one, and the latest spreads."""
 
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 
@@ -35,10 +36,11 @@ class Generation(NamedTuple):
     def rebased(self) -> "Generation":
         return self._replace(rebases=self.rebases + 1)
 
-    @classmethod
-    def read(cls, resets: int, search: tuple[int, Purpose, int] | None, rebases: int) -> "Generation":
+    @staticmethod
+    @lru_cache(maxsize=16)  # nearly every frame names the same one
+    def read(resets: int, search: tuple[int, Purpose, int] | None, rebases: int) -> "Generation":
         """From a frame or a snapshot."""
-        return cls(resets, resets, Purpose.BEGIN, 0, rebases) if search is None else cls(resets, *search, rebases)
+        return Generation(resets, *(search or (resets, Purpose.BEGIN, 0)), rebases)
 
     @property
     def search(self) -> tuple[int, Purpose, int] | None:

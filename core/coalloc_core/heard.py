@@ -19,6 +19,7 @@ class Heard:
         self.degree = 0
         """The count of live links."""
         self._carried = self._live_carried = configuration.carried
+        self._is_scoped = not self._carried.all()
         self.degrees = np.zeros(len(configuration.rows))
         """Per row: the count of the live links that carry it."""
         self.alone: Mask | None = self.degrees == 0
@@ -75,7 +76,8 @@ class Heard:
 
     def _theirs(self, values: list[list[float]], own: Array) -> Array:
         """Where a link does not carry a row, the node's own value stands in, so that their difference is zero."""
-        return np.where(self._live_carried, np.array(values).reshape(self.degree, len(own)), own)
+        theirs = np.array(values).reshape(self.degree, len(own))
+        return np.where(self._live_carried, theirs, own) if self._is_scoped else theirs
 
     @property
     def lam_x(self) -> Array:

@@ -182,25 +182,26 @@ class Node:
         state, incarnation, unguarded, owed = link.state, link.peer_incarnation, link.peer_unguarded, link.owes_grants
         if not link.hear(frame, now):
             return
-        if (link.is_latest(frame) and link.find_in_step(in_step)) or link.peer_incarnation != incarnation:
+        latest = link.is_latest(frame)
+        if (latest and link.find_in_step(in_step)) or link.peer_incarnation != incarnation:
             self._ledger.reintroduce(sender)
         elif owed and link.state is LinkState.LIVE and not link.owes_grants:
             self._ledger.delivered(sender)
         if in_step:
-            self._take_values(link, frame)
+            self._take_values(link, frame, latest=latest)
         # A link that is down holds what was last heard on it, so any frame on it can change the node's problem.
         if link.state is not state or state is not LinkState.LIVE or link.peer_unguarded != unguarded:
             self.links.invalidate()
 
-    def _take_values(self, link: Link, frame: frames.Frame) -> None:
+    def _take_values(self, link: Link, frame: frames.Frame, *, latest: bool) -> None:
         if link.neighbour.rows is not None:
             frames.widen(frame, link.neighbour.rows, len(self.configuration.rows))
         if frame.grants is not None:
-            self._ledger.hear(link.name, frame.grants, latest=link.is_latest(frame))
+            self._ledger.hear(link.name, frame.grants, latest=latest)
         generation = Generation.read(frame.resets, frame.search, frame.rebases)
         if generation == self._generation:
             link.keep(frame)
-            if frame.vote is not None and link.is_latest(frame):
+            if frame.vote is not None and latest:
                 self._improver.votes[link.name] = frame.vote
         elif generation > self._newest_generation:
             self._newest_generation = generation

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import coalloc
+from families import makespan
 from owners import made_private
 from promises import Stations
 from simulated import change, simulator
@@ -69,6 +70,11 @@ def test_private_nodes_improve_with_nobody_knowing_the_cost_until_nothing_is_lef
 def test_a_shortfall_counts_in_the_comparison():
     assert coalloc.simulate(units(shedding=None, penalty=100)).cost == pytest.approx(13)
     assert coalloc.simulate(units(shedding=None, penalty=4)).cost == pytest.approx(12)
+
+
+def test_a_makespan_is_forced_down_to_its_optimum():
+    case = makespan(0, machines=3, jobs=7)
+    assert coalloc.simulate(case.data, improve=6).cost == pytest.approx(case.optimum(), rel=1e-6)
 
 
 def until_improving(team):
