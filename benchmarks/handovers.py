@@ -26,6 +26,7 @@ def hops_of_a_handover(team, car, rng):
     team.on_turn = watch
     team.update(car, {"cost": cost | {"linear": {"power": prices}}})
     assert team.run(team.now + 100).status == "converged"
+    assert max(current_at.values()) > min(rested_at.values())
     return (max(current_at.values()) - min(rested_at.values())) / (LATENCY + WAKE_UP)
 
 

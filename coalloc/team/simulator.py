@@ -188,6 +188,7 @@ class Simulator:
         while turns and turns[0][0] <= until:
             now, index = heapq.heappop(turns)
             if now == self._turn_at[index]:
+                self.now = now
                 self._work(index, now)
                 if self.on_turn is not None and self.on_turn(self.runners[index]):
                     until = now
