@@ -73,3 +73,7 @@ def test_a_frames_size_depends_on_the_shared_rows_alone():
     team.on_frame = lambda sender, receiver, frame: sizes.append(len(frame))
     team.run(0.1)
     assert len(sizes) > 1000 and max(sizes) < 800
+
+
+def test_the_sparse_solvers_noise_does_not_keep_long_batteries_from_rest():
+    assert_optimal(ramps(9, steps=48), seed=9, timeout=0.6)

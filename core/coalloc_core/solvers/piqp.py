@@ -11,8 +11,10 @@ from coalloc_core.solvers.program import Answer, Outcome, Program
 HORIZON = 1e6
 """A bound or a limit further out than this is left out, since it would cost the others their digits."""
 TOLERANCE = 1e-11
-GAP = 1e-12
-"""An entry that a bound only just holds is off by about the root of its share of the gap."""
+GAPS = (1e-17, 1e-12)
+GAP_PER_MOVE = 1e-5
+"""An entry that a bound only just holds is off by about the root of the gap. Such noise can keep a team from rest, so
+the gap is this share of the square of the last solution's largest entry, within `GAPS`."""
 ROUNDING = 1e-14
 """The tolerances grow by this share of the program's largest terms, or a dear cost would put them out of reach."""
 FIRST_DAMPING = 1e-9
@@ -32,6 +34,7 @@ class SparseQuadratic:
         self._matrix: Matrix = None
         self._hessian: Matrix = None
         self._pattern = b""
+        self._gap = GAPS[1]
 
     def solve(self, program: Program, /) -> Answer:
         count = len(program.gradient)
@@ -61,10 +64,12 @@ class SparseQuadratic:
             self._solver.setup(P=self._hessian, **_rows(program.matrix, pinned, ranged), **vectors)
             self._matrix = program.matrix
             self._pattern = pattern
+        self._solver.settings.eps_duality_gap_abs = self._gap
         status = self._solver.solve()
 
         found = self._solver.result
         x = np.array(found.x)
+        self._gap = max(GAPS[0], min(GAPS[1], GAP_PER_MOVE * float(np.abs(x).max()) ** 2))
         multipliers = np.zeros(len(lower))
         multipliers[:count] = found.z_bu - found.z_bl
         multipliers[count:][ranged] = found.z_u - found.z_l
@@ -76,7 +81,6 @@ class SparseQuadratic:
 def _new_solver() -> piqp.SparseSolver:
     solver = piqp.SparseSolver()
     solver.settings.eps_abs = TOLERANCE
-    solver.settings.eps_duality_gap_abs = GAP
     solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = ROUNDING
     solver.settings.rho_init = solver.settings.delta_init = FIRST_DAMPING
     solver.settings.reg_lower_limit = LEAST_DAMPING
