@@ -12,6 +12,8 @@ from support import shared_data
 
 LOSSY_SEEDS = 5
 LOSS = 0.3
+LONGEST = 5.0
+"""Virtual seconds, or some 4,000 rounds. A run that stalls would otherwise take a quarter of an hour."""
 SCHEDULES = {
     "charging, 10 cars": families.charging,
     "ramps and batteries, 24 steps": families.ramps,
@@ -32,7 +34,8 @@ class Outcome:
     def __init__(self, family, loss, seed):
         case, began = family(seed), time.perf_counter()
         scenario = coalloc.load(case.data)
-        result = coalloc.simulate(scenario, loss=loss or None, seed=seed if isinstance(seed, int) else 0)
+        limit = None if loss else LONGEST
+        result = coalloc.simulate(scenario, loss=loss or None, seed=seed if isinstance(seed, int) else 0, timeout=limit)
         self.seed, self.seconds, self.rounds = seed, time.perf_counter() - began, result.rounds
         is_near = abs(result.cost / case.optimum() - 1) <= 1e-6
         self.is_optimal = result.status == "converged" and is_near and meets_the_rows(scenario, result)
