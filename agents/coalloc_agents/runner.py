@@ -38,6 +38,7 @@ UNSETTLED = {
     Phase.DIVERGED: "the team's search for a plan has diverged",
 }
 """Why a station has no current plan, for the states in which the team is not simply working one out."""
+CHANGING = "the team's limits or members are being changed"
 
 
 class NodeRunner:
@@ -64,6 +65,8 @@ class NodeRunner:
         self._start_at = now + (0.0 if kept.orders else brief.patience)
         self._incarnation = int(now * 1e6)
         self._obeyed = self.orders
+        self._answered = 0
+        """The serial of the last roll call that the station's allocation takes account of."""
         self._offered: Snapshot | None = None
         self._shapers: dict[str, Shaper] = {}
         self._least: float | None = None
@@ -244,11 +247,15 @@ class NodeRunner:
             if rest is not None:
                 self.store.keep(snapshot=rest)
         at_rest = phase in STILL and rest is not None
+        unsettled = None if at_rest else UNSETTLED.get(phase, "the team is working out a new plan")
+        if (stake := self.orders.stake) is not None:
+            self._answered = stake.serial
+            unsettled = unsettled or (CHANGING if stake.changing else None)
         self.handover.advance(
             [] if node is None else node.links.live_names(),
             now,
             guarded=configuration.stake is not None and not (node is not None and node.unguarded),
-            unsettled=None if at_rest else UNSETTLED.get(phase, "the team is working out a new plan"),
+            unsettled=unsettled,
         )
 
     def _plan_of(self, node: Node, rest: Snapshot) -> Plan:
@@ -287,9 +294,9 @@ class NodeRunner:
 
     def report(self) -> dict[str, Any]:
         """See docs/wire-format.md."""
-        node, kept, phase, stake = self._node_in_step, self.store.kept, self.phase, self.orders.stake
+        node, kept, phase = self._node_in_step, self.store.kept, self.phase
         report: Message = {"v": 1, "revision": self._revision, "frames": self.frames, "bytes": self.bytes}
-        station = self.handover.report() | {"serial": stake.serial if stake else 0}
+        station = self.handover.report() | {"serial": self._answered}
         if self.brief.private and "told" in station:  # its use at the minimum would give its lower bounds away
             station["minimum"] = station["told"]
         report |= {"phase": phase.value, "station": station}

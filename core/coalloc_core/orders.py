@@ -28,6 +28,8 @@ class Stake:
     """Tells orders apart that are otherwise alike, so that the node must confirm them again."""
     totals: dict[str, Totals] = field(default_factory=dict)
     """For each retired link, the account of its other end."""
+    changing: bool = False
+    """Stakes are being moved, so the station is not current. If its node stopped now, it might never hear of that."""
 
 
 @dataclass(frozen=True)

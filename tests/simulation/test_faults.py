@@ -14,7 +14,7 @@ def test_campaign(seed):
     assert trial(seed).failure is None, f"replay it with: python tests/campaign.py {seed}"
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", [*range(16), 4817])  # the last pauses a node just after it has answered the roll
 def test_campaign_aimed_at_handovers(seed):
     assert trial(seed, aimed=True).failure is None, f"replay it with: python tests/campaign.py {seed} aimed"
 

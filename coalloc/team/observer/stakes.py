@@ -50,6 +50,8 @@ class Stakes:
         self._has_ledger = True
         self.busy = False
         """The nodes that are heard have yet to be given their stakes in the present limits, or to confirm them."""
+        self._is_changing = False
+        """A roll call has begun a change, and that is not over."""
         self.reserved: dict[str, Array] = {}
         """What each retired node keeps, because its station has not been told 0 or has yet to act on that."""
         self._closing: list[Edge] = []
@@ -148,7 +150,7 @@ class Stakes:
         self._asked_at = now
         self._passed_over.clear()
         self._answered = set()
-        self.busy = True
+        self.busy = self._is_changing = True
 
     def share(self, name: str) -> list[float]:
         """The node's constant in each row. Plans are made as if what is `reserved` had been handed on already."""
@@ -167,7 +169,7 @@ class Stakes:
         peers = self._scenario.neighbours[name]
         closed = [peer for peer in peers if name in absent or peer in absent] + self.closing_at(name)
         totals = {peer: account for peer in closed if (account := self._account_of(peer, name, at=name)) is not None}
-        return Stake(self._ordered[self._scopes.span[name]].tolist(), self._serial, totals)
+        return Stake(self._ordered[self._scopes.span[name]].tolist(), self._serial, totals, self._is_changing)
 
     def closing_at(self, name: str) -> list[str]:
         """The neighbours whose links to this node are on their way out."""
@@ -221,7 +223,9 @@ class Stakes:
         moving = self._ceiling != self._wanted
         self.busy = bool(changed or waiting or (moving & can_move).any())
         self._balanced = not (self.busy or moving.any() or self._gap().any())
-        return changed
+        has_ended = self._is_changing and not self.busy
+        self._is_changing = self._is_changing and self.busy
+        return changed or has_ended
 
     def _can_move(self, report: NodeReport) -> bool:
         """A node in another step or with another brief would spend a stake on other rows than the rest of the team."""
@@ -239,7 +243,7 @@ class Stakes:
         shares = self._shared_out()
         changed = self._has_ledger or not np.array_equal(shares, self._wanted)
         self._wanted, self._ordered, self._ceiling = shares, shares.copy(), shares.copy()
-        self._has_ledger = self.busy = False
+        self._has_ledger = self.busy = self._is_changing = False
         self.reserved = {}
         return changed
 
