@@ -146,7 +146,7 @@ class Improver:
             return {}
         x = array(self.best.snapshot.x)
         pull = 0 * x if self._relaxed is None else self._relaxed.x - x  # parts far from their fractions come first
-        moves = {}
+        moves: dict[Move, int] = {}
         for part in np.flatnonzero(_buys_room(configuration) & (pull < -configuration.tol * abs(x))).tolist():
             moves |= {Move(part, cut * pull[part]): 2000 + round(1000 * cut) for cut in SEARCH.cuts}
         for part in [] if problem.integer is None else np.flatnonzero(problem.integer).tolist():

@@ -206,7 +206,7 @@ def dense(matrix: Matrix) -> Array:
     return values
 
 
-def for_products(matrix: Matrix) -> Array | Entries:
+def for_products(matrix: Matrix) -> Any:
     """With `dot`, `T` and `abs`. SciPy builds and checks a new matrix for the last two, which takes long."""
     return matrix if isinstance(matrix, np.ndarray) else Entries.of(matrix)
 
