@@ -73,8 +73,8 @@ def test_a_shortfall_counts_in_the_comparison():
 
 
 def test_a_makespan_is_forced_down_to_its_optimum():
-    case = makespan(0, machines=3, jobs=7)
-    assert coalloc.simulate(case.data, improve=6).cost == pytest.approx(case.optimum(), rel=1e-6)
+    case = makespan(0)
+    assert coalloc.simulate(case.data, improve=4).cost == pytest.approx(case.optimum(), rel=1e-6)
 
 
 def until_improving(team):
