@@ -43,7 +43,7 @@ class Promises:
         self._retiring = self._retiring or bool(retire)
 
     def become(self, scenario, limits, retired):
-        """The team has other rows or members. A row that is new binds once the change has returned."""
+        """The team has other rows or members. A row that is new or has new users binds once the change returns."""
         old, rows = self.scenario, scenario.row_names.all
         self.limits = np.array([limits.get(row.name, row.limit) for row in scenario.rows])
         if scenario.clock and scenario.clock.rolling:
@@ -53,6 +53,9 @@ class Promises:
             return np.array(by_name(list(values), old.row_names.all, rows, fill))
 
         self._may_draw = np.maximum(carried(self._may_draw, repeat(np.inf)), self.limits)
+        for name in old.members.keys() & scenario.members.keys():
+            used_before = carried(old.members[name].contributes.any(axis=1), repeat(False))
+            self._may_draw[scenario.members[name].contributes.any(axis=1) & ~used_before] = np.inf
         self._may_meet = [*(carried(earlier, self.limits) for earlier in self._may_meet), self.limits]
         for told in (self.told, self._drawn):
             for name in told.keys() & scenario.members.keys():
