@@ -37,8 +37,8 @@ def test_a_response():
 
 
 def test_a_law():
-    result = cli_json("run", "dispatch", *SUBGRADIENT, "--tol", "1e-2", "--timeout", 90)
-    assert distance(result["x"], {"unit1": [393.17], "unit2": [334.60], "unit3": [122.23]}) < 3e-2
+    result = cli_json("run", "dispatch", *SUBGRADIENT, "--tol", "1e-3", "--timeout", 90)
+    assert distance(result["x"], {"unit1": [393.17], "unit2": [334.60], "unit3": [122.23]}) < 3e-3
     assert "needs a team of agents" in cli("run", "paper", *SUBGRADIENT, expect=2).stderr
 
 
