@@ -65,9 +65,11 @@ def _buys_room(configuration: Configuration) -> Mask:
 
 
 class Move(NamedTuple):
+    """A bound that a try forces on one part. Every try starts from the relaxation, so a move always ends alike."""
+
     part: int
-    distance: float
-    """By how much the part must lie above its value in the best, or below it if this is negative."""
+    bound: float
+    is_upward: bool
 
 
 class Improver:
@@ -81,12 +83,14 @@ class Improver:
         """The present search is a try with a forced move."""
         self._latest: Found | None = None
         self._tried: set[Move] = set()
+        self._has_gained = False
         self._forced: tuple[Generation, Move] | None = None
 
     def forget(self) -> None:
         """The problem has changed, so the costs so far mean nothing."""
         self.best = self._latest = self.poll = self._relaxed = None
         self._tried = set()
+        self._has_gained = False
 
     def begin(self, generation: Generation) -> bool:
         """Returns whether this node has the best allocation that the generation names, if it names one."""
@@ -113,18 +117,17 @@ class Improver:
         return rounds > (SEARCH.try_rounds + 10 * diameter if self.is_hasty else SEARCH.most_relaxing + SEARCH.rounds)
 
     def _take_the_latest(self) -> None:
-        if self.best is not self._latest:
-            self.best = self._latest
-            self._tried = set()
+        assert self.best is not None and self._latest is not None
+        self._has_gained |= self.best.reset != self._latest.reset
+        self.best = self._latest
 
     def bounds(self, generation: Generation, lower: Array, upper: Array) -> tuple[Array, Array]:
         """With the move that this node forces in this try."""
         if self.best is None or self._forced is None or self._forced[0][:-1] != generation[:-1]:
             return lower, upper
-        part, distance = self._forced[1]
+        part, bound, is_upward = self._forced[1]
         bounds = (lower.copy(), upper.copy())
-        forced = np.clip(self.best.snapshot.x[part] + distance, lower[part], upper[part])
-        bounds[0 if distance > 0 else 1][part] = forced
+        bounds[0 if is_upward else 1][part] = np.clip(bound, lower[part], upper[part])
         return bounds
 
     def rest(self, found: Found, generation: Generation, configuration: Configuration) -> None:
@@ -140,7 +143,7 @@ class Improver:
         self.poll = Poll((promise + has_whole_parts) << NAME_BITS | name, found.cost - self.best.cost + least_gain)
 
     def _moves(self, configuration: Configuration) -> dict[Move, int]:
-        """Those that have not been tried on the best, each with how promising it is: 1 or more."""
+        """Those that lead away from the best and have not been tried, each with how promising it is: 1 or more."""
         problem = configuration.problem
         if self.best is None:
             return {}
@@ -148,12 +151,12 @@ class Improver:
         pull = 0 * x if self._relaxed is None else self._relaxed.x - x  # parts far from their fractions come first
         moves: dict[Move, int] = {}
         for part in np.flatnonzero(_buys_room(configuration) & (pull < -configuration.tol * abs(x))).tolist():
-            moves |= {Move(part, cut * pull[part]): 2000 + round(1000 * cut) for cut in SEARCH.cuts}
+            moves |= {Move(part, x[part] + cut * pull[part], False): 2000 + round(1000 * cut) for cut in SEARCH.cuts}
         for part in [] if problem.integer is None else np.flatnonzero(problem.integer).tolist():
             for direction in (-1, 1):
                 if problem.lower[part] <= x[part] + direction <= problem.upper[part]:
                     promise = min(max(direction * pull[part], 0.0), 1.0) + SEARCH.rather_drop * (direction < 0)
-                    moves[Move(part, direction)] = 1 + round(1000 * promise)
+                    moves[Move(part, x[part] + direction, direction > 0)] = 1 + round(1000 * promise)
         return {move: promise for move, promise in moves.items() if move not in self._tried}
 
     def count(self, live: Collection[str]) -> bool:
@@ -170,7 +173,9 @@ class Improver:
             self._take_the_latest()
         moves = self._moves(configuration)
         is_unsearched = generation.purpose is Purpose.KEEP
-        if generation.tries >= configuration.improve or not (moves or is_unsearched or best != generation.best):
+        is_patient = self._has_gained or configuration.settings.improve is not None
+        allowed = configuration.improve * (1 if is_patient else SEARCH.fruitless)
+        if generation.tries >= allowed or not (moves or is_unsearched or best != generation.best):
             return generation.reset(Purpose.FINISH, best)
         if not (moves or is_unsearched):  # others have moves to try on the new best
             return generation.reset(Purpose.RETURN, best)

@@ -11,9 +11,9 @@ from coalloc_core.brief import Brief, Neighbour, Settings
 from coalloc_core.models import Array, Mask, array, open_ended
 from coalloc_proxy.start import never_positive
 
-TRIED_PARTS = 1200
-LEAST_TRIES = 2
-MOST_TRIES = 30
+TRIED_PARTS = 4800
+LEAST_TRIES = 8
+MOST_TRIES = 60
 """By default, the count of further searches times that of the whole parts is the first of these, within the others."""
 UNSEEN = 10
 """The whole parts that a private agent is taken to have."""

@@ -120,19 +120,21 @@ class SearchTuning:
     """Refining has failed once a price is this many times its usual size."""
     refining_rounds: int = 400
     """Refining has also failed after so many unsettled rounds."""
+    longer: float = 1.5
+    """Each failure multiplies both of those limits by this, since the numbers may be right and only slow to settle."""
     haste: int = 5
     """A try raises its ρ and its surcharges this many times as fast as a first search. It finds less, but most tries
     find nothing better anyway, and there is time for more of them."""
     try_rounds: int = 400
     """A try is given up after so many rounds, and a few for each hop across the graph. Most that need more fail."""
+    fruitless: float = 0.25
+    """By default the nodes stop once this share of their tries has found nothing better. The rest seldom would."""
     least_gain: float = 5.0
     """In tolerances on the cost: how much cheaper an allocation must be to count as better."""
     rather_drop: float = 0.1
     """How much more promising it is to force a whole part down than up. Few are taken, and many are not."""
     cuts: tuple[float, ...] = (0.5, 0.25, 0.1, 0.03, 0.01, 0.003)
     """A part that buys room in rows, such as a makespan, is forced these shares of the way to its relaxed value."""
-    longer: float = 1.5
-    """Each failure multiplies both of those limits by this, since the numbers may be right and only slow to settle."""
 
 
 @dataclass(frozen=True)
