@@ -5,6 +5,8 @@ and calls the next try, in which it forces one of its own whole parts away from 
 """
 
 import hashlib
+import zlib
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -24,6 +26,8 @@ from coalloc_core.snapshot import Snapshot
 
 NAME_BITS = 40
 """A bid ends in so many bits of a hash of the node's name, which break its ties."""
+PROMISES = 4000
+"""The range of a move's promise within one pass over the moves."""
 
 
 class Found(NamedTuple):
@@ -65,7 +69,7 @@ def _buys_room(configuration: Configuration) -> Mask:
 
 
 class Move(NamedTuple):
-    """A bound that a try forces on one part. Every try starts from the relaxation, so a move always ends alike."""
+    """A bound that a try forces on one part."""
 
     part: int
     bound: float
@@ -82,15 +86,13 @@ class Improver:
         self.is_hasty = False
         """The present search is a try with a forced move."""
         self._latest: Found | None = None
-        self._tried: set[Move] = set()
-        self._has_gained = False
+        self._tried: Counter[Move] = Counter()
         self._forced: tuple[Generation, Move] | None = None
 
     def forget(self) -> None:
         """The problem has changed, so the costs so far mean nothing."""
         self.best = self._latest = self.poll = self._relaxed = None
-        self._tried = set()
-        self._has_gained = False
+        self._tried.clear()
 
     def begin(self, generation: Generation) -> bool:
         """Returns whether this node has the best allocation that the generation names, if it names one."""
@@ -101,7 +103,7 @@ class Improver:
             self.forget()
             return True
         if self._latest is not None and self._latest.reset == generation.best:
-            self._take_the_latest()
+            self.best = self._latest
         return self.best is not None and self.best.reset == generation.best
 
     @property
@@ -116,16 +118,19 @@ class Improver:
             self._relaxed = replace(state, search=Search(Stage.RELAXING, 1, 0))
         return rounds > (SEARCH.try_rounds + 10 * diameter if self.is_hasty else SEARCH.most_relaxing + SEARCH.rounds)
 
-    def _take_the_latest(self) -> None:
-        assert self.best is not None and self._latest is not None
-        self._has_gained |= self.best.reset != self._latest.reset
-        self.best = self._latest
-
     def bounds(self, generation: Generation, lower: Array, upper: Array) -> tuple[Array, Array]:
-        """With the move that this node forces in this try."""
-        if self.best is None or self._forced is None or self._forced[0][:-1] != generation[:-1]:
+        """With the move that this node forces in this try.
+
+        Every try starts from the relaxation, so a move that was tried alone would end as it did then. A repeated one
+        therefore lasts through the next try as well, in which it joins the move of another node.
+        """
+        if self.best is None or self._forced is None:
             return lower, upper
-        part, bound, is_upward = self._forced[1]
+        called, move = self._forced
+        is_next = generation.purpose is Purpose.TRY and generation.tries == called.tries + 1
+        if called[:-1] != generation[:-1] and not (is_next and self._tried[move] > 1):
+            return lower, upper
+        part, bound, is_upward = move
         bounds = (lower.copy(), upper.copy())
         bounds[0 if is_upward else 1][part] = np.clip(bound, lower[part], upper[part])
         return bounds
@@ -143,7 +148,7 @@ class Improver:
         self.poll = Poll((promise + has_whole_parts) << NAME_BITS | name, found.cost - self.best.cost + least_gain)
 
     def _moves(self, configuration: Configuration) -> dict[Move, int]:
-        """Those that lead away from the best and have not been tried, each with how promising it is: 1 or more."""
+        """Those that lead away from the best and may still be tried, each with how promising it is: 1 or more."""
         problem = configuration.problem
         if self.best is None:
             return {}
@@ -157,7 +162,13 @@ class Improver:
                 if problem.lower[part] <= x[part] + direction <= problem.upper[part]:
                     promise = min(max(direction * pull[part], 0.0), 1.0) + SEARCH.rather_drop * (direction < 0)
                     moves[Move(part, x[part] + direction, direction > 0)] = 1 + round(1000 * promise)
-        return {move: promise for move, promise in moves.items() if move not in self._tried}
+        for move in moves.keys() & self._tried.keys():  # repeats are shuffled, so that each pass makes other pairs
+            moves[move] = 1 + zlib.crc32(f"{configuration.name} {move} {self._tried[move]}".encode()) % (PROMISES - 1)
+        return {
+            move: promise + PROMISES * later_passes
+            for move, promise in moves.items()
+            if (later_passes := SEARCH.passes - 1 - self._tried[move]) >= 0
+        }
 
     def count(self, live: Collection[str]) -> bool:
         """Whether this node's votes have changed."""
@@ -170,17 +181,15 @@ class Improver:
         best = generation.best
         if generation.purpose is Purpose.TRY and change < 0:
             best = generation.resets
-            self._take_the_latest()
+            self.best = self._latest
         moves = self._moves(configuration)
         is_unsearched = generation.purpose is Purpose.KEEP
-        is_patient = self._has_gained or configuration.settings.improve is not None
-        allowed = configuration.improve * (1 if is_patient else SEARCH.fruitless)
-        if generation.tries >= allowed or not (moves or is_unsearched or best != generation.best):
+        if generation.tries >= configuration.improve or not (moves or is_unsearched or best != generation.best):
             return generation.reset(Purpose.FINISH, best)
         if not (moves or is_unsearched):  # others have moves to try on the new best
             return generation.reset(Purpose.RETURN, best)
         following = generation.reset(Purpose.TRY, best)
         if not is_unsearched:
             self._forced = (following, max(moves, key=moves.__getitem__))
-            self._tried.add(self._forced[1])
+            self._tried[self._forced[1]] += 1
         return following

@@ -1,4 +1,4 @@
-"""Splitting a scenario into one brief per node."""
+"""Each node's brief, with its share of the limits, its links and its scales."""
 
 from dataclasses import replace
 
@@ -14,7 +14,9 @@ from coalloc_proxy.start import never_positive
 TRIED_PARTS = 4800
 LEAST_TRIES = 8
 MOST_TRIES = 60
-"""By default, the count of further searches times that of the whole parts is the first of these, within the others."""
+"""By default a team makes TRIED_PARTS tries over the count of its whole parts, from the least to the most."""
+NODE_PARTS = 8
+"""The count of whole parts is taken to be at least this for each node. Every node slows a simulated try."""
 UNSEEN = 10
 """The whole parts that a private agent is taken to have."""
 
@@ -35,7 +37,7 @@ def further_searches(scenario: Scenario, settings: Settings) -> int:
     if settings.improve is not None or not scenario.whole:
         return settings.improve or 0
     whole_parts = sum(int(agent.statement.integer.sum()) or agent.whole * UNSEEN for agent in scenario.agents.values())
-    return min(max(TRIED_PARTS // whole_parts, LEAST_TRIES), MOST_TRIES)
+    return min(max(TRIED_PARTS // max(whole_parts, NODE_PARTS * len(scenario.nodes)), LEAST_TRIES), MOST_TRIES)
 
 
 def team_scales(scenario: Scenario) -> tuple[Problem, TeamScales]:

@@ -127,8 +127,8 @@ class SearchTuning:
     find nothing better anyway, and there is time for more of them."""
     try_rounds: int = 400
     """A try is given up after so many rounds, and a few for each hop across the graph. Most that need more fail."""
-    fruitless: float = 0.25
-    """By default the nodes stop once this share of their tries has found nothing better. The rest seldom would."""
+    passes: int = 4
+    """How often each move may be tried: once alone, and then in pairs. Single moves miss some small knapsacks."""
     least_gain: float = 5.0
     """In tolerances on the cost: how much cheaper an allocation must be to count as better."""
     rather_drop: float = 0.1
