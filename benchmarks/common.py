@@ -41,7 +41,7 @@ def release():
 def timed(*arguments, env=None):
     """The result of a command that must converge, and the seconds from command to answer."""
     began = time.perf_counter()
-    result = cli_json(*arguments, timeout=1800, env=env)
+    result = cli_json(*arguments, timeout=1800, fresh=True, env=env)
     return result, time.perf_counter() - began
 
 

@@ -11,7 +11,7 @@ GRID = ("paper", "--law", "admm", "--pacing", "async,sync", "--delay", "0ms,10ms
 
 def sweep(out, seeds, *options):
     began = time.perf_counter()
-    cli("sweep", *GRID, "--seeds", seeds, "--out", out, *options, timeout=1800)
+    cli("sweep", *GRID, "--seeds", seeds, "--out", out, *options, timeout=1800, fresh=True)
     return time.perf_counter() - began, Path(out, "runs.csv").read_text()
 
 

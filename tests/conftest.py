@@ -1,3 +1,8 @@
+import gc
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does; idle threads would spin beside other workers
+
 import pytest
 
 from coalloc import plugins
@@ -8,6 +13,12 @@ from support import require
 def pytest_collection_modifyitems(items):
     """Start the longest test first, so that the others run beside it."""
     items.sort(key=lambda item: item.name != "test_compose_on_a_real_engine")
+
+
+def pytest_collection_finish():
+    """The test modules and their imports stay, so the collector need not pass over them again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(autouse=True)

@@ -15,12 +15,21 @@ import psutil
 from coalloc.team.serving.client import ask
 from coalloc.team.serving.teamfile import find_team
 from coalloc_core.errors import InputError
+from forked import run_forked
 
 COALLOC = [sys.executable, "-P", "-m", "coalloc"]
 
 
-def cli(*arguments, expect=0, timeout=240, **options):
-    done = subprocess.run([*COALLOC, *map(str, arguments)], capture_output=True, text=True, timeout=timeout, **options)
+def attempt(*arguments, timeout=240, fresh=False, **options):
+    """With `fresh` or any option of `subprocess.run`, it starts an interpreter of its own, as it does for a user."""
+    words = list(map(str, arguments))
+    if fresh or options or os.environ.get("COALLOC_START") == "spawn":
+        return subprocess.run([*COALLOC, *words], capture_output=True, text=True, timeout=timeout, **options)
+    return run_forked(words, timeout)
+
+
+def cli(*arguments, expect=0, **options):
+    done = attempt(*arguments, **options)
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == expect, f"exit {done.returncode}\n{done.stdout}\n{done.stderr}"
     return done
@@ -38,10 +47,13 @@ def scenario_file(data):
 def wait_for(condition, timeout=90, what=None, pause=0.05):
     """Poll until `condition` gives something true, and return that. `what` describes the state on failure."""
     deadline = time.monotonic() + timeout
-    while not (value := condition()):
+    while True:
+        asked_at = time.monotonic()
+        if value := condition():
+            return value
         assert time.monotonic() < deadline, f"gave up waiting: {what() if what else condition}"
-        time.sleep(pause)
-    return value
+        # Asking takes the processor from what is awaited, so a costly question is asked less often.
+        time.sleep(max(pause, min(3 * (time.monotonic() - asked_at), 1.0)))
 
 
 def free_port():

@@ -3,12 +3,12 @@
 import contextlib
 import json
 import shutil
-import subprocess
+from functools import cache
 from pathlib import Path
 
 import pytest
 
-from live import COALLOC, cli, cli_json, free_port, scenario_file, started, wait_for
+from live import COALLOC, attempt, cli, cli_json, free_port, scenario_file, started, wait_for
 from problems import distance, oracle, small_cell
 from released import SAMPLES, released_environment
 
@@ -19,6 +19,11 @@ def best(demand):
     return oracle(small_cell(constraints={"hours": {"at_most": 40}, "demand": {"at_least": demand}}))[0]
 
 
+@pytest.fixture(scope="module")
+def environment_of(tmp_path_factory):
+    return cache(lambda release: released_environment(tmp_path_factory.mktemp(release), release))
+
+
 @pytest.fixture
 def start():
     with contextlib.ExitStack() as stack:
@@ -27,7 +32,7 @@ def start():
 
 def converged():
     def status():
-        done = subprocess.run([*COALLOC, "status", "--json", "--team", "site"], capture_output=True, check=False)
+        done = attempt("status", "--json", "--team", "site")
         return done.returncode == 0 and json.loads(done.stdout)
 
     return wait_for(status, what=Path("processes.log").read_text)
@@ -78,8 +83,8 @@ def test_state_files_and_station_files_with_the_plan_that_led_to_them(mosquitto,
         ("04a8c08", "today", "admm", "inspector"),
     ],
 )
-def test_released_nodes_beside_new_ones(mosquitto, start, release, deployed_by, law, old):
-    released = released_environment(Path("release"), release)
+def test_released_nodes_beside_new_ones(mosquitto, start, environment_of, release, deployed_by, law, old):
+    released = environment_of(release)
     options = ("--out", "site", "--law", law, "--broker", f"mqtt://127.0.0.1:{free_port()}")
     cli("deploy", scenario_file(small_cell()), *options, env=released if deployed_by == "release" else None)
     start(mosquitto, "-c", "site/broker/mosquitto.conf")
@@ -94,8 +99,8 @@ def test_released_nodes_beside_new_ones(mosquitto, start, release, deployed_by, 
 
 
 @pytest.mark.parametrize(("scenario", "old"), [("charging", {"van", "mini"}), ("tasks", {"gantry", "inspector"})])
-def test_released_nodes_with_schedules_and_whole_numbers(mosquitto, start, scenario, old):
-    released = released_environment(Path("release"), "04a8c08")
+def test_released_nodes_with_schedules_and_whole_numbers(mosquitto, start, environment_of, scenario, old):
+    released = environment_of("04a8c08")
     cli("deploy", scenario, "--out", "site", "--broker", f"mqtt://127.0.0.1:{free_port()}")
     start(mosquitto, "-c", "site/broker/mosquitto.conf")
     for brief in Path("site/briefs").glob("*.json"):

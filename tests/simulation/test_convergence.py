@@ -77,7 +77,7 @@ def test_the_same_seed_gives_the_same_bits():
         json.dumps(small_cell(faults=[{"at": "10ms", "until": "1s", "node": "arm", "crash": True}]))
     )
     first, again, other = (
-        cli("simulate", "team.json", "--json", "--loss", "0.2", "--jitter", "5ms", "--seed", seed).stdout
+        cli("simulate", "team.json", "--json", "--loss", "0.2", "--jitter", "5ms", "--seed", seed, fresh=True).stdout
         for seed in (1, 1, 2)
     )
     assert first == again != other

@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from cluster import deployed
-from live import COALLOC, cli, free_port, is_alive, launched, patched, scenario_file, started, up, wait_for
+from live import COALLOC, attempt, cli, free_port, is_alive, launched, patched, scenario_file, started, up, wait_for
 from owners import made_private
 from problems import small_cell
 from wire import brief_of
@@ -82,7 +82,7 @@ def test_a_folder_of_briefs(mosquitto):
     Path("site/briefs/damaged.json").write_text("{")
 
     def status():
-        done = subprocess.run([*COALLOC, "status", "--json", "--team", "site"], capture_output=True, check=False)
+        done = attempt("status", "--json", "--team", "site")
         return json.loads(done.stdout or "{}").get("status")
 
     def nodes():
