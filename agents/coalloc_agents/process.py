@@ -45,7 +45,8 @@ class NodeProcess:
         self._log = structlog.get_logger().bind(node=brief.name)
         self._topics = topics = Topics(brief.run)
         self._map_links()
-        self._control, self._update = topics.control(brief.name), topics.update(brief.name)
+        self._control = topics.control(brief.name)
+        self._update = topics.update(brief.name)
         wanted = [*self._inbound, self._control, *([topics.observation(brief.name)] if brief.learning else [])]
         self._session = Session(brief.login, wanted, self._take, on_drained=self._work, on_change=self._connection)
         self._session.subscribe([self._update])  # a broker that was set up before stations existed may refuse it
@@ -118,7 +119,8 @@ class NodeProcess:
 
     def _work(self) -> None:
         try:
-            runner, now = self._runner, clock()
+            runner = self._runner
+            now = clock()
             if self._computing:
                 if runner.node is not None:
                     runner.node.links.expire(now)

@@ -80,7 +80,8 @@ class StationPort:
         if now > self._wanted_until or (version == self._sent and now < self._sent_at + REPEAT):
             return None
         if version != self._sent:
-            self._sent, self._payload = version, json.dumps(allocation()).encode()
+            self._sent = version
+            self._payload = json.dumps(allocation()).encode()
         self._sent_at = now
         return self._payload
 

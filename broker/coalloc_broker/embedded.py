@@ -35,7 +35,8 @@ class _Accounts:
 
     def refresh(self) -> None:
         if (text := self.path.read_bytes()) != self._text:
-            self._text, self.by_name = text, {fields["username"]: Account(**fields) for fields in json.loads(text)}
+            self._text = text
+            self.by_name = {fields["username"]: Account(**fields) for fields in json.loads(text)}
 
 
 ACCOUNTS = _Accounts()

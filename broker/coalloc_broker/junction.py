@@ -37,7 +37,9 @@ class Junction(asyncio.Protocol):
     check_hostname = True  # or paho would check it again
 
     def __init__(self, host: str, tls: ssl.SSLContext | None, on_message: OnMessage, on_drained: Callable[[], None]):
-        self._host, self._tls, self._loop = host, tls, asyncio.get_running_loop()
+        self._host = host
+        self._tls = tls
+        self._loop = asyncio.get_running_loop()
         self._from_broker = Splitter(on_message, self._tell_paho)
         self._on_drained = on_drained
         self._from_paho = Splitter(lambda *_: None, self._tell_broker)

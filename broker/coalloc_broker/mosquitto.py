@@ -81,7 +81,10 @@ def write_configuration(
     return folder / "mosquitto.conf"
 
 
+def as_this_user() -> list[str]:
+    """Started as root, Mosquitto would change user before it reads its files, which only their owner can read."""
+    return ["user root"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
+
+
 def private_listener(port: int) -> list[str]:
-    # Started as root, Mosquitto would change user before it reads its files, which only their owner can read.
-    as_root = ["user root"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
-    return [*as_root, f"listener {port} 127.0.0.1"]
+    return [*as_this_user(), f"listener {port} 127.0.0.1"]

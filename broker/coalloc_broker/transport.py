@@ -77,7 +77,8 @@ class Session:
         self._handlers = (on_message, on_drained)
         self._on_change = on_change
         self._on_refused = on_refused
-        self._topics, self._added = dict.fromkeys(topics), asyncio.Event()
+        self._topics = dict.fromkeys(topics)
+        self._added = asyncio.Event()
         self._connection: Connection | None = None
         self.refused: list[str] = []
         """Subscriptions that are tried again and again, since the broker may be told to allow them."""
@@ -119,7 +120,10 @@ class Session:
                     granted = await self._subscribe(connection, set())
                     if self.refused and not has_connected and not (insist and granted):
                         raise connection.refusal(self.refused)
-                    self._connection, waits, has_connected, reported = connection, backoff(), True, False
+                    self._connection = connection
+                    waits = backoff()
+                    has_connected = True
+                    reported = False
                     stack.callback(setattr, self, "_connection", None)
                     self._on_change(None)
                     for wait in backoff(0.2, 5.0):

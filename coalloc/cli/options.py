@@ -34,6 +34,11 @@ Improve = Annotated[
 Broker = Annotated[str, typer.Option(envvar="COALLOC_BROKER", help="auto, embedded, mosquitto or a URL.")]
 Ca = Annotated[Path | None, typer.Option(metavar="FILE", help="The authority to trust for an mqtts:// broker.")]
 Log = Annotated[str | None, typer.Option(metavar="text|json", help="Show the nodes' logs on standard error.")]
+Own = Annotated[
+    list[str] | None,
+    typer.Option("--own", metavar="NAME=FILE", help="A private node's own file, which only it reads; repeatable."),
+]
+Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook that has several.")]
 Team = Annotated[
     str | None,
     typer.Option(

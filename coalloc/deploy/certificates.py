@@ -49,7 +49,9 @@ def check_route_certificate(cert: Path, key: Path, ca: str | None) -> None:
     called = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH, cadata=ca)
     if ca is None:
         called.load_default_certs()
-    calling.check_hostname, called.verify_mode, called.verify_flags = False, ssl.CERT_REQUIRED, calling.verify_flags
+    calling.check_hostname = False
+    called.verify_mode = ssl.CERT_REQUIRED
+    called.verify_flags = calling.verify_flags
     for context in (calling, called):
         context.load_cert_chain(cert, key)
     try:

@@ -1,9 +1,9 @@
 """The folder `broker` of a deployment, for each kind of server."""
 
-import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePath
+from typing import Any
 
 from coalloc.deploy.certificates import check_route_certificate
 from coalloc.deploy.endpoint import Endpoint, make_endpoint
@@ -22,8 +22,7 @@ class Mosquitto:
 
     def write(self, folder: Path, accounts: Iterable[Account], run: str, home: PurePath) -> None:
         (endpoint,) = self.endpoints
-        # Started as root, Mosquitto changes user before it reads its files, which only their owner can read.
-        listener = ["user root"] if home == folder.resolve() and hasattr(os, "geteuid") and os.geteuid() == 0 else []
+        listener = mosquitto.as_this_user() if home == folder.resolve() else []
         listener.append(f"listener {endpoint.port} {endpoint.listen or ''}".rstrip())
         if endpoint.cert and endpoint.key:
             write_private(folder / "cert.pem", endpoint.cert)
@@ -62,7 +61,7 @@ class Nats:
         ]
 
 
-def _for_each(values: Sequence[Path] | Sequence[int], count: int, flag: str) -> list:  # type: ignore[type-arg]
+def _for_each(values: Sequence[Any], count: int, flag: str) -> list[Any]:
     if len(values) not in (0, 1, count):
         remedy = "Give it once for all the servers, or once for each --broker, in the same order."
         raise InputError(f"is given {len(values)} times, for {count} of --broker", remedy=remedy, field=flag)

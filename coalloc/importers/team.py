@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from coalloc.model.scenario.values import DEVICES
+
 LARGEST_RING = 10
 
 
@@ -14,7 +16,7 @@ def node_names(given: Iterable[str], kind: str) -> list[str]:
     for number, text in enumerate(given, 1):
         plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
         stem = re.sub(r"[^A-Za-z0-9_-]+", "-", plain).strip("-_")[:50] or str(number)
-        name = stem = kind + stem if stem.isdigit() or re.fullmatch(r"(?i)con|prn|aux|nul|(com|lpt)\d", stem) else stem
+        name = stem = kind + stem if stem.isdigit() or DEVICES.fullmatch(stem) else stem
         copies = 1
         while name.lower() in names:
             name = f"{stem}-{(copies := copies + 1)}"

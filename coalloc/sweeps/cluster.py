@@ -33,9 +33,7 @@ def connected(address: str) -> Iterator[Any]:
     try:
         import distributed
     except ImportError:
-        raise InputError(
-            "Dask is not installed", remedy="Run `pip install 'coalloc[dask]'`.", field="cluster"
-        ) from None
+        raise InputError("Dask is not installed", remedy="Run `pip install distributed`.", field="cluster") from None
     dask: Any = distributed
     try:
         client = dask.Client(address, timeout=CONNECTING, set_as_default=False)

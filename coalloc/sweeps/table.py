@@ -95,7 +95,8 @@ class Table:
                 row = absent | {key: _COLUMNS[key](cell) if cell else None for key, cell in cells}
                 self.rows[case_of(row)] = row
         except (OSError, ValueError, csv.Error) as error:
-            cause, remedy = f"is not as the sweep wrote it ({error})", "Remove that line, or name another folder."
+            cause = f"is not as the sweep wrote it ({error})"
+            remedy = "Remove that line, or name another folder."
             raise InputError(cause, remedy=remedy, file=str(self.path), line=lines.line_num) from None
 
     def write(self, order: Sequence[Case]) -> None:

@@ -37,7 +37,8 @@ class _Worker:
             env=_ONE_THREAD | dict(os.environ) | ({"PYTHONPATH": path} if study.files.plugins else {}),
             process_group=0 if os.name == "posix" else None,  # Ctrl-C stops the sweep, and is not a run's result
         )
-        self._input, self._output = cast(IO[bytes], self.process.stdin), cast(IO[bytes], self.process.stdout)
+        self._input = cast(IO[bytes], self.process.stdin)
+        self._output = cast(IO[bytes], self.process.stdout)
 
     def run(self, case: Case) -> Row | InputError:
         try:
@@ -60,7 +61,9 @@ class Workers:
     """As many as there are threads that call `run` at once."""
 
     def __init__(self, study: Study) -> None:
-        self._study, self._lock, self._closed = study, threading.Lock(), False
+        self._study = study
+        self._lock = threading.Lock()
+        self._closed = False
         self._idle: list[_Worker] = []
         self._busy: set[_Worker] = set()
 

@@ -300,7 +300,8 @@ class Handover:
         elif self.reason is None and told is not None and plan is not None:
             self.standing = Standing.CURRENT
         else:
-            self.standing, self.reason = Standing.MOVING, self.reason or _NO_PLAN
+            self.standing = Standing.MOVING
+            self.reason = self.reason or _NO_PLAN
 
     def _obstacle(self, plan: Plan | None, unsettled: str | None) -> str | None:
         """Why the station is not current, if it is not."""

@@ -109,7 +109,8 @@ class Outbox:
             frame.level = state.per_link.levels[link.index]
             if link.neighbour.parts:
                 frame.x = x[link.parts]
-                frame.z, frame.lam_x = flows[: len(lam)], flows[len(lam) :]
+                frame.z = flows[: len(lam)]
+                frame.lam_x = flows[len(lam) :]
         elif link.neighbour.parts and self._is_agent:
             frame.x = x[link.parts]
         elif link.neighbour.parts:

@@ -27,7 +27,8 @@ class Learner:
     """
 
     def __init__(self, spec: Spec, agents: Mapping[str, int], lower: Array, upper: Array, memory: int = 0) -> None:
-        self._model, self._agents = Parameters.of(spec), dict(agents)
+        self._model = Parameters.of(spec)
+        self._agents = dict(agents)
         if self._model.count > MOST_PARAMETERS:
             raise ValueError(f"{self._model.count:,} parameters are too many to learn; the most is {MOST_PARAMETERS:,}")
         if not self._model.inputs.shape[1] - 1 == sum(agents.values()) == len(lower) == len(upper):
@@ -92,7 +93,8 @@ class Learner:
             if (x < self._plausible[0]).any() or (x > self._plausible[1]).any():
                 raise ValueError("x is far outside the agents' bounds")
         except ValueError as fault:
-            self.ignored, self.last_fault = self.ignored + 1, str(fault)
+            self.ignored = self.ignored + 1
+            self.last_fault = str(fault)
             return False
         self.accepted += 1
         if self._noise is None:
@@ -154,7 +156,8 @@ class Learner:
         if not self._unidentified:
             self._noise = np.maximum(noise, max(10 * self._resolution, 1e-6) * size)
         if adopt:
-            self._model, self._adopted_at_scatter = candidate, max(weakest, self._adopted_at_scatter)
+            self._model = candidate
+            self._adopted_at_scatter = max(weakest, self._adopted_at_scatter)
             self.spec = candidate.spec()
             self.response = MODELS[candidate.family](self.spec)
             self.revision += 1

@@ -41,7 +41,8 @@ class Network:
             raise ValueError("`scale` needs one positive number for each entry of y")
         self.scale = scale * np.ones(offsets[-1].size)
         # Stacked, so that one product serves every layer.
-        self.offset, self.weights = np.concatenate(offsets), np.vstack(weights) * reliance
+        self.offset = np.concatenate(offsets)
+        self.weights = np.vstack(weights) * reliance
         ends = np.cumsum([offset.size for offset in offsets]).tolist()
         self.spans = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
         self._later = list(zip(self.spans[1:], self.hidden, strict=True))

@@ -94,7 +94,8 @@ class ProxyProblem(StatedProblem):
     def hessian(self, x: Array, lam: Array, mu: Array | None = None) -> Matrix:
         if self.constant_hessian is not None:
             return self.constant_hessian
-        (v, slopes), rows = self.lifted(x), self.statement.private_rows
+        v, slopes = self.lifted(x)
+        rows = self.statement.private_rows
         hessian: Array = slopes.T @ (self.cost.hessian(v, v - np.inf, v + np.inf) @ slopes)
         if not self.affine:
             pull = self.cost.gradient(v) + lam @ self.matrix + (0.0 if mu is None or rows is None else mu @ rows.matrix)

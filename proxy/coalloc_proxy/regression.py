@@ -69,7 +69,9 @@ def least_squares(start: Parameters, x: Array, y: Array, directions: Array, *, s
     Slopes change only along the columns of `directions`; in any other direction they stay as in `start`.
     """
     basis = np.zeros((x.shape[1] + 1, directions.shape[1] + 1))
-    basis[0, 0], basis[0, 1:], basis[1:, 1:] = 1, -x.mean(axis=0) @ directions, directions
+    basis[0, 0] = 1
+    basis[0, 1:] = -x.mean(axis=0) @ directions
+    basis[1:, 1:] = directions
     features = basis[0] + x @ basis[1:]
     spread = magnitudes(features)
     basis = basis / spread

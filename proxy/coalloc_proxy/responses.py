@@ -51,7 +51,8 @@ class Stepwise:
     """One model at every step. Per step, `inputs` are its places in x and `outputs` its places in y."""
 
     def __init__(self, model: Response, steps: Spec) -> None:
-        self._model, self._steps = model, list(zip(np.array(steps["inputs"]), np.array(steps["outputs"]), strict=True))
+        self._model = model
+        self._steps = list(zip(np.array(steps["inputs"]), np.array(steps["outputs"]), strict=True))
         self._size = np.size(steps["outputs"])
         self.affine, self.convex, self.nonnegative = (
             getattr(model, claim, False) for claim in ("affine", "convex", "nonnegative")

@@ -49,7 +49,8 @@ def try_cost(statement: Statement, find_start: Callable[[], Array], source: Sour
         return find_start()
     with blamed("cost", plugin["model"], source, (*path, "cost")):
         start = find_start()
-        cost, x = registry.build_cost(plugin), start[: len(statement.names)]
+        cost = registry.build_cost(plugin)
+        x = start[: len(statement.names)]
         expect("value", cost.value(x), (), x)
         expect("gradient", cost.gradient(x), x.shape, x)
     return start

@@ -7,15 +7,15 @@ from typing import Annotated
 import typer
 
 from coalloc.cli import options as o
-from coalloc.cli.owners import Own, parse_own
 from coalloc.cli.requests import show_change
+from coalloc.team.launch.owners import parse_own
 from coalloc_core.errors import InputError
 
 
 def apply(
     scenario: o.ScenarioName,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Check it, and only say what would change.")] = False,
-    own: Own = None,
+    own: o.Own = None,
     plugins: o.Plugins = None,
     as_json: o.Json = False,
     team: o.Team = None,

@@ -11,10 +11,7 @@ from coalloc.views.terminal.tables import print_table
 
 experiments = typer.Typer(help="Reproduce the paper's experiments.", no_args_is_help=True)
 
-
 Folder = Annotated[Path, typer.Option(metavar="DIR", help="Where the figures and CSV go. None is overwritten.")]
-
-
 Live = Annotated[bool, typer.Option("--live", help="Use real processes and a broker, not the simulator.")]
 
 
@@ -37,14 +34,14 @@ def convergence(
     plugins: o.Plugins = None,
 ) -> None:
     """W(t) for each law, with and without faults."""
-    from coalloc import experiments as paper
+    from coalloc.experiments import runs
     from coalloc.files.output import require_absent
     from coalloc.sweeps.cases import words
     from coalloc.team.jobs.options import Options
 
     require_absent(out / "convergence.csv", out / "convergence.png")
     options = Options(pacing=pacing, tol=tol, timeout=timeout, seed=seed)
-    curves = paper.convergence(o.load_scenario(scenario, plugins), words(law, "law"), options, out, live=live, say=_say)
+    curves = runs.convergence(o.load_scenario(scenario, plugins), words(law, "law"), options, out, live=live, say=_say)
     rows = [(c.network, c.law, c.result.status, c.result.rounds, c.result.seconds, f"{c.result.w:.1e}") for c in curves]
     print_table(("network", "law", "status", "rounds", "seconds", "W"), rows, text_columns=3)
     typer.echo(f"Wrote {out / 'convergence.png'} and {out / 'convergence.csv'}.")
@@ -61,18 +58,18 @@ def risk(
     plugins: o.Plugins = None,
 ) -> None:
     """Shares of work and total cost for the four combinations of two humans' attitudes."""
-    from coalloc import experiments as paper
+    from coalloc.experiments import runs
     from coalloc.files.output import require_absent
 
     require_absent(out / "risk.csv", out / "risk.png", *([out / "teams.csv"] if teams else []))
-    study = paper.risk(o.load_scenario(scenario, plugins), out, live=live, seed=seed)
+    study = runs.risk(o.load_scenario(scenario, plugins), out, live=live, seed=seed)
     rows = [(*key, result.status, *study.work(result), result.cost) for key, result in study.results.items()]
     print_table((*study.humans, "status", "agents' work", *study.humans, "cost"), rows, text_columns=3)
     for claim, holds in study.claims().items():
         verdict = "holds" if holds else "fails"
         typer.echo(f"{claim}: {verdict if study.converged else 'not judged, as a run did not converge'}")
     if teams:
-        sound, counts = paper.risk_on_random_teams(teams, out, seed=seed, say=_say)
+        sound, counts = runs.risk_on_random_teams(teams, out, seed=seed, say=_say)
         typer.echo(f"\nOf {teams} random teams, {sound} converged in every case. On those:")
         for claim, count in counts.items():
             typer.echo(f"{claim}: holds on {count}")

@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from coalloc.cli import options as o
-from coalloc.cli.commands.new import Sheet
 from coalloc.views.terminal.tables import print_table
 from coalloc_core.errors import InputError, suggest
 
@@ -31,7 +30,7 @@ def fit(
     y: Annotated[
         list[str] | None, typer.Option("--y", metavar="COLUMN", help="A workload, or the choice rate.")
     ] = None,
-    sheet: Sheet = None,
+    sheet: o.Sheet = None,
     seed: Annotated[int, typer.Option(min=0, help="Seeds the folds and a network's start.")] = 0,
     as_json: o.Json = False,
 ) -> None:

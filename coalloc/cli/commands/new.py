@@ -7,9 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
+from coalloc.cli import options as o
 from coalloc_core.errors import InputError
-
-Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook that has several.")]
 
 
 def new(
@@ -36,7 +35,7 @@ def new(
     minutes: Annotated[
         float | None, typer.Option(min=1e-3, help="The length of a step.", show_default="by the demand's times, or 60")
     ] = None,
-    sheet: Sheet = None,
+    sheet: o.Sheet = None,
     demand_sheet: Annotated[str | None, typer.Option(help="The sheet of the demand's workbook.")] = None,
     demand_unit: Annotated[
         str | None, typer.Option(help="Of the demand's file, such as kW or MWh.", show_default="as the file says")

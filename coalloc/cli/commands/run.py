@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING
 
 from coalloc.cli import options as o
-from coalloc.cli.owners import Own, parse_own
 from coalloc.cli.recording import live_job, mention_record
+from coalloc.team.launch.owners import parse_own
 from coalloc.views.terminal.progress import progress
 from coalloc.views.terminal.results import conclude
 
@@ -28,7 +28,7 @@ def run(
     broker: o.Broker = "auto",
     ca: o.Ca = None,
     log: o.Log = None,
-    own: Own = None,
+    own: o.Own = None,
     plugins: o.Plugins = None,
 ) -> None:
     """Run one process per node over a broker until the team settles, and print the allocation."""

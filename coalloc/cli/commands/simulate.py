@@ -1,9 +1,9 @@
 """`coalloc simulate`."""
 
 from coalloc.cli import options as o
-from coalloc.cli.owners import Own, parse_own
 from coalloc.cli.recording import mention_record
 from coalloc.model.status import Status
+from coalloc.team.launch.owners import parse_own
 from coalloc.views.terminal.progress import progress
 from coalloc.views.terminal.results import conclude
 
@@ -21,7 +21,7 @@ def simulate(
     jitter: o.Jitter = None,
     loss: o.Loss = None,
     improve: o.Improve = None,
-    own: Own = None,
+    own: o.Own = None,
     plugins: o.Plugins = None,
 ) -> None:
     """Run the same nodes in one process on a virtual clock. The same seed gives the same result."""

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from coalloc.cli import options as o
-from coalloc.cli.owners import Own, parse_own
+from coalloc.team.launch.owners import parse_own
 from coalloc.views.terminal.tables import print_table
 
 LOG_EVERY = 2.0
@@ -26,7 +26,8 @@ def _progress() -> Iterator[Callable[[list[dict[str, Any]], int], None]]:
 
     from coalloc.sweeps.summary import outcomes
 
-    terminal, logged_at = sys.stderr.isatty(), -math.inf
+    terminal = sys.stderr.isatty()
+    logged_at = -math.inf
     columns = (BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), TextColumn("{task.description}"))
     bar = Progress(*columns, console=Console(stderr=True), transient=True)
 
@@ -66,7 +67,7 @@ def sweep(
     ] = None,
     cluster: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
     as_json: o.Json = False,
-    own: Own = None,
+    own: o.Own = None,
     plugins: o.Plugins = None,
 ) -> None:
     """Run every combination of scenarios, laws, pacings and faults, and write a table and figures."""

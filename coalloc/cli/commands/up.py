@@ -6,10 +6,10 @@ from typing import Annotated
 import typer
 
 from coalloc.cli import options as o
-from coalloc.cli.owners import Own, parse_own
 from coalloc.cli.pages import Host, NoDashboard, NoPeople, Page, Pages, PeopleHost, PeoplePort, Port
 from coalloc.cli.recording import live_job, mention_record
 from coalloc.cli.watching import watch
+from coalloc.team.launch.owners import parse_own
 from coalloc.views.terminal.results import conclude
 
 
@@ -35,7 +35,7 @@ def up(
     people_port: PeoplePort = None,
     no_people: NoPeople = False,
     page: Page = None,
-    own: Own = None,
+    own: o.Own = None,
     plugins: o.Plugins = None,
     state: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Keep the team here, and go on from here at the next start.")

@@ -33,7 +33,7 @@ class Split:
 def split_problem(problem: Any, owners: Mapping[Any, Any], build: Callable[..., Scenario]) -> Split:
     """`build` makes the scenario from its `constraints` and `agents`. Raises InputError."""
     if importlib.util.find_spec("cvxpy") is None:
-        raise InputError("CVXPY is not installed", remedy="Install it with: pip install 'coalloc[cvxpy]'.")
+        raise InputError("CVXPY is not installed", remedy="Run `pip install cvxpy`.")
     from coalloc.importers.from_cvxpy.matrices import matrices_of
     from coalloc.importers.from_cvxpy.owners import all_owners, stated_parts
     from coalloc.importers.from_cvxpy.sections import sections

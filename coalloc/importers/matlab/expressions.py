@@ -120,12 +120,12 @@ class Workspace:
 
     def forget(self, target: Node, unknown: Unknown) -> None:
         """For an assignment that may or may not happen, with subscripts and field names that may differ each time."""
-        whole = target
+        owner = target
         while target.kind != "name":
             if target.kind == "index" or target.children[1].kind != "constant":
-                whole = target.children[0]
+                owner = target.children[0]
             target = target.children[0]
-        self.assign(whole, unknown)
+        self.assign(owner, unknown)
 
     def _held(self, target: Node) -> Value | None:
         """None where an assignment would make it anew."""

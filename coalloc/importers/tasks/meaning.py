@@ -111,12 +111,10 @@ def _costs(sheet: Sheet) -> tuple[dict[Pair, float], str]:
         what += f", in {'minutes' if unit == CLOCK else unit}"
     sheet.ignored += [sheet.labels["rate"]] if rates and kind in ("profit", "cost") else []
     if (sheet.goal or ("most" if kind == "profit" else "least")) == "most":
-        return {
-            pair: 0 - value for pair, value in values.items()
-        }, f"for the most {what}, which is minus the scenario's cost"
-    return values, f"for the least {what}" + ". Give --goal most if more is better" * (
-        kind == "unsaid" and not sheet.goal
-    )
+        losses = {pair: 0 - value for pair, value in values.items()}
+        return losses, f"for the most {what}, which is minus the scenario's cost"
+    advice = ". Give --goal most if more is better" if kind == "unsaid" and not sheet.goal else ""
+    return values, f"for the least {what}{advice}"
 
 
 def _require_alike(sheet: Sheet) -> None:
@@ -143,7 +141,8 @@ def _uses(sheet: Sheet, costs: dict[Pair, float]) -> tuple[dict[Pair, float], li
         taken = {pair: figures["size"][pair[1]] for pair in costs}
         what = f"{labels['size']!r} over each worker's tasks"
     elif _counts_tasks(sheet):
-        figures["max_tasks"], labels["max_tasks"] = figures.pop("capacity"), labels["capacity"]
+        figures["max_tasks"] = figures.pop("capacity")
+        labels["max_tasks"] = labels["capacity"]
         advice = " If it limits the sum of their cells, label it `hours available` or `budget`."
     elif "profit" not in cells and sheet.goal != "most" and not any(one.unit in _TIMES for one in capacities.values()):
         taken = cells.get("cost") or cells["unsaid"]

@@ -49,7 +49,8 @@ class Unit:
             return replace(self, c1=self.c1 + cost / output) if output else replace(self, c0=self.c0 + cost)
         if any(right[0] <= left[0] for left, right in pairwise(points)):
             raise ValueError("the outputs of this cost's points do not rise")
-        hull, (outputs, costs) = _lower_hull(points), np.transpose(points)
+        hull = _lower_hull(points)
+        outputs, costs = np.transpose(points)
         above = costs - np.interp(outputs, *np.transpose(hull))
         if above.max() > ROUNDING * np.abs(costs).max():
             raise ValueError(f"this cost is not convex: its slope falls at {outputs[above.argmax()]:g}")

@@ -118,11 +118,11 @@ def _keep_running_units(figures: Figures) -> None:
 
 def _names(figures: Figures) -> list[str]:
     column = figures.roles.get("name")
-    whole = figures.columns.table
-    if column is None and not whole.headings[0] and not any(map(looks_numeric, whole.cells(0))):
+    every_row = figures.columns.table
+    if column is None and not every_row.headings[0] and not any(map(looks_numeric, every_row.cells(0))):
         column = 0  # a data frame's index
     if column is None:  # by their place in the table, so that a unit out of service moves no other's number
-        places = {line: place for place, (line, _) in enumerate(whole.rows, 1)}
+        places = {line: place for place, (line, _) in enumerate(every_row.rows, 1)}
         return [str(places[line]) for line, _ in figures.table.rows]
     figures.read_as[column] = "name"
     return figures.table.texts(column)

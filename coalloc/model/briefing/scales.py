@@ -74,7 +74,8 @@ def fitted_scales(problem: Problem) -> TeamScales:
     stiffness = cache(lambda name: _stiffness(problem, name, typical, gamma))
     for name, human in scenario.humans.items():
         seen = slice(problem.humans[name].inputs)
-        index, (usual, most) = problem.index[name][seen], stiffness(name)
+        index = problem.index[name][seen]
+        usual, most = stiffness(name)
         humans_add[index] += most[seen]
         if problem.humans[name].private_rows(problem.start[problem.index[name]]) is not None:
             humans_add[index] += LIMITS_STIFFNESS * typical.gradient[index] / typical.size[index]

@@ -187,9 +187,8 @@ def _compare(
     given = array(derivative(x))
     measured = differences(function, x, lower, upper)
     rounding = 1e-8 * np.abs(function(x)).max() / np.maximum(np.abs(x), 1e-2)
-    wrong = ~(np.abs(given - measured) <= 1e-4 * np.abs(measured) + 1e-6 * np.abs(measured).max() + rounding) & (
-        lower < upper
-    )
+    allowed = 1e-4 * np.abs(measured) + 1e-6 * np.abs(measured).max() + rounding
+    wrong = ~(np.abs(given - measured) <= allowed) & (lower < upper)
     if wrong.any():
         where = tuple(np.argwhere(wrong)[0].tolist())
         cause = (

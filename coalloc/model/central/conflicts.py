@@ -29,7 +29,8 @@ class _Search:
     """For the x that breaks some suspect rows least: shared rows and humans' limits. Agents' own rows always count."""
 
     def __init__(self, problem: Problem, typical: Magnitudes) -> None:
-        self.solver, self.suspects = Sqp(problem, typical), np.ones(len(problem.all_equality), bool)
+        self.solver = Sqp(problem, typical)
+        self.suspects = np.ones(len(problem.all_equality), bool)
         for name in problem.agents.keys() & problem.sides.keys():
             self.suspects[problem.sides[name].places] = False
         self._first_rows = problem.cones.first_rows(len(self.suspects))

@@ -57,7 +57,8 @@ def telling(rows: Entries, bulk: Array) -> Array:
 
 def flaw(problem: Problem, typical: Magnitudes, point: Evaluation, tol: float = 1e-6) -> str | None:
     """What keeps a point from being an allocation: a part that is not exactly whole, a bound or a row."""
-    x, (size, quantity) = point.x, quantities(problem, typical, point)
+    x = point.x
+    size, quantity = quantities(problem, typical, point)
     broken = np.nan_to_num(problem.violations(point.all_excess, quantity) / quantity, nan=np.inf)
     for wrong, what in (
         (problem.integer & (x != np.round(x)), "is not whole"),
@@ -77,7 +78,9 @@ def residuals(problem: Problem, typical: Magnitudes, point: Evaluation, lam: Arr
 
     Where `lam` has the shared rows' prices alone, the private rows get the multipliers that fit best.
     """
-    x, rows, (size, quantity) = point.x, Entries.of(point.jacobian), quantities(problem, typical, point)
+    x = point.x
+    rows = Entries.of(point.jacobian)
+    size, quantity = quantities(problem, typical, point)
     outside = np.maximum(problem.lower - x, x - problem.upper).clip(min=0.0) / size
     feasibility = max((problem.violations(point.all_excess, quantity) / quantity).max(), outside.max())
 

@@ -61,7 +61,8 @@ def _active(problem: Problem, point: Evaluation, lam: Array, price: Array, quant
 
 def _newton_step(problem: Problem, typical: Magnitudes, point: Evaluation, lam: Array) -> tuple[Array, Array]:
     """Each part and each row is judged on its own scale, so that a cheap one is not lost beside a dear one."""
-    rows, (size, quantity) = Entries.of(point.jacobian), quantities(problem, typical, point)
+    rows = Entries.of(point.jacobian)
+    size, quantity = quantities(problem, typical, point)
     force, bulk = forces(typical, point, rows, lam)
     pushed = point.x - force / bulk * size
     free = (pushed > problem.lower) & (pushed < problem.upper)

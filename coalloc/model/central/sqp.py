@@ -40,7 +40,8 @@ class Sqp:
         self._size = typical.size
         self._need = typical.all_need
         if size is not None:
-            self._size, self._need = size, abs(problem.at(problem.start).jacobian) @ size + typical.all_need
+            self._size = size
+            self._need = abs(problem.at(problem.start).jacobian) @ size + typical.all_need
             self._need = problem.cones.evened(self._need)
         self._in_cone = problem.cones.mask(len(self._need))
         self._money = money or money_of(typical.gradient, self._size)

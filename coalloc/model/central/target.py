@@ -37,7 +37,8 @@ class Target:
     """With whole numbers, `reference` is the optimum of the relaxation, which is quick to find."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.typical = problem, magnitudes_of(problem)
+        self.problem = problem
+        self.typical = magnitudes_of(problem)
         self.reference = solve_centrally(problem, self.typical)
         self.doubts = doubts(problem)
         self._best_y = problem.workloads(self.reference.point.x)

@@ -99,7 +99,8 @@ class Problem:
         self.members: dict[str, AgentProblem | ProxyProblem] = {**self.agents, **self.humans}
         self._curved = {name: local for name, local in self.humans.items() if not local.affine}
         self._not_quadratic = {name: local for name, local in self.members.items() if local.constant_hessian is None}
-        self.is_affine, self.is_quadratic = not self._curved, not self._not_quadratic
+        self.is_affine = not self._curved
+        self.is_quadratic = not self._not_quadratic
         self._place_private_rows()
         self._gather_constant_terms()
         self.start = np.zeros(len(self.lower))
@@ -120,11 +121,13 @@ class Problem:
                 response = build_response(responses.get(name, human.response))
                 self.humans[name] = ProxyProblem(human.statement, scenario.signs, response, len(seen))
         self.shared_slack_entries = np.arange(size, size := size + len(self.shared_slacks.row))
-        self.lower, self.upper = np.zeros(size), np.zeros(size)
+        self.lower = np.zeros(size)
+        self.upper = np.zeros(size)
         self.upper[self.shared_slack_entries] = np.inf
         self.is_slack = np.zeros(size, bool)
         self.is_slack[self.shared_slack_entries] = True
-        self.visible, self.integer = np.zeros(size, bool), np.zeros(size, bool)
+        self.visible = np.zeros(size, bool)
+        self.integer = np.zeros(size, bool)
         for name, local in self.agents.items():
             index = self.index[name]
             stated = local.statement
@@ -133,7 +136,8 @@ class Problem:
             self.is_slack[index[stated.slack_entries]] = True
         for name, proxy in self.humans.items():
             auxiliary = self.index[name][proxy.inputs :]
-            self.lower[auxiliary], self.upper[auxiliary] = proxy.lower[proxy.inputs :], np.inf
+            self.lower[auxiliary] = proxy.lower[proxy.inputs :]
+            self.upper[auxiliary] = np.inf
             self.is_slack[auxiliary[len(proxy.statement.cost.curves) :]] = True
 
     def _place_private_rows(self) -> None:
@@ -159,7 +163,9 @@ class Problem:
     def _gather_constant_terms(self) -> None:
         """What is quadratic or affine is evaluated together, which keeps a team of thousands quick to observe."""
         size, rows = len(self.lower), len(self.all_equality)
-        self._linear, self._constant, self._offset = np.zeros(size), 0.0, np.zeros(rows)
+        self._linear = np.zeros(size)
+        self._constant = 0.0
+        self._offset = np.zeros(rows)
         self._shared = np.arange(len(self.limits))
         self._offset[self._shared] = self.offset
         slacks = self.shared_slacks
@@ -181,7 +187,8 @@ class Problem:
                 self._linear[index] += self._gradient(name, origin)
                 self._constant += local.value(origin)
                 bends.append(Entries.of(local.constant_hessian).placed(index, index))
-        self._matrix, self._hessian = _sparse(slopes, (rows, size)), _sparse(bends, (size, size))
+        self._matrix = _sparse(slopes, (rows, size))
+        self._hessian = _sparse(bends, (size, size))
         self._terms = _sparse(
             [Entries.of(self._hessian).placed(), Entries.of(self._matrix).placed(size)], (size + rows, size)
         )
@@ -256,7 +263,9 @@ class Problem:
     def pinned(self, entries: Mask, values: Array) -> "Problem":
         """The same problem, with these entries of x held at these values."""
         held = copy.copy(self)
-        held.lower, held.upper, held.start = self.lower.copy(), self.upper.copy(), self.start.copy()
+        held.lower = self.lower.copy()
+        held.upper = self.upper.copy()
+        held.start = self.start.copy()
         held.lower[entries] = held.upper[entries] = held.start[entries] = values
         return held
 
@@ -325,13 +334,12 @@ class Problem:
     def labels(self) -> dict[str, Any]:
         """The fields of a result that only describe the team."""
         scenario, clock = self.scenario, self.scenario.clock
-        start = (scenario.data.get("clock") or {}).get("start")
+        start = None if clock is None or clock.start is None else scenario.data["clock"].get("start")
         return {
             "parts": {name: scenario.members[name].parts for name in self.members},
             "integer": {name: whole for name, local in self.agents.items() if (whole := local.statement.whole_parts)},
             "scopes": {} if scenario.scopes.is_team else {name: scenario.rows_at(name) for name in self.members},
-            "clock": clock
-            and asdict(clock) | {"step": scenario.present, "start": None if clock.start is None else start},
+            "clock": clock and asdict(clock) | {"step": scenario.present, "start": start},
             "units": {name: units for name in self.members if (units := scenario.units_of(name))},
             "people": [name for name in scenario.people if name in self.members],
             "tol": self.tol,

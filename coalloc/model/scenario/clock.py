@@ -71,11 +71,9 @@ def at_step(scenario: Scenario, step: int) -> Scenario:
     rows = [
         replace(row, ends=end, is_past=end is not None and end <= step) for row, end in zip(rows, ends, strict=True)
     ]
-    return (
-        scenario
-        if (rows, step) == (scenario.rows, scenario.present)
-        else replace(scenario, rows=rows, data=data, present=step)
-    )
+    if (rows, step) == (scenario.rows, scenario.present):
+        return scenario
+    return replace(scenario, rows=rows, data=data, present=step)
 
 
 def turned_rows(constraints: Mapping[str, Any], steps: int) -> dict[str, Any]:

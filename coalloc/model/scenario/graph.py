@@ -100,12 +100,10 @@ def build_edges(
         raise source.error(("graph",), "needs either `edges` or `kind`", "For example, write `graph: {kind: ring}`.")
     if data.kind == "rows":
         edges = edges_from_rows(users, nodes)
-        if len(edges) > limits.EDGES:
-            raise source.error(("graph", "kind"), f"makes more than {limits.EDGES:,} edges", "Use a sparser kind.")
+        _require_few(len(edges), source)
     elif data.kind is not None:
         count = len(nodes) * {"complete": len(nodes) - 1, "small-world": data.degree or 4}.get(data.kind, 2) // 2
-        if count > limits.EDGES:
-            raise source.error(("graph", "kind"), f"makes more than {limits.EDGES:,} edges", "Use a sparser kind.")
+        _require_few(count, source)
         edges = edges_of_kind(data.kind, nodes, degree=data.degree or 4, seed=data.seed or 0)
     else:
         edges = []
@@ -118,6 +116,11 @@ def build_edges(
                 raise source.error(("graph", "edges", index), f"joins {one!r} to itself", "Remove this edge.")
             edges.append((one, other))
     return distinct(edges)
+
+
+def _require_few(edges: int, source: Source) -> None:
+    if edges > limits.EDGES:
+        raise source.error(("graph", "kind"), f"makes more than {limits.EDGES:,} edges", "Use a sparser kind.")
 
 
 def distinct(edges: Iterable[Edge]) -> list[Edge]:

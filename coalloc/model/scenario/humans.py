@@ -47,7 +47,8 @@ def build_humans(
     members = {}
     coupled = []
     for name in section:
-        path, section[name] = ("humans", name), dict(section[name])
+        path = ("humans", name)
+        section[name] = dict(section[name])
         _make_self_contained(name, section[name], agents, source)
         data[name] = human = validate(HumanData, section[name], source, path)
         stated = {key: value for key, value in section[name].items() if key in HUMAN_KEYS}
@@ -100,7 +101,8 @@ def _learning(
         return None
     if own.series:
         raise source.error(path, "a proxy cannot learn a response step by step", "Fit it first, with `coalloc fit`.")
-    simulated, (initial, sources) = data.observations == "simulated", truth
+    simulated = data.observations == "simulated"
+    initial, sources = truth
     if simulated and data.initial is None:
         remedy = "Give the proxy's first guess, or `observations: external`."
         raise source.error((*path, "initial"), "this is required with a simulated human", remedy)

@@ -7,7 +7,8 @@ from typing import Any
 from coalloc_agents.statement.source import Path, Source
 
 _NODE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
-_DEVICES = re.compile(r"con|prn|aux|nul|com[1-9]|lpt[1-9]", re.IGNORECASE)
+DEVICES = re.compile(r"con|prn|aux|nul|com[1-9]|lpt[1-9]", re.IGNORECASE)
+"""Windows has no file of such a name."""
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\S*)\s*")
 _SECONDS = {"us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0}
 _BYTES_PER_SECOND = {"B/s": 1.0, "kB/s": 1e3, "MB/s": 1e6, "bit/s": 1 / 8, "kbit/s": 1e3 / 8, "Mbit/s": 1e6 / 8}
@@ -15,7 +16,7 @@ _BYTES_PER_SECOND = {"B/s": 1.0, "kB/s": 1e3, "MB/s": 1e6, "bit/s": 1 / 8, "kbit
 
 def safe_name(name: str, source: Source, path: Path) -> str:
     """A name that goes into topics and file names."""
-    if not _NODE_NAME.fullmatch(name) or _DEVICES.fullmatch(name):
+    if not _NODE_NAME.fullmatch(name) or DEVICES.fullmatch(name):
         remedy = "Use up to 64 ASCII letters, digits, - and _, starting with a letter or a digit."
         raise source.error(path, f"{name[:80]!r} is not safe in a topic or a file name", remedy)
     return name

@@ -22,8 +22,8 @@ def require_steps(theirs: Names, steps: int, source: Source, path: Path) -> None
 def read_weights(data: Any, own: Names, theirs: Names, source: Source, path: Path) -> Array:
     """One row for each of the human's parts. A human with series states the weights of one step."""
     if not isinstance(data, dict) and not (isinstance(data, list) and any(isinstance(row, dict) for row in data)):
-        whole = isinstance(data, list) and len(data) == len(own) > len(own.groups) and isinstance(data[0], list)
-        if whole or not own.series:
+        has_row_per_part = isinstance(data, list) and len(data) == len(own) > len(own.groups)
+        if (has_row_per_part and isinstance(data[0], list)) or not own.series:
             return values.matrix(data, len(own), len(theirs), source, path)
         require_steps(theirs, len(own) // len(own.series), source, path)
         rows = values.matrix(data, len(own.groups), len(theirs.groups), source, path).tolist()

@@ -125,11 +125,14 @@ def _free_port(preferred: int) -> int:
 
 class PrivateBroker:
     def __init__(self, kind: str, briefs: Sequence[Brief], group: ProcessGroup) -> None:
-        self._kind, self._program = kind, None if kind == "embedded" else mosquitto.find_mosquitto()
+        self._kind = kind
+        self._program = None if kind == "embedded" else mosquitto.find_mosquitto()
         if kind == "mosquitto" and self._program is None:
             remedy = "Install it (on Debian, `apt install mosquitto`), or use --broker embedded."
             raise InputError("Mosquitto is not installed", remedy=remedy, field="broker")
-        self._group, self._folder, self._accounts = group, group.folder / "broker", make_accounts(briefs)
+        self._group = group
+        self._folder = group.folder / "broker"
+        self._accounts = make_accounts(briefs)
         self._port = 0
         self._withdrawn: Login | None = None
         self._command: list[str] = []

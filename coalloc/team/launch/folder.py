@@ -8,18 +8,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from coalloc.team.launch.processes import Child, ProcessGroup
+from coalloc.team.launch.processes import STEADY, Child, ProcessGroup, restart_waits
 from coalloc_core.errors import InputError
 
 LOOK = 0.2
 """Seconds between looks at the folder and the processes."""
 BAD_INPUT = 2
-
-
-def _waits() -> Iterator[float]:
-    yield from (0.5, 1.0, 2.0, 5.0)
-    while True:
-        yield 10.0
 
 
 @dataclass
@@ -31,7 +25,7 @@ class _Node:
     child: Child | None = None
     start_at: float = 0.0
     refused: bool = False
-    waits: Iterator[float] = field(default_factory=_waits)
+    waits: Iterator[float] = field(default_factory=restart_waits)
 
 
 def briefs_in(folder: Path) -> list[Path]:
@@ -73,12 +67,15 @@ def run_folder(folder: Path, arguments: Callable[[Path], list[str]]) -> None:
             for brief, inode in inodes.items():
                 node = nodes.setdefault(brief, _Node(brief not in first, inode))
                 if node.child is None and not node.refused and now >= node.start_at:
-                    node.child, node.start_at = group.start_node(arguments(brief), None), now
+                    node.child = group.start_node(arguments(brief), None)
+                    node.start_at = now
                 elif node.child is not None and (code := node.child.process.poll()) is not None:
                     node.refused = code == BAD_INPUT and not node.late
                     fate = "is left out" if node.refused else "will start again"
                     _say(f"{brief.stem} ended ({node.child.last_words()}), and {fate}")
-                    node.waits = _waits() if now - node.start_at > 60 else node.waits
-                    node.child, node.start_at = None, now + next(node.waits)
+                    if now - node.start_at > STEADY:
+                        node.waits = restart_waits()
+                    node.child = None
+                    node.start_at = now + next(node.waits)
             time.sleep(LOOK)
         raise InputError("none of its nodes can run", remedy="Each has said why, above.", file=str(folder))

@@ -52,7 +52,8 @@ class Forked:
 
 class ForkServer:
     def __init__(self) -> None:
-        (orders, self._orders), (self._exits, exits) = os.pipe(), os.pipe()
+        orders, self._orders = os.pipe()
+        self._exits, exits = os.pipe()
         self._process = subprocess.Popen(
             [*COALLOC, SERVE], stdin=orders, stdout=exits, env=node_environment(), process_group=0
         )

@@ -8,9 +8,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from coalloc.team.launch.processes import Child, ProcessGroup
+from coalloc.team.launch.processes import STEADY, Child, ProcessGroup, restart_waits
 from coalloc.team.observer.observer import Observer
-from coalloc_broker.transport import backoff
 from coalloc_core.errors import InputError
 
 FAILURES = 3
@@ -33,7 +32,7 @@ class _NodeProcess:
     failures: int = 0
     started_at: float = 0.0
     start_at: float = 0.0
-    waits: Iterator[float] = field(default_factory=lambda: backoff(0.5, 10.0))
+    waits: Iterator[float] = field(default_factory=restart_waits)
 
 
 class NodeProcesses:
@@ -98,17 +97,19 @@ class NodeProcesses:
     def _handle_exit(self, name: str, node: _NodeProcess, child: Child, now: float) -> None:
         observer = self._observer
         failed = child.process.wait() > 0
-        if name not in observer.reports.latest or (
-            failed and name in observer.plan.awaited
-        ):  # a joiner, which the team does not count on yet
-            node.child, observer.exits[name] = None, f"died at start-up ({child.last_words()})"
+        node.child = None
+        if name not in observer.reports.latest or (failed and name in observer.plan.awaited):
+            # It is a joiner, on which the team does not count yet.
+            observer.exits[name] = f"died at start-up ({child.last_words()})"
             return
         if observer.started_at is None or (failed and not observer.reports.latest[name].steps):
             raise InputError(f"the node {name} died at start-up ({child.last_words()})")
         observer.reports.forget(name)
         observer.history.add_event(observer.elapsed(now), "node", f"{name} ended ({child.last_words()})")
-        if now - node.started_at > 60:
-            node.failures, node.waits = 0, backoff(0.5, 10.0)
-        node.child, node.failures, node.start_at = None, node.failures + failed, now + next(node.waits)
+        if now - node.started_at > STEADY:
+            node.failures = 0
+            node.waits = restart_waits()
+        node.failures += failed
+        node.start_at = now + next(node.waits)
         if node.failures >= FAILURES:
             observer.exits[name] = f"keeps failing ({child.last_words()})"

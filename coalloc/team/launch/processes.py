@@ -8,7 +8,8 @@ import signal
 import subprocess
 import sys
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import repeat
 from pathlib import Path
 from typing import BinaryIO, Self
 
@@ -18,6 +19,8 @@ from coalloc.team.launch.logfiles import LogFiles
 CROWD = 16
 """Forked nodes together get the processor time of at most this many ordinary processes. Without that, hundreds of
 them starve a broker on the same machine until every link times out."""
+STEADY = 60.0
+"""A node that has run for so many seconds is forgiven its earlier failures."""
 
 # It leads the children's process group, and waits for the pipe from the launcher to close.
 _REAPER = """
@@ -34,6 +37,12 @@ for file in filter(os.path.exists, files):
 os.killpg(0, signal.SIGKILL)
 """
 _SIGNALS = {number.value: number.name for number in signal.Signals}
+
+
+def restart_waits() -> Iterator[float]:
+    """The seconds before each new start of a node that keeps ending."""
+    yield from (0.5, 1.0, 2.0, 5.0)
+    yield from repeat(10.0)
 
 
 def _opened(log: Path) -> BinaryIO:

@@ -59,7 +59,8 @@ class Stakes:
         self._wanted = self._shared_out()
         for name, amounts in (plan.stakes.ceilings if plan.stakes else {}).items():
             self._wanted[self._scopes.span[name]] = amounts
-        self._ordered, self._ceiling = self._wanted.copy(), self._wanted.copy()
+        self._ordered = self._wanted.copy()
+        self._ceiling = self._wanted.copy()
 
     def aim_at(self, problem: Problem, plan: Plan, x: Array | None = None) -> None:
         """A node that has joined starts with nothing. A new row is shared out by what the nodes would use at `x`."""
@@ -242,7 +243,9 @@ class Stakes:
     def _do_without_the_ledger(self) -> bool:
         shares = self._shared_out()
         changed = self._has_ledger or not np.array_equal(shares, self._wanted)
-        self._wanted, self._ordered, self._ceiling = shares, shares.copy(), shares.copy()
+        self._wanted = shares
+        self._ordered = shares.copy()
+        self._ceiling = shares.copy()
         self._has_ledger = self.busy = self._is_changing = False
         self.reserved = {}
         return changed

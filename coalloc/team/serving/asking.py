@@ -23,7 +23,8 @@ class Asker:
         self, login: Login, answers: str, key: str, others: Mapping[str, Callable[[Message], None]] | None = None
     ) -> None:
         """`others` gives, per further topic, what to do with its messages."""
-        self._key, self._handlers = key, {answers: self._take_answer, **(others or {})}
+        self._key = key
+        self._handlers = {answers: self._take_answer, **(others or {})}
         self._awaited: dict[str, asyncio.Future[Message]] = {}
         self._connected: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self.session = Session(login, list(self._handlers), self._take, on_change=self._connection)

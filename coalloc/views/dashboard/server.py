@@ -41,7 +41,9 @@ def _json(body: bytes) -> web.Response:
 
 class _Routes:
     def __init__(self, service: ObserverService) -> None:
-        self._service, self._feed, self.wiretap = service, Feed(service), Wiretap(service)
+        self._service = service
+        self._feed = Feed(service)
+        self.wiretap = Wiretap(service)
         self._team: tuple[int, asyncio.Task[bytes]] | None = None
 
     async def health(self, _: web.Request) -> web.Response:

@@ -54,6 +54,15 @@ def panels(rows: int, columns: int, size: tuple[float, float], **options: Any) -
     return figure, list(figure.subplots(rows, columns, squeeze=False, **options).flat)
 
 
+def grid(count: int, columns: int, margin: float, line_height: float, **options: Any) -> tuple[Figure, list[Any]]:
+    """So many panels across the width of a page, in as many lines as they take. Heights are in inches."""
+    lines = -(-count // columns)
+    figure, axes = panels(lines, columns, (10, margin + line_height * lines), **options)
+    for spare in axes[count:]:
+        spare.remove()
+    return figure, axes[:count]
+
+
 def log_scale(axes: Any) -> None:
     axes.set_yscale("log", nonpositive="mask")
     axes.yaxis.set_major_formatter(lambda value, _: f"{value:.0e}".replace("e-0", "e-").replace("e+0", "e"))

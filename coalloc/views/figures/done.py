@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from coalloc.model.scenario.values import duration
 from coalloc.team.records.history import Entry
 from coalloc.team.records.record import Record
-from coalloc.views.figures.canvas import BLUE, ORANGE, panels
+from coalloc.views.figures.canvas import BLUE, ORANGE, grid
 from coalloc.views.figures.steps import edges, over_steps
 from coalloc.views.presentation.summary import with_unit
 from coalloc.views.presentation.timeline import Timeline, read_start
@@ -37,9 +37,8 @@ def against_plan(record: Record) -> Figure:
     shown = sorted(series, key=lambda key: (-_departure(series[key]), key))[:MOST_PANELS]
     timeline = _timeline(record)
     columns = min(len(shown), 2)
-    lines = -(-len(shown) // columns)
-    figure, axes = panels(lines, columns, (10, 0.9 + 1.6 * lines))
-    for (node, part), panel in zip(shown, axes, strict=False):
+    figure, axes = grid(len(shown), columns, 0.9, 1.6)
+    for (node, part), panel in zip(shown, axes, strict=True):
         planned, done = np.full((2, timeline.steps), np.nan)
         for entry in series[node, part]:
             planned[entry["step"] - timeline.first] = entry["planned"]
@@ -50,8 +49,6 @@ def against_plan(record: Record) -> Figure:
         panel.stairs(planned, edges(timeline.steps), baseline=None, color="black", linewidth=1.5)
         panel.set_title(with_unit(f"{node} · {part}"[:44], last["unit"]), fontsize=10)
         over_steps(panel, timeline.steps, timeline, letters=110 // columns)
-    for spare in axes[len(shown) :]:
-        spare.remove()
     title = "Done (filled; people in orange) against planned (line)"
     if len(shown) < len(series):
         title += f": the {len(shown)} of {len(series)} series that differ most"

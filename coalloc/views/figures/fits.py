@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from coalloc.importers.fitting.response_fit import ResponseFit
 from coalloc.importers.fitting.utility_fit import UtilityFit
-from coalloc.views.figures.canvas import BLUE, GREY, ORANGE, panels
+from coalloc.views.figures.canvas import BLUE, GREY, ORANGE, grid, panels
 from coalloc_core.models import Array
 
 MOST_CURVES = 4
@@ -31,13 +31,11 @@ def _errors(axes: Any, errors: Mapping[str, float], chosen: str) -> None:
 
 
 def response_figure(fit: ResponseFit) -> Figure:
-    curves = min(len(fit.inputs), MOST_CURVES)
-    rows = (curves + 3) // 2
-    figure, axes = panels(rows, 2, (9, 3.2 * rows))
+    figure, axes = grid(2 + min(len(fit.inputs), MOST_CURVES), 2, 0.0, 3.2)
     _agreement(axes[0], fit.y, fit.held_out, "y")
     _errors(axes[1], fit.errors, fit.model.family)
     residual = (fit.y - fit.model.predict(fit.x))[:, 0]
-    for column, panel in enumerate(axes[2 : 2 + curves]):
+    for column, panel in enumerate(axes[2:]):
         order = np.argsort(fit.x[:, column])
         along = np.tile(fit.x.mean(axis=0), (len(order), 1))
         along[:, column] = fit.x[order, column]
@@ -46,8 +44,6 @@ def response_figure(fit: ResponseFit) -> Figure:
         panel.plot(along[:, column], curve, color=ORANGE, linewidth=2)
         panel.set(xlabel=fit.inputs[column], ylabel=fit.outputs[0])
     axes[2].set_title("The fit and its residuals, other inputs at their mean")
-    for spare in axes[2 + curves :]:
-        spare.remove()
     return figure
 
 

@@ -10,7 +10,7 @@ from coalloc.model.scenario.scopes import row_names
 from coalloc.model.status import SOLVED, Status
 from coalloc.team.records.history import price_in
 from coalloc.team.records.record import Record
-from coalloc.views.figures.canvas import BLUE, ORANGE, PALETTE, log_scale, panels
+from coalloc.views.figures.canvas import BLUE, ORANGE, PALETTE, grid, log_scale, panels
 from coalloc.views.figures.events import mark_events
 from coalloc.views.presentation.remarks import is_another_optimum
 from coalloc.views.presentation.summary import Amount, with_unit
@@ -87,12 +87,11 @@ def prices(record: Record) -> Figure:
     ]
     rows = sorted(np.argsort(-array(last), kind="stable")[:MOST_ROWS].tolist())
     columns = min(len(rows), 2)
-    lines = -(-len(rows) // columns)
-    figure, axes = panels(lines, columns, (10, 0.6 + 2.6 * lines), sharex=True)
+    figure, axes = grid(len(rows), columns, 0.6, 2.6, sharex=True)
     t = [sample["t"] for sample in record.series]
     nodes = list(dict.fromkeys(name for sample in record.series for name in sample["prices"]))
     at_rest = [sample["status"] in SOLVED for sample in record.series]
-    for index, (place, panel) in enumerate(zip(rows, axes, strict=False)):
+    for index, (place, panel) in enumerate(zip(rows, axes, strict=True)):
         row = names[place]
         panel.set_prop_cycle(color=PALETTE)
         values = array([[price_in(sample, name, place, row) for name in nodes] for sample in record.series])
@@ -106,8 +105,6 @@ def prices(record: Record) -> Figure:
         note = _cut_spikes(panel, values, settled[np.isfinite(settled)])
         panel.set(title=f"Each node's price of {row}{note}", xlabel="seconds" if index >= len(rows) - columns else "")
         mark_events(panel, record)
-    for spare in axes[len(rows) :]:
-        spare.remove()
     if 0 < len(nodes) <= MOST_NAMED:
         figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=MOST_NAMED + 1)
     return figure

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from coalloc.views.figures.canvas import GREY, ORANGE, RED, panels
+from coalloc.views.figures.canvas import GREY, ORANGE, RED, grid, panels
 from coalloc.views.figures.steps import edges, mark_now, over_steps
 from coalloc.views.presentation.summary import Amount, SharedRow, Summary, with_unit
 from coalloc.views.presentation.timeline import Timeline
@@ -69,15 +69,12 @@ def by_node(summary: Summary, colours: Mapping[str, str]) -> Figure:
     if len(series) > MOST_PANELS:
         return _heat_maps(series, timeline)
     columns = min(len(series), 2 if len(series) <= 8 else 3)
-    lines = -(-len(series) // columns)
-    figure, axes = panels(lines, columns, (10, 0.5 + 1.35 * lines))
-    for one, panel in zip(series, axes, strict=False):
+    figure, axes = grid(len(series), columns, 0.5, 1.35)
+    for one, panel in zip(series, axes, strict=True):
         panel.bar(range(len(one.values)), one.values, width=0.88, color=colours[one.node])
         panel.set_title(with_unit(f"{summary.titled(one.node)} · {one.part}"[:36], one.unit), fontsize=10)
         over_steps(panel, len(one.values), timeline, letters=100 // columns)
         mark_now(panel, timeline)
-    for spare in axes[len(series) :]:
-        spare.remove()
     figure.supxlabel(timeline.axis_title + "; the present step is shaded" * (timeline.now is not None), fontsize=9.5)
     return figure
 

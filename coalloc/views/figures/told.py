@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from coalloc.team.records.record import Record
-from coalloc.views.figures.canvas import BLUE, RED, panels
+from coalloc.views.figures.canvas import BLUE, RED, grid
 from coalloc.views.figures.events import mark_events
 from coalloc_agents.statement.names import split_step
 from coalloc_core.models import Array, array
@@ -43,12 +43,11 @@ def against_limits(record: Record) -> Figure:
     totals, limits = np.moveaxis(pairs, 2, 0)
     rows = _most_telling(totals, limits)
     columns = min(len(rows), 2)
-    lines = -(-len(rows) // columns)
-    figure, axes = panels(lines, columns, (10, 0.8 + 2.4 * lines), sharex=True)
+    figure, axes = grid(len(rows), columns, 0.8, 2.4, sharex=True)
     # A team at rest makes no samples, so each total holds until the next one, and the last a little longer.
     t = [sample["t"] for sample in record.series]
     edges = [*t, t[-1] + (0.04 * (t[-1] - t[0]) or 1.0)]
-    for index, (row, panel) in enumerate(zip(rows, axes, strict=False)):
+    for index, (row, panel) in enumerate(zip(rows, axes, strict=True)):
         total = totals[:, row]
         limit = limits[:, row]
         panel.stairs(total, edges, fill=True, color=BLUE, alpha=0.12, linewidth=0)
@@ -61,8 +60,6 @@ def against_limits(record: Record) -> Figure:
         panel.use_sticky_edges = False
         panel.set_ylim(bottom=None if np.nanmin([total, limit]) < 0 else 0)
         mark_events(panel, record)
-    for spare in axes[len(rows) :]:
-        spare.remove()
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     if len(rows) < len(names):
         figure.suptitle(f"The {len(rows)} tightest of {len(names)} guarded rows")

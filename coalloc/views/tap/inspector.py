@@ -43,7 +43,8 @@ class Inspector:
 
     def tick(self, now: float) -> None:
         if self._now is None:
-            self._ends_at, self._period_ends_at = now + self._request.seconds, now + self._request.every
+            self._ends_at = now + self._request.seconds
+            self._period_ends_at = now + self._request.every
         self._now = min(now, self._ends_at)
         if self._period is not None and self._now >= self._period_ends_at:
             self._period_ends_at = self._now + self._request.every

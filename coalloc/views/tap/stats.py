@@ -104,7 +104,8 @@ class _Meter:
 
 class Stats:
     def __init__(self, wiring: Wiring, directions: Iterable[Direction]) -> None:
-        self._wiring, self._chance = wiring, random.Random(0)
+        self._wiring = wiring
+        self._chance = random.Random(0)
         self._meters = {ends: _Meter() for ends in directions}
         self._hearing = False
         self._now = self._seconds = 0.0

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 def progress(observer: "Observer") -> Iterator[Callable[[], None]]:
     """A function to call on each tick. On a terminal it redraws one line; elsewhere it logs one now and then."""
     terminal = sys.stderr.isatty()
-    interval, shown_at = 0.1 if terminal else 2.0, -math.inf
+    interval = 0.1 if terminal else 2.0
+    shown_at = -math.inf
 
     def show() -> None:
         nonlocal shown_at

@@ -81,7 +81,8 @@ class Contact:
     def _rows(
         self, places: Places, weights: Array, give: Array | float, force: Array, *, tangent: bool = False
     ) -> Faces:
-        (count, terms), money = places.shape, self._money[places[:, 0]]
+        count, terms = places.shape
+        money = self._money[places[:, 0]]
         values = (weights / self._unit[places]).ravel()
         matrix = Entries(np.arange(count).repeat(terms), places.ravel(), values, (count, len(self._unit)))
         return Faces(matrix, np.full(count, tangent), give + np.zeros(count), money, force * money)

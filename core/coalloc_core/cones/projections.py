@@ -76,7 +76,8 @@ def onto_power(limit: float, divisor: float, tail: float, share: float) -> Tripl
         return found, weight * (most - 2 * length) / max(root * found, 1e-300)
 
     def excess(length: float) -> tuple[float, float]:
-        (first, first_slope), (second, second_slope) = head(limit, share, length), head(divisor, rest, length)
+        first, first_slope = head(limit, share, length)
+        second, second_slope = head(divisor, rest, length)
         mean = first**share * second**rest
         return length - mean, 1 - mean * (share * first_slope + rest * second_slope)
 

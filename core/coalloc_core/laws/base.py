@@ -111,7 +111,9 @@ class Setting:
         """Where nobody knows the whole problem, `gamma` is only the unit that both ends of a link measure ρ in."""
         if scales.rough or len(self.size) != len(self.start):
             guess = guess_scales(configuration)
-            self.size, self.gradient, self.stiffness = guess.size, guess.gradient, np.zeros(len(self.start))
+            self.size = guess.size
+            self.gradient = guess.gradient
+            self.stiffness = np.zeros(len(self.start))
             if scales.rough:
                 self.first_guess = guess
                 self.price = guess.price

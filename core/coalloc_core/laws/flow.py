@@ -20,7 +20,8 @@ class _Flow:
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
         self._typical = setting.gradient / setting.size
-        self._project, self._project_aside = Projection(setting.size), Projection(setting.size)
+        self._project = Projection(setting.size)
+        self._project_aside = Projection(setting.size)
         self._rows = None if setting.is_proxy else setting.problem.private_rows(setting.start)
         self._stiffness = setting.stiffness.copy()
         for link in setting.neighbours:

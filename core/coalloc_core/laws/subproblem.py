@@ -45,7 +45,9 @@ class Solution(NamedTuple):
 
 class Subproblem:
     def __init__(self, setting: Setting) -> None:
-        self._setting, self._problem, self.model = setting, setting.problem, LocalModel(setting)
+        self._setting = setting
+        self._problem = setting.problem
+        self.model = LocalModel(setting)
         self._scalar = None
         hessian = self._problem.constant_hessian
         zero = np.zeros(1)

@@ -85,7 +85,8 @@ class WholeAdmm:
         return _state(self._memory(self._first), Search(Stage.RELAXING, 1, 0))
 
     def resume(self, snapshot: Snapshot, /) -> State:
-        problem, x = self._setting.problem, np.array(snapshot.x)
+        problem = self._setting.problem
+        x = np.array(snapshot.x)
         x = np.where(self._whole, x.round(), x).clip(problem.lower, problem.upper)  # the problem may have changed
         inner = self._admm.resume(msgspec.structs.replace(snapshot, x=x.tolist()))
         return _state(self._memory(inner)._replace(rested=True), Search(Stage.REFINING, 1, 0))

@@ -27,7 +27,8 @@ def newton_steps(
 
 def _step(program: Program, contact: Contact, solve: Callable[[Program], Answer]) -> Answer:
     """Each face that has some give gets a variable of its own, so that a long cone leaves the Hessian sparse."""
-    faces, (height, count) = contact.faces(), program.matrix.shape
+    faces = contact.faces()
+    height, count = program.matrix.shape
     linear = ~program.cones.mask(height)
     soft = np.flatnonzero(faces.give)
     compliance = np.sqrt(faces.give / faces.money)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.figure import Figure
 
-from coalloc.importers.fitting.risk import RiskStudy
+from coalloc.experiments.risk import RiskStudy
 from coalloc.model.result import Result
 from coalloc.model.status import Status
 from coalloc.team.records.history import Entry
@@ -26,10 +26,8 @@ def convergence_figure(curves: Sequence[Curve], *, live: bool) -> Figure:
     networks = list(dict.fromkeys(curve.network for curve in curves))
     figure, axes = panels(1, len(networks), (10, 4), sharey=True)
     for curve in curves:
-        panel, (t, w) = (
-            axes[networks.index(curve.network)],
-            array([(s["t"], s["w"]) for s in curve.samples]).reshape(-1, 2).T,
-        )
+        panel = axes[networks.index(curve.network)]
+        t, w = array([(sample["t"], sample["w"]) for sample in curve.samples]).reshape(-1, 2).T
         outcome = "stopped" if curve.result.status == Status.TIMEOUT else curve.result.status
         panel.plot(t, w, label=f"{curve.law}: {outcome} after {curve.result.rounds:,} rounds")
     for network, panel in zip(networks, axes, strict=True):

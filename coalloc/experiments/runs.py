@@ -1,4 +1,4 @@
-"""The paper's two experiments. Every allocation is the nodes' own, in the simulator or as processes."""
+"""Running the experiments and writing their files. Every allocation is the nodes' own, simulated or live."""
 
 import asyncio
 from collections.abc import Callable, Sequence
@@ -6,8 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from coalloc.experiments.figures import Curve, convergence_figure, risk_figure
+from coalloc.experiments.risk import CLAIMS, RiskStudy, random_risk_team, study_risk
 from coalloc.files.output import csv_text, write_new
-from coalloc.importers.fitting.risk import CLAIMS, RiskStudy, random_risk_team, study_risk
 from coalloc.model.result import Result
 from coalloc.model.scenario.model import Scenario
 from coalloc.model.status import Status
@@ -15,7 +16,6 @@ from coalloc.team.jobs.job import Job
 from coalloc.team.jobs.options import Options, prepare
 from coalloc.team.launch.launcher import LaunchOptions
 from coalloc.views.figures import canvas
-from coalloc.views.figures.experiments import Curve, convergence_figure, risk_figure
 from coalloc_broker import eventloop
 
 NETWORKS: dict[str, dict[str, Any]] = {

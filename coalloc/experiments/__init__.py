@@ -1,0 +1,1 @@
+"""The paper's two experiments: convergence under faults, and the effect of risk attitudes."""
