@@ -79,6 +79,11 @@ def searched(family, seeds, improve=None):
     return runs, text, all(run.found and not run.is_false for run in runs)
 
 
+def unimproved(name, family, seeds):
+    _, text, is_sound = searched(family, seeds, improve=0)
+    return f"{name}, with no further search: {text}", is_sound
+
+
 def small():
     for name, family in SMALL.items():
         runs, text, is_sound = searched(family, SEEDS)
@@ -87,12 +92,14 @@ def small():
 
 def large():
     for name, family in LARGE.items():
+        yield unimproved(f"{name}, 50 binaries", family, SEEDS)
         _, text, is_sound = searched(family, SEEDS)
         yield f"{name}, 50 binaries: {text}", is_sound
 
 
 def schedules():
     for name, family in SCHEDULES.items():
+        yield unimproved(name, family, SEEDS)
         runs, text, is_sound = searched(family, SEEDS)
         excess = [run.excess for run in runs]
         yield f"{name}: {text}; within 1% and 5%", is_sound and median(excess) <= 0.01 and max(excess) <= 0.05
@@ -105,6 +112,7 @@ def close_tariffs():
 
 def assignments():
     shared_data("assignment")
+    yield unimproved("OR-Library", families.gap_case, families.GAP_CASES)
     runs, text, is_sound = searched(families.gap_case, families.GAP_CASES)
     excess = [run.excess for run in runs]
     yield f"{text}; within 0.03% and 0.3%", is_sound and mean(excess) <= 3.5e-4 and max(excess) <= 3.05e-3
