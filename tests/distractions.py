@@ -93,6 +93,19 @@ def cannot(price, share=0.6, size=6):
     return _scenario({"done": {"equal": [1] * size}}, agents)
 
 
+def bystander(coefficient):
+    """The last unit adds only this much to the demand for each unit of its output, so its help is the dearest."""
+    agents = {
+        f"unit{index}": {
+            "bounds": {"min": 0, "max": 10},
+            "cost": {"quadratic": 0.5 + 0.2 * index},
+            "contributes": {"demand": [weight]},
+        }
+        for index, weight in enumerate([1, 1, 1, 1, 1, coefficient])
+    }
+    return _scenario({"demand": {"at_least": 15}}, agents)
+
+
 def two_units(ratio):
     """Each server counts its load twice: in gigabytes, and in a unit that is `ratio` times smaller."""
     agents = {

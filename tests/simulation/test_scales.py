@@ -14,6 +14,7 @@ UNUSED = [
     (distractions.two_units, 1, 1e9),
     (distractions.two_units, 1, 1e-9),
     (distractions.tied_cars, 0, 1e-12),
+    (distractions.bystander, 0, 1e-4),
 ]
 
 

@@ -11,7 +11,7 @@ from coalloc_core.matrices import Entries
 from coalloc_core.models import Array, Mask
 from coalloc_core.scaling.sketch import Sketch, evened, positive, typical
 from coalloc_core.scaling.tangents import with_tangents, without_cones
-from coalloc_core.scaling.tiers import money_of, too_dear
+from coalloc_core.scaling.tiers import money_of, tiers_of, too_dear
 from coalloc_core.scaling.ties import TIE_BREAK, Ties
 
 LOOSE = 100.0
@@ -112,11 +112,16 @@ def _estimate(sketch: Sketch) -> Magnitudes:
 
 
 def _without_tie_breaks(rows: Entries, gradient: Array, curvature: Array, reach: Array) -> tuple[Array, Array]:
-    """The gradient and the curvature, without the terms that are tiny beside the dearest in each of a part's rows."""
-    bend = np.where(curvature > 0, curvature * reach, 0.0)
-    dearest = rows.row_most(positive(np.abs(gradient) + bend, 0.0)[rows.column] / rows.weight)
-    least = TIE_BREAK * positive(rows.column_least(dearest[rows.row] * rows.weight), np.abs(gradient))
-    return np.where(np.abs(gradient) < least, 0.0, gradient), np.where(bend < least, 0.0, curvature)
+    """The gradient and the curvature, without the terms that are tiny beside the dearest in each of a part's rows.
+
+    A part that hardly uses a row is very dear for each unit of it. So a tie-break must be of a lower tier as well.
+    """
+    terms = np.array([np.abs(gradient), np.where(curvature > 0, curvature * reach, 0.0)])
+    dearest = rows.row_most(positive(terms.sum(axis=0), 0.0)[rows.column] / rows.weight)
+    least = TIE_BREAK * positive(rows.column_least(dearest[rows.row] * rows.weight), terms[0])
+    breaks_ties = terms < least
+    breaks_ties.flat[tiers_of(positive(terms * reach, 0.0).ravel())[0]] = False
+    return np.where(breaks_ties[0], 0.0, gradient), np.where(breaks_ties[1], 0.0, curvature)
 
 
 def _prices(

@@ -30,7 +30,7 @@ def money_of(gradient: Array, size: Array) -> float:
 def too_dear(sketch: Sketch, size: Array) -> Mask:
     """The entries that cost far more than the rest, and that the rows let stay where their own costs put them."""
     force = np.abs(sketch.gradient) + sketch.curvature * size
-    tiers = _tiers(np.where(sketch.upper > sketch.lower, force * size, 0.0))
+    tiers = tiers_of(np.where(sketch.upper > sketch.lower, force * size, 0.0))
     dear = np.zeros(len(size), bool)
     move = sketch.best_move(sketch.gradient, sketch.curvature)
     # The test of what is needed knows no cones, so an entry in one counts as needed.
@@ -46,7 +46,7 @@ def too_dear(sketch: Sketch, size: Array) -> Mask:
     return dear
 
 
-def _tiers(worth: Array) -> list[Places]:
+def tiers_of(worth: Array) -> list[Places]:
     """The entries that have a cost, with the dearest tier first."""
     order = np.argsort(-worth)[: np.count_nonzero(worth)]
     return np.split(order, 1 + np.flatnonzero(worth[order[:-1]] > GAP * worth[order[1:]]))
