@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import coalloc
-from families import makespan
+from coalloc_core.laws.tuning import SEARCH
+from families import depots, makespan
 from owners import made_private
 from promises import Stations
 from simulated import change, simulator
@@ -75,6 +76,12 @@ def test_a_shortfall_counts_in_the_comparison():
 def test_a_makespan_is_forced_down_to_its_optimum():
     case = makespan(0)
     assert coalloc.simulate(case.data, improve=4).cost == pytest.approx(case.optimum(), rel=1e-6)
+
+
+def test_a_long_search_does_not_pay_idle_depots_to_open():
+    case = depots(13, depots=10)
+    result = coalloc.simulate(case.data, improve=0)
+    assert result.rounds > SEARCH.surcharge_from and result.cost < 1.25 * case.optimum()
 
 
 def until_improving(team):

@@ -100,6 +100,8 @@ class Setting:
         self.equality = configuration.equality
         self.packing = configuration.guarded & ~configuration.equality
         """The `at_most` rows that must hold, and that no node relieves."""
+        self.no_room = configuration.share == 0
+        """The rows whose limit is 0, so that they have only the room that some node makes."""
         self.most_price = configuration.penalty
         """A row's penalty is a ceiling on its price: at that price, the team would as soon miss the row."""
         self.least_price = np.where(self.equality, -self.most_price, 0.0)

@@ -67,6 +67,8 @@ class WholeAdmm:
         terms = Entries.of(setting.problem.at(setting.start).jacobian)
         self._rigid = (terms.row_sums() > 0) & (terms.row_sums(~self._whole[terms.column]) == 0)
         """The rows in which this node has whole parts only."""
+        self._opens = self._rigid & setting.no_room & (terms.row_sums(terms.value > 0) == 0)
+        """Those of them in which it makes the room, as a depot does by opening."""
         self._noise = np.random.default_rng(zlib.crc32(setting.seed.encode())).uniform(
             -SEARCH.jitter, SEARCH.jitter, NOISES
         )
@@ -146,7 +148,9 @@ class WholeAdmm:
             )
             is_to_blame = to_blame.any()
         if haste * age >= SEARCH.surcharge_from:
-            surcharge = surcharge + haste * SEARCH.surcharge * 2**attempt * self._inequality * before.lam
+            # A closed depot's row is met but keeps its price, so a steady surcharge would pay every depot to open.
+            charged = self._inequality & ~(self._opens & (excess <= SEARCH.unmet))
+            surcharge = surcharge + haste * SEARCH.surcharge * 2**attempt * charged * before.lam
         allowed: Array | float = SEARCH.unmet / SEARCH.stricter**memory.failures
         if haste * age >= SEARCH.squeeze_from and heard.degree:
             allowed = np.minimum(allowed, np.where(self._setting.packing, SEARCH.overfilled, np.inf))
