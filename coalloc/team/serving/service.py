@@ -37,6 +37,8 @@ REHEARSAL = 1.0
 LONG_TICK = 0.5
 """After a tick of so many seconds, the reports that have queued are read first, or nodes would seem to be gone."""
 REQUEST_BYTES = 16 << 20
+KEPT_ANSWERS = 64
+"""So many of the latest answers are kept, to be sent again to a client that has missed its own."""
 
 
 class Crew(Protocol):
@@ -78,7 +80,8 @@ class ObserverService:
         self._absent = observer.plan.absent
         self.restructuring = asyncio.Lock()
         self._sent: dict[str, tuple[int, float]] = {}
-        self._answers: dict[str, asyncio.Task[bytes]] = {}
+        self._under_way: dict[str, asyncio.Task[None]] = {}
+        self._answers: dict[str, bytes] = {}
 
     @contextlib.asynccontextmanager
     async def open(self, *, insist: bool) -> AsyncIterator[None]:
@@ -91,7 +94,7 @@ class ObserverService:
         try:
             yield
         finally:
-            tasks = [*self._working, *self._answers.values()]
+            tasks = [*self._working, *self._under_way.values()]
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
@@ -335,14 +338,12 @@ class ObserverService:
         except (ValueError, KeyError, TypeError, RecursionError):
             return
         # A client resends until it is answered, and a request must still take effect once only.
-        if ticket not in self._answers:
-            self._answers[ticket] = asyncio.create_task(self._answer(ticket, request), name="request")
-            if len(self._answers) > 64:
-                self._answers.pop(next(iter(self._answers)))
-        elif self._answers[ticket].done():
-            self.session.publish(self.topics.reply, self._answers[ticket].result())
+        if ticket in self._answers:
+            self.session.publish(self.topics.reply, self._answers[ticket])
+        elif ticket not in self._under_way:
+            self._under_way[ticket] = asyncio.create_task(self._answer(ticket, request), name="request")
 
-    async def _answer(self, ticket: str, request: Any) -> bytes:
+    async def _answer(self, ticket: str, request: Any) -> None:
         try:
             # Only the operator's own login can name a file, and not whoever can reach the dashboard.
             files = request.get("own") or {}
@@ -352,6 +353,8 @@ class ObserverService:
         except InputError as error:
             parts = {"cause": error.cause, "field": error.field, "remedy": error.remedy, "file": error.file}
             answer = {"ticket": ticket, "error": str(error), "parts": parts}
-        payload = json.dumps(answer).encode()
+        self._answers[ticket] = payload = json.dumps(answer).encode()
+        del self._under_way[ticket]
+        if len(self._answers) > KEPT_ANSWERS:
+            del self._answers[next(iter(self._answers))]
         self.session.publish(self.topics.reply, payload)
-        return payload
