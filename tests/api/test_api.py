@@ -1,4 +1,5 @@
 import asyncio
+import math
 import subprocess
 import sys
 from pathlib import Path
@@ -39,6 +40,18 @@ async def test_cancelling_a_run_leaves_no_process():
     with pytest.raises(asyncio.CancelledError):
         await task
     assert psutil.Process().children() == []
+
+
+async def test_a_script_may_wait_for_a_team_without_a_time_limit():
+    async with coalloc.up(equal_split(nx.path_graph(2)), timeout=math.inf) as team:
+        assert (await team.settled()).status == (await team.settled(timeout=math.inf)).status == "converged"
+
+
+@pytest.mark.parametrize("form", [str, Path, lambda file: [Path(file)]], ids=["text", "path", "list"])
+def test_one_plugin_needs_no_list(form):
+    Path("plugin.py").write_text("open('imported', 'w').close()\n")
+    coalloc.load("dispatch", plugins=form("plugin.py"))
+    assert Path("imported").exists()
 
 
 def test_the_example_script():

@@ -132,9 +132,10 @@ class Team:
         loop = asyncio.get_running_loop()
         usual = self._timeout or self._service.observer.default_timeout()
         deadline = loop.time() + (usual if timeout is None else timeout)
+        longest = self._service.LONGEST_WAIT
         while True:
             left = max(deadline - loop.time(), 0.0)
-            reply = await self._ask("settle", seconds=left, last=left < self._service.LONGEST_WAIT)
+            reply = await self._ask("settle", seconds=min(left, longest), last=left < longest)
             if reply["result"] is not None:
                 return Result.from_dict(reply["result"])
 
