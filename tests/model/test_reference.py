@@ -82,6 +82,12 @@ def test_check_reports_convexity_and_slater():
     assert (found.feasible, found.slater) == (True, False)
 
 
+def test_check_shortens_only_the_names_of_a_series():
+    rows = {"power@north": 4, "power@south": 5, "line@7": 6, "feeder": [1, 2]}
+    scenario = coalloc.build(constraints={row: {"at_most": limit} for row, limit in rows.items()}, agents={"a": {}})
+    assert dict(checkup(scenario).lines())["guarded"] == ", ".join(rows)
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_the_optimality_check_rejects_points_that_are_slightly_off(seed):
     target = Target(Problem(coalloc.load(awkward_team(seed, linear=False))))

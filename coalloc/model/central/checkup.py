@@ -17,6 +17,7 @@ from coalloc.model.scenario.graph import bridges, components
 from coalloc.model.scenario.model import Scenario
 from coalloc.model.status import Status
 from coalloc_agents.statement.conflict import with_remedy
+from coalloc_agents.statement.names import Names, split_step
 from coalloc_agents.statement.values import listed
 from coalloc_core.errors import InputError
 from coalloc_core.models import Array, array, differences
@@ -93,8 +94,8 @@ class Checkup:
 
     def _named(self, rows: list[str]) -> str:
         """A series whose steps are all among them is named once."""
-        others = {row.partition("@")[0] for row in {*self.guarded, *self.unguarded}.difference(rows)}
-        return listed(list(dict.fromkeys(row if (bare := row.partition("@")[0]) in others else bare for row in rows)))
+        names = Names(sorted([*self.guarded, *self.unguarded], key=lambda row: split_step(row)[1] or 0))
+        return listed(names.shortened([names.place[row] for row in rows]))
 
 
 def checkup(scenario: Scenario) -> Checkup:
