@@ -33,14 +33,14 @@ def amended(current: Statement, stated: Data, edited: Mapping[str, int], rows: N
         except InputError:
             return None
 
-    parts = (compiled(stated) or current).names
+    new = compiled(stated)
+    parts = (new or current).names
     data = merged(current.data, {key: _aged(stated, key, age, parts, rows) for key, age in edited.items()})
     if data.get("contributes"):
         data["contributes"] = _of_known(data["contributes"], rows)
     if history := data.get("history"):
         known = {"done": _of_known(history.get("done"), parts), "committed": _of_known(history.get("committed"), rows)}
         data["history"] = history | known
-    new = compiled(stated)
     if new and parts.all != current.names.all and "bounds" not in edited:
         data["bounds"] = _carried_bounds(current, new)
     if compiled(data):

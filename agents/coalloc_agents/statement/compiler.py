@@ -100,19 +100,16 @@ class Statement:
         matrix = Entries.gathered([stated.matrix.placed(), loosening], stated.matrix.shape)
         return PrivateRows(matrix.matrix(), stated.lower, stated.upper, stated.cones)
 
-    def _missed(self, parts: Array, tol: float) -> Array:
-        return self.stated_rows.missed(parts, tol)
-
     def shortfall(self, parts: Array, tol: float) -> dict[str, float]:
         """By how much each row with a penalty is missed. One that holds to the relative `tol` is not."""
         if not len(self.slacks.row):
             return {}
-        missed = np.abs(self._missed(parts, tol)).tolist()
+        missed = np.abs(self.stated_rows.missed(parts, tol)).tolist()
         return {self.stated_rows.steps[row]: missed[row] for row in self.slacks.row.tolist()}
 
     def completed(self, parts: Array, tol: float = 0.0) -> Array:
         """All entries, given the parts: each piecewise cost's entry is that cost, and each slack is a shortfall."""
-        slacks = self.slacks.needed(self._missed(parts, tol)) if len(self.slacks.row) else np.zeros(0)
+        slacks = self.slacks.needed(self.stated_rows.missed(parts, tol)) if len(self.slacks.row) else np.zeros(0)
         costs = [(curve.slopes * parts[curve.part] + curve.intercepts).max() for curve in self.cost.curves]
         return np.concatenate([parts[: len(self.names)], array(costs), slacks])
 

@@ -8,13 +8,13 @@ real problem. Each of its solutions gives whole numbers to try, and new tangents
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from coalloc.model.central.futures import in_a_thread
 from coalloc.model.central.reference import Reference, solve_centrally
 from coalloc.model.problem.coupled import Evaluation, Problem
 from coalloc.model.status import Status
@@ -195,28 +195,13 @@ class _Master:
             thrifty=effort.thrifty,
             interrupted=lambda: stop.is_set() or time.monotonic() > deadline or not threading.main_thread().is_alive(),
         )
-        answer = _in_a_thread(lambda: Proving(highs, self._size, known).solve(program), stop)
-        return answer if answer.x is None else answer._replace(x=answer.x[: len(self._problem.start)])
-
-
-def _in_a_thread(solve: Callable[[], Answer], stop: threading.Event) -> Answer:
-    """Python sees no Ctrl-C while HiGHS works in the main thread, and HiGHS aborts a process that exits under it.
-
-    A pool would not do, since Python waits for its threads before it marks the main one as ended.
-    """
-    future: Future[Answer] = Future()
-
-    def work() -> None:
+        # Python sees no Ctrl-C while HiGHS works in the main thread, and HiGHS aborts a process that exits under it.
+        solving = in_a_thread(lambda: Proving(highs, self._size, known).solve(program), daemon=False)
         try:
-            future.set_result(solve())
-        except Exception as error:
-            future.set_exception(error)
-
-    threading.Thread(target=work, name="highs", daemon=False).start()
-    try:
-        return future.result()
-    finally:
-        stop.set()
+            answer = solving.result()
+        finally:
+            stop.set()
+        return answer if answer.x is None else answer._replace(x=answer.x[: len(self._problem.start)])
 
 
 def _roots(matrix: Matrix) -> list[tuple[Places, Array]]:

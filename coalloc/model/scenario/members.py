@@ -38,19 +38,14 @@ class Budget:
             raise self._source.error(("agents",), cause, "Use fewer nodes, rows or steps.")
 
 
-def build_agent(name: str, data: Any, rows: Names, source: Source, *, columns: int | None = None) -> Agent:
-    """`columns` is the size that the humans' weights imply, for a private agent that names no parts."""
+def build_agent(name: str, data: dict[str, Any], rows: Names, source: Source, *, columns: int | None = None) -> Agent:
+    """`data` has passed the schema. A private agent that names no parts gets the `columns` of the humans' weights."""
     path = ("agents", name)
-    if isinstance(data, dict):
-        for key in ("confirm", "person"):
-            if not isinstance(data.get(key, False), bool):
-                raise source.error((*path, key), "is not true or false", f"Write `{key}: true`, or leave it out.")
-        data = {key: value for key, value in data.items() if key not in BESIDE_THE_STATEMENT}
-    if not isinstance(data, dict) or data.get("private") is not True:
-        stated = {key: data[key] for key in data if (key, data[key]) != ("private", False)} if data else data
-        return Agent(name, compile_statement(stated, rows, source, path))
+    data = {key: value for key, value in data.items() if key not in BESIDE_THE_STATEMENT}
+    if not data.pop("private", False):
+        return Agent(name, compile_statement(data, rows, source, path))
     for key, value in data.items():
-        if key not in ("private", "parts", "integer") and value is not None:
+        if key not in ("parts", "integer") and value is not None:
             remedy = "Move it to the owner's file. Keep `parts`, `units`, `confirm`, `person` and `integer: true`."
             raise source.error((*path, key), "is the owner's to state, as this node is private", remedy)
     if data.get("parts") is not None:

@@ -1,6 +1,7 @@
 """A live team on an event loop of its own, since the caller's may be running, or unable to watch sockets."""
 
 import asyncio
+import contextlib
 from collections.abc import Awaitable, Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 
@@ -24,6 +25,6 @@ class Background:
     def close(self) -> None:
         """Return only once no process is left."""
         loop, stop = self._started.result()
-        if not self.outcome.done() and not loop.is_closed():
+        with contextlib.suppress(RuntimeError):  # the loop has closed
             loop.call_soon_threadsafe(stop.set)
         self.outcome.exception()

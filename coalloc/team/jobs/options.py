@@ -2,7 +2,6 @@
 
 import math
 import secrets
-import signal
 import time
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
@@ -13,6 +12,7 @@ from coalloc.model.briefing.statement_file import StatementLike
 from coalloc.model.scenario.clock import started
 from coalloc.model.scenario.faults import Fault, parse_fault
 from coalloc.model.scenario.model import Scenario
+from coalloc.team.launch.forking import can_pause
 from coalloc.team.observer.observer import Observer
 from coalloc.team.observer.plan import Plan
 from coalloc_agents.statement.source import Source
@@ -102,6 +102,5 @@ def resume(founding: Scenario, plan: Plan, options: Options) -> Observer:
 
 
 def _observer(scenario: Scenario, plan: Plan, faults: list[Fault], live_interval: float | None) -> Observer:
-    # Without SIGSTOP, as on Windows, a launcher cannot pause a process.
-    by_order = live_interval is None or not hasattr(signal, "SIGSTOP")
+    by_order = live_interval is None or not can_pause()
     return Observer(scenario, plan, faults, report_interval=live_interval or 0.002, halts_by_order=by_order)

@@ -21,6 +21,11 @@ def can_fork() -> bool:
     return sys.platform == "linux" and os.environ.get("COALLOC_START") != "spawn"
 
 
+def can_pause() -> bool:
+    """Where no signal stops a process, as on Windows, the observer must order the node to pause."""
+    return hasattr(signal, "SIGSTOP")
+
+
 def node_environment() -> dict[str, str]:
     """A node has its login from its brief, and has no need of the operator's."""
     return {name: value for name, value in os.environ.items() if name not in _LOGINS}

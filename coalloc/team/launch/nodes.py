@@ -8,17 +8,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from coalloc.team.launch.forking import can_pause
 from coalloc.team.launch.processes import STEADY, Child, ProcessGroup, restart_waits
 from coalloc.team.observer.observer import Observer
 from coalloc_core.errors import InputError
 
 FAILURES = 3
 """A node that ends with an error this often is left out."""
-
-
-def can_pause() -> bool:
-    """Where no signal stops a process, as on Windows, the observer must order the node to pause."""
-    return hasattr(signal, "SIGSTOP")
 
 
 @dataclass

@@ -9,8 +9,7 @@ from coalloc.model.scenario.model import Scenario
 
 def models_used(scenario: Scenario, laws: Iterable[str]) -> list[tuple[str, str]]:
     """As (kind, name), built-in ones too."""
-    members = [*scenario.agents.values(), *scenario.humans.values()]
-    costs = [member.statement.cost.plugin or {"model": "quadratic"} for member in members]
+    costs = [member.statement.cost.plugin or {"model": "quadratic"} for member in scenario.members.values()]
     used = {*(("law", law) for law in laws), *(("cost", cost["model"]) for cost in costs)}
     return sorted(used | {("response", human.response["model"]) for human in scenario.humans.values()})
 

@@ -3,26 +3,17 @@
 from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
+from coalloc.model.central.futures import at_once
 from coalloc.model.central.target import Target
 from coalloc.model.problem.coupled import Problem
 from coalloc.model.scenario.model import Scenario
 from coalloc.team.observer.plan import Plan
 from coalloc_core.models import Spec
 
-Outcome = TypeVar("Outcome")
 Worker = Callable[[Callable[[], Any]], "Future[Any]"]
 """Runs a job that may be slow. A live observer's runs it in a thread, so that reports and orders go on."""
-
-
-def at_once(job: Callable[[], Outcome]) -> "Future[Outcome]":
-    future: Future[Outcome] = Future()
-    try:
-        future.set_result(job())
-    except Exception as error:  # a plugin can raise anything
-        future.set_exception(error)
-    return future
 
 
 @dataclass(frozen=True, eq=False)

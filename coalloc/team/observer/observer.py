@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from coalloc.model.central.futures import at_once
 from coalloc.model.central.target import Target
 from coalloc.model.result import Result
 from coalloc.model.scenario.clock import at_step
@@ -16,7 +17,7 @@ from coalloc.model.scenario.graph import Edge
 from coalloc.model.scenario.model import Scenario
 from coalloc.model.status import SOLVED, UNSOLVABLE, Status
 from coalloc.team.observer import legacy, rosters
-from coalloc.team.observer.aim import Aim, Aiming, Worker, at_once
+from coalloc.team.observer.aim import Aim, Aiming, Worker
 from coalloc.team.observer.balance import balance
 from coalloc.team.observer.copies import Copies
 from coalloc.team.observer.health import examine

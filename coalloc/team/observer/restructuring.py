@@ -71,8 +71,12 @@ def _joined(observer: Observer, present: Scenario, request: Request) -> tuple[Da
     name = request.get("name")
     statement = request.get("statement")
     links = request.get("links")
-    names = isinstance(links, list) and all(isinstance(one, str) for one in (name, *links))
-    if not (names and isinstance(name, str) and isinstance(statement, dict) and isinstance(links, list)):
+    if not (
+        isinstance(name, str)
+        and isinstance(statement, dict)
+        and isinstance(links, list)
+        and all(isinstance(peer, str) for peer in links)
+    ):
         raise InputError("`name` must be text, `statement` a map, and `links` a list of nodes")
     data = with_member(present, name, statement, links)
     if name in observer.stated.members:

@@ -75,7 +75,6 @@ class Stakes:
         self._scopes = scenario.scopes
         if self._scopes is not before.scopes or scenario.present != before.present:
             self._carry_over(before)
-        self._names = scenario.nodes
         self._row = self._scopes.row
         self._active = ~self._scopes.among(plan.absent)
         self._weights = weights(scenario, self._active)
@@ -195,15 +194,16 @@ class Stakes:
         """Whether the orders must change."""
         if legacy.without_a_ledger(reports):
             return self._do_without_the_ledger()
-        stations = {name: station for name in self._names if (station := reports[name].station)}
-        quiet = self._has_ledger and self._balanced and len(self._met) == len(self._names)
+        nodes = self._scenario.nodes
+        stations = {name: station for name in nodes if (station := reports[name].station)}
+        quiet = self._has_ledger and self._balanced and len(self._met) == len(nodes)
         quiet = quiet and not (self._plan.retired or self._closing)
         if quiet and not any(station.owes for station in stations.values()):
             return False
         before = self._outlook()
         self._has_ledger = True
         self._learn(stations)
-        heard = {name for name in self._names if name not in silent and reports[name].phase not in _STOPPED}
+        heard = {name for name in nodes if name not in silent and reports[name].phase not in _STOPPED}
         able = {name for name in heard if self._can_move(reports[name]) and stations[name].drawn is not None}
         answered = {name: one for name, one in stations.items() if name in able and self._has_confirmed(name, one)}
         self._ceiling = np.where(self._scopes.among(answered), self._ordered, self._ceiling)

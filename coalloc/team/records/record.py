@@ -85,7 +85,7 @@ def default_folder(name: str) -> Path:
         except FileExistsError:
             continue
         except OSError:
-            break  # the recorder names the cause
+            pass  # the recorder names the cause
         break
     return folder
 

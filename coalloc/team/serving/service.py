@@ -12,13 +12,13 @@ from typing import Any, Protocol
 
 import msgspec
 
+from coalloc.model.central.futures import in_a_thread
 from coalloc.model.scenario.editing import nodes_of
 from coalloc.model.status import Status
 from coalloc.team.observer import changes, restructuring
 from coalloc.team.observer.observer import Observer
 from coalloc.team.serving.status import out_of_reach, team_status
 from coalloc.team.serving.teamfile import TeamFile
-from coalloc.team.serving.worker import in_a_thread
 from coalloc_agents.clock import clock
 from coalloc_agents.statement import values
 from coalloc_agents.statement.source import Source
@@ -101,7 +101,7 @@ class ObserverService:
 
     def _work(self, job: Callable[[], Any]) -> "Future[Any]":
         loop = asyncio.get_running_loop()
-        future = in_a_thread(job)
+        future = in_a_thread(job, daemon=True)
 
         def wake(_: object) -> None:
             with contextlib.suppress(RuntimeError):  # the loop has closed
