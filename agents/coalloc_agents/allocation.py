@@ -16,7 +16,7 @@ def allocation_message(
     current: CurrentBrief, configuration: Configuration, handover: Handover, kept: Kept, amounts_key: str
 ) -> Message:
     """Before the first plan, `serial` is 0 and nothing is allocated."""
-    brief, stated, rest = current.brief, current.problem.statement, kept.snapshot
+    brief, stated, snapshot = current.brief, current.problem.statement, kept.snapshot
     standing = {
         "current": handover.standing is Standing.CURRENT,
         "state": handover.standing.value,
@@ -26,7 +26,7 @@ def allocation_message(
         return {"node": brief.name, "serial": 0, **standing}
     bounds = {"min": open_ended(stated.lower[: stated.visible]), "max": open_ended(stated.upper[: stated.visible])}
     amounts = handover.told.amounts[: stated.visible]
-    prices = rekeyed(rest.lam, rest.rows, configuration.rows) if rest else [0.0] * len(brief.rows)
+    prices = rekeyed(snapshot.lam, snapshot.rows, configuration.rows) if snapshot else [0.0] * len(brief.rows)
     return _of_the_present(current, kept, amounts) | {
         "node": brief.name,
         "serial": handover.told.serial,

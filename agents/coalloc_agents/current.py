@@ -24,7 +24,7 @@ from coalloc_core.laws.base import Setting
 from coalloc_core.models import Array
 from coalloc_core.timeline import Clock
 
-DEAR = 100.0
+OUT_OF_REACH_PENALTY = 100.0
 """In typical marginal costs: the penalty on limits that the facts have put out of reach. With less, a node might miss
 them by more than it must. With much more, prices take long to climb there."""
 
@@ -182,7 +182,7 @@ class CurrentBrief:
         if not (is_over or conflict(self._compiled(strict))):
             return strict
         usual = (statement.get("history") or {}).get("leniency")
-        return _with_history(statement, leniency=usual or DEAR * float(self._setting().gradient.max()))
+        return _with_history(statement, leniency=usual or OUT_OF_REACH_PENALTY * float(self._setting().gradient.max()))
 
 
 def _steps_to_pass(clock: Clock, step: int, until: int) -> range:

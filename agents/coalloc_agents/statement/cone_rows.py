@@ -19,7 +19,7 @@ LISTING = ("norm", "squares")
 """These take a list of sums, and the others one."""
 MOST_EXPONENT = 10**6
 
-Sum = tuple[Any, Any, Path]
+StatedSum = tuple[Any, Any, Path]
 """Its terms and its constant as they are written, and where."""
 
 
@@ -70,14 +70,14 @@ def _kind(function: str, row: dict[str, Any], source: Source, path: Path) -> Kin
     return Power(1 / exponent)
 
 
-def _sum(data: Any, path: Path) -> Sum:
+def _sum(data: Any, path: Path) -> StatedSum:
     """A number is a constant. A map or a list is terms, unless it is {terms: {…}, constant: …}."""
     if isinstance(data, dict) and isinstance(data.get("terms"), dict) and data.keys() <= {"terms", "constant"}:
         return data["terms"], data.get("constant", 0), path
     return (data, 0, path) if isinstance(data, dict | list) else ({}, data, path)
 
 
-def _head(data: Any, path: Path) -> Sum:
+def _head(data: Any, path: Path) -> StatedSum:
     """As in any other limit, a list has one number for each step."""
     return ({}, data, path) if isinstance(data, list) else _sum(data, path)
 
@@ -86,7 +86,7 @@ def _function_of(row: dict[str, Any]) -> str:
     return next(key for key in FUNCTIONS if row.get(key) is not None)
 
 
-def sums_of(row: dict[str, Any], path: Path = ()) -> list[Sum]:
+def sums_of(row: dict[str, Any], path: Path = ()) -> list[StatedSum]:
     """In the order of the cone's values."""
     function = _function_of(row)
     sums = [_head(row["at_most"], (*path, "at_most"))]
@@ -104,7 +104,7 @@ def with_sums(row: dict[str, Any], sums: list[Any]) -> dict[str, Any]:
     return row | heads | {function: sums[len(heads) :] if function in LISTING else sums[-1]}
 
 
-def _common_steps(sums: list[Sum], reader: TermReader, source: Source, path: Path) -> int | None:
+def _common_steps(sums: list[StatedSum], reader: TermReader, source: Source, path: Path) -> int | None:
     lengths = {reader.steps(terms, place) for terms, _, place in sums} - {None}
     if len(lengths) > 1:
         raise source.error(path, "joins series of unlike lengths", "Give them the same length.")

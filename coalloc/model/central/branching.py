@@ -77,15 +77,15 @@ def search(
         whole = x[problem.integer]
         repeated = whole.tobytes() in tried
         tried.add(whole.tobytes())
-        rest = solve_centrally(problem.pinned(problem.integer, whole), typical, explain=False)
-        if rest.status != Status.CONVERGED or flaw(rest.point):  # the program's own x may still be an allocation
-            rest = Reference(Status.CONVERGED, None, problem.at(x), relaxed.lam)
-        holds = np.isfinite(rest.point.cost) and not flaw(rest.point)
-        is_better = holds and rest.point.cost < cost
+        candidate = solve_centrally(problem.pinned(problem.integer, whole), typical, explain=False)
+        if candidate.status != Status.CONVERGED or flaw(candidate.point):  # the program's own x may still be an allocation
+            candidate = Reference(Status.CONVERGED, None, problem.at(x), relaxed.lam)
+        holds = np.isfinite(candidate.point.cost) and not flaw(candidate.point)
+        is_better = holds and candidate.point.cost < cost
         if is_better:
-            best, cost = rest, rest.point.cost
+            best, cost = candidate, candidate.point.cost
         if holds:
-            master.add_tangents(rest.point)
+            master.add_tangents(candidate.point)
         closed = best is not None and cost - bound <= effort.gap * abs(cost)
         # An exact program is solved again only with a lower known cost, which may rule out its largest numbers.
         spent = not (is_better and answer.outcome is Outcome.SOLVED) if master.is_exact else repeated and holds

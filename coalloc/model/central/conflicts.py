@@ -11,7 +11,7 @@ from coalloc_core.scaling.magnitudes import Magnitudes
 
 MET = 1e-8
 """The largest violation, in typical quantities, of a row that counts as met."""
-FIRM = 1e3
+OWN_ROW_PENALTY = 1e3
 """How much dearer it is to break an agent's own row than a suspect one, so that the blame falls on the suspects."""
 SIFTED = 30
 """The most rows that are dropped one by one, a solve each, to find the few that conflict."""
@@ -25,7 +25,7 @@ def own_conflicts(problem: Problem) -> str | None:
     return "; ".join(found[:3]) + (f"; and so for {len(found) - 3} more nodes" if found[3:] else "") or None
 
 
-class _Search:
+class _LeastViolation:
     """For the x that breaks some suspect rows least: shared rows and humans' limits. Agents' own rows always count."""
 
     def __init__(self, problem: Problem, typical: Magnitudes) -> None:
@@ -39,7 +39,7 @@ class _Search:
     def closest(self, rows: Mask, margin: Array | float = 0.0) -> tuple[Evaluation, float, Array]:
         """The violation is nan where the solver failed, which proves nothing either way."""
         problem = self.solver.problem
-        penalty = np.where(self.suspects, rows, FIRM)[self._first_rows]
+        penalty = np.where(self.suspects, rows, OWN_ROW_PENALTY)[self._first_rows]
         point, lam, solved = self.solver.descend(problem.at(problem.start), penalty, weight=0.0, margin=margin)
         violation = float(self.solver.broken(point.all_excess, margin)[penalty > 0].max(initial=0.0))
         return point, violation if solved or violation < MET else np.nan, lam
@@ -51,7 +51,7 @@ class _Search:
 @np.errstate(all="ignore")
 def strictly_feasible(problem: Problem, typical: Magnitudes) -> bool:
     """Slater's condition: some x that the nodes allow leaves slack on every shared inequality row."""
-    search = _Search(problem, typical)
+    search = _LeastViolation(problem, typical)
     margin = np.where(np.arange(len(search.suspects)) < len(problem.limits), 1e-6, 0.0)
     return search.closest(search.suspects, margin)[1] < MET
 
@@ -60,7 +60,7 @@ def smallest_conflict(problem: Problem, typical: Magnitudes) -> str | None:
     """Name a smallest set of rows that cannot all be met."""
     if own := own_conflicts(problem):
         return own
-    search = _Search(problem, typical)
+    search = _LeastViolation(problem, typical)
     within = "within the bounds" + " and private rows" * bool(problem.sides)
     within += "" if problem.is_affine else " by any x that a local search found"
     if (found := _named(search, within)) or not any(one.statement.cost.log.any() for one in problem.agents.values()):
@@ -72,7 +72,7 @@ def smallest_conflict(problem: Problem, typical: Magnitudes) -> str | None:
     return _named(search, f"{within} while every part with a log cost is positive")
 
 
-def _named(search: _Search, within: str) -> str | None:
+def _named(search: _LeastViolation, within: str) -> str | None:
     problem = search.solver.problem
     rows = search.suspects.copy()
     _, violation, lam = search.closest(rows)

@@ -20,11 +20,11 @@ BATCH = 48
 
 
 def best_multipliers(
-    problem: Problem, point: Evaluation, tight: Mask, force: Array, bulk: Array, size: Array, quantity: Array
+    problem: Problem, point: Evaluation, tight: Mask, gradient: Array, bulk: Array, size: Array, quantity: Array
 ) -> Array:
-    """For the `tight` rows: minimise force·d + Σ (bulk/size)·d²/2, with x + d within them and the bounds."""
+    """For the `tight` rows: minimise gradient·d + Σ (bulk/size)·d²/2, with x + d within them and the bounds."""
     multipliers = np.zeros(len(tight))
-    if not (tight.any() and np.isfinite(force).all() and np.isfinite(point.all_excess).all()):
+    if not (tight.any() and np.isfinite(gradient).all() and np.isfinite(point.all_excess).all()):
         return multipliers[tight]
     # The point itself is let in, so that there is always a solution.
     cones = problem.cones.in_units(quantity)
@@ -38,7 +38,7 @@ def best_multipliers(
         below = np.minimum((problem.lower[entries] - point.x[entries]) / unit, 0.0)
         program = Program(
             Entries.diagonal(np.ones(len(entries))).matrix(),
-            force[entries] * unit / money,
+            gradient[entries] * unit / money,
             block.times(unit[block.column]).matrix(),
             np.append(below, -room[kept]),
             np.append(above, np.where(problem.all_equality[kept], 0.0, np.inf)),

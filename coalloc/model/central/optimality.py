@@ -43,14 +43,14 @@ def quantities(problem: Problem, typical: Magnitudes, point: Evaluation) -> tupl
     return size, problem.cones.evened(point.all_bulk + floor + 1e-100)
 
 
-def forces(typical: Magnitudes, point: Evaluation, rows: Entries, lam: Array) -> tuple[Array, Array]:
+def lagrangian_gradient(typical: Magnitudes, point: Evaluation, rows: Entries, lam: Array) -> tuple[Array, Array]:
     """The gradient of the Lagrangian, and what an error in it is measured against."""
     pulls = lam[rows.row] * rows.value
     bulk = _floored(point.gradient_bulk + rows.column_sums(np.abs(pulls)), typical.gradient)
     return point.gradient + rows.column_sums(pulls), bulk
 
 
-def telling(rows: Entries, bulk: Array) -> Array:
+def price_scales(rows: Entries, bulk: Array) -> Array:
     """Per row: the multiplier that matters to some part of it. It is vast for a row with no parts."""
     return 1 / (rows.row_most(rows.weight / bulk[rows.column]) + 1e-100)
 
@@ -91,15 +91,15 @@ def residuals(problem: Problem, typical: Magnitudes, point: Evaluation, lam: Arr
         tight = point.all_excess > -NEARLY_TIGHT * quantity
         tight[: point.shared] = False
         tight[problem.cones.rows] = True
-        lam[tight] = best_multipliers(problem, point, tight, *forces(typical, point, rows, lam), size, quantity)
-    force, bulk = forces(typical, point, rows, lam)
-    room = np.where(force > 0, x - problem.lower, problem.upper - x)
-    stationarity = np.minimum(np.abs(force) / bulk, room / size).max()
+        lam[tight] = best_multipliers(problem, point, tight, *lagrangian_gradient(typical, point, rows, lam), size, quantity)
+    gradient, bulk = lagrangian_gradient(typical, point, rows, lam)
+    room = np.where(gradient > 0, x - problem.lower, problem.upper - x)
+    stationarity = np.minimum(np.abs(gradient) / bulk, room / size).max()
 
-    # A price matters as much as it moves some part's force; it must vanish wherever its row has slack.
+    # A price matters as much as it moves some part's gradient; it must vanish wherever its row has slack.
     influence = rows.row_most(np.abs(lam[rows.row]) * rows.weight / bulk[rows.column])
     wrong = np.where(lam < 0, influence, np.minimum(influence, np.abs(point.all_excess) / quantity))
     wrong[problem.all_equality] = 0.0
     if problem.cones:
-        wrong[problem.cones.rows] = Contact(problem.cones, -point.all_excess, lam, quantity, telling(rows, bulk)).error
+        wrong[problem.cones.rows] = Contact(problem.cones, -point.all_excess, lam, quantity, price_scales(rows, bulk)).error
     return Residuals(float(feasibility), float(stationarity), float(wrong.max()))

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coalloc.model.central.optimality import forces, quantities, residuals, telling
+from coalloc.model.central.optimality import lagrangian_gradient, quantities, residuals, price_scales
 from coalloc.model.problem.coupled import Evaluation, Problem
 from coalloc_core.cones import Contact
 from coalloc_core.matrices import Entries
@@ -63,19 +63,19 @@ def _newton_step(problem: Problem, typical: Magnitudes, point: Evaluation, lam: 
     """Each part and each row is judged on its own scale, so that a cheap one is not lost beside a dear one."""
     rows = Entries.of(point.jacobian)
     size, quantity = quantities(problem, typical, point)
-    force, bulk = forces(typical, point, rows, lam)
-    pushed = point.x - force / bulk * size
+    gradient, bulk = lagrangian_gradient(typical, point, rows, lam)
+    pushed = point.x - gradient / bulk * size
     free = (pushed > problem.lower) & (pushed < problem.upper)
     move = np.where(free, 0.0, np.clip(pushed, problem.lower, problem.upper) - point.x)
-    active = _active(problem, point, lam, telling(rows, bulk), quantity)
+    active = _active(problem, point, lam, price_scales(rows, bulk), quantity)
     hessian = problem.hessian(point.x, lam, convex=False)
     jacobian = active.mixing @ point.jacobian
-    force = point.gradient + hessian @ move + jacobian.T @ active.lam
+    gradient = point.gradient + hessian @ move + jacobian.T @ active.lam
     gap = active.mixing @ point.all_excess + jacobian @ move
     unit = np.sqrt(size / bulk)
     curvature = Entries.of(hessian).in_units(unit, unit).rows_at(free).columns_at(free)
     held_rows = Entries.of(jacobian).in_units(active.unit, unit).columns_at(free)
-    change = _solve(curvature, held_rows, active.give, -np.append((force * unit)[free], gap * active.unit))
+    change = _solve(curvature, held_rows, active.give, -np.append((gradient * unit)[free], gap * active.unit))
     move[free] = change[: free.sum()] * unit[free]
     held = active.lam + change[free.sum() :] * active.unit
     return move, np.where(active.one_sided, held.clip(min=0.0), held) @ active.mixing

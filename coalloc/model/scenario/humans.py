@@ -7,7 +7,7 @@ import numpy as np
 
 from coalloc.model.scenario import responses
 from coalloc.model.scenario.fitted import inline_files
-from coalloc.model.scenario.members import Budget
+from coalloc.model.scenario.members import SizeCheck
 from coalloc.model.scenario.model import Agent, Human, Learning, Member
 from coalloc.model.scenario.schema import HumanData, validate
 from coalloc_agents.statement import values
@@ -39,7 +39,7 @@ def build_humans(
     agents: Mapping[str, Agent],
     rows: Names,
     edges: Sequence[tuple[str, str]],
-    budget: Budget,
+    size_check: SizeCheck,
     source: Source,
 ) -> dict[str, Human]:
     """Leaves `section` in need of no other file."""
@@ -54,7 +54,7 @@ def build_humans(
         stated = {key: value for key, value in section[name].items() if key in HUMAN_KEYS}
         hints = responses.size_hints(human.response)
         members[name] = Member(name, compile_statement(stated, rows, source, path, human=True, hints=hints))
-        budget.spend(members[name])
+        size_check.add(members[name])
         common_length(members[name].names, source, (*path, "parts"))
         model = responses.model_of(human.response, source, (*path, "response"))
         if model in responses.WEIGHTED and human.learning is None:

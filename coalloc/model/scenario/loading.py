@@ -11,7 +11,7 @@ from coalloc.model.scenario import graph, limits, scopes, yaml_io
 from coalloc.model.scenario.clock import at_step, read_clock
 from coalloc.model.scenario.faults import parse_fault
 from coalloc.model.scenario.humans import build_humans
-from coalloc.model.scenario.members import Budget, build_agent, weighted_columns
+from coalloc.model.scenario.members import SizeCheck, build_agent, weighted_columns
 from coalloc.model.scenario.model import Human, Row, Scenario
 from coalloc.model.scenario.schema import VERSION, AlgorithmData, RowData, ScenarioData, validate
 from coalloc.model.scenario.starting import starts
@@ -53,16 +53,16 @@ def from_data(data: Any, source: Source | None = None) -> Scenario:
     data = copy.deepcopy(data)
     rows = _rows(parsed.constraints, nodes, source)
     row_names = Names([row.name for row in rows], "row")
-    budget = Budget(source)
+    size_check = SizeCheck(source)
     agents = {}
     columns = weighted_columns(data.get("humans") or {})
     for name, agent in data["agents"].items():
         agents[name] = build_agent(name, agent, row_names, source, columns=columns.get(name))
-        budget.spend(agents[name])
+        size_check.add(agents[name])
     is_scoped = _is_scoped(parsed, source)
     used = scopes.used_rows(data, row_names, source) if is_scoped else {}
     edges = graph.build_edges(parsed.graph, nodes, scopes.grouped(used, len(rows)), source)
-    humans = build_humans(data.get("humans") or {}, agents, row_names, edges, budget, source)
+    humans = build_humans(data.get("humans") or {}, agents, row_names, edges, size_check, source)
     if parsed.graph and parsed.graph.kind:  # a list of edges must hold these links itself
         edges = graph.distinct([*edges, *((agent, name) for name, human in humans.items() for agent in human.sources)])
     algorithm = parsed.algorithm or AlgorithmData()

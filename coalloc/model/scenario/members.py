@@ -20,14 +20,14 @@ BESIDE_THE_STATEMENT = ("confirm", "person", "units")
 """Keys of a node that concern its station and its pages, and are no part of its problem."""
 
 
-class Budget:
+class SizeCheck:
     """Refuses a team as soon as it is too large, before the rest of it takes any memory."""
 
     def __init__(self, source: Source) -> None:
         self._source = source
         self._parts = self._nonzeros = 0
 
-    def spend(self, member: Member) -> None:
+    def add(self, member: Member) -> None:
         self._parts += len(member.statement.names)
         self._nonzeros += member.statement.nonzeros
         if self._parts > limits.TOTAL_PARTS:

@@ -7,7 +7,7 @@ import numpy as np
 
 from coalloc.model.scenario.model import Agent
 from coalloc.model.scenario.schema import ResponseData
-from coalloc.model.scenario.weights import read_weights, require_steps
+from coalloc.model.scenario.weights import read_weights, require_like_lengths
 from coalloc_agents.statement.names import Names
 from coalloc_agents.statement.source import Path, Source
 from coalloc_agents.statement.trial import blamed, expect, require_known
@@ -107,7 +107,7 @@ def build_alone(
     inputs = []
     taken = 0
     for name in sources:
-        require_steps(agents[name].names, len(outputs), source, path)
+        require_like_lengths(agents[name].names, len(outputs), source, path)
         inputs += [taken + np.broadcast_to(places, len(outputs)) for places in agents[name].names.groups.values()]
         taken += len(agents[name].parts)
     spec = _model(model, data, len(own.series), [agents[name].at_one_step for name in sources], source, path)

@@ -12,7 +12,7 @@ from coalloc_core.errors import suggest
 from coalloc_core.models import Array
 
 
-def require_steps(theirs: Names, steps: int, source: Source, path: Path) -> None:
+def require_like_lengths(theirs: Names, steps: int, source: Source, path: Path) -> None:
     for series, places in theirs.series.items():
         if len(places) not in (1, steps):
             cause = f"joins series of unlike lengths: the human has {steps} steps, and {series} has {len(places)}"
@@ -25,7 +25,7 @@ def read_weights(data: Any, own: Names, theirs: Names, source: Source, path: Pat
         has_row_per_part = isinstance(data, list) and len(data) == len(own) > len(own.groups)
         if (has_row_per_part and isinstance(data[0], list)) or not own.series:
             return values.matrix(data, len(own), len(theirs), source, path)
-        require_steps(theirs, len(own) // len(own.series), source, path)
+        require_like_lengths(theirs, len(own) // len(own.series), source, path)
         rows = values.matrix(data, len(own.groups), len(theirs.groups), source, path).tolist()
         data = [dict(zip(theirs.groups, row, strict=True)) for row in rows]
     matrix = np.zeros((len(own), len(theirs)))

@@ -200,7 +200,7 @@ class Stakes:
         quiet = quiet and not (self._plan.retired or self._closing)
         if quiet and not any(station.owes for station in stations.values()):
             return False
-        before = self._outlook()
+        before = self._basis_of_orders()
         self._has_ledger = True
         self._learn(stations)
         heard = {name for name in nodes if name not in silent and reports[name].phase not in _STOPPED}
@@ -215,8 +215,8 @@ class Stakes:
             self._wanted = np.where(~can_move & self._active, self._ceiling, self._wanted)
             self._empty_the_retired(answered)
             self._fill_the_gap({name: one for name, one in answered.items() if name not in self._plan.absent})
-            self._release()
-        changed = not all(map(np.array_equal, before, self._outlook()))
+            self._order_falls_first()
+        changed = not all(map(np.array_equal, before, self._basis_of_orders()))
         if changed:
             self._serial += 1
             self._asked_at = now
@@ -234,7 +234,7 @@ class Stakes:
         in_step = (report.step, report.briefed) == (self._scenario.present, revision)
         return in_step and report.station is not None and report.station.can_save
 
-    def _outlook(self) -> tuple[Array, ...]:
+    def _basis_of_orders(self) -> tuple[Array, ...]:
         """All that the orders depend on."""
         totals = [sum(one.granted + one.heard, 1.0) for own in self._accounts.values() for one in own.values()]
         reserved = np.concatenate([[], *self.reserved.values()])
@@ -319,7 +319,7 @@ class Stakes:
         refitted = present & (self.guarded & ((gap != 0) | owed))[row]
         self._wanted = np.where(refitted, fitted, self._wanted + shares * gap[row])
 
-    def _release(self) -> None:
+    def _order_falls_first(self) -> None:
         guarded = self.guarded[self._row]
         falling = guarded & (self._scopes.total(self._ceiling > self._wanted) > 0)[self._row]
         self._ordered = np.where(falling, np.minimum(self._wanted, self._ceiling), self._wanted)

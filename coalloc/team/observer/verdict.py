@@ -77,7 +77,7 @@ class Judge:
         self._tol = tol
         self._report_interval = report_interval
         self._worker = worker
-        self._tightening: Future[None] | None = None
+        self._bounding: Future[None] | None = None
         self._short_since = self._unexplained_since = self._calm_since = inf
         self._searching_since: float = inf
         self._still: tuple[Array, int] | None = None
@@ -101,11 +101,11 @@ class Judge:
                 "state that node's problem in units in which its numbers are more alike"
             )
             return Verdict(Status.DEGRADED, reason, final=True)
-        blown = [name for name in health.present if latest[name].diverged]
-        if blown and seen.confirmed:
-            reason = f"the state of {listed(blown)} grew without bound; try the law admm, or a smaller step"
+        diverged = [name for name in health.present if latest[name].diverged]
+        if diverged and seen.confirmed:
+            reason = f"the state of {listed(diverged)} grew without bound; try the law admm, or a smaller step"
             if seen.aim.target is None:
-                reason = f"the state of {listed(blown)} grew without bound; the problem may be unbounded or infeasible"
+                reason = f"the state of {listed(diverged)} grew without bound; the problem may be unbounded or infeasible"
             return Verdict(Status.DIVERGED, reason, final=True)
         if seen.pending:
             return Verdict(Status.RUNNING, seen.pending)
@@ -113,7 +113,7 @@ class Judge:
         failed = hopeless or any(_has_failed(report.search) for report in reports)
         if (target := seen.aim.target) is not None and failed:
             # A central search may prove that the other searches would fail too.
-            if not self._has_tightened(target):
+            if not self._has_sought_a_bound(target):
                 return Verdict(Status.RUNNING, "the nodes are searching for whole numbers")
             if target.reference.impossible:
                 return Verdict(target.reference.status, target.reference.reason, final=True)
@@ -128,7 +128,7 @@ class Judge:
         if legacy.hold_stale_budget(reports):
             return Verdict(Status.RUNNING, "the ends of a dead link have yet to find that they are still connected")
 
-        if self._tightening is not None and not self._tightening.done():
+        if self._bounding is not None and not self._bounding.done():
             return _BOUNDING
 
         # A team at rest repeats itself, and the central check is too dear to repeat with it.
@@ -190,9 +190,9 @@ class Judge:
         reason = f"the nodes found no allocation in whole numbers in {BIG_M_ROUNDS:,} rounds: {big_m.finding}"
         return Verdict(Status.DEGRADED, reason, final=True)
 
-    def _has_tightened(self, target: Target) -> bool:
-        self._tightening = self._tightening or self._worker(target.tighten)
-        return self._tightening.done()
+    def _has_sought_a_bound(self, target: Target) -> bool:
+        self._bounding = self._bounding or self._worker(target.tighten)
+        return self._bounding.done()
 
     def _optimality(self, seen: Evidence, reports: list[NodeReport], can_tighten: bool) -> Verdict:
         target, believed, residual = seen.aim.target, seen.aim.believed, seen.balance.residual
@@ -249,7 +249,7 @@ class Judge:
             )
         if flaw := target.flaw(seen.point, self._tol):
             return Verdict(Status.DEGRADED, f"the nodes settled, but {flaw}", tighten=True)
-        if not target.gap(seen.point.cost) <= self._tol and not self._has_tightened(target):
+        if not target.gap(seen.point.cost) <= self._tol and not self._has_sought_a_bound(target):
             return _BOUNDING
         if target.gap(seen.point.cost) <= self._tol:
             return Verdict(Status.CONVERGED, final=True)
