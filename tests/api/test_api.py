@@ -34,12 +34,16 @@ async def test_run_works_inside_a_running_event_loop():
 
 
 async def test_cancelling_a_run_leaves_no_process():
+    def children():
+        return set(psutil.Process().children(recursive=True))
+
+    before = children()  # the server that forks other tests' commands may be running
     task = asyncio.create_task(coalloc.run_async("dispatch", delay="1s"))
-    await asyncio.to_thread(wait_for, lambda: len(psutil.Process().children(recursive=True)) >= 6)
+    await asyncio.to_thread(wait_for, lambda: len(children() - before) >= 6)
     task.cancel()
     with pytest.raises(asyncio.CancelledError):
         await task
-    assert psutil.Process().children() == []
+    assert children() <= before
 
 
 async def test_a_script_may_wait_for_a_team_without_a_time_limit():

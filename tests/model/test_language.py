@@ -217,6 +217,7 @@ def test_a_private_node_gets_its_problem_from_its_owner_alone():
 def test_an_edited_scenario_is_the_one_that_its_data_gives():
     scenario = coalloc.load(data())
     edited = with_statements(scenario, {"car": scenario.agents["car"].statement.data | {"before": {"energy": 4}}})
+    assert coalloc.solve(scenario).cost > coalloc.solve(edited).cost == pytest.approx(coalloc.solve(edited.data).cost)
     edited = coalloc.load(
         with_member(edited, "kettle", {"cost": {"log": 1}, "contributes": {"feeder@1": 1}}, ["car", "warden"])
     )

@@ -128,6 +128,7 @@ def test_whole_numbers_reach_the_optimum_with_a_true_bound(family):
     case = family(1)
     best, result, target = case.optimum(), coalloc.solve(case.data), Target(Problem(coalloc.load(case.data)))
     assert result.status == "converged" and result.cost == pytest.approx(best, rel=1e-6) and result.gap <= 1e-6
+    assert result.integer
     for name, whole in result.integer.items():
         assert all(x == round(x) for part, x in zip(result.parts[name], result.x[name], strict=True) if part in whole)
     relaxed = target.bound

@@ -17,6 +17,7 @@ def test_a_record_keeps_its_whole_span_and_its_latest_events_within_a_bound(monk
     assert max(file.stat().st_size for file in Path("run").iterdir()) <= 4000
     kept = record.open_record("run")
     assert [kept.series[0]["t"], kept.series[-1]["t"]] == [0, 1999]
+    assert len(kept.events) > 30
     assert [event["t"] for event in kept.events] == list(range(2000 - len(kept.events), 2000))
 
 

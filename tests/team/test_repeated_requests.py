@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+from unittest.mock import Mock
 
 import coalloc
 from coalloc.team.jobs.options import Options, prepare
@@ -11,7 +12,9 @@ from coalloc_core.brief import Login
 
 async def test_a_slow_request_is_carried_out_once_however_many_others_pass_it(monkeypatch):
     observer, _ = prepare(coalloc.load("dispatch"), Options(), live=False)
-    service = ObserverService(observer, "run", Login("mqtt://127.0.0.1:1"), patience=1)  # it is never opened
+    monkeypatch.setattr("coalloc.team.serving.service.Session", session := Mock())
+    service = ObserverService(observer, "run", Login("mqtt://nowhere"), patience=1)
+    _, _, deliver = session.call_args.args
     confirmed, carried_out, answered = asyncio.Event(), [], []
 
     async def execute(request, own):
@@ -21,7 +24,7 @@ async def test_a_slow_request_is_carried_out_once_however_many_others_pass_it(mo
         return {}
 
     async def send(op, ticket):
-        service._take(service.topics.command, json.dumps({"op": op, "ticket": ticket}).encode())
+        deliver(service.topics.command, json.dumps({"op": op, "ticket": ticket}).encode())
         await asyncio.sleep(0)
 
     monkeypatch.setattr(service, "execute", execute)

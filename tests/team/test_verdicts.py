@@ -102,6 +102,8 @@ def test_each_condition_counts(lie, private):
     team = simulator(*made_private(small_cell())) if private else simulator(small_cell())
     assert settle(team).status == "converged"
     report = team.runner("arm").report()
+    team.observer.reports.hear("arm", report, team.now)
+    assert team.observer.tick(team.now).status == "converged"
     team.observer.reports.hear("arm", report | lie(report), team.now)
     assert team.observer.tick(team.now).status == "running"
 
