@@ -53,7 +53,7 @@ class Choices(TypedDict, total=False):
 
 def load(scenario: ScenarioLike, *, plugins: Plugins = ()) -> Scenario:
     """Check a file, a shipped scenario's name, or a dict laid out as a file is. Raises InputError."""
-    load_plugins(map(os.fspath, [plugins] if isinstance(plugins, str | os.PathLike) else plugins))
+    load_plugins(os.fspath(plugin) for plugin in ([plugins] if isinstance(plugins, str | os.PathLike) else plugins))
     if isinstance(scenario, Scenario):
         return scenario
     return loading.from_data(as_data(scenario)) if isinstance(scenario, Mapping) else loading.load(scenario)

@@ -16,7 +16,9 @@ def allocation_message(
     current: CurrentBrief, configuration: Configuration, handover: Handover, kept: Kept, amounts_key: str
 ) -> Message:
     """Before the first plan, `serial` is 0 and nothing is allocated."""
-    brief, stated, snapshot = current.brief, current.problem.statement, kept.snapshot
+    brief = current.brief
+    stated = current.problem.statement
+    snapshot = kept.snapshot
     standing = {
         "current": handover.standing is Standing.CURRENT,
         "state": handover.standing.value,

@@ -34,20 +34,19 @@ Data = dict[str, Any]
 class CurrentBrief:
     def __init__(self, brief: Brief, role: Role, store: Store) -> None:
         self._own = brief
-        """The one that the node was started with, which has its login and any statement of its owner's."""
+        """The brief that the node was started with, which has its login and any statement of its owner's."""
         self._role = role
         self._store = store
         self._given = brief if store.kept.brief is None else self._completed(store.kept.brief)
-        """The latest from the operator. The state file's changes are to its statement."""
+        """The operator's latest brief. The `changes` in the state file are relative to its statement."""
         role.take_up(self._given)
-        self.brief = (
-            self._with(merged(self._given.statement, store.kept.changes))
-            if store.kept.updated or store.kept.brief
-            else brief
-        )
+        self.brief = brief
+        if store.kept.updated or store.kept.brief:
+            self.brief = self._with(merged(self._given.statement, store.kept.changes))
         self.problem = role.problem(self.brief)
 
     def _completed(self, brief: Brief) -> Brief:
+        """A brief from the operator, with what only the node's first brief has: its login, and any private problem."""
         own = self._own
         brief = replace(brief, run=own.run, login=own.login, patience=own.patience, grace=own.grace)
         return replace(brief, statement=own.statement, confirm=own.confirm or brief.confirm) if own.private else brief
@@ -56,7 +55,8 @@ class CurrentBrief:
         """Go on with the operator's new brief, and save it with these fields. Raises InputError."""
         if self.brief.clock is not None and brief.step > self.step:
             self.pass_steps(brief.step, planned, now)
-        before, step = self._given, self.step
+        before = self._given
+        step = self.step
         given = self._completed(brief)
         moved = step if given.clock is not None and given.clock.rolling else 0
         edited = {
@@ -79,7 +79,7 @@ class CurrentBrief:
         return max(self._store.kept.step, self._given.step)
 
     def refresh(self) -> None:
-        """The role has learned or forgotten something."""
+        """Build the problem anew, as is needed once a proxy has learned or forgotten something."""
         self.problem = self._role.problem(self.brief)
 
     def _with(self, statement: Data) -> Brief:
@@ -94,13 +94,11 @@ class CurrentBrief:
         return {key: statement.get(key) for key in given | statement if given.get(key) != statement.get(key)}
 
     def _adopt(self, current: Brief, now: float | None, *, or_nothing: bool, **fields: Any) -> None:
-        """With `now`, the observer will fetch the changes."""
+        """Save this brief and go on with it. `now` renews the stamp that makes the observer fetch the changes."""
         updated = self._store.kept.updated
         fields |= {"updated": updated if now is None else max(int(now * 1e6), updated + 1)}
-        if (
-            not self._store.keep(changes=self._changes_in(current.statement), or_nothing=or_nothing, **fields)
-            and or_nothing
-        ):
+        saved = self._store.keep(changes=self._changes_in(current.statement), or_nothing=or_nothing, **fields)
+        if or_nothing and not saved:
             raise self._unsaved()
         self.brief = current
         self.refresh()
@@ -112,7 +110,7 @@ class CurrentBrief:
     def update(self, keys: Data, now: float) -> None:
         """Replace these keys of the statement. Raises InputError, and then nothing has changed."""
         statement = merged(self.brief.statement, checked_update(keys, self.brief))
-        if "contributes" in keys and "history" in statement:  # its sums begin anew
+        if "contributes" in keys and "history" in statement:  # what past steps added was for the old coefficients
             statement = _with_history(statement, committed=None)
         try:
             brief = self._with(statement)
@@ -151,7 +149,9 @@ class CurrentBrief:
 
     def pass_steps(self, until: int, planned: Array | None, now: float) -> None:
         """Go on to this step, with all that was not reported done as `planned`. With no plan, nothing was done."""
-        clock, stated, statement = self.brief.clock, self.problem.statement, self.brief.statement
+        clock = self.brief.clock
+        stated = self.problem.statement
+        statement = self.brief.statement
         assert clock is not None
         amounts = np.clip(0.0, stated.lower, stated.upper)[: len(stated.names)] if planned is None else planned
         reported = self._store.kept.reported
@@ -186,7 +186,7 @@ class CurrentBrief:
 
 
 def _steps_to_pass(clock: Clock, step: int, until: int) -> range:
-    """After a long absence, whole turns of the ring are skipped: nothing is known of them, and they are all alike."""
+    """After a long absence, whole horizons are skipped: nothing is known of them, and they are all alike."""
     count = until - step
     return range(step, step + min(count, 2 * clock.steps + count % clock.steps))
 

@@ -15,7 +15,7 @@ from coalloc_core.snapshot import Snapshot
 
 PARTS_IN_VERSION_1 = 500
 ROWS_IN_VERSION_1 = 500
-"""No scenario of that release had more, and its briefs hold dense matrices."""
+"""A brief of version 1 holds dense matrices, and the release that reads only those takes no larger problem."""
 
 
 def brief_in_version_1(brief: Brief) -> dict[str, Any]:
@@ -66,7 +66,9 @@ class Firm(msgspec.Struct, frozen=True):
 
     def upgraded(self, configuration: Configuration, role: Role) -> dict[str, Any]:
         """The fields of today's state file that take its place. It had traded no budget, so its ledger is empty."""
-        rows, entries, parts = configuration.rows, configuration.entries, configuration.parts.names
+        rows = configuration.rows
+        entries = configuration.entries
+        parts = configuration.parts.names
         fields: dict[str, Any] = {"firm": None, "ledger": SavedLedger(rows, {})}
         if (len(self.x), len(self.lam)) != (len(entries), len(rows)):  # the owner's file has changed since
             return fields | {"told": Told(self.serial + 1, parts, [0.0] * len(parts), cut=True)}

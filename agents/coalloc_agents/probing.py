@@ -15,7 +15,7 @@ SECONDS = 1.0
 
 
 def least_value(problem: LocalProblem, start: list[float], probe: Probe) -> float | None:
-    """None if there is no least value. Whole numbers are relaxed, which can only lower it."""
+    """The least of direction·use + tilt·x within the node's own limits, or None. Whole numbers are relaxed."""
     x, direction = array(start), array(probe.direction)
     tilt = np.zeros(len(x))
     tilt[: len(probe.tilt)] = probe.tilt[: len(x)]

@@ -32,8 +32,8 @@ IDLE_REPORT = 1.0
 SILENT = (Phase.CRASHED, Phase.PAUSED)
 """The states that stand in for a stopped process, and so answer no station."""
 SLOW_STEP = 0.1
-"""Steps that have taken this much CPU time go to a thread, so that heartbeats go on. By the clock, every step on a
-crowded machine would, and each hand-over would then wait its turn behind all the other nodes."""
+"""After a step that takes this much CPU time, the next goes to a thread, so that heartbeats go on. In wall time every
+step on a crowded machine would be slow, and each switch of threads would then wait behind all the other nodes."""
 SMALL = 20
 """Parts and shared rows. The first step on a larger problem goes to a thread, since nothing says how long it takes."""
 
@@ -74,8 +74,12 @@ class NodeProcess:
         self._ended.result()
 
     def _end(self, error: BaseException | None) -> None:
-        if not self._ended.done():
-            self._ended.set_result(None) if error is None else self._ended.set_exception(error)
+        if self._ended.done():
+            return
+        if error is None:
+            self._ended.set_result(None)
+        else:
+            self._ended.set_exception(error)
 
     def _connection(self, error: BrokerError | None) -> None:
         if error is None:
@@ -209,7 +213,8 @@ class NodeProcess:
         runner = self._runner
         if runner.node is None:
             return IDLE_REPORT if runner.orders.halt else STARTING_REPORT
-        idle = (runner.phase in STILL and not runner.role.headline[1]) or runner.orders.halt
+        _, is_learning = runner.role.headline
+        idle = (runner.phase in STILL and not is_learning) or runner.orders.halt
         return IDLE_REPORT if idle else runner.brief.report_interval
 
     def _log_changes(self) -> None:
@@ -235,7 +240,7 @@ def _timed_step(node: Node) -> tuple[State, bool]:
 
 
 def _branches(node: Node) -> bool:
-    """A step in whole numbers can take a thousand times as long as the one before it."""
+    """Whether the next step searches for whole numbers. It can take a thousand times as long as the one before."""
     search = node.state.search
     return search is not None and search.stage is Stage.SEARCHING and node.configuration.problem.integer is not None
 

@@ -46,14 +46,14 @@ class Role:
         return {} if brief.private else {"x": x}
 
     def observe(self, payload: bytes) -> None:
-        """Take an observation with its own x."""
+        """Take an observation of a human: a workload y, with the x that it was a response to."""
 
     def observe_at(self, rest: Snapshot | None, y: Any) -> None:
-        """Take an observation of what was done under the plan of this rest. Raises InputError."""
+        """Take an observed workload y, as a response to the x at which the node last rested. Raises InputError."""
         raise InputError("this node does not learn", remedy="Only a human with a `learning` section takes these.")
 
     def improve(self, now: float) -> bool:
-        """Whether `problem` now gives a better one."""
+        """Fit the learned model anew, and say whether that has changed the problem."""
         return False
 
     def forget(self) -> None:

@@ -10,7 +10,7 @@ from coalloc_core.errors import InputError
 
 MOST_BYTES = 1 << 20
 REPEAT = 1.0
-"""Seconds between copies of an allocation that has not changed. Without them, one lost message would be for good."""
+"""Seconds between copies of an allocation that has not changed. Without them, a lost one would never be made up."""
 RATE = 10.0
 BURST = 20.0
 """Requests a second, and at once. Checking an update takes the node's only thread, which its links need."""

@@ -21,23 +21,23 @@ VERSION = 2
 MOST_LINES = 200
 """After so many saves the file is written anew."""
 MOST_GROWTH = 64 << 10
-"""So it is once it has grown by so many bytes, or by four times its first size if that is more."""
+"""The file is also written anew once it has grown by so many bytes, or by four times its size if that is more."""
 _UNREADABLE = (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError)
 
 
 class Kept(msgspec.Struct, frozen=True, omit_defaults=True):
     changes: dict[str, Any] = {}
-    """The keys of the statement that the station has replaced, or the passing of steps has."""
+    """The keys of the statement that the station's updates, or the passing of steps, have replaced."""
     updated: int = 0
     """Tells one set of changes from another, and says nothing of what they are. It is 0 while there are none."""
     step: int = 0
-    """The present one, which never goes back."""
+    """The present step of the clock, which never goes back."""
     reported: dict[str, float] = {}
     """Per series: what the station has said was done in the present step."""
     passed: dict[str, tuple[float, float]] = {}
     """Per series: what was planned for the last step that has passed, and what was done."""
     brief: Brief | None = None
-    """The one that the operator has sent in place of the first."""
+    """The latest brief that the operator has sent in place of the first."""
     orders: Orders | None = None
     snapshot: Snapshot | None = None
     ledger: SavedLedger | None = None
@@ -49,15 +49,15 @@ class Kept(msgspec.Struct, frozen=True, omit_defaults=True):
 
 
 class Store:
-    """Outlives a runner but not its process, which is all that the simulator needs."""
+    """Keeps a node's state in memory, which is all that the simulator needs. `StateFile` also puts it on disk."""
 
     def __init__(self) -> None:
         self.kept = Kept()
         self.trouble: str | None = None
-        """What has been lost, or would be by a restart."""
+        """For the operator, in words: what has been lost, or would be lost by a restart."""
         self.was_damaged = False
         self.is_behind = False
-        """A restart would go on from an earlier save, and take it for the latest."""
+        """The last save failed, so a restart would go on from an earlier one and take that for the latest."""
 
     def keep(self, *, or_nothing: bool = False, **fields: Any) -> bool:
         """Whether the fields were saved. With `or_nothing`, what cannot be saved is not kept either."""

@@ -35,7 +35,7 @@ class Rows(NamedTuple):
 
     @property
     def first_rows(self) -> Places:
-        """For each row: the first of its step."""
+        """Per row: the first row of its cone, or the row itself if it is linear."""
         return self.cones.first_rows(len(self.steps))
 
     def step_sums(self, terms: Array | Mask | None = None) -> Array:
@@ -53,7 +53,7 @@ class Rows(NamedTuple):
         return Rows(self.name, steps, self.matrix.rows_at(kept), lower, upper, penalty, self.cones.rows_at(kept))
 
     def missed(self, x: Array, tol: float) -> Array:
-        """As `missed_by` gives it. A cone's first row is under its limit by what the cone's function exceeds."""
+        """How far each row is over its limits, or under them if negative. A cone's violation is in its first row."""
         level = self.matrix.dot(x)
         lower = self.lower.copy()
         rounding = tol * self.matrix.bulk(x)

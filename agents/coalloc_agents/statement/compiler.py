@@ -30,7 +30,7 @@ NEARLY_WHOLE = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Statement:
-    """Arrays run over its entries: the visible parts, the auxiliary ones, one for each piecewise cost, and slacks."""
+    """A node's problem as arrays over its entries: visible parts, auxiliary ones, one per piecewise cost, slacks."""
 
     data: dict[str, Any]  # as it was written, but with `parts` and as strict JSON
     names: Names  # of the visible and the auxiliary parts
@@ -82,7 +82,7 @@ class Statement:
         return [block for block in self.own_rows if block.is_hard]
 
     def cost_function(self) -> Quadratic | Sum:
-        """Of all entries."""
+        """The cost as a function of all entries, with the penalties on the slacks."""
         return self.cost.build(self.slacks.penalty)
 
     @property
@@ -188,7 +188,7 @@ def statement_of(brief: Brief, source: Source | None = None) -> Statement:
 
 
 def _without_infinities(value: Any) -> Any:
-    """JSON has none, and `null` means the same."""
+    """JSON has no infinity, and as a limit `null` means the same."""
     if isinstance(value, dict):
         return {key: _without_infinities(item) for key, item in value.items()}
     if isinstance(value, list):

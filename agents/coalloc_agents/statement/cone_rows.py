@@ -14,13 +14,13 @@ from coalloc_core.cones import Cones, Exponential, Kind, Norm, Power, Squares
 from coalloc_core.matrices import Entries
 
 FUNCTIONS = {"norm": (), "squares": ("over",), "exp": ("over",), "power": ("over", "exponent")}
-"""Each with the keys that it takes, beside `at_most` and `penalty`."""
+"""Each function with the keys that it takes, beside `at_most` and `penalty`."""
 LISTING = ("norm", "squares")
-"""These take a list of sums, and the others one."""
+"""These functions take a list of sums, and the others a single sum."""
 MOST_EXPONENT = 10**6
 
 StatedSum = tuple[Any, Any, Path]
-"""Its terms and its constant as they are written, and where."""
+"""A sum's terms and its constant as they are written, and its place in the file."""
 
 
 def cone_row(name: str, row: dict[str, Any], reader: TermReader, source: Source, path: Path) -> Rows:
@@ -87,7 +87,7 @@ def _function_of(row: dict[str, Any]) -> str:
 
 
 def sums_of(row: dict[str, Any], path: Path = ()) -> list[StatedSum]:
-    """In the order of the cone's values."""
+    """The row's limit, any divisor, and the function's arguments: the order in which the cone takes them."""
     function = _function_of(row)
     sums = [_head(row["at_most"], (*path, "at_most"))]
     if "over" in FUNCTIONS[function]:
@@ -98,7 +98,7 @@ def sums_of(row: dict[str, Any], path: Path = ()) -> list[StatedSum]:
 
 
 def with_sums(row: dict[str, Any], sums: list[Any]) -> dict[str, Any]:
-    """The row with these in place of its own, in the same order."""
+    """The row with these sums in place of those that `sums_of` gives."""
     function = _function_of(row)
     heads = dict(zip(("at_most", *FUNCTIONS[function][:1]), sums, strict=False))
     return row | heads | {function: sums[len(heads) :] if function in LISTING else sums[-1]}

@@ -28,7 +28,7 @@ class Curve(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class CostTerms:
-    """Over a node's parts."""
+    """xᵀ·quadratic·x + linear·x + constant − log·ln(x), plus the curves and the plugin, over a node's parts."""
 
     quadratic: Entries  # Q, which is symmetric
     linear: Array
@@ -39,7 +39,7 @@ class CostTerms:
 
     @property
     def is_quadratic(self) -> bool:
-        """Once each curve has an entry of its own."""
+        """Curves do not count against this, since each becomes an entry of its own with a linear cost."""
         return self.plugin is None and not self.log.any()
 
     def build(self, penalties: Array) -> Quadratic | Sum:

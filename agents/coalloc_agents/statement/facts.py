@@ -19,7 +19,7 @@ ROUNDING = 1e-6
 
 
 def read_report(report: Any, statement: Statement, usual: Array) -> dict[str, float]:
-    """By series, or by part where that is in none. `usual` has the parts' typical sizes. Raises InputError."""
+    """The amounts done, by series or single part. `usual` has the parts' typical sizes. Raises InputError."""
     source = Source()
     groups = statement.names.groups
     if not values.section(report, None, source, ("done",)):

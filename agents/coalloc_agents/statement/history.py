@@ -20,7 +20,7 @@ class History(NamedTuple):
     committed: Entries
     """What steps that have left the view have added to the shared rows, as one column."""
     leniency: float | None
-    """Is set while the facts put the node's own limits out of reach. It is then their penalty, for a unit of a part."""
+    """While the facts put the node's own limits out of reach: the penalty for missing them by one unit of a part."""
 
     def binding(self, rows: Rows) -> Rows:
         """Without the steps that lie wholly in the past, and with a penalty on those that the facts may have broken."""
@@ -37,7 +37,8 @@ class History(NamedTuple):
 
 def read_history(data: Any, parts: Names, shared: Names, source: Source, path: Path) -> History:
     given = values.section(data, ("done", "committed", "leniency"), source, path)
-    done, amounts = np.zeros(len(parts), bool), np.zeros(len(parts))
+    done = np.zeros(len(parts), bool)
+    amounts = np.zeros(len(parts))
     for places, amount, place in parts.entries(given.get("done"), source, (*path, "done")):
         done[places] = True
         amounts[places] = values.number(amount, source, place)

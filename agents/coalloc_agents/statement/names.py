@@ -86,7 +86,7 @@ class Names:
         return found
 
     def nonzeros(self, value: Any, source: Source, path: Path) -> dict[int, float]:
-        """The same as `vector` by place, in time that follows what is written."""
+        """A map by name as a map by place. Unlike `vector`, it takes no time for the names that are left out."""
         found: dict[int, float] = {}
         for places, amounts, place in self.entries(value, source, path):
             found.update(zip(places, values.vector(amounts, len(places), source, place, each="step"), strict=True))

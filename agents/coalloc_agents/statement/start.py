@@ -7,7 +7,7 @@ from coalloc_core.matrices import Entries
 from coalloc_core.models import Array, Cost, Mask, array
 
 RETREATS = 12
-"""A part whose cost pushes it back comes a quarter as far out, so many times at most. A loose row says little."""
+"""A loose row would start a part far out. While its cost rises outwards, that distance is quartered, up to so often."""
 
 
 def is_finite_at(cost: Cost, x: Array) -> bool:
@@ -16,7 +16,7 @@ def is_finite_at(cost: Cost, x: Array) -> bool:
 
 @np.errstate(all="ignore")
 def start_point(statement: Statement, signs: Array, share: Array, equality: Mask) -> Array:
-    """All entries. With no neighbours, the node would face `signs`·use + `share` ≤ 0, or = 0."""
+    """A first value for every entry. The node's own share of the rows is `signs`·use + `share` ≤ 0, or = 0."""
     terms = statement.cost
     parts = len(statement.names)
     lower = statement.lower[:parts]

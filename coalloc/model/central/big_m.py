@@ -41,9 +41,11 @@ class BigM:
         binary = problem.integer & (problem.upper - problem.lower == 1)
         terms = Entries.of(origin.jacobian[: origin.shared])
         terms = terms.where(~(problem.equality | problem.soft)[terms.row])
-        others, choices = terms.where(~binary[terms.column]), terms.where(binary[terms.column])
+        others = terms.where(~binary[terms.column])
+        choices = terms.where(binary[terms.column])
         is_switch = choices.weight >= SWITCH * choices.row_most(choices.weight)[choices.row]
-        switches, small = choices.where(is_switch), choices.where(~is_switch)
+        switches = choices.where(is_switch)
+        small = choices.where(~is_switch)
 
         switched_on = origin.excess - switches.row_sums(least_terms(switches.times(-1.0), problem.lower, problem.upper))
         rest = abs(switched_on) + small.row_sums(small.weight)

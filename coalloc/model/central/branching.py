@@ -32,7 +32,7 @@ NUDGE = 1e-7
 
 @dataclass(frozen=True)
 class Effort:
-    """Branches and rounds, unlike seconds, give the same answer on every machine."""
+    """The limits of a search. Branches and rounds, unlike seconds, give the same answer on every machine."""
 
     seconds: float = np.inf
     branches: int = 2**31 - 1  # in each round
@@ -78,7 +78,8 @@ def search(
         repeated = whole.tobytes() in tried
         tried.add(whole.tobytes())
         candidate = solve_centrally(problem.pinned(problem.integer, whole), typical, explain=False)
-        if candidate.status != Status.CONVERGED or flaw(candidate.point):  # the program's own x may still be an allocation
+        if candidate.status != Status.CONVERGED or flaw(candidate.point):
+            # The program's own x may still be an allocation.
             candidate = Reference(Status.CONVERGED, None, problem.at(x), relaxed.lam)
         holds = np.isfinite(candidate.point.cost) and not flaw(candidate.point)
         is_better = holds and candidate.point.cost < cost
@@ -107,7 +108,7 @@ class _Master:
         slope[problem.shared_slack_entries] = problem.shared_slacks.penalty
         self._constant = 0.0
         self._squares: list[tuple[Places, Array]] = []
-        """Costs (direction·x)², of which each quadratic one is a sum. Tangents to each are far tighter than to that."""
+        """Each quadratic cost as a sum of terms (direction·x)². Tangents to these are far tighter than to the sum."""
         self._others = [name for name, local in problem.members.items() if local.constant_hessian is None]
         for name, local in problem.members.items():
             if (hessian := local.constant_hessian) is not None:
@@ -169,7 +170,7 @@ class _Master:
             self._add_cone_tangents(point)
 
     def _add_cone_tangents(self, point: Evaluation) -> None:
-        """To each cone that the point is outside, or would be if the cone's limit were a little lower."""
+        """Add a tangent to each cone that the point is outside, or would be if the cone's limit were a little lower."""
         cones = self._problem.cones
         places = np.arange(len(self._need))
         nudge = NUDGE * (cones.first_rows(len(places)) == places) / self._need

@@ -26,7 +26,7 @@ def own_conflicts(problem: Problem) -> str | None:
 
 
 class _LeastViolation:
-    """For the x that breaks some suspect rows least: shared rows and humans' limits. Agents' own rows always count."""
+    """Finds the x that breaks some suspects least: shared rows and humans' limits. Agents' own rows always count."""
 
     def __init__(self, problem: Problem, typical: Magnitudes) -> None:
         self.solver = Sqp(problem, typical)
@@ -37,7 +37,7 @@ class _LeastViolation:
         self.suspects &= self._first_rows == np.arange(len(self.suspects))  # a cone's first row speaks for the rest
 
     def closest(self, rows: Mask, margin: Array | float = 0.0) -> tuple[Evaluation, float, Array]:
-        """The violation is nan where the solver failed, which proves nothing either way."""
+        """The point, its violation and the multipliers. A solver that fails proves nothing, so that gives nan."""
         problem = self.solver.problem
         penalty = np.where(self.suspects, rows, OWN_ROW_PENALTY)[self._first_rows]
         point, lam, solved = self.solver.descend(problem.at(problem.start), penalty, weight=0.0, margin=margin)

@@ -15,15 +15,17 @@ WORTHWHILE = 0.5
 
 def cuts_that_split_rows(scenario: Scenario) -> dict[Edge, list[str]]:
     """In a team with scopes: each link whose loss would split some rows' scopes, with those rows."""
+    if scenario.scopes.is_team:
+        return {}
     split: dict[Edge, list[int]] = {}
-    for scope, rows in () if scenario.scopes.is_team else scenario.scopes.groups.items():
+    for scope, rows in scenario.scopes.groups.items():
         for one, other in bridges(edges_within(scope, scenario.neighbours)):
             split.setdefault((min(one, other), max(one, other)), []).extend(rows)
     return {edge: scenario.row_names.shortened(sorted(rows)) for edge, rows in split.items()}
 
 
 def rows_per_link(scenario: Scenario, scopes: Scopes) -> float:
-    """On average."""
+    """How many rows a link carries on average."""
     if scopes.is_team:
         return len(scenario.rows)
     shared = (np.intersect1d(scopes.rows_of[one], scopes.rows_of[other]) for one, other in scenario.edges)

@@ -51,7 +51,7 @@ def lagrangian_gradient(typical: Magnitudes, point: Evaluation, rows: Entries, l
 
 
 def price_scales(rows: Entries, bulk: Array) -> Array:
-    """Per row: the multiplier that matters to some part of it. It is vast for a row with no parts."""
+    """Per row: the least multiplier that weighs as much as some part's other terms. It is vast for an empty row."""
     return 1 / (rows.row_most(rows.weight / bulk[rows.column]) + 1e-100)
 
 
@@ -91,7 +91,8 @@ def residuals(problem: Problem, typical: Magnitudes, point: Evaluation, lam: Arr
         tight = point.all_excess > -NEARLY_TIGHT * quantity
         tight[: point.shared] = False
         tight[problem.cones.rows] = True
-        lam[tight] = best_multipliers(problem, point, tight, *lagrangian_gradient(typical, point, rows, lam), size, quantity)
+        gradient, bulk = lagrangian_gradient(typical, point, rows, lam)
+        lam[tight] = best_multipliers(problem, point, tight, gradient, bulk, size, quantity)
     gradient, bulk = lagrangian_gradient(typical, point, rows, lam)
     room = np.where(gradient > 0, x - problem.lower, problem.upper - x)
     stationarity = np.minimum(np.abs(gradient) / bulk, room / size).max()
@@ -101,5 +102,6 @@ def residuals(problem: Problem, typical: Magnitudes, point: Evaluation, lam: Arr
     wrong = np.where(lam < 0, influence, np.minimum(influence, np.abs(point.all_excess) / quantity))
     wrong[problem.all_equality] = 0.0
     if problem.cones:
-        wrong[problem.cones.rows] = Contact(problem.cones, -point.all_excess, lam, quantity, price_scales(rows, bulk)).error
+        contact = Contact(problem.cones, -point.all_excess, lam, quantity, price_scales(rows, bulk))
+        wrong[problem.cones.rows] = contact.error
     return Residuals(float(feasibility), float(stationarity), float(wrong.max()))

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coalloc.model.central.optimality import lagrangian_gradient, quantities, residuals, price_scales
+from coalloc.model.central.optimality import lagrangian_gradient, price_scales, quantities, residuals
 from coalloc.model.problem.coupled import Evaluation, Problem
 from coalloc_core.cones import Contact
 from coalloc_core.matrices import Entries
@@ -12,24 +12,32 @@ from coalloc_core.models import Array, Mask
 from coalloc_core.scaling.magnitudes import Magnitudes
 
 EXACT = 1e-11
+"""A KKT residual below this is as small as rounding lets it be."""
+NEWTON_STEPS = 8
 REGULARISATION = 1e-10
 """Without it, ties and dependent rows make the KKT system singular."""
 DENSE_UP_TO = 500
 """Unknowns. A dense solve spares small problems the import of the sparse one."""
 
 
-def polish(problem: Problem, typical: Magnitudes, point: Evaluation, lam: Array) -> tuple[Evaluation, Array, float]:
-    """The best point met, with its multipliers and its residual."""
-    best = (point, lam, residuals(problem, typical, point, lam).worst)
-    for _ in range(8):
-        if not 1e-14 < best[2] < np.inf:
+class Polished(NamedTuple):
+    point: Evaluation
+    lam: Array
+    residual: float
+
+
+def polish(problem: Problem, typical: Magnitudes, point: Evaluation, lam: Array) -> Polished:
+    """The point with the least KKT residual among those met."""
+    best = Polished(point, lam, residuals(problem, typical, point, lam).worst)
+    for _ in range(NEWTON_STEPS):
+        if not 1e-14 < best.residual < np.inf:
             break
         move, lam = _newton_step(problem, typical, point, lam)
         point = problem.at(np.clip(point.x + move, problem.lower, problem.upper))
         error = residuals(problem, typical, point, lam).worst
-        if error < best[2]:
-            best = (point, lam, error)
-        elif best[2] < EXACT or error == np.inf:
+        if error < best.residual:
+            best = Polished(point, lam, error)
+        elif best.residual < EXACT or error == np.inf:
             break
     return best
 
@@ -37,11 +45,11 @@ def polish(problem: Problem, typical: Magnitudes, point: Evaluation, lam: Array)
 class _Active(NamedTuple):
     """The rows that Newton's method holds, each as a sum of the problem's rows."""
 
-    mixing: Any
+    mixing: Any  # these rows × the problem's rows; sparse
     lam: Array
-    unit: Array
-    give: Array
-    one_sided: Mask
+    unit: Array  # what each row is scaled by
+    give: Array  # see `Faces`; it is 0 for a row that is held exactly
+    one_sided: Mask  # the multiplier may not be negative
 
 
 def _active(problem: Problem, point: Evaluation, lam: Array, price: Array, quantity: Array) -> _Active:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from coalloc.model.central.polishing import EXACT, polish
+from coalloc.model.central.polishing import EXACT, Polished, polish
 from coalloc.model.problem.coupled import Evaluation, Problem
 from coalloc_core.matrices import scaled
 from coalloc_core.models import Array
@@ -33,7 +33,7 @@ class Sqp:
     """`lam`, `penalty` and `margin` run over all rows: the shared ones, then the private ones."""
 
     def __init__(self, problem: Problem, typical: Magnitudes, size: Array | None = None, money: float = 0.0) -> None:
-        """`size` and `money` stand in for the typical ones as units."""
+        """`size` is the unit of each entry of x, and `money` that of the cost. They are the typical ones by default."""
         self.problem = problem
         self.typical = typical
         self.lower = problem.lower
@@ -82,7 +82,8 @@ class Sqp:
             count = breaks.shape[1]
             curvature = sparse.block_diag([curvature, sparse.csc_array((count, count))])
             gradient = np.concatenate([gradient, penalty[counted], penalty[two_sided]])
-            lower, upper = np.append(lower, np.zeros(count)), np.append(upper, np.full(count, np.inf))
+            lower = np.append(lower, np.zeros(count))
+            upper = np.append(upper, np.full(count, np.inf))
         unit = radius / np.clip(radius, *SPAN) if radius < np.inf else 1.0
         # The rows are negated, since a program's cones are of levels above their lower limits.
         lower = np.append(lower, excess[counted]) / unit
@@ -150,14 +151,14 @@ class Sqp:
     def is_far(self, point: Evaluation) -> bool:
         return bool(np.abs(point.x / self._size).max() > FAR)
 
-    def refine(self, point: Evaluation, lam: Array, enough: float) -> tuple[Evaluation, Array, float]:
+    def refine(self, point: Evaluation, lam: Array, enough: float) -> Polished:
         """Polish, and if the KKT residual stays above `enough`, solve again close by. Returns the best point met."""
         best = polish(self.problem, self.typical, point, lam)
         for radius in ZOOMS:
-            if not enough < best[2] < np.inf:
+            if not enough < best.residual < np.inf:
                 break
             step = self.step(point, self.problem.hessian(point.x, lam, convex=True), radius=radius)
             if step.outcome is Outcome.SOLVED and np.isfinite((trial := self.moved(point, step.move)).cost):
                 point, lam = trial, step.lam
-                best = min(best, polish(self.problem, self.typical, point, lam), key=lambda found: found[2])
+                best = min(best, polish(self.problem, self.typical, point, lam), key=lambda found: found.residual)
         return best

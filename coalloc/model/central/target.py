@@ -91,12 +91,8 @@ class Target:
 
     def tighten(self) -> None:
         """Spend a little, once, on a better bound or on a proof that there is no allocation."""
-        if (
-            self.whole
-            and not self._tightened
-            and not self.doubts
-            and self.reference.point.jacobian.nnz <= MOST_TIGHTENED
-        ):
+        is_small = self.reference.point.jacobian.nnz <= MOST_TIGHTENED
+        if self.whole and is_small and not (self._tightened or self.doubts):
             self._tightened = True
             self.search(**TIGHTENING)
 
@@ -123,13 +119,14 @@ class Target:
         return f"the cost is at most {_rounded(100 * share, ROUND_CEILING)}% above the optimum"
 
     def residual(self, point: Evaluation, lam: Array) -> float:
-        """With whole numbers: that of the other parts, given those."""
-        problem, whole = self.problem, self.problem.integer
+        """The worst relative error in the KKT conditions, with any whole parts held at their values."""
+        problem = self.problem
         if self.whole:
-            problem = problem.pinned(whole, np.round(point.x[whole]))
+            problem = problem.pinned(problem.integer, np.round(point.x[problem.integer]))
         return residuals(problem, self.typical, point, lam).worst
 
     def w(self, x: Array) -> float:
+        """The paper's W: the squared distance of x and y from the optimum. It is nan where that is not known."""
         if self.reference.status != Status.CONVERGED or self.whole:
             return np.nan
         gaps = [(x - self.reference.point.x)[self.problem.visible]]
@@ -152,7 +149,8 @@ class Target:
         """The relative error in cost, or a third of that in x. Small residuals alone allow more on a flat cost."""
         if self.reference.status != Status.CONVERGED:
             return 0.0
-        best, visible = self.reference.point, self.problem.visible
+        best = self.reference.point
+        visible = self.problem.visible
         length = float(np.linalg.norm(best.x[visible]) + 1e-6 * self.typical.size.min())
         if self.doubts and np.linalg.norm((point.x - best.x)[visible]) > 1e-2 * length:
             return 0.0  # another KKT point

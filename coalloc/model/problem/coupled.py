@@ -158,11 +158,12 @@ class Problem:
                     cones.append(rows.cones.placed(count - len(lower) + np.cumsum(has_floor) - 1))
         self.all_equality = np.concatenate(equality)
         self.cones = Cones.joined(cones)
-        """Among all rows. The values that lie in them are those rows' excesses, negated."""
+        """The cones among all rows. What must lie in a cone is minus the excess of its rows."""
 
     def _gather_constant_terms(self) -> None:
         """What is quadratic or affine is evaluated together, which keeps a team of thousands quick to observe."""
-        size, rows = len(self.lower), len(self.all_equality)
+        size = len(self.lower)
+        rows = len(self.all_equality)
         self._linear = np.zeros(size)
         self._constant = 0.0
         self._offset = np.zeros(rows)
@@ -270,7 +271,7 @@ class Problem:
         return held
 
     def assemble(self, stated: Mapping[str, Sequence[float] | Array | None]) -> Array:
-        """The whole x from agents' own. What they leave out is as at the start, and the hidden entries follow."""
+        """The whole x from the agents' own. What they leave out is as at the start, and slacks are worked out."""
         x = self.start.copy()
         for name, local in self.agents.items():
             index = self.index[name]
@@ -350,7 +351,7 @@ class Problem:
         return self.scenario.signs * excess + self.limits
 
     def violations(self, excess: Array, unit: Array | None = None) -> Array:
-        """Of the shared rows, or of all. The point of a cone that they are measured from is the nearest in `unit`."""
+        """How far the shared rows, or all rows, are broken. A cone counts from its nearest point, in `unit`."""
         broken = np.where(self.all_equality[: len(excess)], np.abs(excess), np.maximum(excess, 0.0))
         if self.cones and len(excess) > len(self.limits):
             unit = self.cones.evened(np.abs(excess) + 1e-9) if unit is None else unit
@@ -358,11 +359,11 @@ class Problem:
         return broken
 
     def hard_violations(self, excess: Array) -> Array:
-        """Of the shared rows. To miss one that has a penalty is a cost, and no violation."""
+        """How far the shared rows are broken. To miss one that has a penalty is a cost, and no violation."""
         return np.where(self.soft, 0.0, self.violations(excess))
 
     def row_name(self, row: int) -> str:
-        """Quoted, and for a private row with its node."""
+        """The row's name in quotes, and for a private row its node's too."""
         for name, sides in self.sides.items():
             if sides.places[0] <= row <= sides.places[-1]:
                 steps = [step for block in self.members[name].statement.own_rows for step in block.steps]

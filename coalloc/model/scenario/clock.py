@@ -20,7 +20,7 @@ SHORTEST_STEP = 0.1
 
 
 def read_clock(data: ClockData | None, rows: Names, members: Mapping[str, Member], source: Source) -> Clock | None:
-    """One that starts `now` has no start until `started` gives it one."""
+    """A clock that starts `now` has no start until `started` gives it one."""
     if data is None:
         return None
     seconds = duration(data.step, source, ("clock", "step"))
@@ -59,10 +59,11 @@ def started(scenario: Scenario, now: float) -> Scenario:
 
 
 def at_step(scenario: Scenario, step: int) -> Scenario:
-    """With its shared rows as they are in this step. The nodes move their own statements on."""
-    clock, rows, data = scenario.clock, scenario.rows, scenario.data
-    if clock is None:
+    """The scenario with its shared rows as they are in this step. The nodes move their own statements on."""
+    if (clock := scenario.clock) is None:
         return scenario
+    rows = scenario.rows
+    data = scenario.data
     if turn := clock.first_in_view(step) - clock.first_in_view(scenario.present):
         place = scenario.row_names.place
         rows = [replace(rows[place[clock.moved(row.name, turn)]], name=row.name) for row in rows]

@@ -21,7 +21,7 @@ OF_A_HUMAN = ("response", "attitude", "fatigue", "learning")
 
 
 def row_limits(scenario: Scenario, given: Mapping[str, Any]) -> dict[str, float]:
-    """By row. A series takes a list, or one number for all its steps. Raises InputError."""
+    """The given limits by row. A series takes a list, or one number for all its steps. Raises InputError."""
     names = scenario.row_names
     source = Source()
     found = dict[str, float]()
@@ -62,7 +62,7 @@ def with_edges(data: Data, edges: Sequence[Sequence[str]]) -> Data:
 
 
 def pinned(scenario: Scenario) -> Data:
-    """Its data, in which no human would respond to another agent just because a link has come or gone."""
+    """The scenario's data with each human's agents named, so that a link that comes or goes does not change them."""
     humans = dict(scenario.data.get("humans") or {})
     for name, human in humans.items():
         if not human["response"].get("weights"):

@@ -160,7 +160,9 @@ def _steps(name: str, data: RowData, nodes: Collection[str], source: Source) -> 
 
 def _require_units(scenario: Scenario, source: Source) -> None:
     for name, member in scenario.members.items():
-        for part in scenario.units_of(name).keys() - member.names.groups if member.parts else ():
+        if not member.parts:  # a private agent need not name its parts
+            continue
+        for part in scenario.units_of(name).keys() - member.names.groups:
             path = ("humans" if name in scenario.humans else "agents", name, "units", part)
             raise source.error(path, f"unknown part {part!r}", suggest(part, member.names.groups))
 

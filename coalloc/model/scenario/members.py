@@ -60,7 +60,8 @@ def build_agent(name: str, data: dict[str, Any], rows: Names, source: Source, *,
 def _unstated(rows: Names) -> Statement:
     """A statement of no parts."""
     names = Names([])
-    nothing, none = np.zeros(0), np.zeros(0, bool)
+    nothing = np.zeros(0)
+    none = np.zeros(0, bool)
     cost = read_cost(None, names, Source(), ())
     matrix, committed = Entries.none(len(rows), 0), Entries.none(len(rows), 1)
     slacks = Slacks.of(nothing, nothing, nothing)

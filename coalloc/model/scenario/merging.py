@@ -7,9 +7,10 @@ from coalloc_agents.statement.values import listed
 
 
 def applied(running: Data, last: Data, file: Data) -> Data:
-    """What the file has not changed since it was `last` applied stays as it is running.
+    """A three-way merge: what the file has not changed since it was `last` applied stays as it is running.
 
-    So a limit keeps its place on a rolling clock, and a node that has joined stays. All that the file has is there.
+    So a limit keeps its place on a rolling clock, and a node that has joined stays. A node or a row of the file that
+    the team lacks is always added.
     """
 
     def entry(section: str, name: str) -> Any:

@@ -165,7 +165,7 @@ class Scenario:
         return names if self.scopes.is_team else [names[place] for place in self.scopes.rows_of[node].tolist()]
 
     def keys_at(self, node: str, step: int | None = None) -> list[str]:
-        """Their keys, which do not change as the clock moves. `step` is the present one unless it is given."""
+        """The keys of the node's rows, which stay as the clock moves. `step` is the present one unless it is given."""
         born = [self.rows[place].born for place in self.scopes.rows_of[node].tolist()]
         return keys_of(self.rows_at(node), self.clock, self.present if step is None else step, born)
 
@@ -217,7 +217,7 @@ class Scenario:
         return {part: str(unit) for part, unit in units.items()}
 
     def bounds_of(self, agents: list[str]) -> tuple[Array, Array]:
-        """Of these agents' joined x."""
+        """The lower and upper bounds of these agents' joined x."""
         members = [self.agents[name] for name in agents]
         return np.concatenate([one.lower for one in members]), np.concatenate([one.upper for one in members])
 

@@ -59,7 +59,7 @@ class Scopes:
         return among
 
     def gathered(self, per_node: Mapping[str, Sequence[float] | None]) -> Array:
-        """From the nodes' own lists. A node that has none counts as zero."""
+        """An array over slots from the nodes' own lists. A node that has none counts as zero."""
         values: list[float] = []
         for name, places in self.rows_of.items():
             values += per_node.get(name) or [0.0] * len(places)
@@ -91,7 +91,7 @@ def grouped(rows_of: Mapping[str, Places], rows: int) -> dict[tuple[str, ...], l
 
 
 def row_names(data: Mapping[str, Any]) -> list[str]:
-    """Of a stored scenario, which may need plugins to load."""
+    """The rows of a stored scenario, read without loading it, since that may need plugins."""
     names: list[str] = []
     for name, row in data["constraints"].items():
         steps = next((row[sense] for sense in SENSES if isinstance(row.get(sense), list)), None)

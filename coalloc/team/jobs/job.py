@@ -61,7 +61,7 @@ class Job:
 
     @property
     def impossible(self) -> bool:
-        """Never of a team that goes on from its folder, since only a running team can be given other limits."""
+        """Whether it is pointless to start. A kept team always starts, since only then can its limits be changed."""
         return self.observer.impossible is not None and not (self._kept and self._kept.earlier)
 
     def finish(self, result: Result) -> Result:

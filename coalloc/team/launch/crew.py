@@ -88,7 +88,9 @@ class LocalCrew:
         self._followed = self._roster if observer.plan.roster is None else None
 
     def _equip(self, brief: Brief, own: Path | None) -> None:
-        name, login = brief.name, self._broker.login
+        """Write the node's brief and its station's file, each with its login."""
+        name = brief.name
+        login = self._broker.login
         station = StationFile(self._run, name, login(station_username(name)))
         write_node(self._folder, replace(brief, login=login(node_username(name))), station)
         if own is None:
@@ -133,6 +135,7 @@ class LocalCrew:
 
     @property
     def _roster(self) -> tuple[int, bool]:
+        """The roster's version, and whether it is final. `_followed` is the last that the files were brought to."""
         return self._observer.staffing.roster.version, self._observer.plan.wanted is None
 
     def follow(self, now: float) -> None:
@@ -153,7 +156,8 @@ class LocalCrew:
             self._followed = self._roster
 
     def _keep_to_the_roster(self) -> None:
-        staffing, wanted = self._observer.staffing, self._observer.plan.wanted
+        staffing = self._observer.staffing
+        wanted = self._observer.plan.wanted
         present = [replace(brief, run=self._run) for brief in staffing.briefs.values()]
         for name in {*self._nodes.names, *self._own} - staffing.briefs.keys() - nodes_of(wanted or {}).keys():
             self._dismiss(name)

@@ -21,7 +21,7 @@ class _Node:
     late: bool
     """Its brief came after the start, so it may be half copied, or its login not yet known to the broker."""
     inode: int
-    """Of its brief. Another file under the same name is for another node, or has another login."""
+    """Tells its brief from a later file of the same name, which is for another node or has another login."""
     child: Child | None = None
     start_at: float = 0.0
     refused: bool = False

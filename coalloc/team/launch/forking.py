@@ -100,7 +100,7 @@ class ForkServer:
             self._kill_all(patience=10.0 if self._running else 0.0)
 
     def _kill_all(self, patience: float = 0.0) -> None:
-        """The server does it when its input closes, unless it has itself been killed or stopped."""
+        """The server kills its nodes when its input closes. The signal is for one that is itself dead or stopped."""
         self.ended = True
         os.close(self._orders)
         while self._exit_waits.poll(1000 * patience) and os.read(self._exits, 1 << 16):

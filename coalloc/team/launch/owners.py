@@ -18,5 +18,5 @@ def parse_own(pairs: list[str] | None) -> dict[str, Path]:
 
 
 def state_file(folder: Path, run: str, node: str) -> Path:
-    """Where a node keeps its updates and its firm allocation. Hidden, so that it is not taken for a brief."""
+    """Where a node keeps its updates and its last allocation. Hidden, so that it is not taken for a brief."""
     return folder / f".{run}-{node}.state"

@@ -27,7 +27,7 @@ class Aim:
 
 
 class Aiming:
-    """One problem, and its central solve from beginning to end."""
+    """The central solve of one problem, which may take long. Until it has succeeded, the `aim` has no target."""
 
     def __init__(
         self,

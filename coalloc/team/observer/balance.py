@@ -15,7 +15,7 @@ from coalloc_core.models import Array, array
 
 LEAST_PRICE = 0.1
 LEAST_QUANTITY = 1e-4
-"""In typical ones. Without these floors, a row whose price or use is zero would turn rounding into a relative error."""
+"""As shares of a row's typical price and quantity. Without them, a zero would turn rounding into a relative error."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -87,7 +87,8 @@ def _restart(observer: Observer, request: Request, now: float) -> Reply:
     """`law` and `pacing` stay as they are unless given; `pace` is a duration, and full speed unless given."""
     plan = observer.plan
     pace = values.duration(request.get("pace") or "0s", Source(), ("pace",))
-    law, pacing = str(request.get("law") or plan.settings.law), str(request.get("pacing") or plan.settings.pacing)
+    law = str(request.get("law") or plan.settings.law)
+    pacing = str(request.get("pacing") or plan.settings.pacing)
     settings = checked_settings(replace(plan.settings, law=law, pacing=pacing, pace=pace))
     try_law(observer.scenario, settings)
     done = f"restarted from cold with {law}, {pacing}" + (f", one step per {pace:g} s" if pace else "")

@@ -71,8 +71,9 @@ def examine(
         for agent, human in ((one, other), (other, one)):
             if len(states) == 2 and human in scenario.humans and agent in scenario.humans[human].sources:
                 held.append((agent, human))
-    islands = components(present, up) if len(up) < len(scenario.edges) else [present]
-    split = _split_scopes(scenario, present, up) if len(up) < len(scenario.edges) else {}
+    is_intact = len(up) == len(scenario.edges)
+    islands = [present] if is_intact else components(present, up)
+    split = {} if is_intact else _split_scopes(scenario, present, up)
     return Health(present, gone, down, islands, split, held, catching_up, explained)
 
 

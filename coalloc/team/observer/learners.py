@@ -29,7 +29,7 @@ class Learners:
         self.follow(scenario)
 
     def follow(self, scenario: Scenario) -> None:
-        """Have this scenario's learners. One whose human is as before goes on as it was."""
+        """Take up this scenario's learning proxies. One whose human is unchanged keeps its model."""
         before = self._humans
         self._humans = {name: one for name, one in scenario.humans.items() if one.learning}
         same = {

@@ -14,7 +14,7 @@ from coalloc_core.orders import Orders
 
 
 def without_a_ledger(reports: Mapping[str, NodeReport]) -> list[str]:
-    """One such node leaves the whole team unguarded."""
+    """The nodes of a release that keeps no ledger. One of them leaves the whole team unguarded."""
     return [name for name, report in reports.items() if report.is_older]
 
 

@@ -71,10 +71,13 @@ class Observer:
         self.evidence: Evidence | None = None
         self.started_at: float | None = None
         self.tightenings = 0
+        """How often the nodes' tolerance has been cut to a tenth in this epoch."""
         self._copies = Copies(scenario)
         self._sampler = Sampler(self.history, self.founding.row_names.all)
         self._epoch_at = self._verdict_at = 0.0
-        self._ran_away = self._solving = self._stakes_were_busy = False
+        self._ran_away = False  # some verdict of this epoch was infeasible or diverged
+        self._solving = False  # a central solve is under way
+        self._stakes_were_busy = False
         self._worker: Worker = at_once
         self._handover: HandoverWatch | None = None
         self._proved: int | None = None
@@ -93,12 +96,12 @@ class Observer:
 
     @property
     def scenario(self) -> Scenario:
-        """As it stands, with the nodes' updates."""
+        """The scenario as it stands, with the nodes' updates."""
         return self._copies.scenario
 
     @property
     def stated(self) -> Scenario:
-        """As the operator has stated it, in the present step."""
+        """The scenario as the operator has stated it, in the present step."""
         return at_step(self.staffing.scenario, self.plan.step)
 
     @property
@@ -118,11 +121,12 @@ class Observer:
         return bool((self._copies.stale | self._copies.out_of_step) - self.plan.absent)
 
     def _aiming_for(self, plan: Plan) -> Aiming:
-        copies, learners = self._copies, self.learners
+        copies = self._copies
+        learners = self.learners
         copies.keep_time(plan.step)
         self.reports.expect(self.scenario, self.staffing.roster.version)
         # While the nodes move to the next step, their old statements and the new rows would make a false problem.
-        known = not {*self.scenario.private, *copies.unreadable, *copies.out_of_step} - plan.absent
+        known = {*self.scenario.private, *copies.unreadable, *copies.out_of_step} <= plan.absent
         if not (self._rehearsed and self._rehearsed.is_for(self.scenario, plan, learners.models, known=known)):
             self._rehearsed = Aiming(
                 self.scenario, plan, learners.models, learners.simulated, known=known, worker=self._worker
@@ -175,7 +179,7 @@ class Observer:
         self.history.add_event(self.elapsed(now), "step", f"step {step} began")
 
     def restructure(self, plan: Plan, staffing: Staffing, now: float, text: str) -> None:
-        """Make for the plan's `wanted` scenario, which has this staffing. What it lacks is retired first."""
+        """Begin the change to `plan.wanted`, whose staffing this is. Nodes and links that leave are retired first."""
         assert plan.wanted is not None
         leaving, closing = rosters.on_their_way_out(self.stated.data, plan.wanted)
         plan = rosters.with_leavers_retired(plan, self.stated, self.plan.wanted or plan.wanted)
@@ -232,7 +236,7 @@ class Observer:
         self._ran_away = False
 
     def _follow_central_solve(self, now: float) -> bool:
-        """Whether it has just ended. Prices that ran away on the last problem are dropped once this one is sound."""
+        """Whether the solve has ended. Prices that ran away on the last problem are dropped once this one is sound."""
         self._solving = not self._aiming.solve.done()
         if self._solving:
             return False
@@ -254,7 +258,9 @@ class Observer:
 
     def _follow_nodes(self, now: float) -> None:
         """Take in what has changed the problem at the nodes' end: arrivals, updates and learned models."""
-        plan, reports, copies = self.plan, self.reports, self._copies
+        plan = self.plan
+        reports = self.reports
+        copies = self._copies
         arrived = [name for name in plan.awaited if not reports.is_silent(name, now)]
         asked = copies.stale
         updated = copies.follow(reports.latest, lambda name: not reports.is_silent(name, now))
@@ -287,7 +293,7 @@ class Observer:
         changed = self.stakes.advance(self.reports.latest, self.reports.silent(now), now)
         if changed:
             self._write_orders()
-        if changed or (self.stakes.busy, self._stakes_were_busy) == (False, True):
+        if changed or (self._stakes_were_busy and not self.stakes.busy):
             self.plan = replace(self.plan, stakes=self.stakes.saved())
         self._stakes_were_busy = self.stakes.busy
 
@@ -308,7 +314,7 @@ class Observer:
             self.orders[name] = numbered(legacy.with_joiners(orders, name, self.staffing) if is_older else orders)
 
     def encoded_orders(self, name: str) -> bytes:
-        """With the node's brief, if it lacks that."""
+        """The node's orders as they are sent, with its latest brief if it lacks that."""
         orders = self.orders[name]
         report = self.reports.latest[name]
         lacks_it = report.briefed != orders.briefed and not report.is_older
@@ -323,6 +329,7 @@ class Observer:
         ]
 
     def _pending(self) -> str | None:
+        """Why the problem itself is still changing, so that the nodes' answer cannot be judged yet."""
         if awaited := [name for name in self.plan.awaited if name not in self.plan.retired]:
             fates = [f"{name} {self.exits.get(name, 'has yet to start')}" for name in awaited]
             return f"{listed(fates)}; retire it to go on without it"
@@ -386,7 +393,7 @@ class Observer:
         return verdict
 
     def observations(self, now: float) -> list[tuple[str, bytes]]:
-        """Each with the proxy that it is for."""
+        """What the simulated humans send now, each with the name of its proxy."""
         if self.evidence is None or not self.learners.simulated:
             return []
         x, problem = self.evidence.point.x, self.evidence.aim.problem
@@ -423,7 +430,7 @@ class Observer:
         return replace(result, status=ended, reason=f"the time ran out after {self.elapsed(now):.4g} s, {cause}")
 
     def last_result(self, now: float) -> Result:
-        """Of a team that stayed up until it was stopped."""
+        """The result of a team that stayed up until it was stopped."""
         return self.result(now, Status.INTERRUPTED if self.verdict.status == Status.RUNNING else None)
 
     def description(self) -> dict[str, Any]:

@@ -23,7 +23,9 @@ class Steering:
     """The nodes that are to report their updates."""
     probes: Mapping[str, Probe]
     proved: int | None
+    """Names the nodes' best allocation in whole numbers, once it is proved optimal."""
     briefed: int
+    """The revision of the briefs that the orders are for."""
 
 
 def team_orders(

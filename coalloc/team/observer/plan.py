@@ -22,7 +22,7 @@ class Roster:
 
     version: int
     data: dict[str, Any]
-    """It still has the nodes and links that are on their way out, until their budget has been accounted for."""
+    """The scenario. It still has the nodes and links that are leaving, until their budget has been accounted for."""
     born: dict[str, int] = field(default_factory=dict)
     """The version that brought each row, node and link, so that one which comes back starts with an empty ledger."""
     edited: dict[str, dict[str, tuple[int, int]]] = field(default_factory=dict)
@@ -43,7 +43,7 @@ class Plan:
     """Retired nodes whose machines are off, as the operator has said. Their budget is handed on without them."""
     stakes: SavedStakes | None = None
     step: int = 0
-    """The present one. Every list by step in the plan is written for it, but those of `applied`."""
+    """The clock's present step. Every list by step in the plan is written for it, except in `applied`."""
     roster: Roster | None = None
     wanted: dict[str, Any] | None = None
     """The scenario that the roster has yet to become."""

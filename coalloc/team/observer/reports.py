@@ -97,7 +97,6 @@ class NodeReport(msgspec.Struct, gc=False):
     earlier_steps: int = 0
     """Steps taken in this epoch by earlier lives of the node."""
     earlier_frames: int = 0
-
     has_been_heard: bool = False
 
     @property
@@ -145,9 +144,12 @@ class Reports:
         self.latest: dict[str, NodeReport] = {}
         self.unheard: set[str] = set()
         self.restless: set[str] = set()
+        """The nodes that are not at rest."""
         self.moving: set[str] = set()
         """The nodes whose stations are waiting for a plan."""
-        self.malformed = self.briefed = 0
+        self.malformed = 0
+        self.briefed = 0
+        """The revision of the briefs that the nodes should have."""
         self._scenario = scenario
         self._typical: tuple[object, list[Array]] = (None, [])
         self.expect(scenario)
@@ -160,11 +162,10 @@ class Reports:
             del self.latest[name]
             for names in (self.unheard, self.restless, self.moving):
                 names.discard(name)
-        for name, report in (
-            self.latest.items() if (before.present, self.briefed) != (scenario.present, briefed) else ()
-        ):
-            report = _rekeyed(report, before.keys_at(name), scenario.keys_at(name))
-            self.latest[name] = _with_parts(report, before.members[name].parts, scenario.members[name].parts)
+        if (before.present, self.briefed) != (scenario.present, briefed):
+            for name, report in self.latest.items():
+                report = _rekeyed(report, before.keys_at(name), scenario.keys_at(name))
+                self.latest[name] = _with_parts(report, before.members[name].parts, scenario.members[name].parts)
         self.briefed = briefed
         for name in scenario.nodes:
             if name not in self.latest:
@@ -180,9 +181,12 @@ class Reports:
         except (KeyError, TypeError, ValueError, AttributeError):
             self.malformed += 1
             return
-        self.unheard.discard(name)
-        self.restless.discard(name) if report.resting else self.restless.add(name)
-        self.moving.add(name) if report.standing in (Standing.MOVING, Standing.CURTAILED) else self.moving.discard(name)
+        for names in (self.unheard, self.restless, self.moving):
+            names.discard(name)
+        if not report.resting:
+            self.restless.add(name)
+        if report.standing in (Standing.MOVING, Standing.CURTAILED):
+            self.moving.add(name)
 
     def _read(self, name: str, message: Mapping[str, Any], now: float) -> NodeReport:
         if message["v"] != 1:
@@ -232,7 +236,8 @@ class Reports:
         for per_row in (*told, station.drawn, *ledger):
             if per_row is not None and not (len(per_row) == rows and isfinite(sum(per_row))):
                 raise ValueError("wrong size, or not finite")
-        if ledger.count(None) % len(ledger) or not all(0 <= row < rows for row in station.owes + station.unguarded):
+        is_partial = 0 < ledger.count(None) < len(ledger)
+        if is_partial or not all(0 <= row < rows for row in station.owes + station.unguarded):
             raise ValueError("incomplete, or names no row")
         for totals in station.accounts.values():
             check_totals(totals, rows)
@@ -257,7 +262,7 @@ class Reports:
         return problem.assemble({name: self.latest[name].x for name in problem.agents})
 
     def prices(self, problem: Problem, now: float) -> Array:
-        """The mean over the nodes that are heard, or else over the last that any said."""
+        """Per row: the mean price of the nodes that are heard. If none is, the silent ones' last prices count."""
         scopes = problem.scenario.scopes
         known = {name: lam for name in problem.members if (lam := self.latest[name].lam) is not None}
         counted = scopes.among(known)
@@ -279,7 +284,7 @@ class Reports:
 
     @property
     def rounds(self) -> int:
-        """Since the last start from cold, which a node that is retired or gone has had no part in."""
+        """The most steps of any node in the latest epoch. A retired or lost node may still report an earlier one."""
         return max((report.epoch, report.earlier_steps + report.steps) for report in self.latest.values())[1]
 
     @property

@@ -37,7 +37,7 @@ class Draft:
 
     @property
     def briefs(self) -> list[Brief]:
-        """They count as first briefs, so a newcomer is given the roster's own once it is heard."""
+        """Briefs to start nodes with. They have revision 0, so a newcomer gets the roster's own once it is heard."""
         return [replace(brief, revision=0, edited={}) for brief in self.staffing.briefs.values()]
 
 

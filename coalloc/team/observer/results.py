@@ -1,6 +1,6 @@
 """A team's result, and the samples on the way to it. x is always the nodes' own, never the reference's."""
 
-from math import isfinite, nan
+from math import ceil, isfinite, nan
 from typing import Any
 
 import numpy as np
@@ -66,7 +66,9 @@ class Sampler:
         self._sampled: tuple[Any, ...] = ()
 
     def sample(self, seen: Evidence, status: str, elapsed: float) -> None:
-        latest, target, sums = seen.reports.latest, seen.aim.target, seen.balance
+        latest = seen.reports.latest
+        target = seen.aim.target
+        sums = seen.balance
         stakes = seen.stakes
         scenario = seen.aim.problem.scenario
         shown = np.flatnonzero(stakes.guarded)[:TOLD_ROWS]
@@ -91,7 +93,7 @@ class Sampler:
                 zip(rows, zip(told.tolist(), stakes.limits[shown].tolist(), strict=True), strict=True)
             )
         nodes = scenario.nodes
-        priced = nodes[:: -(-len(nodes) // PRICED_NODES)]
+        priced = nodes[:: ceil(len(nodes) / PRICED_NODES)]
         prices: dict[str, Any] = {
             name: lam for name in priced if (lam := latest[name].lam) and name not in seen.health.gone
         }

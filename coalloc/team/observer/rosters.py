@@ -40,12 +40,12 @@ class Founding:
 
     @cached_property
     def gamma(self) -> dict[str, float]:
-        """Both ends of a link count their ρ from this unit, so it stays the same whichever briefs they have."""
+        """Per row: the unit of ρ. Both ends of a link must agree on it, so later briefs keep that of the first."""
         return dict(zip(self.scenario.row_names.all, team_scales(self.scenario)[1].gamma.tolist(), strict=True))
 
 
 class Staffing:
-    """The scenario as the operator has stated it in one plan. It has none of the stations' updates."""
+    """One roster, loaded: its scenario and its briefs. They have none of the stations' updates."""
 
     def __init__(self, founding: Founding, plan: Plan, loaded: Scenario | None = None) -> None:
         """`loaded` is the roster's data, if that has been loaded already. Raises InputError."""
@@ -62,7 +62,7 @@ class Staffing:
 
     @cached_property
     def briefs(self) -> dict[str, Brief]:
-        """They give no share of any limit: that comes with the orders."""
+        """These briefs give no share of any limit: that comes with the orders."""
         born, gamma = self.roster.born, self._founding.gamma
 
         def marked(brief: Brief) -> Brief:
@@ -119,10 +119,9 @@ def on_their_way_out(data: Data, wanted: Data) -> tuple[list[str], list[Edge]]:
     """The nodes that `wanted` no longer has, and the links between other nodes."""
     staying = nodes_of(wanted)
     links = {frozenset(edge) for edge in wanted["graph"]["edges"]}
-    closing = [(one, other) for one, other in data["graph"]["edges"] if frozenset((one, other)) not in links]
-    return [name for name in nodes_of(data) if name not in staying], [
-        edge for edge in closing if staying.keys() >= {*edge}
-    ]
+    dropped = [(one, other) for one, other in data["graph"]["edges"] if frozenset((one, other)) not in links]
+    leaving = [name for name in nodes_of(data) if name not in staying]
+    return leaving, [edge for edge in dropped if staying.keys() >= {*edge}]
 
 
 def on_the_way(data: Data, wanted: Data, nodes: Collection[str], links: Collection[Edge]) -> Data:

@@ -29,6 +29,7 @@ from coalloc_core.timeline import rekeyed
 ROLL_CALL = 0.5
 """A node that has not confirmed its stake after so many seconds is passed over, until it does."""
 ROUNDING = 1e-12
+_STOPPED = (Phase.PAUSED, Phase.CRASHED)
 
 
 class Stakes:
@@ -38,10 +39,15 @@ class Stakes:
         self._patience = ROLL_CALL + 2 * report_interval
         self._scenario = problem.scenario
         self._scopes = problem.scenario.scopes
-        self._wanted = self._ordered = self._ceiling = np.zeros(len(self._scopes.row))
-        """What each node is to have; what it has been told so far; and the most that it may be going by."""
+        self._wanted = np.zeros(len(self._scopes.row))
+        """The stake that each node is to have."""
+        self._ordered = self._wanted.copy()
+        """The stake in its orders. A rise is left out of them until every fall in that row is confirmed."""
+        self._ceiling = self._wanted.copy()
+        """The largest stake that it may still be going by."""
         self._accounts = dict(plan.stakes.accounts) if plan.stakes else {}
         self._met: set[str] = set()
+        """The nodes that have reported their ledgers to this observer."""
         self._passed_over: set[str] = set()
         self._answered: set[str] = set()
         """The nodes that have confirmed their present stakes, once the roll call is over."""
@@ -64,7 +70,8 @@ class Stakes:
 
     def aim_at(self, problem: Problem, plan: Plan, x: Array | None = None) -> None:
         """A node that has joined starts with nothing. A new row is shared out by what the nodes would use at `x`."""
-        before, scenario = self._scenario, problem.scenario
+        before = self._scenario
+        scenario = problem.scenario
         self._close_accounts(scenario)
         self._scenario = scenario
         self._closing = on_their_way_out(scenario.data, plan.wanted)[1] if plan.wanted else []
@@ -119,7 +126,7 @@ class Stakes:
         return link in self._closing and self._answered.issuperset(link)
 
     def _carry_over(self, before: Scenario) -> None:
-        """From the rows of an earlier scenario or step, by their keys."""
+        """Move the stakes and accounts from the rows of an earlier scenario or step to the present ones, by key."""
         scenario = self._scenario
         keys = {
             name: (before.keys_at(name), scenario.keys_at(name)) for name in before.nodes if name in scenario.members
@@ -176,7 +183,7 @@ class Stakes:
         return [other if one == name else one for one, other in self._closing if name in (one, other)]
 
     def _account_of(self, owner: str, peer: str, *, at: str) -> Totals | None:
-        """From what either end has reported of their link. It runs over the rows of the end that it is wanted `at`."""
+        """The `owner`'s totals on this link, from what either end has reported. They run over the rows of `at`."""
         own = self._accounts.get(owner, {}).get(peer)
         other = self._accounts.get(peer, {}).get(owner)
         if own is None and other is None:
@@ -235,7 +242,6 @@ class Stakes:
         return in_step and report.station is not None and report.station.can_save
 
     def _basis_of_orders(self) -> tuple[Array, ...]:
-        """All that the orders depend on."""
         totals = [sum(one.granted + one.heard, 1.0) for own in self._accounts.values() for one in own.values()]
         reserved = np.concatenate([[], *self.reserved.values()])
         return self._wanted.copy(), self._ordered.copy(), reserved, array([self._has_ledger, *totals])
@@ -269,7 +275,7 @@ class Stakes:
         return station.serial == self._serial and (has_its_stake or name in self._plan.absent)
 
     def _empty_the_retired(self, answered: Mapping[str, StationReport]) -> None:
-        """Take back all that they hold, but for what their stations may still be drawing of a guarded row."""
+        """Take back all that retired nodes hold, but for what their stations may still be drawing of a guarded row."""
         for name in self._plan.retired:
             span = self._scopes.span[name]
             guarded = self.guarded[self._row[span]]
@@ -297,7 +303,8 @@ class Stakes:
 
     def _fill_the_gap(self, stations: Mapping[str, StationReport]) -> None:
         """Make the stakes add up to the limits, and relieve any node that has cut all it can and is still over."""
-        scopes, row = self._scopes, self._row
+        scopes = self._scopes
+        row = self._row
         present = scopes.among(stations)
 
         def reported(key: str) -> Array:
@@ -339,9 +346,6 @@ class Stakes:
             else:
                 away.append(name)
         return away, self._scopes.total(most)
-
-
-_STOPPED = (Phase.PAUSED, Phase.CRASHED)
 
 
 def _are_new(scenario: Scenario, before: Scenario) -> list[bool]:

@@ -16,7 +16,7 @@ STUCK = 2.0
 
 
 def told_total(reports: Mapping[str, NodeReport], scopes: Scopes) -> Array:
-    """Per row, with a silent node at its last amounts. An `at_least` row counts as negative."""
+    """The stations' total use of each row, with a silent node's last amounts. An `at_least` row is negated."""
     return scopes.total(scopes.gathered({name: one.station.told for name, one in reports.items() if one.station}))
 
 
@@ -43,8 +43,8 @@ class HandoverWatch:
         stuck = now - self._since > STUCK + 4 * len(stations) * delay
         if stuck and not can_tighten:
             return Verdict(
-                Status.DEGRADED, f"the nodes have settled, but the budget does not cover {listed(late)}", True
+                Status.DEGRADED, f"the nodes have settled, but the budget does not cover {listed(late)}", final=True
             )
         return Verdict(
-            Status.RUNNING, f"the nodes have settled, and are handing budget over to {listed(late)}", False, stuck
+            Status.RUNNING, f"the nodes have settled, and are handing budget over to {listed(late)}", tighten=stuck
         )

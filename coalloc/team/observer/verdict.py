@@ -42,7 +42,7 @@ class Verdict:
     tighten: bool = False
     """The nodes have settled short of the tolerance, and need a stricter one of their own."""
     so_far: "Verdict | None" = None
-    """On the best allocation, while the nodes look for a better one."""
+    """The verdict on the best allocation so far, while the nodes look for a better one."""
 
     @property
     def solved(self) -> bool:
@@ -78,9 +78,11 @@ class Judge:
         self._report_interval = report_interval
         self._worker = worker
         self._bounding: Future[None] | None = None
-        self._short_since = self._unexplained_since = self._calm_since = inf
-        self._searching_since: float = inf
-        self._still: tuple[Array, int] | None = None
+        self._short_since = inf  # since when the nodes have rested short of the tolerance
+        self._unexplained_since = inf  # since when the team has been degraded for no known cause
+        self._calm_since = inf  # since when a degraded team has had nothing left to do
+        self._searching_since: float = inf  # the round since which a search with big-M rows has found nothing
+        self._still: tuple[Array, int] | None = None  # the nodes' uses, and the round in which they last moved
         self._best: tuple[int | None, Verdict] | None = None
         self._judged: tuple[object, Verdict] | None = None
 
@@ -105,7 +107,9 @@ class Judge:
         if diverged and seen.confirmed:
             reason = f"the state of {listed(diverged)} grew without bound; try the law admm, or a smaller step"
             if seen.aim.target is None:
-                reason = f"the state of {listed(diverged)} grew without bound; the problem may be unbounded or infeasible"
+                reason = (
+                    f"the state of {listed(diverged)} grew without bound; the problem may be unbounded or infeasible"
+                )
             return Verdict(Status.DIVERGED, reason, final=True)
         if seen.pending:
             return Verdict(Status.RUNNING, seen.pending)
@@ -137,8 +141,9 @@ class Judge:
             [(report.x, report.lam, report.use, report.residual, report.search) for report in reports],
         )
         if self._judged is None or self._judged[0] != state:
-            judge = self._whole_numbers if seen.aim.problem.scenario.whole else self._optimality
-            if (verdict := judge(seen, reports, can_tighten)) is _BOUNDING:
+            whole = seen.aim.problem.scenario.whole
+            verdict = self._whole_numbers(seen, reports) if whole else self._optimality(seen, can_tighten)
+            if verdict is _BOUNDING:
                 return verdict
             self._judged = (state, verdict)
         verdict = self._judged[1]
@@ -157,12 +162,12 @@ class Judge:
         return self._best[0] if self._best and self._best[1].status == Status.CONVERGED else None
 
     def _best_so_far(self, seen: Evidence, reports: list[NodeReport]) -> Verdict | None:
-        """While the nodes look for a better allocation, and all report the same best one."""
+        """The verdict while the nodes look for a better allocation, if all report the same best one."""
         searches = [report.search for report in reports if report.search and report.search.best is not None]
         if len(searches) < len(reports) or len({search.best for search in searches}) != 1:
             return None
         if self._best is None or self._best[0] != searches[0].best:
-            if (verdict := self._whole_numbers(seen, reports, can_tighten=False)) is _BOUNDING:
+            if (verdict := self._whole_numbers(seen, reports)) is _BOUNDING:
                 return verdict
             self._best = (searches[0].best, verdict)
         verdict = self._best[1]
@@ -176,7 +181,7 @@ class Judge:
         return Verdict(Status.RUNNING, reason, so_far=verdict)
 
     def _hopeless(self, seen: Evidence, reports: list[NodeReport]) -> Verdict | None:
-        """If big-M rows have kept the nodes from any allocation for too long."""
+        """The verdict, if big-M rows have kept the nodes from any allocation for too long."""
         if seen.aim.target is None or (big_m := seen.aim.target.big_m) is None:
             return None
         searches = [report.search for report in reports if report.search]
@@ -194,8 +199,10 @@ class Judge:
         self._bounding = self._bounding or self._worker(target.tighten)
         return self._bounding.done()
 
-    def _optimality(self, seen: Evidence, reports: list[NodeReport], can_tighten: bool) -> Verdict:
-        target, believed, residual = seen.aim.target, seen.aim.believed, seen.balance.residual
+    def _optimality(self, seen: Evidence, can_tighten: bool) -> Verdict:
+        target = seen.aim.target
+        believed = seen.aim.believed
+        residual = seen.balance.residual
         if target is None or believed is None:
             if residual is None:
                 return Verdict(
@@ -227,7 +234,7 @@ class Judge:
         )
         return Verdict(Status.DEGRADED, reason, final=True)
 
-    def _whole_numbers(self, seen: Evidence, reports: list[NodeReport], can_tighten: bool) -> Verdict:
+    def _whole_numbers(self, seen: Evidence, reports: list[NodeReport]) -> Verdict:
         target = seen.aim.target
         searches = [report.search for report in reports]
         stages = {search.stage if search else Stage.RELAXING for search in searches}

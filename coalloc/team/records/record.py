@@ -17,7 +17,7 @@ from coalloc_core.errors import InputError
 
 VERSION = 1
 MOST_BYTES = 16 << 20
-"""Of each stream. Beyond that the older half of the time series is thinned out, and that of the others dropped."""
+"""The most in one stream. Beyond it the older half of the time series is thinned, and that of the others dropped."""
 
 
 class Recorder:

@@ -16,7 +16,7 @@ from coalloc_core.errors import InputError
 
 
 def write_plan(path: Path, run: str, plan: Plan) -> None:
-    """Raises OSError. An observer that would miss the plan's roster or its step cannot read version 3."""
+    """Raises OSError. A roster or a step makes it version 3, so that an older observer refuses what it would miss."""
     version = 3 if plan.roster or plan.wanted or plan.step else 1
     write_private(path, json.dumps({"version": version, "run": run, "plan": msgspec.to_builtins(plan)}) + "\n")
 

@@ -124,8 +124,10 @@ class ObserverService:
                 task.cancel()
 
     def _connection(self, error: BrokerError | None) -> None:
-        self.connected.set() if error is None else self.connected.clear()
-        if error is not None:
+        if error is None:
+            self.connected.set()
+        else:
+            self.connected.clear()
             self.observer.history.add_event(self.observer.elapsed(clock()), "warning", f"{error}; trying again")
 
     def _take(self, topic: str, payload: bytes) -> None:
@@ -303,7 +305,7 @@ class ObserverService:
                     newcomers = await self._admit(self.crew, request, own)
                 reply = changes.apply(observer, request, clock())
         await self._within(CONFIRMATION, lambda: observer.plan.wanted is None)
-        await self._within(STARTING, lambda: not {*newcomers} & {*observer.plan.awaited} - observer.exits.keys())
+        await self._within(STARTING, lambda: {*newcomers} & {*observer.plan.awaited} <= observer.exits.keys())
         if failed := {name: observer.exits[name] for name in newcomers if name in observer.exits}:
             changes.apply(observer, {"op": "set", "retire": list(failed)}, clock())
             cause = "; ".join(f"{name} {fate}" for name, fate in failed.items())

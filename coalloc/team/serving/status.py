@@ -90,7 +90,7 @@ def team_status(observer: Observer, now: float, trouble: str | None = None) -> d
 
 
 def _by_row(observer: Observer, amounts: Array, node: str | None = None) -> dict[str, float]:
-    """In the scenario's own terms, where an `at_least` row is not negative. They are of all rows, or of one node's."""
+    """Amounts of all rows, or of one node's, by name. An `at_least` row gets its own sign back."""
     scenario = observer.scenario
     rows = scenario.rows if node is None else [scenario.rows[place] for place in scenario.scopes.rows_of[node].tolist()]
     return {

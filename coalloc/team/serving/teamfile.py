@@ -38,7 +38,7 @@ class TeamFile:
     carried: dict[str, list[str]] = field(default_factory=dict)
     """In that scenario, if it has scopes: the rows that each node carries."""
     page_key: str | None = None
-    """Of a team on this machine: a secret that goes into people's links, since its logins may be a user's own."""
+    """For a team on this machine: the secret in the links to people's pages. Its logins may be a user's own."""
 
     def station(self, node: str) -> StationFile:
         if node not in self.stations:
@@ -95,9 +95,9 @@ def _is_running(pid: int | None) -> bool:
 
 def team_path(wanted: str | None) -> Path | None:
     """The team file, if `wanted` names it or its folder."""
-    return (
-        next((path for path in (Path(wanted), Path(wanted) / "team.json") if path.is_file()), None) if wanted else None
-    )
+    if not wanted:
+        return None
+    return next((path for path in (Path(wanted), Path(wanted) / "team.json") if path.is_file()), None)
 
 
 def find_team(wanted: str | None = None) -> TeamFile:
