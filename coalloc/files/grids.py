@@ -139,6 +139,8 @@ def _page_lines(rows: Iterable[Sequence[object]], file: str) -> list[Line]:
 
 def _cell_text(cell: object) -> str:
     if type(cell) is float and "e" not in repr(cell):
+        if cell.is_integer():  # some programs store 1 as 1.0, and it may be a name or a flag
+            return str(int(cell))
         return f"{cell!r}e0"  # with an exponent, no locale can give a stored number a second meaning
     if isinstance(cell, time):
         cell = datetime.combine(_DAY_ZERO, cell)

@@ -1,12 +1,15 @@
 import csv
 import io
+from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
+import openpyxl
 import pytest
 from imports import scenario, solved, write
 
 import coalloc
+from coalloc.importers.importing import Request, imported
 from support import shared_data
 
 CLEAN = "name,c2,c1,pmin,pmax\nGas,0.002,7.5,10,1200\nKöln,0,9.25,0,80\n"
@@ -159,6 +162,18 @@ def test_heat_rate_curves_become_costs_and_a_ramp_by_the_minute_one_by_the_step(
     data, account = scenario(RTS, demand=write("day.csv", "time,load\n23:30,80\n00:00,130\n"))
     assert data["agents"]["1_STEAM_1"]["constraints"]["ramp"]["at_most"] == 7.5
     assert "left out: 3_STORAGE_1" in account and "A step lasts 30 minutes" in account
+
+
+def test_a_workbook_may_store_its_whole_numbers_with_a_decimal_point():
+    book = openpyxl.Workbook()
+    book.active.append(["Resource", "Existing_Cap_MW", "Var_OM_Cost_per_MWh", "STOR", "status"])
+    for row in (["7.0", "200.0", "30.0", "0.0", "1.0"], ["8.0", "50.0", "1.0", "1.0", "1.0"]):
+        book.active.append(row)
+        for cell in book.active[book.active.max_row]:
+            cell.data_type = "n"
+    book.save("units.xlsx")
+    data, account = imported(Request(Path("units.xlsx"), demand="100"))
+    assert list(data["agents"]) == ["unit7"] and "Only storing or shifting energy, and left out: 8." in account
 
 
 def test_any_heading_can_be_given_a_role():

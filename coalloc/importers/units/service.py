@@ -5,8 +5,8 @@ import re
 from coalloc.files.tables import Table
 
 _TICK = "[x✓✔☑✅]"
-_YES = rf"1([.,]0*)?(e0)?|true|t|yes|y|wahr|ja|vrai|oui|verdadero|s[ií]|{_TICK}"
-_NO = r"0([.,]0*)?(e0)?|false|f|no|n|falsch|nein|faux|non|falso|[☐✗✘❌]"
+_YES = rf"1([.,]0*)?|true|t|yes|y|wahr|ja|vrai|oui|verdadero|s[ií]|{_TICK}"
+_NO = r"0([.,]0*)?|false|f|no|n|falsch|nein|faux|non|falso|[☐✗✘❌]"
 # These mean the same under any heading. OP, OS, OA and RE are the codes of the US Energy Information Administration.
 _RUNNING = (
     "on(line)?|in(service|operation|use)?|up|ok|op(erating|erational)?|active|enabled|available|running|committed"
