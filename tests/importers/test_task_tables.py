@@ -97,6 +97,19 @@ def test_a_doubtful_table_of_tasks_is_refused(text, message):
         scenario(text, "tasks.csv")
 
 
+@pytest.mark.parametrize(
+    ("top", "row", "last", "message"),
+    [
+        ("worker,a,b,wage", "w{},2,3,", "boss,2,3,10", "w0 has no wage"),
+        ("task,hours,x,y", "t{},,5,6", "paint,2,5,6\ncapacity,,40,40", "'t0' has no hours"),
+        ("task,worker,cost,time", "t{},x,5,", "paint,x,5,2", "x has no time for 't0'"),
+    ],
+)
+def test_of_many_missing_numbers_the_first_is_named(top, row, last, message):
+    with pytest.raises(coalloc.InputError, match=message):
+        scenario("\n".join([top, *map(row.format, range(50)), last]), "tasks.csv")
+
+
 def test_the_example_is_shared_out_as_well_as_by_trying_every_way():
     *tasks, (_, *limits) = [line.split(",") for line in (ROOT / "examples/tasks.csv").read_text().splitlines()[1:]]
     ways = itertools.product(*([(at, int(cell)) for at, cell in enumerate(cells) if cell] for _, *cells in tasks))

@@ -101,8 +101,9 @@ def _costs(sheet: Sheet) -> tuple[dict[Pair, float], str]:
         values = {pair: value - _value(sheet, cells["cost"][pair], unit) for pair, value in values.items()}
         what += " net of cost"
     elif rates and kind in ("time", "unsaid"):
-        for worker in {worker for worker, _ in values} - set(rates):
-            raise sheet.error(f"{worker} has no {sheet.labels['rate']}", "Give one for each worker.")
+        for worker, _ in values:
+            if worker not in rates:
+                raise sheet.error(f"{worker} has no {sheet.labels['rate']}", "Give one for each worker.")
         values = {
             pair: _against(sheet, cells[kind][pair], rates[pair[0]], unit) * rates[pair[0]].value for pair in values
         }
@@ -118,10 +119,13 @@ def _costs(sheet: Sheet) -> tuple[dict[Pair, float], str]:
 
 
 def _require_alike(sheet: Sheet) -> None:
+    """A pair that has one kind of number, such as a cost, must have every kind that the table gives."""
+    given = [pair for pairs in sheet.cells.values() for pair in pairs]
     for kind, pairs in sheet.cells.items():
-        for worker, task in {pair for others in sheet.cells.values() for pair in others} - set(pairs):
-            cause = f"{worker} has no {kind} for {task!r}"
-            raise sheet.error(cause, "Give both numbers, or neither.", sheet.tasks[task])
+        for worker, task in given:
+            if (worker, task) not in pairs:
+                cause = f"{worker} has no {kind} for {task!r}"
+                raise sheet.error(cause, "Give both numbers, or neither.", sheet.tasks[task])
 
 
 def _uses(sheet: Sheet, costs: dict[Pair, float]) -> tuple[dict[Pair, float], list[str]]:
@@ -136,8 +140,9 @@ def _uses(sheet: Sheet, costs: dict[Pair, float]) -> tuple[dict[Pair, float], li
         taken = cells["time"]
         what = "each worker's times"
     elif "size" in figures:
-        for task in set(sheet.tasks) - set(figures["size"]):
-            raise sheet.error(f"{task!r} has no {labels['size']}", "Give one for each task.", sheet.tasks[task])
+        for task, line in sheet.tasks.items():
+            if task not in figures["size"]:
+                raise sheet.error(f"{task!r} has no {labels['size']}", "Give one for each task.", line)
         taken = {pair: figures["size"][pair[1]] for pair in costs}
         what = f"{labels['size']!r} over each worker's tasks"
     elif _counts_tasks(sheet):
