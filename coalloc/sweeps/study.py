@@ -30,7 +30,7 @@ def _without_labels(data: Mapping[str, Any]) -> dict[str, Any]:
 
     bare = dict(data) if "start" in (data.get("clock") or {}) else without(data, "clock")
     for key in bare.keys() & {"constraints", "agents", "humans"}:
-        bare[key] = {name: without(one, "unit", "units", "person") for name, one in bare[key].items()}
+        bare[key] = {name: without(one, "unit", "units", "person") for name, one in (bare[key] or {}).items()}
     return bare
 
 

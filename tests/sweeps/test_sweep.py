@@ -150,6 +150,11 @@ def test_a_folder_that_holds_something_else_is_left_alone(swept):
         coalloc.sweep("paper", out=swept[0], timeout=0.25)
 
 
+def test_a_scenario_may_have_an_empty_section():
+    (row,) = coalloc.sweep(coalloc.load("dispatch").data | {"humans": None}, seeds=1, workers=1)
+    assert row["status"] == "converged"
+
+
 def test_many_combinations_take_several_pages(swept):
     rows = [
         swept[1][0] | {"scenario": "$many$", "delay": delay, "loss": loss / 10} for delay in (0, 1) for loss in range(5)
