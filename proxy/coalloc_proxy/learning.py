@@ -45,11 +45,16 @@ class Learner:
         low, high = observations.trial_range(lower, upper)
         width = high - low
         self._units = np.divide(1, width, out=np.zeros_like(width), where=width > 0)
-        margin = np.where(width > 0, width, np.inf)
-        self._plausible = (lower - margin, upper + margin)
+        self.expect_within(lower, upper)
         # A network creeps on long after the change has stopped mattering.
         self._resolution = 1e-4 if self._model.hidden else 1e-10
         self._forget()
+
+    def expect_within(self, lower: Array, upper: Array) -> None:
+        """From now on, ignore an observation whose x is further outside these bounds than they are wide."""
+        low, high = observations.trial_range(lower, upper)
+        margin = np.where(high > low, high - low, np.inf)
+        self._plausible = (lower - margin, upper + margin)
 
     def _forget(self) -> None:
         self._memory = observations.Memory(self._capacity, self._units)

@@ -1,6 +1,7 @@
 """A proxy as its runner sees it. One that learns takes observations, and refits its model now and then."""
 
 import json
+from collections.abc import Mapping
 from math import inf
 from typing import Any
 
@@ -58,21 +59,24 @@ class LearningProxy(Proxy):
         assert brief.learning is not None and brief.response is not None
         self._learning = brief.learning
         self._guess = brief.response
+        self._latest_bounds = _bounds(brief.learning)
         self.forget()
 
     def take_up(self, brief: Brief) -> None:
         """What has been learned is kept, unless the agents or the first guess have changed."""
         assert brief.learning is not None and brief.response is not None
+        self._latest_bounds = _bounds(brief.learning)
         if (brief.learning["agents"], brief.response) != (self._learning["agents"], self._guess):
             self._learning = brief.learning
             self._guess = brief.response
             self.forget()
+        else:
+            self._learner.expect_within(*self._latest_bounds)
 
     def forget(self) -> None:
         learning = self._learning
-        lower = array([-np.inf if bound is None else bound for bound in learning["lower"]])
-        upper = array([np.inf if bound is None else bound for bound in learning["upper"]])
-        self._learner = Learner(self._guess, learning["agents"], lower, upper, learning["memory"])
+        self._learner = Learner(self._guess, learning["agents"], *_bounds(learning), learning["memory"])
+        self._learner.expect_within(*self._latest_bounds)
         self._refitted_at = -inf
         self.due_at = inf
         self.headline = (0, True)
@@ -119,6 +123,13 @@ class LearningProxy(Proxy):
             "model": None if learner.moving else learner.spec,
         }
         return {"learning": progress}
+
+
+def _bounds(learning: Mapping[str, Any]) -> tuple[Array, Array]:
+    """The bounds of the agents' joined x. A brief writes an open end as None."""
+    lower = array([-np.inf if bound is None else bound for bound in learning["lower"]])
+    upper = array([np.inf if bound is None else bound for bound in learning["upper"]])
+    return lower, upper
 
 
 def role_of(brief: Brief) -> Role:

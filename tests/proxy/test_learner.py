@@ -1,12 +1,18 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+import coalloc
+from coalloc.model.briefing.briefs import make_briefs
 from coalloc.team.observer.simulated_human import SimulatedHuman
+from coalloc_core.brief import Settings
+from coalloc_proxy import observations
 from coalloc_proxy.attitudes import network_spec
 from coalloc_proxy.learning import Learner
 from coalloc_proxy.responses import MODELS
+from coalloc_proxy.role import LearningProxy
 
 AGENTS = {"arm": 2, "press": 1}
 BOUNDS = (np.zeros(3), np.array([10, 10, np.inf]))
@@ -117,3 +123,23 @@ def test_malformed_observations_are_counted_and_ignored():
     assert not any(learner.observe(payload) for payload in payloads)
     assert (learner.ignored, learner.remembered, learner.refit()) == (len(payloads), 0, False)
     assert learner.observe(json.dumps(good | {"station": 4}).encode())
+
+
+def test_a_proxy_takes_observations_within_the_bounds_of_its_latest_brief():
+    scenario = coalloc.load("learning")
+    brief = next(brief for brief in make_briefs(scenario, Settings(), "run") if brief.learning)
+    agents = brief.learning["agents"]
+    size = sum(agents.values())
+    far_out = observations.encode(np.full(size, 900.0), np.ones(len(scenario.humans[brief.name].parts)), agents)
+    proxy = LearningProxy(brief)
+
+    def counts():
+        proxy.observe(far_out)
+        progress = proxy.report()["learning"]
+        return progress["accepted"], progress["ignored"]
+
+    assert counts() == (0, 1)
+    proxy.take_up(replace(brief, learning=brief.learning | {"upper": [1000] * size}))
+    assert counts() == (1, 1)
+    proxy.forget()
+    assert counts() == (1, 0)
