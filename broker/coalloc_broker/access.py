@@ -41,13 +41,12 @@ def _observations(brief: Brief) -> list[str]:
 
 
 def _accounts_of(brief: Brief) -> list[Account]:
-    """The node's own, and its station's."""
+    """The node's account, and its station's."""
     topics = Topics(brief.run)
     name = brief.name
     peers = [neighbour.name for neighbour in brief.neighbours]
     to_station = [topics.allocation(name), topics.answer(name)]
-    from_station = [topics.update(name)]
-    from_station += _observations(brief)
+    from_station = [topics.update(name), *_observations(brief)]
     node = Account(
         node_username(name),
         publish=[*(topics.link(name, peer) for peer in peers), topics.telemetry(name), *to_station],
@@ -61,7 +60,8 @@ def make_accounts(briefs: Sequence[Brief]) -> dict[str, Account]:
     topics = Topics(briefs[0].run)
     accounts = [account for brief in briefs for account in _accounts_of(brief)]
     to_nodes = [topic for brief in briefs for topic in (topics.control(brief.name), *_observations(brief))]
-    requests, traffic = [topics.command, topics.reply], [f"coalloc/{topics.run}/link/#", topics.telemetry("#")]
+    requests = [topics.command, topics.reply]
+    traffic = [f"coalloc/{topics.run}/link/#", topics.telemetry("#")]
     # A private agent's x crosses its links to proxies, in both directions.
     coupled = [(brief.name, peer.name) for brief in briefs if brief.private for peer in brief.neighbours if peer.parts]
     withheld = [topics.link(*ends) for link in coupled for ends in (link, link[::-1])]
@@ -79,7 +79,7 @@ def renewed(accounts: Mapping[str, Account], briefs: Sequence[Brief]) -> dict[st
 
 
 def widened(accounts: Mapping[str, Account], briefs: Sequence[Brief]) -> dict[str, Account]:
-    """The same, but with all that was allowed before, for the time in which the team changes over."""
+    """As `renewed`, but each account also keeps its old rights, for the time in which the team changes over."""
 
     def both(old: Account, new: Account) -> Account:
         rights: dict[str, Any] = {

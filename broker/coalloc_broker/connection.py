@@ -1,4 +1,4 @@
-"""A connection to one server. aiomqtt and paho log in, subscribe and keep alive; messages pass them by."""
+"""A connection to one server. aiomqtt and paho log in, subscribe and keep alive; messages bypass them."""
 
 import asyncio
 import logging
@@ -25,7 +25,7 @@ KEEP_ALIVE = 10
 GOODBYE = 2.0
 """Seconds for aiomqtt to wind up, which takes it no more than a few turns of the loop."""
 FILTERS = 8
-"""In one SUBSCRIBE. Some brokers, such as AWS IoT Core, hang up on more."""
+"""The most topic filters in one SUBSCRIBE. Some brokers, such as AWS IoT Core, hang up on more."""
 
 _silent = logging.getLogger("coalloc.mqtt")
 _silent.disabled = True  # its failures reach the caller as BrokerError
@@ -40,11 +40,11 @@ class Refused(BrokerError):
 
 
 class Untrusted(Refused):
-    """It was the certificate."""
+    """The broker's certificate was refused."""
 
 
 class Forbidden(Refused):
-    """It was a subscription."""
+    """The broker refused a subscription."""
 
 
 def address(url: str) -> tuple[str, int, bool]:
@@ -79,11 +79,15 @@ class Connection:
         self._attending = asyncio.create_task(self._attend(), name="mqtt")
 
     async def _attend(self) -> None:
-        """A task of its own, never cancelled in a login: Python 3.11's `wait_for` can swallow a cancellation."""
+        """Log in, and hold aiomqtt's client open until the connection ends.
+
+        This is a task of its own, never cancelled in a login: Python 3.11's `wait_for` can swallow a cancellation.
+        """
         try:
             async with self._client:
                 self._logged_in.set()
-                silence = asyncio.ensure_future(anext(self._client.messages))  # which fails when pings do
+                # No message reaches aiomqtt, so this ends only with its error for an unanswered ping.
+                silence = asyncio.ensure_future(anext(self._client.messages))
                 await asyncio.wait((silence, self._junction.ended), return_when=asyncio.FIRST_COMPLETED)
                 if not silence.cancel():
                     silence.result()
@@ -110,7 +114,7 @@ class Connection:
         await self._answer(self._logged_in.wait())
 
     async def subscribe(self, topics: Sequence[str]) -> list[str]:
-        """Returns those that were refused."""
+        """Returns the topics that were refused."""
         refused = []
         for start in range(0, len(topics), FILTERS):
             some = topics[start : start + FILTERS]

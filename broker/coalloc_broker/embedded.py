@@ -22,7 +22,9 @@ from coalloc_broker import eventloop
 from coalloc_broker.access import Account
 
 BACKLOG_LIMIT = 1 << 20
+"""Unsent bytes for one client, beyond which its messages are dropped."""
 PUBLISH = 3
+"""MQTT's packet type, which is in the high four bits of a packet's first byte."""
 
 
 class _Accounts:

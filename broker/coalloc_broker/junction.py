@@ -48,10 +48,11 @@ class Junction(asyncio.Protocol):
         self._opening: asyncio.Task[None] | None = None
         self._pinged = False
         self.paho_listens = False
+        """paho has its end of the socket pair open."""
         self.answered = False
         """The login has had its answer."""
         self.ended: asyncio.Future[Exception] = self._loop.create_future()
-        """With the cause: an OSError, or whatever else a handler raised."""
+        """Its result is why the connection ended: an OSError, or whatever else a handler raised."""
         self.handler_failed = False
 
     def wrap_socket(self, connected: socket.socket, **_: Any) -> socket.socket:
@@ -93,7 +94,7 @@ class Junction(asyncio.Protocol):
         if not self.answered and data[0] != _CONNACK:
             self.end(ConnectionError("what answers there does not speak MQTT"))
             return
-        if self._pinged:  # the true answer may wait behind a flood of messages, which show as well that it lives
+        if self._pinged:  # any data shows that the broker lives, and its own answer may wait behind many messages
             self._pinged = False
             self._tell_paho(_PONG)
         try:
@@ -146,7 +147,7 @@ class Junction(asyncio.Protocol):
         if self._opening is not None:
             self._opening.cancel()
         if self._pair is not None:
-            self._hear_paho(self._pair)  # its goodbye
+            self._hear_paho(self._pair)  # pass on paho's DISCONNECT
             self._loop.remove_reader(self._pair.fileno())
             self._pair.close()
         if self._transport is not None:

@@ -40,7 +40,7 @@ def write_accounts(folder: Path, accounts: Iterable[Account]) -> None:
 
 
 def read_accounts(folder: Path) -> dict[str, Account]:
-    """With hashes for passwords. Raises OSError; or ValueError or KeyError if the files were changed by hand."""
+    """The passwords are hashes. Raises OSError; or ValueError or KeyError if the files were changed by hand."""
     logins = (line.split(":") for line in (folder / "passwords").read_text(encoding="utf-8").split())
     accounts = {username: Account(username, [], [], hashed) for username, hashed in logins}
     username = ""

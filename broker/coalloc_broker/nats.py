@@ -23,7 +23,7 @@ Leaving them out of `allow` is not enough: since 2.11.12 a server opens some or 
 @dataclass(frozen=True)
 class Server:
     host: str
-    """As the other servers reach it."""
+    """The name or address by which the other servers reach this one."""
     listen: str | None
     port: int
     route_port: int
@@ -66,11 +66,10 @@ def read_accounts(folder: Path) -> dict[str, Account]:
         return [subject.replace(".", "/").replace(">", "#") for subject in subjects if subject != INTERNAL]
 
     def account(user: Any) -> Account:
-        publish, read = user["permissions"]["publish"], user["permissions"]["subscribe"]
-        allowed = topics(publish.get("allow", [])), topics(read.get("allow", []))
-        return Account(
-            user["user"], *allowed, user["password"], topics(read.get("deny", [])) if "allow" in read else []
-        )
+        publish = topics(user["permissions"]["publish"].get("allow", []))
+        read = user["permissions"]["subscribe"]
+        withheld = topics(read.get("deny", [])) if "allow" in read else []
+        return Account(user["user"], publish, topics(read.get("allow", [])), user["password"], withheld)
 
     try:
         users = json.loads((folder / USERS).read_text(encoding="utf-8").removeprefix("users:"))

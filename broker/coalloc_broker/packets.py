@@ -51,11 +51,11 @@ class Splitter:
             size = 0
             shift = 0
             more = True
-            while more and body < end:
+            while more and body < end:  # the length has 7 bits in each of at most 4 bytes
                 size |= (data[body] & 127) << shift
                 more = data[body] > 127
-                body = body + 1
-                shift = shift + 7
+                body += 1
+                shift += 7
                 if more and shift == 28:
                     return False
             stop = body + size

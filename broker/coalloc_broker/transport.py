@@ -25,7 +25,7 @@ async def _log_in(
     handlers: tuple[OnMessage, Callable[[], None]],
     on_skip: Callable[[BrokerError], None] = lambda _: None,
 ) -> Connection:
-    """To the first server that takes the login. If none does, the error names each."""
+    """Log in to the first server that takes the login. If none does, the error names each."""
     errors: list[BrokerError] = []
     for url in urls:
         connection = Connection(login, url, *handlers)
@@ -85,7 +85,7 @@ class Session:
 
     @property
     def url(self) -> str | None:
-        """Of the server that it is connected to now."""
+        """The address of the server that the session is connected to now."""
         return self._connection.url if self._connection else None
 
     def subscribe(self, topics: Iterable[str]) -> None:
@@ -93,7 +93,7 @@ class Session:
         self._added.set()
 
     def unsubscribe(self, topics: Iterable[str]) -> None:
-        """They are not asked for again. The broker forgets them with the connection, and nobody publishes on them."""
+        """Do not subscribe to these on the next connection. No UNSUBSCRIBE is sent, as nobody publishes on them."""
         for topic in topics:
             self._topics.pop(topic, None)
 
@@ -106,7 +106,10 @@ class Session:
             self._connection.publish_all(messages)
 
     async def keep_up(self, *, insist: bool = True) -> None:
-        """Run until cancelled. Raises Refused if the first login is; without `insist`, any first BrokerError."""
+        """Connect and reconnect until cancelled.
+
+        Before the first connection it raises Refused, and without `insist` any BrokerError. Later it raises neither.
+        """
         urls = [self._login.url, *self._login.others]
         waits = backoff()
         has_connected = False
