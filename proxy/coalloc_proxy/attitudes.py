@@ -52,6 +52,8 @@ def network_spec(
 
 
 def _stakes(given: Mapping[str, Any], agents: list[str]) -> Prospects:
+    """Relying on each agent, as a prospect: the labour saved if it succeeds, and the cost if it fails."""
+
     def per_agent(key: str, least: float, most: float, words: str) -> Array:
         value = given.get(key, _STAKES[key])
         each = isinstance(value, Mapping)

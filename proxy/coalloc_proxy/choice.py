@@ -9,6 +9,7 @@ from coalloc_core.models import Array, array
 from coalloc_proxy.utility import Prospects, Utility
 
 _MOST_STEPS = 3000
+"""The longest deliberation that is simulated. A preference that decays may never reach the threshold."""
 
 
 class Choice(Protocol):
@@ -75,7 +76,8 @@ class DecisionField:
             raise ValueError(f"a decay of {self.decay:g} makes a choice among {count} options unstable; lower it")
         contrast = (count * np.eye(count) - 1) / (count - 1)
         rng = np.random.default_rng(self.seed)
-        preference, wins = np.zeros((self.trials, count)), np.zeros(count)
+        preference = np.zeros((self.trials, count))
+        wins = np.zeros(count)
         for step in range(1, _MOST_STEPS + 1):
             attended = values.T[rng.integers(2, size=len(preference))]
             valence = (attended + self.noise * rng.standard_normal(preference.shape)) @ contrast

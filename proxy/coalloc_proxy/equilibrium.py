@@ -9,6 +9,7 @@ import numpy as np
 from coalloc_core.models import Array, Mask, array
 
 _MARGIN = 1e-9
+"""A loop's gain counts as 1 if it is this close to it."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Member:
 class Reduced:
     spec: dict[str, Any]
     agents: list[str]
-    """Those whose x the spec joins, in order. The human needs a link to each."""
+    """The agents whose x the spec joins, in order. The human needs a link to each."""
 
 
 class LoopError(ValueError):
@@ -73,27 +74,29 @@ def _stack(members: Iterable[Member], sources: Mapping[str, int]) -> Array:
 
 
 def _coupling(names: Sequence[str], humans: Mapping[str, Member]) -> tuple[Array, Mask]:
-    """V of the joined y, and which of its entries pass through softplus."""
+    """These humans' weights on their own joined y, and which entries of that y pass through softplus."""
     sizes = {name: len(humans[name].offset) for name in names}
-    bent = np.repeat([humans[name].model == "softplus" for name in names], list(sizes.values()))
-    return _stack((humans[name] for name in names), sizes), bent
+    nonlinear = np.repeat([humans[name].model == "softplus" for name in names], list(sizes.values()))
+    return _stack((humans[name] for name in names), sizes), nonlinear
 
 
-def _eliminate(coupling: Array, bent: Mask, drive: Array) -> Array:
+def _eliminate(coupling: Array, nonlinear: Mask, drive: Array) -> Array:
     """Solve out the affine entries: the argument of every entry, as rows over (drive's columns, softplus entries)."""
-    known = np.hstack([drive, coupling[:, bent]])
-    among_affine = coupling[~bent][:, ~bent]
-    return array(known + coupling[:, ~bent] @ np.linalg.solve(np.eye(len(among_affine)) - among_affine, known[~bent]))
+    known = np.hstack([drive, coupling[:, nonlinear]])
+    among_affine = coupling[~nonlinear][:, ~nonlinear]
+    affine = np.linalg.solve(np.eye(len(among_affine)) - among_affine, known[~nonlinear])
+    return array(known + coupling[:, ~nonlinear] @ affine)
 
 
 def _certify(loop: Sequence[str], humans: Mapping[str, Member]) -> None:
-    coupling, bent = _coupling(loop, humans)
-    gap = np.eye(int((~bent).sum())) - coupling[~bent][:, ~bent]
+    """Raises LoopError unless these humans, who all respond to each other, have one equilibrium at every x."""
+    coupling, nonlinear = _coupling(loop, humans)
+    gap = np.eye(int((~nonlinear).sum())) - coupling[~nonlinear][:, ~nonlinear]
     if gap.size and (np.linalg.matrix_rank(gap) < len(gap) or np.abs(np.linalg.eigvals(gap)).min() < _MARGIN):
-        verdict = "cannot be shown to have a" if bent.any() else "has no"
+        verdict = "cannot be shown to have a" if nonlinear.any() else "has no"
         raise LoopError(loop, f"{verdict} unique equilibrium: a change in workload comes back undiminished")
-    if bent.any():
-        feedback = _eliminate(coupling, bent, np.zeros((len(bent), 0)))[bent]
+    if nonlinear.any():
+        feedback = _eliminate(coupling, nonlinear, np.zeros((len(nonlinear), 0)))[nonlinear]
         # Softplus has slopes in (0, 1). The first bound makes the loop a contraction, the second strongly monotone.
         gain = min(np.abs(np.linalg.eigvals(np.abs(feedback))).max(), np.linalg.eigvalsh(feedback + feedback.T)[-1] / 2)
         if gain > 1 - _MARGIN:
@@ -103,9 +106,9 @@ def _certify(loop: Sequence[str], humans: Mapping[str, Member]) -> None:
 def _reduce(names: Sequence[str], humans: Mapping[str, Member], agents: Mapping[str, int]) -> Reduced:
     members = [humans[name] for name in names]
     sources = {source: agents[source] for member in members for source in member.weights if source in agents}
-    coupling, bent = _coupling(names, humans)
+    coupling, nonlinear = _coupling(names, humans)
     drive = np.column_stack([np.concatenate([member.offset for member in members]), _stack(members, sources)])
-    arguments = _eliminate(coupling, bent, drive)
+    arguments = _eliminate(coupling, nonlinear, drive)
     width = drive.shape[1]
     size = len(members[0].offset)
 
@@ -115,6 +118,8 @@ def _reduce(names: Sequence[str], humans: Mapping[str, Member], agents: Mapping[
     own = arguments[:size]
     if not own[:, width:].any():
         return Reduced({"model": members[0].model, **described(own)}, list(sources))
-    output = np.eye(size, own.shape[1], width) if bent[0] else own
-    inner, outer = ({**described(rows), "coupling": rows[:, width:].tolist()} for rows in (arguments[bent], output))
+    output = np.eye(size, own.shape[1], width) if nonlinear[0] else own
+    inner, outer = (
+        {**described(rows), "coupling": rows[:, width:].tolist()} for rows in (arguments[nonlinear], output)
+    )
     return Reduced({"model": "equilibrium", **inner, "output": outer}, list(sources))

@@ -14,9 +14,10 @@ _EXCITATION = 0.5
 """The scatter of x, √Σ(x − mean)² in widths of the bounds, from which a direction's slope counts as identified."""
 _RUN = 12
 """So many observations in a row confirm a model, or show that the human has changed."""
-_LEANING = 1.5
-_WILD = 8.0
-"""Errors, in standard deviations of the noise."""
+_BIAS = 1.5
+"""Errors beyond this many standard deviations of the noise, all of one sign, suggest that the human has changed."""
+_OUTLIER = 8.0
+"""An error beyond this many standard deviations is never fitted, unless it is part of such a change."""
 
 
 class Learner:
@@ -35,18 +36,24 @@ class Learner:
             raise ValueError("the response, the agents and the bounds disagree on the size of x")
         self.spec: Spec = spec
         self.response: Response = MODELS[spec["model"]](spec)
-        self.accepted = self.ignored = self.outliers = self.changes = self.revision = 0
+        self.accepted = 0
+        self.ignored = 0
+        self.outliers = 0
+        self.changes = 0
+        """How often the human was found to have changed."""
+        self.revision = 0
         self.last_fault: str | None = None
         """What was wrong with the last observation that was ignored."""
         self._per_output = self._model.count / len(self._model.scale)
+        """Parameters for each entry of y."""
         self.needed = max(24, math.ceil(3 * self._per_output))
-        """The fewest observations that it fits."""
+        """No model is fitted to fewer observations than this."""
         self._capacity = max(256, 2 * self.needed, memory)
         low, high = observations.trial_range(lower, upper)
         width = high - low
-        self._units = np.divide(1, width, out=np.zeros_like(width), where=width > 0)
+        self._inverse_widths = np.divide(1, width, out=np.zeros_like(width), where=width > 0)
         self.expect_within(lower, upper)
-        # A network creeps on long after the change has stopped mattering.
+        # A smaller relative change in the predictions is not adopted. A network's fit would otherwise never settle.
         self._resolution = 1e-4 if self._model.hidden else 1e-10
         self._forget()
 
@@ -57,16 +64,21 @@ class Learner:
         self._plausible = (lower - margin, upper + margin)
 
     def _forget(self) -> None:
-        self._memory = observations.Memory(self._capacity, self._units)
+        self._samples = observations.Samples(self._capacity, self._inverse_widths)
         self._suspects: list[tuple[Array, Array, Array]] = []
+        """Observations that are held back as surprising: x, y, and the error in standard deviations."""
         self._noise: Array | None = None
-        self._unidentified = int(np.count_nonzero(self._units))
+        """The standard deviation of each entry of y, once the slopes are identified."""
+        self._unidentified = int(np.count_nonzero(self._inverse_widths))
+        """The number of directions in which x has varied too little to show a slope."""
         self._adopted_at_scatter = 0.0
-        self._fresh = self._confirmations = 0
+        self._fresh = 0
+        """Observations since the last refit."""
+        self._confirmations = 0
 
     @property
     def remembered(self) -> int:
-        return len(self._memory.kept) + len(self._suspects)
+        return len(self._samples.kept) + len(self._suspects)
 
     @property
     def wants_calibration(self) -> bool:
@@ -77,11 +89,11 @@ class Learner:
     def reason(self) -> str | None:
         """Why the model is still moving, or None."""
         since = " since the human changed" if self.changes else ""
-        if len(self._memory.kept) < self.needed:
-            return f"too few observations{since}: {len(self._memory.kept)} of {self.needed}"
+        if len(self._samples.kept) < self.needed:
+            return f"too few observations{since}: {len(self._samples.kept)} of {self.needed}"
         if self._unidentified:
             return f"the x seen{since or ' so far'} do not identify the slopes; vary each agent's x over its range"
-        if sum(abs(error).max() > _WILD for _, _, error in self._suspects) > 1:
+        if sum(abs(error).max() > _OUTLIER for _, _, error in self._suspects) > 1:
             return "the latest observations contradict the model"
         if self._confirmations < _RUN:
             return f"the last refit changed the predictions; {self._confirmations} of {_RUN} observations confirm it"
@@ -98,7 +110,7 @@ class Learner:
             if (x < self._plausible[0]).any() or (x > self._plausible[1]).any():
                 raise ValueError("x is far outside the agents' bounds")
         except ValueError as fault:
-            self.ignored = self.ignored + 1
+            self.ignored += 1
             self.last_fault = str(fault)
             return False
         self.accepted += 1
@@ -109,7 +121,7 @@ class Learner:
         return True
 
     def _remember(self, x: Array, y: Array) -> None:
-        self._memory.add(x, y)
+        self._samples.add(x, y)
         self._fresh += 1
 
     def _screen(self, x: Array, y: Array, error: Array) -> None:
@@ -117,7 +129,7 @@ class Learner:
         self._suspects.append((x, y, error))
         while self._suspects and not _suspicious(array([error for _, _, error in self._suspects])):
             x, y, error = self._suspects.pop(0)
-            if abs(error).max() > _WILD:
+            if abs(error).max() > _OUTLIER:
                 self.outliers += 1
             else:
                 self._remember(x, y)
@@ -130,12 +142,12 @@ class Learner:
 
     def refit(self) -> bool:
         """Fit what has been observed. Returns whether `response` and `spec` changed. Free when nothing is new."""
-        if not self._fresh or len(self._memory.kept) < self.needed:
+        if not self._fresh or len(self._samples.kept) < self.needed:
             return False
-        x, y = self._memory.arrays()
-        _, scatter, axes = np.linalg.svd((x - x.mean(axis=0)) * self._units, full_matrices=False)
+        x, y = self._samples.arrays()
+        _, scatter, axes = np.linalg.svd((x - x.mean(axis=0)) * self._inverse_widths, full_matrices=False)
         identified = scatter >= _EXCITATION
-        candidate = least_squares(self._model, x, y, self._units[:, None] * axes[identified].T, steps=25)
+        candidate = least_squares(self._model, x, y, self._inverse_widths[:, None] * axes[identified].T, steps=25)
         old = self._model.predict(x)
         new = candidate.predict(x)
         size = magnitudes(y)
@@ -144,16 +156,16 @@ class Learner:
         # One observation that holds most of the error is a glitch from before the noise was known.
         blame = (squares / noise**2).max(axis=1) / (len(x) - self._per_output)
         if blame.max() > 0.6:
-            del self._memory.kept[int(blame.argmax())]
+            del self._samples.kept[int(blame.argmax())]
             self.outliers += 1
             return self.refit()
-        self._unidentified = int(np.count_nonzero(self._units) - identified.sum())
+        self._unidentified = int(np.count_nonzero(self._inverse_widths) - identified.sum())
         weakest = 0.0 if self._unidentified else float(scatter[identified].min(initial=1e6))
-        # Were the current model right, the gain would be χ² with at most `count` degrees of freedom.
-        gain = np.sum(((y - old) ** 2 - squares) / noise**2)
+        # Were the current model right, this would be χ² with at most `count` degrees of freedom.
+        improvement = np.sum(((y - old) ** 2 - squares) / noise**2)
         count = self._model.count
-        significant = gain > count + 5 * math.sqrt(2 * count) + 10
-        # Memory is bounded, so the scatter can grow like this only a few times.
+        significant = improvement > count + 5 * math.sqrt(2 * count) + 10
+        # The samples are bounded in number, so the scatter can grow like this only a few times.
         better_informed = weakest > 1.05 * self._adopted_at_scatter
         adopt = bool((significant or better_informed) and (abs(new - old) > self._resolution * size).any())
         self._confirmations = 0 if adopt else self._confirmations + self._fresh
@@ -170,6 +182,6 @@ class Learner:
 
 
 def _suspicious(errors: Array) -> bool:
-    """Whether all these observations are wild, or all lean the same way in one entry of y."""
-    wild = (abs(errors).max(axis=1) > _WILD).all()
-    return bool(wild or (errors > _LEANING).all(axis=0).any() or (errors < -_LEANING).all(axis=0).any())
+    """Whether all these observations are outliers, or all err with the same sign in one entry of y."""
+    outlying = (abs(errors).max(axis=1) > _OUTLIER).all()
+    return bool(outlying or (errors > _BIAS).all(axis=0).any() or (errors < -_BIAS).all(axis=0).any())

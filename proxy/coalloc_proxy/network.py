@@ -34,7 +34,8 @@ class Network:
                 raise ValueError(f"layer {index + 1} needs `hidden` with {shape[0]} rows and {shape[1]} columns")
             if index and (self.hidden[index - 1] < 0).any():
                 raise ValueError(f"layer {index + 1} has a negative `hidden` weight, which would break convexity")
-        reliance, scale = array(spec.get("reliance", 1.0)), array(spec.get("scale", 1.0))
+        reliance = array(spec.get("reliance", 1.0))
+        scale = array(spec.get("scale", 1.0))
         if reliance.shape not in ((), (inputs,)):
             raise ValueError(f"`reliance` needs {inputs} entries, one for each entry of x")
         if scale.shape not in ((), offsets[-1].shape) or (scale <= 0).any():
@@ -69,7 +70,7 @@ class Network:
         return self.scale * h, (self.scale * slope_at(h))[:, None] * slopes
 
     def weighted_hessian(self, x: Array, weights: Array) -> Array:
-        """The second derivative of weightsᵀy: each unit's own bend, times how much that sum depends on the unit."""
+        """The Hessian of weightsᵀy: each unit's curvature, times the derivative of that sum by the unit (`adjoint`)."""
         t = self.offset + self.weights.dot(x)
         h = softplus(t[self.spans[0]])
         layers = [(slope_at(h), self.weights[self.spans[0]])]
@@ -78,9 +79,9 @@ class Network:
             h = softplus(t[span] + hidden.dot(h))
             layers.append((slope_at(h), self.weights[span] + (hidden * slope).dot(inner)))
         hessian = np.zeros((len(x), len(x)))
-        pull = weights * self.scale
+        adjoint = weights * self.scale
         for depth, (slope, inner) in reversed(list(enumerate(layers))):
-            hessian += (inner.T * (pull * slope * (1 - slope))).dot(inner)
+            hessian += (inner.T * (adjoint * slope * (1 - slope))).dot(inner)
             if depth:
-                pull = (pull * slope).dot(self.hidden[depth - 1])
+                adjoint = (adjoint * slope).dot(self.hidden[depth - 1])
         return hessian

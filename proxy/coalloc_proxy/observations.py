@@ -12,6 +12,7 @@ MOST_BYTES = 65_536
 _LARGEST = 1e12
 _OPEN_WIDTH = 10.0
 _SPARE = 32
+"""So many observations are dropped at a time, since finding them compares every pair."""
 
 
 def by_agent(x: Array, agents: Mapping[str, int]) -> dict[str, list[float]]:
@@ -50,18 +51,21 @@ def trial_range(lower: Array, upper: Array) -> tuple[Array, Array]:
     return low, np.where(np.isfinite(upper), upper, low + _OPEN_WIDTH)
 
 
-class Memory:
-    """About `capacity` observations. Repeats make room first, so a long stay at one x crowds nothing out."""
+class Samples:
+    """About `capacity` observations. Repeats make room first, so a long stay at one x crowds nothing out.
 
-    def __init__(self, capacity: int, units: Array) -> None:
+    `inverse_widths` scales each entry of x by its bounds, so that distances compare.
+    """
+
+    def __init__(self, capacity: int, inverse_widths: Array) -> None:
         self._capacity = capacity
-        self._units = units
+        self._inverse_widths = inverse_widths
         self.kept: list[tuple[Array, Array]] = []
 
     def add(self, x: Array, y: Array) -> None:
         self.kept.append((x, y))
         if len(self.kept) >= self._capacity + _SPARE:
-            points = self.arrays()[0] * self._units
+            points = self.arrays()[0] * self._inverse_widths
             points -= points[-1].copy()  # near the repeats, so that rounding does not hide them
             squares = np.sum(points**2, axis=1)
             distance = squares[:, None] + squares - 2 * points @ points.T

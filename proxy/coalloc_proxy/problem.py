@@ -23,8 +23,8 @@ class ProxyProblem(StatedProblem):
         super().__init__(statement, signs)
         self.response = response
         self.inputs = inputs
-        self._facts = statement.history if statement.history.done.any() else None
-        """What the person has done is no longer a response to anything."""
+        self._past = statement.history if statement.history.done.any() else None
+        """Entries of y that the person has already done are fixed, and no longer respond to x."""
         self.upper = np.full(inputs + self.auxiliary, np.inf)
         self.lower = np.append(np.full(inputs, -np.inf), statement.lower[statement.visible :])
         self.affine = bool(getattr(response, "affine", False))
@@ -46,10 +46,10 @@ class ProxyProblem(StatedProblem):
 
     def workload(self, x: Array) -> Array:
         y = array(self.response.value(x[: self.inputs]))
-        return y if self._facts is None else np.where(self._facts.done, self._facts.amounts, y)
+        return y if self._past is None else np.where(self._past.done, self._past.amounts, y)
 
     def completed(self, x: Array, tol: float) -> Array:
-        """All entries, given the agents' parts."""
+        """The agents' parts of x, followed by the auxiliary entries that go with them."""
         return np.append(x[: self.inputs], self.statement.completed(self.workload(x), tol)[self.statement.visible :])
 
     def lifted(self, x: Array) -> tuple[Array, Array]:
@@ -59,9 +59,9 @@ class ProxyProblem(StatedProblem):
             y, slopes = self.response.value_and_jacobian(seen)
         else:
             y, slopes = array(self.response.value(seen)), array(self.response.jacobian(seen))
-        if self._facts is not None:
-            y = np.where(self._facts.done, self._facts.amounts, y)
-            slopes = slopes * ~self._facts.done[:, None]
+        if self._past is not None:
+            y = np.where(self._past.done, self._past.amounts, y)
+            slopes = slopes * ~self._past.done[:, None]
         if self.auxiliary:
             y = np.append(y, x[self.inputs :])
             slopes = np.pad(slopes, (0, self.auxiliary))
@@ -85,6 +85,7 @@ class ProxyProblem(StatedProblem):
         return self._rows if self.affine else self._tangents(x)
 
     def _tangents(self, x: Array) -> PrivateRows | None:
+        """The private rows, which are linear in v, linearised in x."""
         if (rows := self.statement.private_rows) is None:
             return None
         v, slopes = self.lifted(x)
@@ -98,11 +99,10 @@ class ProxyProblem(StatedProblem):
         rows = self.statement.private_rows
         hessian: Array = slopes.T @ (self.cost.hessian(v, v - np.inf, v + np.inf) @ slopes)
         if not self.affine:
-            pull = self.cost.gradient(v) + lam @ self.matrix + (0.0 if mu is None or rows is None else mu @ rows.matrix)
-            bend = weighted_hessian(
-                self.response, x[: self.inputs], pull[: self.statement.visible] * ~self.statement.history.done
-            )
-            hessian[: self.inputs, : self.inputs] += bend
+            # The response's own curvature counts with the Lagrangian's gradient by y.
+            by_v = self.cost.gradient(v) + lam @ self.matrix + (0.0 if mu is None or rows is None else mu @ rows.matrix)
+            by_y = by_v[: self.statement.visible] * ~self.statement.history.done
+            hessian[: self.inputs, : self.inputs] += weighted_hessian(self.response, x[: self.inputs], by_y)
         return hessian if np.isfinite(hessian).all() else np.nan_to_num(hessian, nan=0.0, posinf=0.0, neginf=0.0)
 
 

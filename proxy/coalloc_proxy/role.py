@@ -22,7 +22,7 @@ from coalloc_proxy.start import human_start
 
 REFIT_MOVING = 0.1
 REFIT_STEADY = 2.0
-"""Seconds between refits."""
+"""Seconds between refits, while the model is moving and once it is steady."""
 
 
 class Proxy(Role):
@@ -103,12 +103,12 @@ class LearningProxy(Proxy):
     def improve(self, now: float) -> bool:
         if now < self.due_at:
             return False
-        learner, before = self._learner, self._learner.revision
-        learner.refit()
+        learner = self._learner
+        changed = learner.refit()
         self._refitted_at = now
         self.due_at = inf
         self.headline = (learner.revision, learner.moving)
-        return learner.revision != before
+        return changed
 
     def report(self) -> dict[str, Any]:
         learner = self._learner

@@ -26,7 +26,7 @@ def _raising(response: Response, origin: Array, lower: Array, upper: Array) -> I
 
 @np.errstate(all="ignore")
 def never_positive(parts: list[str], response: Response, origin: Array, lower: Array, upper: Array) -> list[str]:
-    """A proxy is told these parts in place of its agents' bounds, which are not its business."""
+    """The parts of y that no x tried within the bounds makes positive. A proxy is told these, and not the bounds."""
     positive = np.zeros(len(parts), bool)
     for _, y in _raising(response, origin, lower, upper):
         if (positive := positive | (y > 0)).all():

@@ -60,7 +60,8 @@ class ExpectedUtility(Utility):
     RANGES: ClassVar = {"risk_aversion": (-np.inf, np.inf)}
 
     def cash_equivalent(self, prospects: Prospects) -> Array:
-        a, p = self.risk_aversion, prospects
+        a = self.risk_aversion
+        p = prospects
         if abs(a) * (p.high - p.low).max() < 1e-9:
             return p.mean
         with np.errstate(divide="ignore"):
