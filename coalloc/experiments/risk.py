@@ -24,7 +24,7 @@ CLAIMS = (
 )
 
 Attitudes = tuple[str, str]
-"""The cheaper human's, then the dearer one's."""
+"""The cheaper human's attitude, then the dearer one's."""
 
 
 @dataclass(frozen=True)
@@ -40,12 +40,12 @@ class RiskStudy:
         return all(result.status == Status.CONVERGED for result in (*self.results.values(), *self.controls.values()))
 
     def work(self, result: Result) -> list[float]:
-        """Of all agents, the cheaper human and the dearer one, as 1-norms."""
+        """The work of all agents, of the cheaper human and of the dearer one, as 1-norms."""
         agents = sum(float(np.abs(x).sum()) for x in result.x.values() if x is not None)
         return [agents, *(float(np.abs(result.y[name]).sum()) for name in self.humans)]
 
     def cheaper_share(self, result: Result) -> float:
-        """Of the work that the humans do."""
+        """The cheaper human's share of the work that the humans do."""
         _, cheaper, dearer = self.work(result)
         return cheaper / (cheaper + dearer)
 
@@ -96,7 +96,7 @@ def study_risk(scenario: Scenario, allocate: Callable[[Scenario], Result]) -> Ri
 
 
 def random_risk_team(seed: int) -> Scenario:
-    """Of the paper's shape, with default attitudes. The resource limits leave room for any of them."""
+    """A team of the paper's shape, with default attitudes. Its limits leave room for any attitude."""
     data: dict[str, Any] = random_team(seed=seed)
     for human in data["humans"].values():
         human["response"] = {"attitude": AVERSE}

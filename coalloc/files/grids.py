@@ -18,6 +18,7 @@ FILE_BYTES = 64 * 2**20
 MOST_CELLS = 5_000_000
 _DELIMITERS = ",;\t|"
 _NO_DELIMITER = "\x1f"
+"""A character that no table holds, so that the CSV reader leaves each line in one cell."""
 _DAY_ZERO = datetime(1899, 12, 31)
 
 Line = tuple[int, list[str]]
@@ -28,8 +29,9 @@ Line = tuple[int, list[str]]
 class Grid:
     file: str
     lines: list[Line]
-    """Those that are not empty."""
+    """The rows that are not empty."""
     point_by_default: bool
+    """Whether 1.200 has a decimal point, if no other cell shows which mark the table uses."""
 
     @cached_property
     def _marks(self) -> set[str]:
@@ -46,7 +48,7 @@ class Grid:
 
 
 def read_grid(path: Path, sheet: str | None = None, *, option: str = "--sheet", besides: str | None = None) -> Grid:
-    """`option` is the one that names the sheet. The sheet `besides` is known to hold something else."""
+    """`option` is the flag that names the sheet. The sheet `besides` is known to hold something else."""
     data = read_bytes(path, limit=FILE_BYTES)
     file = str(path)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -70,7 +72,7 @@ def _split(text: str, delimiter: str) -> Iterable[Line]:
 
 
 def _delimiter(text: str) -> str:
-    """The one that gives the most rows the same width as a row of headings. Decimal commas give no such row."""
+    """The delimiter that gives the most rows the same width as a row of headings. Decimal commas give no such row."""
     if declared := re.match(r'\s*"?sep=(.)"?\n', text, re.IGNORECASE):
         return declared[1]
 
@@ -89,7 +91,7 @@ def _delimiter(text: str) -> str:
 
 
 def _has_one_column(text: str) -> bool:
-    """Then its commas are within its numbers."""
+    """Whether the text is a single column of numbers, so that any commas are within those."""
     lines = [line.strip() for line in text[:65_536].splitlines()[:200] if line.strip()]
     start = next((at for at, line in enumerate(lines) if looks_numeric(line)), len(lines))
     if start == len(lines) or not all(map(looks_numeric, lines[start:])):
@@ -146,7 +148,7 @@ def _cell_text(cell: object) -> str:
         cell = datetime.combine(_DAY_ZERO, cell)
     if isinstance(cell, datetime) and cell.year <= 1900:  # a time of 24 hours or more is stored as an early date
         cell = cell - _DAY_ZERO
-    # Times that were filled in by adding drift by a few milliseconds, which a spreadsheet does not show.
+    # Times that a formula filled in are off by milliseconds, which a spreadsheet does not show. So round to seconds.
     if isinstance(cell, timedelta):
         minutes, seconds = divmod(round(abs(cell.total_seconds())), 60)
         return f"{'-' * (cell < timedelta())}{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"

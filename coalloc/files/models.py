@@ -30,6 +30,7 @@ def read_model(path: Path, kind: str) -> dict[str, Any]:
         raise InputError(cause, remedy="Upgrade coalloc.", file=str(path))
     if not isinstance(data.get(kind), dict):
         raise InputError(f"holds no {kind}", remedy=remedy, file=str(path))
-    for key in (key for key, value in data[kind].items() if value is None):  # a default would take its place unseen
-        raise InputError(f"has no value for {key}", remedy=remedy, file=str(path))
+    for key, value in data[kind].items():
+        if value is None:  # a default would take its place unseen
+            raise InputError(f"has no value for {key}", remedy=remedy, file=str(path))
     return data

@@ -7,8 +7,9 @@ from collections.abc import Iterable
 _SPACES = "[ \u00a0\u202f\u2009'’]"
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+"""As in 1,200 or 1.200, where the mark may be a decimal one or a thousands separator."""
 _SIMPLE = re.compile(r"-?\d{1,20}(\.(\d{1,2}|\d{4,20}))?", re.ASCII)
-"""Most cells are so, and have one meaning. A year of steps takes several times as long without this short cut."""
+"""A number with one meaning, as most cells are. A year of steps takes several times as long without this short cut."""
 
 _PLAIN = {0x2212: "-", 0x2013: "-"} | {0xFEE0 + ord(sign): sign for sign in "0123456789.,+-%"}
 """Typeset minus signs, and the full-width forms of East Asian keyboards."""
@@ -23,7 +24,7 @@ _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 
 
 def _bare(text: str) -> tuple[str, float]:
-    """Without its ornaments, and the factor that they stand for."""
+    """The number without quotes, brackets, % or a currency sign, and the factor that those stand for."""
     text = text.strip().translate(_PLAIN).removeprefix("'")
     factor = 1.0
     if text.startswith('="') and text.endswith('"'):
@@ -33,7 +34,7 @@ def _bare(text: str) -> tuple[str, float]:
         factor = -1.0
     if text.endswith("%"):
         text = text[:-1]
-        factor = factor / 100
+        factor /= 100
     return re.sub(r"^([-+]?)[$€£]\s*|\s*[$€£]$", r"\1", text).strip(), factor
 
 

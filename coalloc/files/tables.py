@@ -66,33 +66,36 @@ class Table:
         return found
 
     def error(self, row: int, column: int, cause: str, remedy: str) -> InputError:
-        field = UNDECODED.sub("?", self.headings[column])
-        return InputError(cause, remedy=remedy, file=self.file, line=self.rows[row][0], field=field)
+        return InputError(cause, remedy=remedy, file=self.file, line=self.rows[row][0], field=self._shown(column))
+
+    def _shown(self, column: int) -> str:
+        return UNDECODED.sub("?", self.headings[column])
 
     def heading(self, column: int) -> str:
-        """For use as a name."""
+        """The heading, for use as a name. Raises InputError if it has bytes of an unknown code page."""
         if UNDECODED.search(self.headings[column]):
             raise code_page_error(self.headings[column], file=self.file, line=self.header_line)
         return self.headings[column]
 
     def title(self, column: int) -> str:
-        """For use in a message."""
-        return UNDECODED.sub("?", self.headings[column]) or f"column {column + 1}"
+        """The heading or else the column's number, for use in a message."""
+        return self._shown(column) or f"column {column + 1}"
 
     def texts(self, column: int) -> list[str]:
+        """The cells of a column that is used. Raises InputError if one has bytes of an unknown code page."""
         for line, cells in self.rows:
             if UNDECODED.search(cells[column]):
                 raise code_page_error(cells[column], file=self.file, line=line, field=self.heading(column))
-        return [cells[column] for _, cells in self.rows]
+        return self.cells(column)
 
     def cells(self, column: int) -> list[str]:
-        """As they stand, for a look at a column that may not be used."""
+        """The cells unchecked, for a look at a column that may not be used."""
         return [cells[column] for _, cells in self.rows]
 
     def numbers(self, column: int, *, empty: float | None = None, absent: Iterable[str] = ()) -> Array:
         """`empty` is what an empty cell stands for, where one is allowed, and so does each word in `absent`."""
         texts = self.texts(column)
-        field = UNDECODED.sub("?", self.headings[column])
+        field = self._shown(column)
         blanks = () if empty is None else ("", *absent)
         values: dict[str, float | None] = {}
         for (line, _), text in zip(self.rows, texts, strict=True):
@@ -159,7 +162,7 @@ def are_units(cells: list[str]) -> bool:
 
 
 def _header(lines: list[Line]) -> Line | None:
-    """A title has fewer cells than the headings, and data has numbers."""
+    """The row of headings. A title has fewer cells than that row, and data has numbers."""
     worded = [line for line in lines[:30] if not any(map(is_data, line[1]))]
     worded = [line for line in worded if not are_units(line[1]) or line is lines[0]]
     header = max(worded, key=lambda line: _filled(line[1]), default=None)

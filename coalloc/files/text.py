@@ -31,8 +31,8 @@ _FENCED = re.compile(r"\A(\s*)```\w*[ ]*(\n.*\n)```\s*\Z", re.DOTALL)
 
 def read_text(path: Path, *, limit: int, comment: str = "#") -> str:
     """The text, as `decode` gives it. Bytes of an unknown code page pass only in comments, where they cannot matter."""
-    text = decode(read_bytes(path, limit=limit), str(path))
     file = str(path)
+    text = decode(read_bytes(path, limit=limit), file)
     if not UNDECODED.search(text):
         return text
     for number, line in enumerate(text.split("\n"), 1):
@@ -84,7 +84,7 @@ def read_bytes(path: Path, *, limit: int) -> bytes:
 
 
 def as_utf8(stream: io.BufferedReader) -> BinaryIO:
-    """For a file of lines that may be too long to hold. Only one that was saved again in UTF-16 or 32 is read whole."""
+    """A stream in UTF-8 with no byte-order mark. It may be huge, so only one in UTF-16 or 32 is read at once."""
     head = stream.peek(4096)
     if (encoding := _encoding(head)) != "utf-8":
         return io.BytesIO(stream.read().decode(encoding, "replace").removeprefix("\ufeff").encode())
@@ -109,7 +109,7 @@ def decode(data: bytes, file: str) -> str:
 
 
 def as_western(text: str, file: str) -> str:
-    """With its `UNDECODED` bytes read as Windows-1252, if they look like that. It is a guess, so the user is told."""
+    """Read the `UNDECODED` bytes as Windows-1252, if they look like that. It is a guess, so the user is told."""
     found = UNDECODED.search(text)
     if found is None or _NOT_WESTERN.search(text):
         return text

@@ -10,7 +10,7 @@ from dateutil import parser
 from coalloc.files.numbers import looks_numeric
 
 DAY = 1440
-"""In minutes, as all times are here."""
+"""The minutes in a day. Every time in this module is in minutes."""
 
 _NO_DATE = datetime(1904, 1, 1)
 """Stands in for a date or a year that is not given. It is a leap year, so that 29 February can be read."""
@@ -26,14 +26,14 @@ _UNIX_EPOCH = datetime(1970, 1, 1)
 
 class Moment(NamedTuple):
     minutes: float
-    """Since a fixed midnight, in UTC if the text gives its offset."""
+    """Counted from a fixed midnight, in UTC if the text gives its offset."""
     has_date: bool
     has_clock: bool
 
 
 @lru_cache(maxsize=2**17)
 def moment(text: str, *, day_first: bool = False) -> Moment | None:
-    """An interval stands for its start. A plain number is no moment: see `stored_moment`."""
+    """The time in a cell, or the start of an interval. A plain number gives None: see `stored_moment`."""
     clock = _CLOCK.search(text)
     if len(text) > 100 or not (clock or (_DATE.search(text) and not looks_numeric(text))):
         return None

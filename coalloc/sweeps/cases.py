@@ -71,11 +71,11 @@ def _fraction(value: Any, name: str) -> float:
         number = math.nan
     if not 0 <= number <= 1:
         raise InputError(f"{value!r} is not a fraction", remedy="Give numbers from 0 to 1, such as 0.2.", field=name)
-    return number + 0.0
+    return number + 0.0  # turns -0.0 into 0.0
 
 
 def by_name(scenarios: Sequence[Scenario]) -> dict[str, Scenario]:
-    """One that is given twice counts once. Those that share a name are told apart by size, and then by a number."""
+    """A scenario that is given twice counts once. Those that share a name are told apart by size, then by a number."""
     if not scenarios:
         raise InputError("none is given", remedy="Give one scenario or more.", field="scenario")
     named: dict[str, Scenario] = {}

@@ -12,10 +12,12 @@ from coalloc.sweeps.workers import Workers
 from coalloc_core.errors import InputError
 
 CONNECTING = 10
+"""Seconds to wait for the scheduler."""
 FIRST_WORKER = 60
-"""Seconds to wait for the scheduler, and for it to have a worker."""
+"""Seconds to wait for it to have a worker."""
 
 _workers: dict[str, Workers] = {}
+"""On a Dask worker: the worker processes of each sweep that is running, by the sweep's token."""
 
 
 def _run(case: Case, sweep: str, study: Study) -> Row:
@@ -44,7 +46,7 @@ def connected(address: str) -> Iterator[Any]:
     with client:
         try:
             client.wait_for_workers(1, timeout=FIRST_WORKER)
-            client.run(_close, "")
+            client.run(_close, "")  # closes nothing, but fails on a worker that cannot import this module
         except TimeoutError:
             cause = f"the Dask scheduler at {address} has had no worker for {FIRST_WORKER} s"
             raise InputError(cause, remedy=f"Start one with `dask worker {address}`.", field="cluster") from None

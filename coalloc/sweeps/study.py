@@ -23,7 +23,10 @@ MEASURES = {"rounds": int, "seconds": float, "frames": int, "cost": float, "viol
 
 
 def _without_labels(data: Mapping[str, Any]) -> dict[str, Any]:
-    """Units, who is a person and a clock that nobody advances change no run, so a sweep goes on if they are added."""
+    """The scenario without the keys that change no run, so that a sweep can go on after they are added.
+
+    Those are `unit`, `units`, `person`, and a `clock` that has no `start`.
+    """
 
     def without(section: Mapping[str, Any], *keys: str) -> dict[str, Any]:
         return {key: value for key, value in section.items() if key not in keys}
@@ -42,7 +45,7 @@ class Study:
     tol: float
     timeout: float | None
     broker: str | None
-    """None to simulate."""
+    """The broker of live runs, or None to simulate."""
     _built: dict[tuple[str, str | None], Scenario] = field(default_factory=dict, compare=False)
 
     def identity(self) -> dict[str, Any]:
@@ -85,7 +88,7 @@ class Study:
         return self._built[key]
 
     def run(self, case: Case) -> Row:
-        """In a worker that has loaded `files`."""
+        """Make one run. The caller is a worker that has loaded `files`."""
         scenario = self._scenario(case)
         job = Job(scenario, self.options(case, scenario), None, live=self.broker is not None)
         if self.broker is None:

@@ -38,7 +38,7 @@ def plan_sweep(
     schedules = {} if faults is None else read_schedules(faults, named)
     cases = make_cases(named, list(schedules), grid)
     if broker not in (None, *PRIVATE):
-        OwnBroker(str(broker), None, "")
+        OwnBroker(str(broker), None, "")  # refuses a malformed address
     private = {name for scenario in named.values() for name in scenario.private}
     for scenario in named.values():  # the file of another scenario's private node is no mistake
         require_owners(scenario, [name for name in own if name in scenario.private or name not in private])
@@ -73,14 +73,14 @@ def run_sweep(
         done = [table.rows[case] for case in cases if case in table.rows]
         left = [case for case in cases if case not in table.rows]
         if cluster and left:
-            ending = run_on_cluster(study, left, stack.enter_context(connected(cluster)))
+            new_rows = run_on_cluster(study, left, stack.enter_context(connected(cluster)))
         else:  # live teams side by side would slow each other, and time is what is measured
-            ending = run_locally(study, left, workers or (1 if study.broker else usable_cores()))
+            new_rows = run_locally(study, left, workers or (1 if study.broker else usable_cores()))
         table.write(cases)
         stack.callback(table.write, cases)
-        stack.enter_context(contextlib.closing(ending))
+        stack.enter_context(contextlib.closing(new_rows))
         on_progress(done, len(cases))
-        for row in ending:
+        for row in new_rows:
             table.add(row)
             done.append(row)
             on_progress(done, len(cases))

@@ -8,7 +8,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from coalloc.files.output import csv_text, new_folder
+from coalloc.files.output import csv_text, new_folder, unescaped
 from coalloc.sweeps.cases import Case
 from coalloc.sweeps.study import MEASURES, Row
 from coalloc_core.errors import InputError
@@ -18,29 +18,25 @@ _NAMED = {"scenarios": "scenario", "faults": "fault schedule"}
 """The keys of sweep.json that map names to digests. A later sweep may add names to them."""
 
 
-def _text(cell: str) -> str:
-    return cell[1:] if cell[0] == "'" and cell[1:].lstrip().startswith(tuple("=+-@")) else cell
-
-
 _COLUMNS: dict[str, Callable[[str], Any]] = {
-    "law": _text,
-    "pacing": _text,
+    "law": unescaped,
+    "pacing": unescaped,
     "delay": float,
     "jitter": float,
     "loss": float,
     "seed": int,
-    "status": _text,
+    "status": unescaped,
     **MEASURES,
-    "reason": _text,
-    "scenario": _text,
-    "faults": _text,
+    "reason": unescaped,
+    "scenario": unescaped,
+    "faults": unescaped,
     "recovery": float,
 }
 _FIRST_COLUMNS = list(_COLUMNS)[: list(_COLUMNS).index("scenario")]
-"""Those of version 1, which had one scenario and no fault schedules."""
+"""The columns of version 1, which had one scenario and no fault schedules."""
 
 
-def case_of(row: Row) -> Case:
+def _case_of(row: Row) -> Case:
     return Case(*(row[field.name] for field in fields(Case)))
 
 
@@ -93,14 +89,14 @@ class Table:
             for line in filter(None, lines):
                 cells = zip(columns, line, strict=True)
                 row = absent | {key: _COLUMNS[key](cell) if cell else None for key, cell in cells}
-                self.rows[case_of(row)] = row
+                self.rows[_case_of(row)] = row
         except (OSError, ValueError, csv.Error) as error:
             cause = f"is not as the sweep wrote it ({error})"
             remedy = "Remove that line, or name another folder."
             raise InputError(cause, remedy=remedy, file=str(self.path), line=lines.line_num) from None
 
     def write(self, order: Sequence[Case]) -> None:
-        """In this order, and then the runs of earlier sweeps that this one does not ask for."""
+        """Write the runs in this order, and then those of earlier sweeps that this one does not ask for."""
         rows = [self.rows[case] for case in dict.fromkeys([*order, *self.rows]) if case in self.rows]
         with new_folder(self.folder, reuse=self._about.exists()):
             for path, text in (
@@ -112,6 +108,6 @@ class Table:
                 draft.replace(path)
 
     def add(self, row: Row) -> None:
-        self.rows[case_of(row)] = row
+        self.rows[_case_of(row)] = row
         with new_folder(self.folder, reuse=True), self.path.open("ab") as file:
             file.write(csv_text([[row[key] for key in _COLUMNS]]).encode(errors="replace"))
