@@ -15,7 +15,7 @@ from coalloc.importers.measures import MEGAWATTS
 from coalloc.importers.series.availability import with_availability
 from coalloc.importers.series.demand import Demand, read_demand
 from coalloc.importers.series.reading import ROLES as SERIES_ROLES
-from coalloc.importers.series.reading import Wishes
+from coalloc.importers.series.reading import SeriesOptions
 from coalloc.importers.tasks.assignment import assignment
 from coalloc.importers.tasks.labels import TASK, WORKER
 from coalloc.importers.tasks.meaning import read_tasks
@@ -84,9 +84,9 @@ def imported(request: Request) -> tuple[dict[str, Any], list[str]]:
 
 
 def _format(path: Path) -> str:
-    """By what the file starts with, and else by its name. The zeros of UTF-16 and a byte-order mark are passed over."""
+    """`case` (MATPOWER), `json` or `table`, by the file's name and what it starts with."""
     start = read_bytes(path, limit=FILE_BYTES)[:20_000] if path.is_file() else b""  # a pipe can be read only once
-    start = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    start = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")  # UTF-16's zeros, and a byte-order mark
     suffix = path.suffix.lower()
     if suffix == ".m" or re.search(rb"(?m)^\s*mpc\.\w+\s*=", start):
         return "case"
@@ -98,6 +98,7 @@ def _format(path: Path) -> str:
 
 
 def _lists_tasks(grid: Grid, request: Request, choices: Choices) -> bool:
+    """Whether the table is of tasks, and not of generating units. The options decide, and else the headings."""
     roles = {role for role, _ in choices.pairs}
     of_demand = request.demand is not None or request.demand_sheet or request.demand_unit or request.availability
     if of_demand or request.steps or request.minutes or not roles.isdisjoint(UNIT_ROLES):
@@ -114,7 +115,7 @@ def _lists_tasks(grid: Grid, request: Request, choices: Choices) -> bool:
     return not priced or any(re.fullmatch(TASK, one.key) for one in headings)
 
 
-def _demand(request: Request, wishes: Wishes) -> Demand | None:
+def _demand(request: Request, options: SeriesOptions) -> Demand | None:
     if request.demand_unit is not None and not re.fullmatch(r"(?i)[kmgt]?wh?", request.demand_unit):
         remedy = "Give W, kW, MW or GW, or an energy for each step, such as kWh."
         raise InputError(f"{request.demand_unit!r} is no unit of power", remedy=remedy, field="--demand-unit")
@@ -126,8 +127,8 @@ def _demand(request: Request, wishes: Wishes) -> Demand | None:
             remedy = "Give a number with a decimal point and no unit, or a file with a demand for each step."
             cause = f"{request.demand!r} is neither a number nor a file"
             raise InputError(cause, remedy=remedy, field="--demand") from None
-        return read_demand(_series_grid(path, request.demand_sheet, "--demand-sheet", request), wishes)
-    of_file = [role for role in ("demand", "ignore") if wishes.choices.labels(role)]
+        return read_demand(_series_grid(path, request.demand_sheet, "--demand-sheet", request), options)
+    of_file = [role for role in ("demand", "ignore") if options.choices.labels(role)]
     if of_file or request.demand_sheet or request.demand_unit:
         field = f"--column {of_file[0]}=" if of_file else "--demand-sheet" if request.demand_sheet else "--demand-unit"
         raise InputError("needs a file of demands", remedy="Name it with --demand.", field=field)
@@ -141,15 +142,16 @@ def _series_grid(path: Path, sheet: str | None, option: str, request: Request) -
 def _dispatch(request: Request, choices: Choices, kind: str, grid: Grid | None) -> tuple[dict[str, Any], list[str]]:
     choices.require_known((*UNIT_ROLES, *SERIES_ROLES))
     roles = {role: label for role, label in choices.pairs if role in UNIT_ROLES}
-    for role in (role for role in roles if len(set(choices.labels(role))) > 1):
-        raise InputError(f"{role} is given two columns", remedy="Give it one.", field="--column")
+    for role in roles:
+        if len(set(choices.labels(role))) > 1:
+            raise InputError(f"{role} is given two columns", remedy="Give it one.", field="--column")
     if grid is None and (roles or request.sheet):
         raise InputError("is not a table", remedy="Leave out --column and --sheet.", file=str(request.path))
     if request.goal or request.cannot or request.day_hours:
         remedy = "Leave them out for a dispatch."
         raise InputError("--goal, --cannot and --day-hours are for a table of tasks", remedy=remedy)
     of_series = Choices([pair for pair in choices.pairs if pair[0] in SERIES_ROLES])
-    demand = _demand(request, Wishes(of_series, request.steps, request.minutes, request.demand_unit))
+    demand = _demand(request, SeriesOptions(of_series, request.steps, request.minutes, request.demand_unit))
     stated = request.minutes or (demand and demand.steps.minutes)
     minutes = stated or 60
     if grid is not None:
@@ -165,7 +167,7 @@ def _dispatch(request: Request, choices: Choices, kind: str, grid: Grid | None) 
     grids = [
         _series_grid(path, request.availability_sheet, "--availability-sheet", request) for path in request.availability
     ]
-    fleet = with_availability(fleet, grids, demand, Wishes(of_series, minutes=stated or None))
+    fleet = with_availability(fleet, grids, demand, SeriesOptions(of_series, minutes=stated or None))
     team, notes = dispatch(fleet, demand.values)
     if len(demand.values) > 1:
         shown = listed([f"{value:.10g}" for value in demand.values], 6)
@@ -182,6 +184,7 @@ def _dispatch(request: Request, choices: Choices, kind: str, grid: Grid | None) 
 
 
 def _in_fleets_terms(demand: Demand | None, fleet: Fleet, request: Request) -> Demand:
+    """The given demand or else the fleet's own, cut to `--steps` and converted to the fleet's unit of power."""
     if demand is None:
         if fleet.demand is None:
             raise InputError("does not say what the demand is", remedy="Give it with --demand.", file=fleet.file)

@@ -8,7 +8,7 @@ from coalloc.importers.measures import MEGAWATTS, Power, number_and_unit, power_
 from coalloc_core.models import Array, array
 
 _GIVES_A_UNIT = re.compile(r"(?i)(^|\D\W|[(\[])([kmgt]wh?|\w*watts?|(?<=[(\[])w)\b")
-"""As `Load in kW` does, and `The 500 kW plant` does not."""
+"""A remark that gives the table's unit: `Load in kW` does, and `The 500 kW plant` does not."""
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Column:
     unit: str | None
     """One of MEGAWATTS, or `pu`."""
     heading: str = ""
-    """Kept where no unit was found, since it may hold one that is not known."""
+    """The heading is kept only where no unit was found, since it may hold one that is not known."""
 
 
 class Amounts:

@@ -11,7 +11,7 @@ from coalloc.files.tables import Table, heading_key
 from coalloc.importers.measures import MEGAWATTS
 from coalloc.importers.series.amounts import Column
 from coalloc.importers.series.demand import Demand
-from coalloc.importers.series.reading import Series, Wishes, read_series
+from coalloc.importers.series.reading import Series, SeriesOptions, read_series
 from coalloc.importers.series.spacing import IN_ORDER, Steps
 from coalloc.importers.team import counted
 from coalloc.importers.units.fleet import Fleet, Unit
@@ -23,12 +23,12 @@ _PLAINLY_ABOVE_ONE = 5
 """Beside a capacity this large, a series that never passes 1 is a fraction. Beside a smaller one it may be power."""
 
 
-def with_availability(fleet: Fleet, grids: Sequence[Grid], demand: Demand, wishes: Wishes) -> Fleet:
+def with_availability(fleet: Fleet, grids: Sequence[Grid], demand: Demand, options: SeriesOptions) -> Fleet:
     units = list(fleet.units)
     account = list(fleet.account)
     given = set[int]()
     for grid in grids:
-        series = read_series(grid, wishes, partial(_unit_columns, fleet), indexed=False)
+        series = read_series(grid, options, partial(_unit_columns, fleet), indexed=False)
         rows = _at_demands_steps(series.steps, demand, grid.file)
         matches = [(column, at) for column in series.columns for at in _named(fleet, column.name)]
         if not matches:
@@ -66,18 +66,19 @@ def _unit_columns(fleet: Fleet, table: Table, amounts: list[int]) -> list[int]:
 
 
 def _at_demands_steps(steps: Steps, demand: Demand, file: str) -> list[int]:
-    """By their times where both files tell them in the same way, and else by their order."""
+    """The row for each step of the demand: by time where both files tell it in the same way, and else in order."""
     wanted = demand.steps
     count = len(demand.values)
     if steps.minutes and wanted.minutes and steps.minutes != wanted.minutes:
         cause = f"has steps of {steps.minutes:g} minutes, and the demand of {wanted.minutes:g}"
         raise InputError(cause, remedy="Give both with the same steps.", file=file)
     if steps.kind is not None and steps.kind == wanted.kind:
-        rows = {round(place, 1): row for row, place in enumerate(steps.places)}
-        for step in (step for step, place in enumerate(wanted.places) if round(place, 1) not in rows):
-            cause = f"has no row for the time of the demand's step {step + 1}"
-            raise InputError(cause, remedy=f"Add it, use fewer --steps, or {IN_ORDER}.", file=file)
-        return [rows[round(place, 1)] for place in wanted.places]
+        rows = {round(instant, 1): row for row, instant in enumerate(steps.instants)}
+        for step, instant in enumerate(wanted.instants, 1):
+            if round(instant, 1) not in rows:
+                cause = f"has no row for the time of the demand's step {step}"
+                raise InputError(cause, remedy=f"Add it, use fewer --steps, or {IN_ORDER}.", file=file)
+        return [rows[round(instant, 1)] for instant in wanted.instants]
     if len(steps.rows) < count:
         cause = f"has {counted(len(steps.rows), 'step')}, and the demand {count:,}"
         raise InputError(cause, remedy="Keep fewer with --steps.", file=file)

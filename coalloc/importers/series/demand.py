@@ -14,7 +14,7 @@ from coalloc.importers.headings import heading
 from coalloc.importers.measures import MEGAWATTS
 from coalloc.importers.series.amounts import Column
 from coalloc.importers.series.layout import DEMAND
-from coalloc.importers.series.reading import Wishes, read_series
+from coalloc.importers.series.reading import SeriesOptions, read_series
 from coalloc.importers.series.spacing import Steps
 from coalloc.importers.summaries import is_total_or_average, sums_up
 from coalloc.importers.team import counted
@@ -31,14 +31,15 @@ class Demand:
     power: str | None = None
 
 
-def read_demand(grid: Grid, wishes: Wishes) -> Demand:
+def read_demand(grid: Grid, options: SeriesOptions) -> Demand:
     """The sum of the columns that the user names, or else of those that plainly hold the demand."""
     path = Path(grid.file)
-    chosen = wishes.choices.labels("demand")
+    chosen = options.choices.labels("demand")
     of_pypsa = path.name.lower().startswith("loads-p_set")
-    wishes.choices.require_present(grid, ("ignore", "zone"))
-    series = read_series(grid, wishes, partial(_demand_columns, chosen, of_pypsa), indexed=of_pypsa)
-    columns, account, steps = series.columns, series.account, series.steps
+    options.choices.require_present(grid, ("ignore", "zone"))
+    series = read_series(grid, options, partial(_demand_columns, chosen, of_pypsa), indexed=of_pypsa)
+    columns = series.columns
+    steps = series.steps
     units = list(dict.fromkeys(column.unit for column in columns if column.unit))
     if "pu" in units:
         remedy = "Give it in kW, MW or MWh. If it is in one of those, say which with --demand-unit."
@@ -54,7 +55,7 @@ def read_demand(grid: Grid, wishes: Wishes) -> Demand:
     scales = [MEGAWATTS[column.unit] / MEGAWATTS[units[0]] if column.unit else 1.0 for column in columns]
     loads = np.array([scale * column.values for scale, column in zip(scales, columns, strict=True)])
     if of_pypsa and not chosen:
-        steps, fixed = _beside_pypsas_series(path, steps, wishes, columns)
+        steps, fixed = _beside_pypsas_series(path, steps, options, columns)
         columns = columns + fixed
         loads = np.array([*loads, *(column.values for column in fixed)])
     elif len(columns) > 2 and not chosen:
@@ -62,7 +63,7 @@ def read_demand(grid: Grid, wishes: Wishes) -> Demand:
     names = [repr(column.name) for column in columns]
     named = " + ".join(names[:12]) + f" + {len(names) - 12} more" * (len(names) > 12)
     values = [float(f"{value:.14g}") for value in loads.sum(axis=0)]
-    account.insert(0, f"The demand is {named} of {grid.file}: {counted(len(values), 'step')}.")
+    account = [f"The demand is {named} of {grid.file}: {counted(len(values), 'step')}.", *series.account]
     return Demand(values, account, steps, next(iter(units), None))
 
 
@@ -98,19 +99,19 @@ def _refuse_total(columns: list[Column], loads: Array, file: str) -> None:
 
 
 def _beside_pypsas_series(
-    path: Path, steps: Steps, wishes: Wishes, varying: list[Column]
+    path: Path, steps: Steps, options: SeriesOptions, varying: list[Column]
 ) -> tuple[Steps, list[Column]]:
     """PyPSA keeps the times in snapshots.csv, and the loads that do not vary in loads.csv."""
     snapshots = path.with_name("snapshots.csv")
     loads = path.with_name("loads.csv")
     count = len(steps.rows)
-    if steps.kind == "count" and not wishes.minutes and snapshots.is_file():
-        timed = read_series(read_grid(snapshots), Wishes(steps=count), lambda table, amounts: [], indexed=True)
+    if steps.kind == "count" and not options.minutes and snapshots.is_file():
+        timed = read_series(read_grid(snapshots), SeriesOptions(steps=count), lambda table, amounts: [], indexed=True)
         steps = replace(steps, minutes=timed.steps.minutes)
     table = read_table(loads) if loads.is_file() else None
     if table is None or (column := table.find("p_set")) is None:
         return steps, []
-    taken = {*(one.name for one in varying), *wishes.choices.labels("ignore")}
+    taken = {*(one.name for one in varying), *options.choices.labels("ignore")}
     sizes = zip(table.texts(0), table.numbers(column, empty=0.0), strict=True)
     fixed = [(name, size) for name, size in sizes if size and name not in taken]
     return steps, [Column(f"{name} (fixed, in loads.csv)", np.full(count, size), None) for name, size in fixed]

@@ -20,7 +20,7 @@ _NAMES_AMOUNT = re.compile(r"(?i)demand|load|[kmg]w")
 
 
 @dataclass(frozen=True)
-class Wishes:
+class SeriesOptions:
     """What the options say of a series."""
 
     choices: Choices = field(default_factory=Choices)
@@ -36,9 +36,11 @@ class Series:
     account: list[str]
 
 
-def read_series(grid: Grid, wishes: Wishes, pick: Callable[[Table, list[int]], list[int]], *, indexed: bool) -> Series:
+def read_series(
+    grid: Grid, options: SeriesOptions, pick: Callable[[Table, list[int]], list[int]], *, indexed: bool
+) -> Series:
     """`pick` chooses among the columns of amounts. An `indexed` table has only amounts after its first column."""
-    choices = wishes.choices
+    choices = options.choices
     table, title, left_out = _wanted_rows(grid, choices)
     free = [at for at, text in enumerate(table.headings) if choices.role(text) not in ("ignore", "zone")]
     numeric = [at for at in free if any(map(is_amount, table.cells(at)))]
@@ -46,19 +48,19 @@ def read_series(grid: Grid, wishes: Wishes, pick: Callable[[Table, list[int]], l
     picked = pick(table, [at for at in numeric if at not in timing])
     timing = {at: kind for at, kind in timing.items() if at not in picked}
     ways = [] if choices.labels("time") == [""] else list(readings(table, timing))
-    ways = [way for way in ways if way.places.count(None) == min(other.places.count(None) for other in ways)]
-    rows = timed_rows(table, ways[0], picked) if ways else untimed_rows(table, picked, counted=bool(wishes.steps))
+    ways = [way for way in ways if way.instants.count(None) == min(other.instants.count(None) for other in ways)]
+    rows = timed_rows(table, ways[0], picked) if ways else untimed_rows(table, picked, has_count=bool(options.steps))
     if not rows:
         raise InputError("has no rows of data", remedy="Give a row for each step.", file=table.file)
-    if not ways and not wishes.minutes and not choices.labels("time"):
+    if not ways and not options.minutes and not choices.labels("time"):
         refuse_unread_labels(table, rows, [at for at in free if at < min(picked, default=0)])
     zone, groups = zones(table, ways[0] if ways else None, rows, {*picked, *timing}, choices)
-    steps = {name: _best(table, ways, its_rows, wishes) for name, its_rows in groups.items()}
+    steps = {name: _best(table, ways, its_rows, options) for name, its_rows in groups.items()}
     first = next(iter(steps.values()))
 
     no_steps = title + [table.rows[row] for row in sorted(set(range(len(table.rows))) - set(rows))]
     remarks = [cell for _, cells in no_steps if not any(map(is_amount, cells)) for cell in cells]
-    amounts = Amounts(table, remarks, wishes.unit, wishes.minutes or first.minutes)
+    amounts = Amounts(table, remarks, options.unit, options.minutes or first.minutes)
     columns = [amounts.column(at, name, its.rows) for name, its in steps.items() for at in picked]
 
     account = [_span(table, list(timing), first)] if ways else ["Its steps are in the order of its rows."]
@@ -100,15 +102,17 @@ def _timing(table: Table, free: list[int], numeric: list[int], choices: Choices,
     return timing
 
 
-def _best(table: Table, ways: list[Times], rows: list[int], wishes: Wishes) -> Steps:
+def _best(table: Table, ways: list[Times], rows: list[int], options: SeriesOptions) -> Steps:
     """Of the readings that give even steps, the one that spans the least: 1/2 and 1/3 are days, not months."""
     found = []
     refusals = []
     for way in ways:
         try:
-            found.append(even_steps(table, way, rows, most=wishes.steps, minutes=wishes.minutes))
+            found.append(even_steps(table, way, rows, most=options.steps, minutes=options.minutes))
         except InputError as refusal:
             refusals.append(refusal)
     if refusals and not found:
         raise max(refusals, key=lambda refusal: refusal.line or 0)
-    return min(found, key=lambda steps: steps.places[-1] - steps.places[0], default=Steps(rows[: wishes.steps], []))
+    return min(
+        found, key=lambda steps: steps.instants[-1] - steps.instants[0], default=Steps(rows[: options.steps], [])
+    )

@@ -19,13 +19,13 @@ from coalloc_core.models import Array
 _PLACE = re.compile(r"(load)?(zone|region|area|bus|node|country|site|feeder|unit|generator|plant)(name|id|code)?")
 """Rows that differ only in such a column are parts of one step. Under another heading they may be alternatives."""
 _MOSTLY = 0.8
-"""The part of the rows at which times rise. It is less than all, since a clock starts again at midnight."""
+"""Times rise at more than this fraction of the rows. It is less than 1, since a clock starts again at midnight."""
 
 
 def timed_rows(table: Table, times: Times, amounts: list[int]) -> list[int]:
     """A row without a time is left out if it is plainly a note or a summary, and else refused."""
     labels = _labels(table)
-    rows = [row for row, place in enumerate(times.places) if place is not None and "total" not in labels[row]]
+    rows = [row for row, instant in enumerate(times.instants) if instant is not None and "total" not in labels[row]]
     others = sorted(set(range(len(labels))) - set(rows))
     of_steps = _numbers(table, rows if others else [], amounts)
     for row in others:
@@ -46,8 +46,8 @@ def timed_rows(table: Table, times: Times, amounts: list[int]) -> list[int]:
     return rows
 
 
-def untimed_rows(table: Table, amounts: list[int], *, counted: bool) -> list[int]:
-    """Without times, a summary has to be labelled as one. `counted` says that the user gives the number of steps."""
+def untimed_rows(table: Table, amounts: list[int], *, has_count: bool) -> list[int]:
+    """Without times, a summary has to be labelled as one. With `has_count`, the user gives the number of steps."""
     labels = _labels(table)
     numbers = _numbers(table, list(range(len(labels))), amounts)
     plain = [row for row, its in enumerate(labels) if not any(map(hints_at_summary, its))]
@@ -61,7 +61,7 @@ def untimed_rows(table: Table, amounts: list[int], *, counted: bool) -> list[int
         return not (is_labelled or sums_up(numbers[row], numbers[plain], ANY_STATISTIC, rounded=True))
 
     rows = list(filter(is_step, range(len(labels))))
-    if len(rows) > 3 and not counted and numbers[rows[-1]].any():
+    if len(rows) > 3 and not has_count and numbers[rows[-1]].any():
         last, above = numbers[rows[-1]], numbers[rows[:-1]]
         # A bare number is often the mean of the others by chance, and always in a flat series.
         may_be_mean = labels[rows[-1]] and (above != last).any()
@@ -108,7 +108,7 @@ def zones(
 ) -> tuple[int | None, dict[str, list[int]]]:
     """The column that tells apart the rows of one step, if there is one, and the rows under each of its labels."""
     chosen = [at for at, text in enumerate(table.headings) if choices.role(text) == "zone"]
-    if times is None or len({times.places[row] for row in rows}) == len(rows):
+    if times is None or len({times.instants[row] for row in rows}) == len(rows):
         return None, {"": rows}
     for at in chosen or sorted(set(range(len(table.headings))) - taken, key=lambda at: not is_place(table, at)):
         groups: dict[str, list[int]] = {}
@@ -116,9 +116,9 @@ def zones(
         for row in rows:
             name = table.rows[row][1][at]
             groups.setdefault(spellings.setdefault(spelling_key(name), name), []).append(row)
-        places = {name: [times.places[row] for row in its] for name, its in groups.items()}
-        first, *others = places
-        unlike = next((name for name in others if places[name] != places[first]), None)
+        instants = {name: [times.instants[row] for row in its] for name, its in groups.items()}
+        first, *others = instants
+        unlike = next((name for name in others if instants[name] != instants[first]), None)
         if not others or "day" in heading(table.headings[at]).key:
             continue
         if chosen or is_place(table, at):
@@ -127,7 +127,8 @@ def zones(
                 raise table.error(groups[unlike][0], at, cause, "Give a row for each of them at each step.")
             return at, groups
         if unlike is None:
-            added, dropped = option("zone", table.headings[at]), option("ignore", others[0], row=True)
+            added = option("zone", table.headings[at])
+            dropped = option("ignore", others[0], row=True)
             remedy = f"Add them up with {added}, leave one out with {dropped}, or {IN_ORDER}."
             raise table.error(groups[others[0]][0], at, f"each step repeats, for {listed(list(groups))}", remedy)
     return None, {"": rows}

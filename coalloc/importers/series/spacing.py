@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
+from statistics import median_low
 
 import numpy as np
 
@@ -20,7 +21,7 @@ _AN_HOUR = (1, 60, 3600)
 class Steps:
     rows: list[int]
     """The table's rows that are kept, the earliest first."""
-    places: list[float]
+    instants: list[float]
     kind: str | None = None
     """As in Times."""
     minutes: float | None = None
@@ -29,46 +30,46 @@ class Steps:
 
 def even_steps(table: Table, times: Times, rows: list[int], *, most: int | None, minutes: float | None) -> Steps:
     """Only the `most` first steps have to be even. `minutes` is the length that the user gives."""
-    places = [times.places[row] or 0.0 for row in rows]
+    instants = [times.instants[row] or 0.0 for row in rows]
     notes = []
-    if times.kind != "dated" and min(places) < 0:
+    if times.kind != "dated" and min(instants) < 0:
         raise table.error(
-            rows[int(np.argmin(places))], times.column, "this time is negative", f"Correct it, or {IN_ORDER}."
+            rows[int(np.argmin(instants))], times.column, "this time is negative", f"Correct it, or {IN_ORDER}."
         )
-    newest_first = all(later < earlier for earlier, later in pairwise(places))
-    if places[1:] and newest_first and (times.kind != "clock" or places[0] - places[1] < DAY / 2):
+    newest_first = all(later < earlier for earlier, later in pairwise(instants))
+    if instants[1:] and newest_first and (times.kind != "clock" or instants[0] - instants[1] < DAY / 2):
         rows = rows[::-1]
-        places = places[::-1]
+        instants = instants[::-1]
         notes.append("Its rows run from the latest to the earliest, and are turned round.")
     rows = rows[:most]
-    places = _unwrapped(places[:most], times.kind)
-    gaps = np.diff(places)
-    step = _round(float(np.sort(gaps[gaps > 0])[((gaps > 0).sum() - 1) // 2])) if (gaps > 0).any() else 0.0
+    instants = _unwrapped(instants[:most], times.kind)
+    gaps = np.diff(instants)
+    step = _round(float(median_low(gaps[gaps > 0]))) if (gaps > 0).any() else 0.0
     for at in np.flatnonzero((np.abs(gaps - step) > _JITTER * step) | (gaps <= 0)):
         gap = gaps[at]
         row = rows[at + 1]
         # A table may hold typical days, or only the working hours of each.
-        starts_a_day = places[at + 1] % DAY == places[0] % DAY and gap > DAY / 2
+        starts_a_day = instants[at + 1] % DAY == instants[0] % DAY and gap > DAY / 2
         if times.kind == "dated" and step < DAY / 2 and starts_a_day:
             notes.append(f"A later day starts on line {table.rows[row][0]}, and follows as if there were no gap.")
             continue
         unit = "" if times.kind == "count" else " minutes"
         cause = f"this time is {gap:g}{unit} after the last, not {step:g}" if gap > 0 else "this time is out of order"
-        cause = "this step repeats an earlier one" if places[at + 1] in places[: at + 1] else cause
+        cause = "this step repeats an earlier one" if instants[at + 1] in instants[: at + 1] else cause
         remedy = f"Give even steps in order, with their UTC offsets if the clocks change; or {IN_ORDER}."
         raise table.error(row, times.column, cause, remedy)
     if times.kind == "count" and step and step not in _AN_HOUR and minutes is None:
         cause = f"these times rise by {step:g}, in no unit"
         raise table.error(rows[1], times.column, cause, "Give the length of a step with --minutes.")
-    return Steps(rows, places, times.kind, step if step and times.kind != "count" else None, tuple(notes[:2]))
+    return Steps(rows, instants, times.kind, step if step and times.kind != "count" else None, tuple(notes[:2]))
 
 
-def _unwrapped(places: list[float], kind: str) -> list[float]:
-    """A clock starts again at midnight and a count after a day's periods. Some tables end a date with 00:00."""
-    cycle = max(places) - min(places) + 1 if kind == "count" else DAY
-    unwrapped = places[:1]
+def _unwrapped(instants: list[float], kind: str) -> list[float]:
+    """Make times rise past the end of a day, where a clock or a count starts again and some dates end with 00:00."""
+    cycle = max(instants) - min(instants) + 1 if kind == "count" else DAY
+    unwrapped = instants[:1]
     passed = 0.0
-    for earlier, later in pairwise(places):
+    for earlier, later in pairwise(instants):
         if kind == "dated":
             passed = DAY * (later % DAY == 0 and DAY / 2 <= earlier - later < DAY)
         elif earlier - later >= cycle / 2 and (kind == "clock" or cycle in (24, 48, 96, 288)):

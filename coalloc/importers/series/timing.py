@@ -30,21 +30,21 @@ _PERIODS_IN_A_DAY = (24, 48, 96, 144, 288, 1440)
 _SAMPLE = 400
 """The rows that tell what a column is. A year of five-minute steps would take seconds for each column."""
 
-Places = Sequence[float | None]
+Instants = Sequence[float | None]
 
 
 @dataclass(frozen=True)
 class Times:
     column: int
-    """The one that a refusal points at."""
+    """The column that a refusal points at."""
     kind: str
     """`dated` or `clock` for minutes since some midnight, and `count` for numbers with no unit."""
-    places: Places
-    """For each row, or None where it has no time."""
+    instants: Instants
+    """The time of each row, or None where it has none."""
 
 
 def time_columns(table: Table, candidates: Sequence[int], *, chosen: bool = False) -> dict[int, str]:
-    """Each with what it holds: `written` or `stored` moments, `hhmm`, or one of _FIELDS."""
+    """The columns that tell the time, and what each holds: `written` or `stored` moments, `hhmm`, or one of _FIELDS."""
     sample = [cells for _, cells in table.rows[:_SAMPLE]]
     steps = [cells for cells in sample if not any(map(hints_at_summary, cells))]
     steps = steps if len(steps) > 1 else sample
@@ -84,7 +84,7 @@ def _holds(table: Table, column: int, cells: list[str], chosen: bool) -> str | N
 
 
 def _counts_evenly(numbers: list[float]) -> bool:
-    """By one, or by anything from 0. Two numbers may do so by chance, unless they start as counts do."""
+    """Whether the numbers count by one, or by any even step from 0. Of only two, just 0, 1 and 1, 2 are taken."""
     values = list(dict.fromkeys(numbers))
     gaps = np.diff(values)
     if len(values) == 2:
@@ -94,13 +94,13 @@ def _counts_evenly(numbers: list[float]) -> bool:
 
 
 def _are_hhmm(values: list[float]) -> bool:
-    """As 0630 and 0700 are."""
+    """Whether the numbers are times of day without a colon, such as 0630 and 0700."""
     are_clocks = all(value % 5 == 0 and value % 100 < 60 for value in values)
     return are_clocks and 100 <= values[-1] <= 2400 and len(values) > 1 and bool(np.diff(values).min() <= 100)
 
 
 def _number(table: Table, cell: str) -> float | None:
-    """Also of `15 min`, and of a numbered label such as `HE 7`."""
+    """A cell's number, also in `15 min` or in a numbered label such as `HE 7`."""
     number, unit = number_and_unit(re.sub(r"(?i)^(t|he?|hour|step|period)[ _]?(?=\d)", "", cell))
     try:
         return None if unit and not time_unit(unit) else table.grid.number(number, line=0, field=None)
@@ -132,19 +132,19 @@ def readings(table: Table, columns: dict[int, str]) -> Iterator[Times]:
         yield from _combined(moments, {field: (at, numbers[at]) for field, at in fields.items() if at in numbers})
 
 
-def _combined(moments: dict[int, list[Moment | None]], fields: dict[str, tuple[int, Places]]) -> Iterator[Times]:
-    places = {at: [one and one.minutes for one in column] for at, column in moments.items()}
+def _combined(moments: dict[int, list[Moment | None]], fields: dict[str, tuple[int, Instants]]) -> Iterator[Times]:
+    instants = {at: [one and one.minutes for one in column] for at, column in moments.items()}
     clocks = [at for at, column in moments.items() if any(one and one.has_clock for one in column)]
     # A spreadsheet shows a bare date with the time 00:00.
-    clocks = [at for at in clocks if any(place and place % DAY for place in places[at])] or clocks[1:]
+    clocks = [at for at in clocks if any(instant and instant % DAY for instant in instants[at])] or clocks[1:]
     dates = next((at for at in moments if at not in clocks), None)
-    days = [] if dates is None else [_filled_down(places[dates])]
+    days = [] if dates is None else [_filled_down(instants[dates])]
     kind = "dated" if days else "clock"
     within = [(*fields[unit], MINUTES[unit]) for unit in ("hours", "minutes", "seconds") if unit in fields]
     if clocks:
         for at in clocks:
             dated = any(one and one.has_date for one in moments[at])
-            yield Times(at, "dated", places[at]) if dated else Times(at, kind, _added(*days, places[at]))
+            yield Times(at, "dated", instants[at]) if dated else Times(at, kind, _added(*days, instants[at]))
     elif within:
         in_day = _added(*(_scaled(values, size) for _, values, size in within))
         yield Times(within[-1][0], kind, _added(*days, in_day))
@@ -153,14 +153,15 @@ def _combined(moments: dict[int, list[Moment | None]], fields: dict[str, tuple[i
     elif "count" in fields:
         yield _counted(*fields["count"], days)
     elif dates is not None and (
-        len(set(places[dates]) - {None}) > 1 or any(one and one.has_clock for one in moments[dates])
+        len(set(instants[dates]) - {None}) > 1 or any(one and one.has_clock for one in moments[dates])
     ):
-        yield Times(dates, "dated", places[dates])
+        yield Times(dates, "dated", instants[dates])
     elif "day" in fields and "month" not in fields and len(set(fields["day"][1]) - {None}) > 1:
         yield Times(fields["day"][0], "dated", _scaled(fields["day"][1], DAY))
 
 
-def _counted(column: int, counts: Places, days: Sequence[Places]) -> Times:
+def _counted(column: int, counts: Instants, days: Sequence[Instants]) -> Times:
+    """The times from a column of bare numbers. `days` holds the table's column of dates, if it has one."""
     given = [count for count in counts if count is not None]
     dates = {day for column in days for day in column if day is not None}
     if dates and len(set(given)) > len(dates) * (len(given) == len(set(given))):
@@ -176,7 +177,7 @@ def _counted(column: int, counts: Places, days: Sequence[Places]) -> Times:
     return Times(column, "count", counts)
 
 
-def _filled_down(dates: Places) -> Places:
+def _filled_down(dates: Instants) -> Instants:
     """A date may be written only in its day's first row."""
     filled = list(dates)
     for row in range(1, len(filled)):
@@ -185,9 +186,9 @@ def _filled_down(dates: Places) -> Places:
     return filled
 
 
-def _scaled(values: Places, factor: float) -> Places:
+def _scaled(values: Instants, factor: float) -> Instants:
     return [None if value is None else value * factor for value in values]
 
 
-def _added(*columns: Places) -> Places:
+def _added(*columns: Instants) -> Instants:
     return [None if None in row else sum(filter(None, row)) for row in zip(*columns, strict=True)]
