@@ -49,5 +49,5 @@ def parse_choices(options: Sequence[str]) -> Choices:
 
 
 def option(role: str, label: str, *, row: bool = False) -> str:
-    """As a remedy shows it."""
+    """The flag that gives this label this role, as a remedy shows it."""
     return f'--{"row" if row else "column"} "{role}={label}"'

@@ -20,7 +20,9 @@ _IN_UNITS = {*_OPENERS, *_MINUTES, "step", "period", "yr", "year"}
 class Heading:
     text: str
     key: str
+    """The quantity's words, run together in small letters."""
     unit: tuple[str, ...]
+    """The unit's words and signs."""
     remark: str
     """What stood in brackets, if it is not a unit."""
 

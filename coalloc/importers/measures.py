@@ -62,7 +62,7 @@ def power_unit(text: str) -> Power | None:
 
 
 def time_unit(text: str) -> str | None:
-    """The first that the text names, so that `hours per week` is in hours."""
+    """The first unit of time that the text names, so that `hours per week` is in hours."""
     words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])|['’]s\b", " ", text).casefold())
     return next((unit for word in words for unit, pattern in TIME_UNITS.items() if re.fullmatch(pattern, word)), None)
 

@@ -49,12 +49,10 @@ def random_team(*, agents: int = 5, humans: int = 2, graph: str = "random", seed
         if human in people and agent in sizes:
             near[human].append(agent)
     for name, size in people.items():
-        sources = near[name]
-        sources = (
-            sources[:4]
-            if graph != "complete"
-            else [str(end) for end in rng.choice(sources, min(2, agents), replace=False)]
-        )
+        if graph == "complete":
+            sources = [str(end) for end in rng.choice(near[name], min(2, agents), replace=False)]
+        else:
+            sources = near[name][:4]
         weights = {agent: -rng.uniform(0, 0.2 / len(sources), (size, sizes[agent])).round(3) for agent in sources}
         offset = rng.uniform(3, 5, size).round(2)
         workload = offset + sum(matrix @ plan[agent] for agent, matrix in weights.items())

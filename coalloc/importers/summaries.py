@@ -17,12 +17,12 @@ ANY_STATISTIC: tuple[Statistic, ...] = (*SUM_OR_MEAN, np.median, np.min, np.max)
 
 
 def is_total_or_average(label: str) -> bool:
-    """By a label that can mean nothing else. A peak or a Max may be a plant or a person."""
+    """Whether the label can mean nothing else. `Peak` and `Max` can: they may be a plant or a person."""
     return re.fullmatch(rf"(grand |sub-|daily )?({TOTAL}|{AVERAGE})\W*(\(.*\))?", label.casefold()) is not None
 
 
 def hints_at_summary(label: str) -> bool:
-    """The `min` of `arm (min)` or `arm_min` is a unit."""
+    """Whether any word of the label names a statistic. The `min` of `arm (min)` or `arm_min` is a unit instead."""
     plain = re.sub(r"(?<=\S)\s*[(\[].*|_min$", "", label.casefold())
     return re.search(rf"(?<![^\W_])({TOTAL}|{AVERAGE}|{EXTREME})(?![^\W_])", plain) is not None
 

@@ -8,6 +8,7 @@ from typing import Any
 from coalloc.model.scenario.values import DEVICES
 
 LARGEST_RING = 10
+"""A larger team gets a small-world graph, since prices take many rounds to go round a long ring."""
 
 
 def node_names(given: Iterable[str], kind: str) -> list[str]:
@@ -19,7 +20,8 @@ def node_names(given: Iterable[str], kind: str) -> list[str]:
         name = stem = kind + stem if stem.isdigit() or DEVICES.fullmatch(stem) else stem
         copies = 1
         while name.lower() in names:
-            name = f"{stem}-{(copies := copies + 1)}"
+            copies += 1
+            name = f"{stem}-{copies}"
         names[name.lower()] = name
     return list(names.values())
 

@@ -74,7 +74,7 @@ class Evidence:
 
 
 def kind_of(table: Table) -> str | None:
-    """None where the table has no column that only choices or cash equivalents have."""
+    """`choices` or `cash`; or None where the table has no column that only those kinds of data have."""
 
     def present(*columns: tuple[str, ...]) -> int:
         return sum(table.find(*names) is not None for names in columns)
@@ -99,16 +99,17 @@ def read_choices(table: Table, rate: str | None) -> Evidence:
     sides = [table.column(*names) for names in _SIDES]
     chosen = table.column(*([rate] if rate else RATE))
     notes = [f"The share who chose B is {table.headings[chosen]!r}."]
-    by_trial = table.headings[chosen].upper() == "B"
-    if by_trial and 0 < (told := _figure(table, "Feedback") != 0).sum() < len(told):
+    by_trial = table.headings[chosen].upper() == "B"  # a row is then one choice, and not a problem's rate
+    if by_trial and 0 < (told := _optional(table, "Feedback") != 0).sum() < len(told):
         notes.append(f"Only the {len(told) - told.sum():,} choices made before any feedback are used.")
         table = table.only(~told)
-    lotteries = np.max([_figure(table, name) for name in ("LotNumA", "LotNumB", "LotNum")], axis=0) > 1
-    hidden = (_figure(table, "Amb") != 0) & ~lotteries
-    correlation = _figure(table, "corr", "correlation")
-    for row in np.flatnonzero(np.abs(correlation) > 1)[:1]:
-        column = table.column("corr", "correlation")
-        raise table.error(row, column, f"{correlation[row]:g} is not a correlation", "Give one from -1 to 1.")
+    lotteries = np.max([_optional(table, name) for name in ("LotNumA", "LotNumB", "LotNum")], axis=0) > 1
+    hidden = (_optional(table, "Amb") != 0) & ~lotteries
+    correlation = _optional(table, "corr", "correlation")
+    for row, value in enumerate(correlation):
+        if abs(value) > 1:
+            column = table.column("corr", "correlation")
+            raise table.error(row, column, f"{value:g} is not a correlation", "Give one from -1 to 1.")
     readers = 2 * (table.numbers, table.probabilities, table.numbers)
     problems = np.column_stack(
         [*(read(at) for read, at in zip(readers, sides, strict=True)), correlation, lotteries, hidden]
@@ -118,16 +119,17 @@ def read_choices(table: Table, rate: str | None) -> Evidence:
         problems, which = np.unique(problems, axis=0, return_inverse=True)
         notes.append(f"{len(rates):,} single choices are pooled into {len(problems):,} problems.")
         rates = np.bincount(which, rates) / np.bincount(which)
-    elif told_count := int((_figure(table, "Feedback") != 0)[~lotteries & ~hidden].sum()):
+    elif told_count := int((_optional(table, "Feedback") != 0)[~lotteries & ~hidden].sum()):
         notes.append(f"{told_count:,} of the problems used were played with feedback, and count as the others do.")
-    reasons = {"with more than two outcomes": problems[:, 7].sum(), "with hidden probabilities": problems[:, 8].sum()}
-    used = ~problems[:, 7:].any(axis=1)
-    columns = problems[used].T
+    lotteries, hidden = problems[:, -2:].T != 0
+    reasons = {"with more than two outcomes": lotteries.sum(), "with hidden probabilities": hidden.sum()}
+    used = ~lotteries & ~hidden
+    a, b, (correlation, _, _) = np.split(problems[used].T, 3)
     set_aside = {reason: int(count) for reason, count in reasons.items() if count}
-    return Evidence(Prospects.of(*columns[3:6]), rates[used], Prospects.of(*columns[:3]), columns[6], set_aside, notes)
+    return Evidence(Prospects.of(*b), rates[used], Prospects.of(*a), correlation, set_aside, notes)
 
 
-def _figure(table: Table, *names: str) -> Array:
+def _optional(table: Table, *names: str) -> Array:
     """An optional column of numbers, or of True and False. It is 0 where absent."""
     column = table.find(*names)
     if column is None:

@@ -92,6 +92,8 @@ def fit_response(table: Table, x_names: Sequence[str], y_names: Sequence[str], m
 
 
 def _affordable(families: Sequence[str], x: Array, y: Array, file: str) -> list[str]:
+    """The families that have enough observations for their parameters, and not too many parameters to fit."""
+
     def needed(family: str) -> int:
         return max(10, int(np.ceil(2.5 * _start(family, x[:1], y[:1], 0).count / y.shape[1])))
 

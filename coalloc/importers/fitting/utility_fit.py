@@ -33,7 +33,8 @@ class UtilityFit:
 
     def account(self) -> list[str]:
         """For the user: how the table was read, and what the parameters refer to."""
-        amount, found = self.evidence.typical_amount, self.parameters
+        amount = self.evidence.typical_amount
+        found = self.parameters
         unit = f"The parameters are for amounts in units of {amount:.4g}, their mean size."
         if "loss_aversion" in found and "loss_aversion" not in self.fixed:
             own = found["loss_aversion"] * amount ** (found["alpha"] - found["beta"])
@@ -85,7 +86,7 @@ def fit_utility(evidence: Evidence, model: str, seed: int, file: str) -> Utility
     if model not in UTILITIES:
         raise InputError(f"unknown model {model!r}", remedy=suggest(model, UTILITIES), field="--model")
     observed = evidence.observed
-    count = len(evidence.observed)
+    count = len(observed)
     if count < FEWEST:
         aside = "".join(f", after setting aside {number} {why}" for why, number in evidence.set_aside.items())
         raise InputError(

@@ -11,12 +11,12 @@ from coalloc_core.models import Array
 class Cone(NamedTuple):
     function: str
     sums: range
-    """Their places, in the order in which a scenario's row has them: the limit, any divisor, and the rest."""
+    """The cone's affine arguments, as rows of `Matrices.sums`: the limit, any divisor, and then the rest."""
     exponent: float | None = None
 
 
 def cones_of(dimensions: Any, matrix: Any, constants: Array) -> tuple[list[Cone], Any, Array]:
-    """From the sums matrix·x + constants in CVXPY's order: the cones, and their own matrix and constants."""
+    """The cones on matrix·x + constants, and that matrix and those constants rearranged as a scenario has them."""
     shapes: list[tuple[str, int, float | None]] = [("norm", length, None) for length in dimensions.soc]
     shapes += [("exp", 3, None)] * dimensions.exp
     shapes += [("power", 3, 1 / float(share)) for share in dimensions.p3d]
@@ -25,21 +25,22 @@ def cones_of(dimensions: Any, matrix: Any, constants: Array) -> tuple[list[Cone]
     first = 0
     for function, length, exponent in shapes:
         places = np.arange(first, first + length)
-        if function == "norm" and length > 2 and _is_turned(matrix, first):
+        if function == "norm" and length > 2 and _is_rotated(matrix, first):
             # ‖(L − b, 2w)‖ ≤ L + b says that ‖w‖²/b ≤ L.
             function = "squares"
             mixing += [(places, places, np.where(places == first + 1, -0.5, 0.5))]
             mixing += [(places[:2], places[1::-1], np.full(2, 0.5))]
         else:
             mixing += [(places, places[::-1] if function == "exp" else places, np.ones(length))]
-        cones.append(Cone(function, range(first, first := first + length), exponent))
+        cones.append(Cone(function, range(first, first + length), exponent))
+        first += length
     mixed = Entries.gathered(mixing, (first, first)).sparse()
     sums = mixed @ matrix
     sums.eliminate_zeros()
     return cones, sums, mixed @ constants
 
 
-def _is_turned(matrix: Any, first: int) -> bool:
+def _is_rotated(matrix: Any, first: int) -> bool:
     """Whether a norm's first two sums are the sum and the difference of simpler ones, as when CVXPY writes a square."""
     start, middle, end = matrix.indptr[first : first + 3]
     columns = matrix.indices

@@ -88,6 +88,8 @@ def matrices_of(problem: Any) -> Matrices:
     rows = everything[:linear_rows]
     limits = data["b"][:linear_rows]
     equality = np.arange(linear_rows) < data["dims"].zero
+
+    # Read each traced entry's column from its tag's row, and drop those rows.
     ends = np.cumsum([0, *(one.size for one in traced.values())])
     tag = np.abs(limits) - FIRST_TAG
     is_tag = equality & (tag >= 0) & (tag < ends[-1]) & (tag % 1 == 0)
@@ -101,11 +103,14 @@ def matrices_of(problem: Any) -> Matrices:
     rows = rows[~is_tag]
     limits = limits[~is_tag]
     equality = equality[~is_tag]
+
+    # A marker stands in one row, which is the row that its constraint's entry became.
     by_column = sparse.csc_array(rows)
     firsts = {one.id: by_column.indptr[places[one.id]] for one in problem.constraints if one.id in places}
     traces = {key: Trace(by_column.indices[first], np.sign(by_column.data[first])) for key, first in firsts.items()}
     names = _row_names(problem.constraints, traces, rows.shape[0])
 
+    # Drop the markers' columns.
     kept = np.ones(rows.shape[1], bool)
     kept[found[ends[len(variables)] :]] = False
     renumbered = np.append(np.cumsum(kept) - 1, -1)
@@ -117,7 +122,8 @@ def matrices_of(problem: Any) -> Matrices:
     integer = np.zeros(kept.sum(), bool)
     for variable in variables:
         binary, whole = (_chosen(columns[variable.id], where) for where in (variable.boolean_idx, variable.integer_idx))
-        lower[binary], upper[binary] = np.maximum(lower[binary], 0.0), np.minimum(upper[binary], 1.0)
+        lower[binary] = np.maximum(lower[binary], 0.0)
+        upper[binary] = np.minimum(upper[binary], 1.0)
         integer[binary] = integer[whole] = True
     quadratic = sparse.csr_array(data.get("P", (len(kept), len(kept))))[kept][:, kept] / 2
     quadratic.eliminate_zeros()
@@ -168,5 +174,5 @@ def _row_names(constraints: list[Any], traces: dict[int, Trace], count: int) -> 
 
 
 def plain_name(text: str) -> str:
-    """Fit for a part or a row, with room left for a step."""
+    """The text as a valid name of a part or a row, with room left for `@step`."""
     return "".join(letter if letter.isprintable() and letter != "@" else "_" for letter in str(text).strip()[:70])

@@ -84,7 +84,7 @@ def _entry_names(label: str, shape: tuple[int, ...]) -> Iterator[str]:
 
 
 def all_owners(stated: Mapping[str, Mapping[int, str]], matrices: Matrices) -> NDArray[np.intp]:
-    """Per column, its owner's number. CVXPY's own go to the owner whose columns they share most rows and cones with."""
+    """Each column's owner. One that CVXPY added goes to the owner with whom it shares most rows and cones."""
     owner = np.full(len(matrices.linear), -1)
     for number, parts in enumerate(stated.values()):
         owner[list(parts)] = number

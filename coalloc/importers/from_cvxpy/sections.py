@@ -91,7 +91,10 @@ def _cone_row(matrices: Matrices, cone: Cone, names: Mapping[int, str]) -> dict[
 
 
 def _tightened(lower: Any, upper: Any, column: int, sense: str, limit: float) -> bool:
-    """Not where the bounds would cross: as a row, that makes the problem infeasible and not malformed."""
+    """Make a row on one column into a bound, and say whether that was done.
+
+    Bounds that cross would be refused as malformed, so such a row stays a row, and the problem is found infeasible.
+    """
     least = lower[column] if sense == "at_most" else max(lower[column], limit)
     most = upper[column] if sense == "at_least" else min(upper[column], limit)
     if least <= most:

@@ -46,7 +46,7 @@ def _value(variable: Any, entries: Array) -> Any:
 
 
 def _duals(problem: Any, matrices: Matrices, prices: Mapping[str, float]) -> dict[int, Any]:
-    """By constraint. Those that stay within a node have none, and lose any that an earlier solve left."""
+    """The duals by constraint. One that stays within a node has none, and loses any that an earlier solve left."""
     multipliers = np.array([prices.get(name or "", np.nan) for name in matrices.row_names])
     duals = {}
     for constraint in problem.constraints:

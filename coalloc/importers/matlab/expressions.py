@@ -23,9 +23,10 @@ from coalloc.importers.matlab.values import (
 @dataclass
 class Workspace:
     own_functions: set[str]
-    """Those that the file defines. They hide the usual ones, and are not worked out."""
+    """The functions that the file defines. They hide the usual ones, and are not worked out."""
     variables: dict[str, Value] = field(default_factory=dict)
     entries_made: int = 0
+    """The size of all results so far, as a measure of the work done."""
 
     def results(self, node: Node, count: int, end: int | None = None) -> list[Value]:
         """`count` values, each of which may be unknown. `end` is what that word stands for."""
@@ -102,7 +103,7 @@ class Workspace:
             self.variables[target.value] = value
             return
         owner, *subscripts = target.children
-        old = self._held(owner)
+        old = self._existing(owner)
         new: Value
         try:
             if target.kind == "field":
@@ -127,11 +128,11 @@ class Workspace:
             target = target.children[0]
         self.assign(owner, unknown)
 
-    def _held(self, target: Node) -> Value | None:
-        """None where an assignment would make it anew."""
+    def _existing(self, target: Node) -> Value | None:
+        """The target's value before an assignment, or None where the assignment would create it."""
         if target.kind == "name":
             return self.variables.get(target.value)
-        owner = self._held(target.children[0])
+        owner = self._existing(target.children[0])
         if target.kind == "field" and isinstance(owner, Struct) and owner.others is None:
             name = self.value(target.children[1])
             if isinstance(name, str) and name not in owner.fields:

@@ -42,7 +42,7 @@ def outputs(text: str) -> tuple[list[str], dict[str, Value]]:
 
 
 def _calls(node: Node, file: Node) -> bool:
-    """`load` is also a natural name for a variable or a field."""
+    """Whether this word is a call. `load`, for one, is also a natural name for a variable or a field."""
     if node.kind == "constant":
         return node.value in _EVALUATE
     assigned = (one for one in file.walk() if one.kind == "assign" and one.line <= node.line)
@@ -61,7 +61,7 @@ class _Reader:
         self._turns = 0
 
     def follow(self, node: Node) -> str | None:
-        """Gives the `return`, `break` or `continue` that cut it short."""
+        """Work out a statement, and give any `return`, `break` or `continue` that cut it short."""
         match node.kind:
             case "block":
                 return next(filter(None, map(self.follow, node.children)), None)
@@ -147,7 +147,7 @@ class _Reader:
             variables["ans"] = Unknown("`ans` is not worked out", node.line)
 
     def _doubt(self, node: Node, unknown: Unknown) -> None:
-        """These statements may run any number of times, or never."""
+        """Make unknown all that these statements assign, since they may run any number of times, or never."""
         for inner in node.walk():
             if inner.kind in ("return", "break", "continue"):
                 raise Refusal(f"it is not known whether this `{inner.kind}` is reached", inner.line)

@@ -39,7 +39,7 @@ def tokens(text: str) -> Iterator[Token]:
     last = "\n"
     opened: list[Token] = []
     while position < len(text):
-        listing = bool(opened) and opened[-1].kind != "("
+        listing = bool(opened) and opened[-1].kind != "("  # within [ ] or { }
         match = _TOKEN.match(text, position)
         if match is None:
             raise Refusal(f"the character {text[position]!a} has no meaning here", line)
@@ -62,7 +62,7 @@ def tokens(text: str) -> Iterator[Token]:
             yield token
             spaced = False
             last = token.kind
-        line = line + text.count("\n", position, end)
+        line += text.count("\n", position, end)
         position = end
     if opened:
         raise Refusal(f"this {opened[-1].kind} is never closed", opened[-1].line)

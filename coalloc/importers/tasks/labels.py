@@ -69,7 +69,7 @@ def names(noun: str, label: str) -> bool:
 
 
 def figure_of(label: str) -> str | None:
-    """For a row or column that says something of each worker. `Max` may be one of them, and is not counted here."""
+    """`capacity`, `max_tasks` or `rate`, if the label names one. A bare `Max` may be a worker, and gives None."""
     said = set(words(label)) - {"worker"}
     plain = without_brackets(label).casefold()
     if plain == "max":
@@ -90,7 +90,7 @@ def kinds_in(text: str) -> set[str]:
 
 
 def unit_in(text: str) -> str | None:
-    """Of a text that describes numbers. The `week` of `Week 12` or `per week` is no unit."""
+    """The unit in a text that describes numbers. The `week` of `Week 12` or `per week` is no unit."""
     for plain in (*(found[1] for found in _BRACKET.finditer(text)), text):
         plain = re.sub(r"(?i)\b(day|week|month|daily)\b|\d\W*\w+|(^|\s)[A-Z]\b", " ", _PER.sub(" ", plain))
         if unit := time_unit(plain):
@@ -99,7 +99,7 @@ def unit_in(text: str) -> str | None:
 
 
 def figure_unit(figure: str, label: str) -> str | None:
-    """That of a rate is the time which it pays for."""
+    """The unit in a figure's label. That of a rate is the time which it pays for."""
     return time_unit(label) if figure == "rate" else None if figure == "max_tasks" else unit_in(label)
 
 
@@ -117,7 +117,7 @@ def bare_unit(text: str) -> str | None:
 
 
 def name_and_kind(label: str) -> tuple[str, str]:
-    """Of a label such as `Ann cost`. The kind is empty if it names none."""
+    """Split a label such as `Ann cost` in two. The kind is empty if the label names none."""
     plain = _SHORT_UNIT.sub(" time", label)
     for kind in ("time", "profit", "cost"):
         if found := re.search(rf"(?i)(?<![a-z])({_VOCABULARY[kind]})(?![a-z])", plain):

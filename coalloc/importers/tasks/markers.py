@@ -7,7 +7,7 @@ from coalloc.importers.tasks.sheet import Entry, Pair, Sheet
 from coalloc.importers.team import counted
 
 _GAPS = {"9{3,}": 10, "10{3,}": 100, r"\d+": 1000}
-"""How many times all the other numbers a marker is, by how it is written. The less round it is, the further off."""
+"""By how a marker is written: the factor by which it must exceed all other numbers. A less round one needs more."""
 
 
 def settle_markers(sheet: Sheet) -> None:
@@ -16,12 +16,13 @@ def settle_markers(sheet: Sheet) -> None:
     With --cannot the user has named the markers, and every other number counts.
     """
     for kind, cells in sheet.cells.items():
-        for entry in (entry for entry in cells.values() if kind == "time" and entry.value < 0):
-            remedy = f"If it means that the worker cannot do the task, give --cannot {entry.value:.15g}."
-            raise sheet.error(f"{entry.value:g} is a negative time", remedy, entry.line, entry.label)
+        for entry in cells.values():
+            if kind == "time" and entry.value < 0:
+                remedy = f"If it means that the worker cannot do the task, give --cannot {entry.value:.15g}."
+                raise sheet.error(f"{entry.value:g} is a negative time", remedy, entry.line, entry.label)
         if sheet.cannot:
             continue
-        worse = -1 if (sheet.goal or ("most" if kind == "profit" else "least")) == "most" else 1
+        worse = -1 if sheet.maximises(kind) else 1
         huge = _huge(cells)
         tempting = [entry for entry in huge.values() if worse * entry.value < 0]
         for entry in tempting or (_too_good(kind, cells) if worse == 1 else []):

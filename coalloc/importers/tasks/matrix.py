@@ -49,7 +49,7 @@ def read_matrix(sheet: Sheet, title: str, lines: list[Line]) -> None:
 
 
 def _strip_unit(strip: Strip, place: int, crossing: list[Strip]) -> str | None:
-    """In its label, or in a row or column of units."""
+    """The strip's unit, from its label or from a row or column of units."""
     beside = (labels.bare_unit(one.cells[place].text) for one in crossing if one.role == "unit")
     return unit_of_name(strip.label) or next(filter(None, beside), None)
 

@@ -29,6 +29,7 @@ def read_tasks(sheet: Sheet) -> tuple[list[str], list[Worker], list[str]]:
     sheet.choices.require_known(ROLES)
     sheet.choices.require_present(sheet.grid, ROLES)
     read_layout(sheet)
+    _refuse_negative_figures(sheet)
     _find_times(sheet)
     settle_markers(sheet)
     costs, aim = _costs(sheet)
@@ -76,11 +77,16 @@ def _worker(sheet: Sheet, name: str, costs: dict[Pair, float], uses: dict[Pair, 
     )
 
 
+def _refuse_negative_figures(sheet: Sheet) -> None:
+    for entries in sheet.figures.values():
+        for entry in entries.values():
+            if entry.value < 0:
+                remedy = "Give 0 or more, or an empty cell for no limit."
+                raise sheet.error(f"{entry.value:g} is negative", remedy, entry.line, entry.label)
+
+
 def _find_times(sheet: Sheet) -> None:
     """Cells that nothing describes are times if they have a unit of time, or if only they can use up the hours."""
-    for entry in (entry for entries in sheet.figures.values() for entry in entries.values() if entry.value < 0):
-        remedy = "Give 0 or more, or an empty cell for no limit."
-        raise sheet.error(f"{entry.value:g} is negative", remedy, entry.line, entry.label)
     unsaid = sheet.cells.get("unsaid", {}).values()
     if sheet.goal is None and (percentage := next((entry for entry in unsaid if entry.unit == "%"), None)):
         raise unclear_goal(sheet, f"{percentage.value:.0%}", percentage.line)
@@ -90,6 +96,7 @@ def _find_times(sheet: Sheet) -> None:
 
 
 def _costs(sheet: Sheet) -> tuple[dict[Pair, float], str]:
+    """The cost of each pair, and the objective in words."""
     cells = sheet.cells
     rates = sheet.figures.get("rate")
     if len(cells) > 1:
@@ -111,7 +118,7 @@ def _costs(sheet: Sheet) -> tuple[dict[Pair, float], str]:
     elif kind == "time" and unit:
         what += f", in {'minutes' if unit == CLOCK else unit}"
     sheet.ignored += [sheet.labels["rate"]] if rates and kind in ("profit", "cost") else []
-    if (sheet.goal or ("most" if kind == "profit" else "least")) == "most":
+    if sheet.maximises(kind):
         losses = {pair: 0 - value for pair, value in values.items()}
         return losses, f"for the most {what}, which is minus the scenario's cost"
     advice = ". Give --goal most if more is better" if kind == "unsaid" and not sheet.goal else ""
@@ -130,7 +137,9 @@ def _require_alike(sheet: Sheet) -> None:
 
 def _uses(sheet: Sheet, costs: dict[Pair, float]) -> tuple[dict[Pair, float], list[str]]:
     """What each task takes of each worker's capacity. A capacity that counts tasks is moved to `max_tasks`."""
-    figures, labels, cells = sheet.figures, sheet.labels, sheet.cells
+    figures = sheet.figures
+    labels = sheet.labels
+    cells = sheet.cells
     capacities = figures.get("capacity", {})
     taken: Mapping[Pair, Entry] = {}
     what = advice = ""
@@ -190,7 +199,7 @@ def _counts_tasks(sheet: Sheet) -> bool:
 
 
 def _in_one_unit(sheet: Sheet, entries: Mapping[Key, Entry]) -> tuple[dict[Key, float], str | None]:
-    """In the smallest of their units, which is returned too."""
+    """The values in the smallest of their units, which is returned too."""
     units = list(dict.fromkeys(entry.unit for entry in entries.values() if entry.unit))
     for entry in entries.values():
         if not entry.unit and (units[1:] or (units and units[0] in _TIMES)):
@@ -203,7 +212,7 @@ def _in_one_unit(sheet: Sheet, entries: Mapping[Key, Entry]) -> tuple[dict[Key, 
 
 
 def _against(sheet: Sheet, entry: Entry, figure: Entry, common: str | None) -> float:
-    """In the unit of a capacity or a rate. One that gives none is taken to be in that of the cells."""
+    """The entry's value in the unit of a capacity or a rate. One with no unit is taken to be in that of the cells."""
     if figure.unit is None and (entry.unit != common or common == CLOCK):
         remedy = "Put one in its label, as in `capacity (hours)` or `rate per hour`."
         raise sheet.error(f"{figure.value:g} has no unit of time", remedy, figure.line, figure.label)
@@ -226,7 +235,7 @@ def _value(sheet: Sheet, entry: Entry, unit: str | None) -> float:
 
 
 def _minutes(sheet: Sheet, unit: str | None) -> float | None:
-    """A day of work has no one length."""
+    """The minutes in a unit of time. A day of work has a length only if the user gives one."""
     if unit == "days":
         return sheet.day_hours and 60 * sheet.day_hours
     return 1.0 if unit == CLOCK else MINUTES.get(unit or "")

@@ -31,9 +31,10 @@ def pair_kinds(sheet: Sheet, title: str, header: Line, taken: list[int], *, any_
         text = headings[unknown[0]]
         if any_heading or not words(text):
             return {unknown[0]: kind_of_cells(sheet, f"({text})" if words(text) else text, title, line)}
-    for text in (headings[at] for at in unknown if kinds and {"limit", "time"} & set(words(headings[at]))):
-        remedy = f"Give {option('capacity', text)}, {option('time', text)} or {option('ignore', text)}."
-        raise sheet.error(f"{text!r} could be a limit or a time", remedy, line)
+    for text in (headings[at] for at in unknown):
+        if kinds and {"limit", "time"} & set(words(text)):
+            remedy = f"Give {option('capacity', text)}, {option('time', text)} or {option('ignore', text)}."
+            raise sheet.error(f"{text!r} could be a limit or a time", remedy, line)
     return kinds
 
 

@@ -24,7 +24,7 @@ _OF_NAMES = ("other", "task", "worker", "shift")
 """What the last word of a task's or a worker's name means."""
 _APART = 2
 _FAR_APART = 3
-"""Numbers this many times all the others, or less, may measure something else. Less would refuse clean tables."""
+"""Numbers that differ from all others by such a factor may measure something else. Less would refuse clean tables."""
 
 
 @dataclass
@@ -67,7 +67,7 @@ def _refuse_unlike_units(sheet: Sheet, strips: list[Strip]) -> None:
 
 
 def _number(sheet: Sheet, cell: Cell, unit: str | None) -> float:
-    """In the table's unit of time, if the cell has one of its own."""
+    """A cell's number or NaN. A time with a unit of its own is converted to the table's."""
     try:
         entry = None if cell.text in sheet.cannot else sheet.entry(cell, "", None)
     except InputError:  # it is refused later, if it is needed
@@ -78,7 +78,7 @@ def _number(sheet: Sheet, cell: Cell, unit: str | None) -> float:
 
 
 def _plain_role(sheet: Sheet, strip: Strip, noun: str) -> str:
-    """Where the label, or the lack of any number, leaves no doubt."""
+    """The role where the label, or the lack of any number, leaves no doubt. Otherwise it is empty."""
     said = set(labels.words(strip.label))
     about = said - {"task", "worker"}
     texts = [cell.text for cell in strip.cells if cell.text.casefold() not in (*labels.CANNOT, *sheet.cannot)]
@@ -122,7 +122,7 @@ class _Axis:
         self.are_labelled_alike = (len(endings) == 1 and endings != {("other",)}) or all(
             labels.name_and_kind(label)[1] or _OTHER_MEASURE.search(label) for label in members.values()
         )
-        """As `Ann cost` and `Ann time` are. Such a word then sets none of them apart."""
+        """Every label ends alike or names a measure, as `Ann cost` and `Ann time` do, so that sets none apart."""
 
     def settle(self) -> None:
         by_noun = self._among_tasks if self.noun == "task" else self._among_workers

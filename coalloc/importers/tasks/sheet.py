@@ -13,7 +13,9 @@ from coalloc.importers.tasks.labels import CANNOT, bare_unit
 from coalloc_core.errors import InputError
 
 KINDS = ("time", "cost", "profit")
+"""What the cells can be, which have a number for each pair of a worker and a task."""
 FIGURES = ("capacity", "max_tasks", "rate")
+"""The numbers that a table can give once for each worker."""
 ROLES = ("task", "worker", *FIGURES, "size", *KINDS, "ignore")
 CLOCK = "h:mm"
 """The unit of a cell such as 1:30, whose value is in minutes."""
@@ -64,6 +66,9 @@ class Sheet:
 
     def error(self, cause: str, remedy: str, line: int | None = None, field: str | None = None) -> InputError:
         return InputError(cause, remedy=remedy, file=self.grid.file, line=line, field=field)
+
+    def maximises(self, kind: str) -> bool:
+        return self.goal == "most" if self.goal else kind == "profit"
 
     def name(self, text: str, line: int, taken: Iterable[str] = ()) -> str:
         if UNDECODED.search(text):

@@ -22,7 +22,7 @@ def marginal_cost(figures: Figures, *, has_curves: bool) -> Array:
 
 
 def _fuel(figures: Figures) -> tuple[Array, str]:
-    """For each unit of output, and how that was found."""
+    """The cost of fuel for each unit of output, and its formula in words."""
     roles = figures.roles
     price = next((role for role in ("fuel_price", "fuel_cost") if role in roles), None)
     if "fuel_cost" in roles and figures.heading("fuel_cost").of_energy:
@@ -41,7 +41,7 @@ def _fuel(figures: Figures) -> tuple[Array, str]:
 
 
 def cost_curves(figures: Figures) -> list[list[Point]]:
-    """From the output at the end of each segment, and the cost of each unit of output along it. Empty without them."""
+    """Each unit's curve, from the ends and the slopes of its segments. Empty if the table has no such columns."""
     if "c1" in figures.roles or "c1" in figures.columns.settled:
         return []
     if figures.format == RTS:

@@ -37,7 +37,7 @@ def dispatch(fleet: Fleet, demand: list[float]) -> tuple[dict[str, Any], list[st
 
 
 def _checked(unit: Unit, steps: int, file: str) -> Unit:
-    """With limits for exactly these steps."""
+    """The unit with limits for exactly these steps. Raises InputError if its numbers make no convex dispatch."""
 
     def error(field: str, cause: str, remedy: str) -> InputError:
         return InputError(
@@ -78,7 +78,7 @@ def _within_reach(unit: Unit, file: str) -> Unit:
 
 
 def _supply(units: list[Unit], steps: int) -> tuple[Array, Array]:
-    """The least and the most at each step."""
+    """The least and the most that the units can supply together at each step."""
     ends = np.array([[unit.sign * np.broadcast_to(end, steps) for end in (unit.pmin, unit.pmax)] for unit in units])
     return ends.min(axis=1).sum(axis=0), ends.max(axis=1).sum(axis=0)
 
@@ -102,7 +102,7 @@ def _agent(unit: Unit, steps: int, power: str) -> dict[str, Any]:
     if unit.curve:
         cost["piecewise"] = {power: [[float(x), float(y)] for x, y in unit.spanning_curve()]}
     limits = {"min": unit.pmin, "max": unit.pmax}
-    sign = 1 if unit.sign == 1 else unit.sign
+    sign = 1 if unit.sign == 1 else unit.sign  # so that the file says 1, and not 1.0
     agent = {
         "parts": [power] if steps == 1 else {power: steps},
         "cost": cost,

@@ -79,7 +79,7 @@ class Figures:
         return np.multiply(values, scale, out=values, where=np.isfinite(values) & (values != 0))
 
     def coefficient(self, role: str, degree: int, default: float | None = 0.0) -> Array:
-        """Of a cost's term in p to this power."""
+        """The coefficient of a cost's term in p to this degree, converted to the table's unit of power."""
         return self._scale(role) ** -degree * self.numbers(role, default, self._converted(role))
 
     def series(self, pattern: str, how: str) -> Array:

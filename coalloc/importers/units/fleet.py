@@ -29,10 +29,11 @@ class Unit:
     curve: Sequence[Point] = ()
     ramp_up: float = math.inf
     ramp_down: float = math.inf
-    """Per step."""
+    """The largest changes of output from one step to the next."""
     before: float | None = None
+    """The output before the first step."""
     sign: float = 1.0
-    """What one of p adds to the supply."""
+    """The unit adds sign·p to the supply, so a consumer has −1."""
     may_stop: bool = False
     """Its file means its minimum to hold only while it is switched on."""
     capacity: float | None = None

@@ -124,7 +124,7 @@ def _load(case: _Case, connected: Numbers) -> list[float]:
 
 
 def _electrical(fields: Mapping[str, object]) -> list[str]:
-    """Not the lists of names, which are cell arrays."""
+    """The fields that hold data on the grid. Lists of names are cell arrays, and are not among them."""
     return [
         name
         for name, value in fields.items()

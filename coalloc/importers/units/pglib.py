@@ -44,7 +44,7 @@ class _Case(msgspec.Struct):
     time_periods: float | None = None
 
 
-def read_commitment(path: Path, *, with_load: bool = True, minutes: float = 60) -> Fleet:
+def read_commitment(path: Path, *, with_load: bool, minutes: float) -> Fleet:
     """The outputs before the first step belong to the file's own demand, and are read only with it."""
     data = read_json(path, limit=FILE_BYTES)
     file = str(path)

@@ -70,13 +70,15 @@ def read_units(table: Table, chosen: Mapping[str, str], *, minutes: float | None
 
 
 def _follow_weather(figures: Figures, *, over_time: bool) -> Array:
-    """By any cell of a unit's row. For one step, a plain table is taken to give what is available then."""
+    """Which units any cell calls wind, sun or water. For one step, a plain table is taken to give what they have."""
     named = [any(map(_WEATHER.search, cells)) for _, cells in figures.table.rows]
     return np.array(named if over_time or figures.format else [False] * len(named))
 
 
 def _account(figures: Figures, *, over_time: bool) -> list[str]:
-    table, read_as, known = figures.table, figures.read_as, figures.format
+    table = figures.table
+    read_as = figures.read_as
+    known = figures.format
     unread = [at for at, text in enumerate(table.headings) if at not in read_as and (text or any(table.cells(at)))]
     if known is None:
         figures.columns.refuse_lookalikes(unread, over_time=over_time)
