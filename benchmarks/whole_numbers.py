@@ -7,6 +7,8 @@ from functools import partial
 from math import inf
 from statistics import mean, median
 
+import numpy as np
+
 import coalloc
 import families
 from benchmarks.common import SEEDS, saved, spread, timed
@@ -36,18 +38,21 @@ SCHEDULES = {
 
 
 class Search:
-    """One run with default settings, and when it had its first allocation."""
+    """One run with default settings. `first` has the rounds and the CPU time that its first allocation took."""
 
     def __init__(self, family, improve, seed):
         case = family(seed)
         scenario = coalloc.load(case.data)
         began = time.process_time()
         team = Simulator(*prepare(scenario, Options(seed=seed, improve=improve), live=False))
-        self.first = None
+        self.first = (inf, inf)
+        first_costs = {}
 
         def watch(runner):
-            if self.first is None and runner.node is not None and runner.node.plan is not None:
-                self.first = (runner.node.steps, time.process_time() - began)
+            node = runner.node
+            if node is not None and node.plan is not None and runner.brief.name not in first_costs:
+                first_costs[runner.brief.name] = node.configuration.problem.value(np.array(node.plan.x))
+                self.first = min(self.first, (node.steps, time.process_time() - began))
 
         team.on_turn = watch
         result = team.run(team.observer.default_timeout())
@@ -56,6 +61,7 @@ class Search:
         self.found = result.status in ("converged", "feasible")
         best = case.optimum()
         self.excess = (result.cost - best) / abs(best) if self.found else inf
+        self.first_excess = (sum(first_costs.values()) - best) / abs(best) if self.found else inf
         whole = [
             x[result.parts[node].index(part)] for node, x in result.x.items() for part in result.integer.get(node, ())
         ]
@@ -63,25 +69,29 @@ class Search:
         self.is_false = self.found and not (is_true and meets_the_rows(scenario, result))
 
 
+def above_the_optimum(excess):
+    return (
+        f"{sum(value < 1e-6 for value in excess)} optimal, and above the optimum by {median(excess):.2%} (median), "
+        f"{mean(excess):.2%} (mean) and {max(excess):.2%} (most)"
+    )
+
+
+def described(runs):
+    first_rounds, first_seconds = zip(*(run.first for run in runs), strict=True)
+    return (
+        f"{sum(run.found for run in runs)} of {len(runs)} feasible, {sum(run.is_false for run in runs)} false; "
+        f"the first allocations {above_the_optimum([run.first_excess for run in runs])}, "
+        f"after {spread(first_rounds)} rounds and {spread(first_seconds, ' s')} of CPU; "
+        f"the last {above_the_optimum([run.excess for run in runs])}, "
+        f"after {spread([run.rounds for run in runs])} rounds and {spread([run.seconds for run in runs], ' s')}"
+    )
+
+
 def searched(family, seeds, improve=None):
     """The runs, their line, and whether all found an allocation and claimed nothing false."""
     with ProcessPoolExecutor() as pool:
         runs = list(pool.map(partial(Search, family, improve), range(seeds)))
-    excess = [run.excess for run in runs]
-    first_rounds, first_seconds = zip(*(run.first or (inf, inf) for run in runs), strict=True)
-    text = (
-        f"{sum(run.found for run in runs)} of {seeds} feasible, {sum(value < 1e-6 for value in excess)} optimal, "
-        f"{sum(run.is_false for run in runs)} false; above the optimum by {median(excess):.2%} (median), "
-        f"{mean(excess):.2%} (mean), {max(excess):.2%} (most); the first after {spread(first_rounds)} rounds and "
-        f"{spread(first_seconds, ' s')} of CPU, the last after {spread([run.rounds for run in runs])} and "
-        f"{spread([run.seconds for run in runs], ' s')}"
-    )
-    return runs, text, all(run.found and not run.is_false for run in runs)
-
-
-def unimproved(name, family, seeds):
-    _, text, is_sound = searched(family, seeds, improve=0)
-    return f"{name}, with no further search: {text}", is_sound
+    return runs, described(runs), all(run.found and not run.is_false for run in runs)
 
 
 def small():
@@ -92,14 +102,12 @@ def small():
 
 def large():
     for name, family in LARGE.items():
-        yield unimproved(f"{name}, 50 binaries", family, SEEDS)
         _, text, is_sound = searched(family, SEEDS)
         yield f"{name}, 50 binaries: {text}", is_sound
 
 
 def schedules():
     for name, family in SCHEDULES.items():
-        yield unimproved(name, family, SEEDS)
         runs, text, is_sound = searched(family, SEEDS)
         excess = [run.excess for run in runs]
         yield f"{name}: {text}; within 1% and 5%", is_sound and median(excess) <= 0.01 and max(excess) <= 0.05
@@ -112,7 +120,6 @@ def close_tariffs():
 
 def assignments():
     shared_data("assignment")
-    yield unimproved("OR-Library", families.gap_case, families.GAP_CASES)
     runs, text, is_sound = searched(families.gap_case, families.GAP_CASES)
     excess = [run.excess for run in runs]
     yield f"{text}; within 0.03% and 0.3%", is_sound and mean(excess) <= 3.5e-4 and max(excess) <= 3.05e-3

@@ -22,7 +22,7 @@ from coalloc_broker.transport import BrokerError, Session
 from coalloc_core.brief import Brief
 from coalloc_core.configuration import Configuration
 from coalloc_core.laws import BUILT_IN
-from coalloc_core.laws.base import Stage, State
+from coalloc_core.laws.base import State
 from coalloc_core.node import Node
 from coalloc_core.phases import STILL, Phase
 
@@ -164,11 +164,11 @@ class NodeProcess:
         if self._timed is None or not configuration.binds_like(self._timed):
             self._timed = configuration
             self._threaded = configuration.whole or len(configuration.entries) + len(configuration.rows) > SMALL
-        if self._threaded or _branches(node) or _runs_plugins(self._runner.brief, configuration.settings.law):
+        if self._threaded or node.searches or _runs_plugins(self._runner.brief, configuration.settings.law):
             self._computing = True
             # A daemon, because a step that never returns must not keep the process from stopping. But a search
             # always returns, and a daemon that comes back from HiGHS while Python shuts down aborts the process.
-            threading.Thread(target=self._compute, args=(node,), daemon=not _branches(node)).start()
+            threading.Thread(target=self._compute, args=(node,), daemon=not node.searches).start()
             return began
         state, self._threaded = _timed_step(node)
         node.commit(state, now := clock())
@@ -237,12 +237,6 @@ def _timed_step(node: Node) -> tuple[State, bool]:
     """The next state, and whether it was slow to find."""
     began = time.thread_time()
     return node.compute(), time.thread_time() - began > SLOW_STEP
-
-
-def _branches(node: Node) -> bool:
-    """Whether the next step searches for whole numbers. It can take a thousand times as long as the one before."""
-    search = node.state.search
-    return search is not None and search.stage is Stage.SEARCHING and node.configuration.problem.integer is not None
 
 
 def _runs_plugins(brief: Brief, law: str) -> bool:

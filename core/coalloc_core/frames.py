@@ -5,7 +5,7 @@ Where a field's name on the wire is not the field's own word for it, it is trans
 
 from collections.abc import Callable
 from math import isfinite
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import msgspec
 
@@ -13,7 +13,7 @@ from coalloc_core.generation import Purpose
 from coalloc_core.timeline import rekeyed
 
 VERSION = 1
-VALUES = ("x", "z", "lam", "lam_x", "grants", "vote")
+VALUES = ("x", "z", "lam", "lam_x", "grants", "vote", "token")
 MOST_LEVEL = 1000
 MOST_RELAYED = 4
 """The accounts of dead links that one frame can pass on."""
@@ -58,6 +58,16 @@ class Vote(msgspec.Struct, frozen=True, array_like=True):
     """From a child, once it is complete: the change in cost on its side of the link, which is z."""
 
 
+class Token(NamedTuple):
+    """Lets the receiver move in a walk. The frame's `lam` then has the rows' weights, and its `z` their excess."""
+
+    turn: Count
+    best_turn: Count
+    """The turn after which the allocation was the best so far, or 0 if none has been better than the start."""
+    change: float
+    """The change in the team's cost since then, which is the z of one more row."""
+
+
 class Frame(msgspec.Struct, omit_defaults=True, gc=False):
     v: int
     incarnation: Count = msgspec.field(name="start")
@@ -81,7 +91,9 @@ class Frame(msgspec.Struct, omit_defaults=True, gc=False):
     rebases: Count = 0
     layout: Count | None = None
     search: tuple[Count, Purpose, Count] | None = None
+    best_turn: Count = 0
     vote: Vote | None = None
+    token: Token | None = None
     unguarded: Count | None = None
     grants: Grants | None = None
 
@@ -172,7 +184,7 @@ def decode(payload: bytes, limit: int) -> Frame:
         raise BadFrame("wrong-version")
     if not isfinite(sum(frame.lam + frame.z + frame.x + frame.lam_x, frame.t + frame.ack_delay)):
         raise BadFrame("non-finite")
-    if frame.vote is not None and not isfinite(frame.vote.sum or 0.0):
+    if (frame.vote and not isfinite(frame.vote.sum or 0.0)) or (frame.token and not isfinite(frame.token.change)):
         raise BadFrame("non-finite")
     if (grants := frame.grants) is not None:
         rows = len(frame.lam)

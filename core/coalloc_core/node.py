@@ -20,7 +20,7 @@ from coalloc_core import frames, legacy
 from coalloc_core.configuration import Configuration
 from coalloc_core.generation import Generation, Purpose
 from coalloc_core.heard import Heard
-from coalloc_core.improving import Found, Improver, cost_at_rest
+from coalloc_core.improving import Improver, found_at_rest
 from coalloc_core.laws import build_law, margin_of
 from coalloc_core.laws.base import Resumable, Search, Setting, Stage, State
 from coalloc_core.ledger import Ledger
@@ -70,7 +70,7 @@ class Node:
         self._bind(configuration)
         staleness = 0 if self.setting.lockstep else self._law.staleness
         self._pacer = Free(self.settling) if staleness is None else Bounded(self.settling, staleness)
-        self._outbox = Outbox(configuration, ledger, incarnation, lockstep=staleness == 0)
+        self._outbox = Outbox(configuration, ledger, self._improver, incarnation, lockstep=staleness == 0)
         self._adopt(configuration, now)
         if snapshot and (snapshot.epoch, snapshot.law) == (configuration.epoch, configuration.settings.law):
             self.snapshot = migrate(snapshot, configuration)
@@ -198,13 +198,14 @@ class Node:
             frames.widen(frame, link.neighbour.rows, len(self.configuration.rows))
         if frame.grants is not None:
             self._ledger.hear(link.name, frame.grants, latest=latest)
-        generation = Generation.read(frame.resets, frame.search, frame.rebases)
+        generation = Generation.read(frame.resets, frame.search, frame.rebases, frame.best_turn)
         if generation == self._generation:
             link.keep(frame)
-            if frame.vote is not None and latest:
-                self._improver.votes[link.name] = frame.vote
-        elif generation > self._newest_generation:
+            if frame.vote or frame.token:
+                self._improver.hear(link.name, frame, latest=latest)
+        elif generation >= self._newest_generation:
             self._newest_generation = generation
+            self._improver.hear_early(link.name, frame, generation)
 
     def prepare(self, now: float) -> bool:
         """Whether a step is due. If so, its inputs are now fixed, whatever is received until `commit`."""
@@ -223,6 +224,8 @@ class Node:
         if now < ready_at:
             pacer.sleep_until(ready_at)
             return False
+        if (walk := self._improver.walk) is not None:
+            return walk.held is not None
         caught_up = pacer.catch_up(links.live, self.round)
         if caught_up != self.round:
             self.round = caught_up
@@ -230,11 +233,27 @@ class Node:
         self._heard.begin(self.round, self.settling.tol, self.state.lam, self.state.z, is_hasty=self._improver.is_hasty)
         return pacer.gather(links.live, self._heard, self.round, now)
 
+    @property
+    def searches(self) -> bool:
+        """Whether the next step chooses whole numbers. It can take a thousand times as long as the one before."""
+        search = self.state.search
+        chooses = self._improver.walk is not None or (search is not None and search.stage is Stage.SEARCHING)
+        return chooses and self.configuration.problem.integer is not None
+
     def compute(self) -> State:
+        if (walk := self._improver.walk) is not None:
+            return walk.turn()
         state = self._law.update(self.state, self._heard)
         return self._with_use(state) if state.use is None else state
 
     def commit(self, state: State, now: float) -> None:
+        if (walk := self._improver.walk) is not None:
+            self._stepped_at = now
+            if (receiver := walk.pass_on(state, self.links.live_names())) is None:
+                self._call(self._generation.after_walk(state.memory.best_turn))
+            else:
+                self.links.by_name[receiver].offer_values()
+            return
         # The first comparison is false for NaN too. The full check costs a tenth of a step, so it runs seldom.
         finite = abs(sum(state.x.tolist()) + sum(state.lam.tolist())) < 1e100
         is_checked = self.steps % 16 == 0
@@ -293,9 +312,7 @@ class Node:
             return
         is_over = generation.purpose is Purpose.FINISH or not allowed
         if has_rested and improver.poll is None and not (is_over or links.isolated):
-            assert self.state.use is not None
-            cost = cost_at_rest(self.configuration, self.state, self._heard.share, links.live)
-            found = Found(generation.resets, self._rest(), cost, self.state.use, self.settling.residual)
+            found = found_at_rest(self.configuration, self.state, self._rest(), self._heard.share, links.live)
             improver.rest(found, generation, self.configuration)
             self._adopt_the_best()
             links.offer_values()
@@ -343,10 +360,9 @@ class Node:
         outgoing, timer = self._outbox.flush(
             self.links.all,
             header,
-            self._improver.poll,
             now,
             windowed=not self._pacer.waits,
-            resting=self.phase in STILL,
+            resting=self.phase in STILL or self._improver.walk is not None,
         )
         self.wake_at = now if self._newest_generation > self._generation else min(timer, self._pacer.due_at)
         return outgoing
@@ -431,13 +447,17 @@ class Node:
         purpose = self._generation.purpose
         if self.state.search is not None:
             self.round = 0  # a search counts its rounds from here
-            if not self._improver.begin(self._generation):
+            if not self._improver.begin(self._generation, self.configuration):
                 self._call_reset()
             elif purpose is Purpose.KEEP and self.snapshot is None:
                 self._call(self._generation.reset(Purpose.BEGIN))
             self._adopt_the_best()
         if (start := self._improver.start) is not None:
             self._replace_state(start)
+            return
+        if self.snapshot is not None and (x := self._improver.walked_to) is not None:
+            # The ρ of a team at rest can be so high that the first step on other numbers would fling the prices off.
+            self._go_on_from(msgspec.structs.replace(self.snapshot, x=x.tolist(), levels={}))
             return
         if self.snapshot is not None and purpose not in (Purpose.BEGIN, Purpose.TRY):
             self._go_on_from(self.snapshot)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 from coalloc_core import frames
 from coalloc_core.configuration import Configuration
 from coalloc_core.generation import Generation
+from coalloc_core.improving import Improver
 from coalloc_core.laws.base import State
 from coalloc_core.ledger import Ledger
 from coalloc_core.link import Link, LinkState
-from coalloc_core.poll import Poll
 
 
 class _Published(NamedTuple):
@@ -28,15 +28,17 @@ Header = tuple[Generation, int, int, int]
 
 
 class Outbox:
-    def __init__(self, configuration: Configuration, ledger: Ledger, incarnation: int, *, lockstep: bool) -> None:
+    def __init__(
+        self, configuration: Configuration, ledger: Ledger, improver: Improver, incarnation: int, *, lockstep: bool
+    ) -> None:
         """In `lockstep` a neighbour needs the values of every round, so those of the round before are kept too."""
         self._is_agent = not configuration.is_proxy
         self._epoch = configuration.epoch
         self._ledger = ledger
+        self._improver = improver
         self._incarnation = incarnation
         self._lockstep = lockstep
         self._header: Header = (Generation(), 0, 0, 0)
-        self._poll: Poll | None = None
         self._round = 0
         self._current: _Published
         self._previous: _Published
@@ -60,10 +62,9 @@ class Outbox:
         return (rows, rows, 0, parts, 0) if self._is_agent else (rows, rows, parts, 0, 0)
 
     def flush(
-        self, links: Sequence[Link], header: Header, poll: Poll | None, now: float, *, windowed: bool, resting: bool
+        self, links: Sequence[Link], header: Header, now: float, *, windowed: bool, resting: bool
     ) -> tuple[list[tuple[str, bytes]], float]:
         """The frames that are due, each with its receiver, and the time of the next link timer."""
-        self._poll = poll
         if header != self._header:
             self._header = header
             for link in links:
@@ -100,10 +101,6 @@ class Outbox:
         frame.unguarded = unguarded
         if link.owes_grants:
             frame.grants = self._ledger.grants_for(link.name)
-        if state.search is not None:
-            frame.last_change = state.search.last_change
-            frame.search = generation.search
-            frame.vote = None if self._poll is None else self._poll.vote_for(link.name)
         if state.per_link is not None:
             frame.z = flows = state.per_link.flows[link.index]
             frame.level = state.per_link.levels[link.index]
@@ -115,6 +112,11 @@ class Outbox:
             frame.x = x[link.parts]
         elif link.neighbour.parts:
             frame.lam_x = lam_x[link.parts]
+        if state.search is not None:
+            frame.last_change = state.search.last_change
+            frame.search = generation.search
+            frame.best_turn = generation.best_turn
+            self._improver.fill_in(frame, link.name)
         if link.neighbour.rows is not None:
             frames.narrow(frame, link.neighbour.rows, len(lam))
         return frames.encode(frame)

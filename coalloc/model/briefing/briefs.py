@@ -11,10 +11,10 @@ from coalloc_core.brief import Brief, Neighbour, Settings
 from coalloc_core.models import Array, Mask, array, open_ended
 from coalloc_proxy.start import never_positive
 
-TRIED_PARTS = 4800
-LEAST_TRIES = 8
-MOST_TRIES = 60
-"""By default a team makes TRIED_PARTS tries over the count of its whole parts, from the least to the most."""
+TRIED_PARTS = 1200
+"""The default number of tries is this divided by the count of the team's whole parts, within the next two."""
+LEAST_TRIES = 6
+MOST_TRIES = 24
 NODE_PARTS = 8
 """The count of whole parts is taken to be at least this for each node. Every node slows a simulated try."""
 UNSEEN = 10

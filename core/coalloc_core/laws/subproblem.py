@@ -53,12 +53,12 @@ class Subproblem:
         zero = np.zeros(1)
         if hessian is not None and len(setting.size) == setting.rows == 1 and not self._problem.private_rows(zero):
             point = self._problem.at(zero)
-            terms = (hessian, point.gradient, point.jacobian, point.use, setting.least_price, setting.most_price)
-            self._scalar = tuple(term.item() for term in (*terms, setting.gradient, setting.size))
+            terms = (hessian, point.gradient, point.jacobian, point.use, setting.gradient, setting.size)
+            self._scalar = tuple(term.item() for term in terms)
 
     def solve(self, x: Array, hint: Hint | None, pull: Pull, lower: Array, upper: Array) -> Solution:
         if self._scalar is not None:
-            return _closed_form(self._scalar, x.item(), pull, lower.item(), upper.item())
+            return _closed_form(self._setting, self._scalar, x.item(), pull, lower.item(), upper.item())
         problem = self._problem
         x = np.minimum(np.maximum(x, lower), upper)
         if problem.constant_hessian is None:
@@ -137,9 +137,12 @@ class Subproblem:
         return cost + shared + springs + penalty, 1e-13 * bulk
 
 
-def _closed_form(terms: tuple[float, ...], last: float, pull: Pull, lower: float, upper: float) -> Solution:
+def _closed_form(
+    setting: Setting, terms: tuple[float, ...], last: float, pull: Pull, lower: float, upper: float
+) -> Solution:
     """One part and one row, as in economic dispatch, where a solver's overhead would be most of the step."""
-    curvature, slope, a, use, least_price, most_price, gradient, size = terms
+    curvature, slope, a, use, gradient, size = terms
+    least_price, most_price = setting.least_price.item(), setting.most_price.item()
     anchor = LOCAL.least_anchor * gradient / size
     rho = pull.rho.item()
     price = pull.price.item() + rho * use

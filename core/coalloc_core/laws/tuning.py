@@ -127,14 +127,33 @@ class SearchTuning:
     find nothing better anyway, and there is time for more of them."""
     try_rounds: int = 400
     """A try is given up after so many rounds, and a few for each hop across the graph. Most that need more fail."""
-    passes: int = 4
-    """How often each move may be tried: once alone, and then in pairs. Single moves miss some small knapsacks."""
     least_gain: float = 5.0
     """In tolerances on the cost: how much cheaper an allocation must be to count as better."""
     rather_drop: float = 0.1
     """How much more promising it is to force a whole part down than up. Few are taken, and many are not."""
     cuts: tuple[float, ...] = (0.5, 0.25, 0.1, 0.03, 0.01, 0.003)
     """A part that buys room in rows, such as a makespan, is forced these shares of the way to its relaxed value."""
+
+
+@dataclass(frozen=True)
+class WalkTuning:
+    """Of the local search with a token."""
+
+    turns_each: int = 300
+    """A walk has so many turns for each node, which take about as much work as a try with a forced move."""
+    most_turns: int = 4000
+    """Each turn waits for a link, so on a slow network a longer walk would hold a large team up."""
+    styles: tuple[tuple[float, float], ...] = ((1.0, 0.15), (0.4, 0.03))
+    """The rate of the weights and the noise on them, for one walk after another. The rate is per visit to every node.
+    Quick, noisy weights suit a tight packing, and slow ones suit many choices that nearly tie."""
+    decay: float = 0.15
+    """The weight of a row that holds falls at this share of the rate, or every row that was ever broken stays dear."""
+    fixed_charge: float = 0.7
+    """To break a row at all costs its weight times this many typical quantities."""
+    span: float = 1e3
+    """A weight stays within this factor of the typical price. From further off it would take too long to come back."""
+    residual: float = 1e-3
+    """A move whose residual is above this was not solved, and is not made."""
 
 
 @dataclass(frozen=True)
@@ -160,4 +179,5 @@ class FlowTuning:
 ADMM = AdmmTuning()
 LOCAL = LocalTuning()
 SEARCH = SearchTuning()
+WALK = WalkTuning()
 FLOW = FlowTuning()
