@@ -24,13 +24,11 @@ from coalloc_core.configuration import Configuration
 from coalloc_core.laws import BUILT_IN
 from coalloc_core.laws.base import State
 from coalloc_core.node import Node
-from coalloc_core.phases import STILL, Phase
+from coalloc_core.phases import STILL, STOPPED, Phase
 
 STARTING_REPORT = 0.2
 IDLE_REPORT = 1.0
 """Seconds between the reports of a node that waits for orders, and of one at rest."""
-SILENT = (Phase.CRASHED, Phase.PAUSED)
-"""The states that stand in for a stopped process, and so answer no station."""
 SLOW_STEP = 0.1
 """After a step that takes this much CPU time, the next goes to a thread, so that heartbeats go on. In wall time every
 step on a crowded machine would be slow, and each switch of threads would then wait behind all the other nodes."""
@@ -114,7 +112,7 @@ class NodeProcess:
             self._follow_links()
         elif topic == self._topics.observation(runner.brief.name):
             runner.role.observe(payload)
-        elif topic == self._update and runner.phase not in SILENT:
+        elif topic == self._update and runner.phase not in STOPPED:
             answer = runner.station.take(payload, clock())
             # The answer goes last, so that whoever has it finds no observer or station still on the old problem.
             self._send(clock())
@@ -141,7 +139,7 @@ class NodeProcess:
         outgoing = []
         frames = runner.transmit(now)
         headline = runner.headline
-        if runner.phase not in SILENT and (allocation := runner.station.news(headline, runner.allocation, now)):
+        if runner.phase not in STOPPED and (allocation := runner.station.news(headline, runner.allocation, now)):
             outgoing.append((self._topics.allocation(runner.brief.name), allocation))
         if headline != self._reported or now >= self._reported_at + self._report_interval():
             outgoing.append((self._topics.telemetry(runner.brief.name), msgspec.msgpack.encode(runner.report())))

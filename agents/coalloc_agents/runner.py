@@ -23,7 +23,7 @@ from coalloc_core.ledger import Ledger, SavedLedger
 from coalloc_core.models import array
 from coalloc_core.node import Node
 from coalloc_core.orders import Orders
-from coalloc_core.phases import HALTED, STILL, Phase
+from coalloc_core.phases import HALTED, STILL, STOPPED, Phase
 from coalloc_core.snapshot import Snapshot
 
 AT_THE_CEILING = 0.999
@@ -69,6 +69,7 @@ class NodeRunner:
         """The serial of the last roll call that the station's allocation takes account of."""
         self._offered: Snapshot | None = None
         self._shapers: dict[str, Shaper] = {}
+        self._typical: list[list[float]] = []
         self._least: float | None = None
         self._refusal: str | None = None
         self._keep_time(now)
@@ -113,7 +114,7 @@ class NodeRunner:
     def _keep_time(self, now: float) -> None:
         """Pass the steps that are over, by the time of day or else by the operator's orders."""
         self._step_ends_at = inf
-        if (clock := self.brief.clock) is None or self.orders.halt in ("crash", "pause"):
+        if (clock := self.brief.clock) is None or self.phase in STOPPED:
             return
         time = self._wall(now)
         if (step := clock.capped(self.orders.step) if clock.start is None else clock.step_at(time)) > self.step:
@@ -223,7 +224,7 @@ class NodeRunner:
         The allocation may have changed too. It must reach the broker first, since these frames can grant what it frees.
         """
         node = self._node_in_step
-        if self.orders.halt in ("crash", "pause"):
+        if self.phase in STOPPED:
             return []
         if node is not None:
             node.review()

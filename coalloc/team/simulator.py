@@ -173,7 +173,7 @@ class Simulator:
                 self.runner(name).take_orders(observer.encoded_orders(name), self.now)
                 self._wake(self._number[name])
         for name, observation in observer.observations(self.now):
-            if not self.runner(name).orders.halt:
+            if name not in self.killed and not self.runner(name).orders.halt:
                 self.runner(name).role.observe(observation)
                 self._give_turn(self._number[name], self.now)
 

@@ -22,6 +22,8 @@ class Phase(StrEnum):
 
 HALTED = {"pause": Phase.PAUSED, "crash": Phase.CRASHED, "retire": Phase.RETIRED}
 """The state for each `halt` of the orders."""
+STOPPED = frozenset((Phase.PAUSED, Phase.CRASHED))
+"""The states in which a node does nothing at all, as if its process were not running."""
 STILL = frozenset((Phase.RESTING, Phase.ISOLATED, Phase.EXHAUSTED))
 """The states in which a node on its links has no step to take until something changes."""
 

@@ -38,6 +38,7 @@ class WeightedRows(Setting):
         self.nodes = configuration.nodes
         self._weigh(self.price)
         self._whole_step = None if self.problem.integer is None else WholeStep(self)
+        self.whole_parts = np.zeros(len(self.start), bool) if self.problem.integer is None else self.problem.integer
         self._subproblem = Subproblem(self)
 
     def _weigh(self, weights: Array) -> None:
@@ -56,7 +57,8 @@ class WeightedRows(Setting):
     def best_move(self, x: Array, others: Array, weights: Array, noise: Array) -> Array:
         """`others` is each row's excess without this node's use, and `noise` is added to the parts' costs."""
         self._weigh(weights)
-        rho = 2 * self.most_price / self.tolerance  # so a row's price has reached its weight within the tolerance
+        # A row's price reaches its ceiling within the tolerance. The ceiling of a row that lies in the past is 0.
+        rho = 2 * np.maximum(self.most_price, weights) / self.tolerance
         pull = Pull(rho * others, rho, 0 * x, -noise)
         lower, upper = self.problem.lower, self.problem.upper
         if self._whole_step is None:
@@ -67,13 +69,14 @@ class WeightedRows(Setting):
 
 
 class Walk:
-    """One node's part in one walk. Its `State` has the token's weights as `lam`, its excess as `z`, and its header."""
+    """One node's part in one walk. The token is a `State`: weights in `lam`, excess in `z`, the rest in `memory`."""
 
     def __init__(self, rows: WeightedRows, x: Array, excess: Array, number: int) -> None:
         """The node starts at `x`, where its own part of the rows' excess is `excess`. Walks differ by `number`."""
         self._rows = rows
         self._x = self._x_at_best = x
-        self._own_excess = excess
+        self._uncounted = excess
+        """The token learns of a node's spare room at its first visit, and until then takes it to have none."""
         self._last_turn = 0
         self._chance = random.Random(f"{rows.seed} {number}")
         self._rate, self._noise = WALK.styles[number % len(WALK.styles)]
@@ -86,7 +89,7 @@ class Walk:
         """Where the token last went from here, and as what."""
 
     def start(self) -> None:
-        self.held = State(self._x, self._rows.price, 0 * self._own_excess, memory=Token(1, 0, 0.0))
+        self.held = State(self._x, self._rows.price, 0 * self._uncounted, memory=Token(1, 0, 0.0))
 
     def take(self, sender: str, frame: Frame) -> None:
         """A frame repeats the token until its sender has had another turn."""
@@ -104,16 +107,15 @@ class Walk:
     def turn(self) -> State:
         """This node's move, with the token as it goes on. It changes nothing but the draws of noise."""
         assert self.held is not None
-        rows, problem = self._rows, self._rows.problem
-        x, weights = self._x, self.held.lam
+        rows = self._rows
+        x = self._x
+        weights = self.held.lam
         turn, best_turn, change = self.held.memory
-        # The token learns of a node's spare room at its first visit, and until then takes it to have none.
-        excess = self.held.z + self._own_excess * (not self._last_turn)
+        excess = self.held.z + self._uncounted
         if self._moves:
-            _, _, use, jacobian = problem.at(x)
+            _, _, use, jacobian = rows.problem.at(x)
             shaken = weights * [self._chance.uniform(-self._noise, self._noise) for _ in weights]
-            noise = shaken @ jacobian * (problem.integer is not None and problem.integer)
-            moved = rows.best_move(x, excess - use, weights, noise)
+            moved = rows.best_move(x, excess - use, weights, noise=rows.whole_parts * (shaken @ jacobian))
             after = excess + jacobian @ (moved - x)
             change += self._cost(moved, after) - self._cost(x, excess)
             x, excess = moved, after
@@ -136,6 +138,7 @@ class Walk:
         self._x_at_best = self.x_at(self.held.memory.best_turn)
         self._x = state.x
         self._last_turn = self.held.memory.turn
+        self._uncounted = 0 * self._uncounted
         self.held = None
         if not live or self._last_turn >= min(WALK.turns_each * self._rows.nodes, WALK.most_turns):
             return None

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from coalloc_core import frames
 
 GOOD = dict.fromkeys(frames.HEADER, 1) | {"t": 0.5, "held": 0.0, "gear": [0, 0], "lam": [1.0, 2.0], "z": [0.0, -1.0]}
-GOOD |= {"search": [0, 2, 1], "vote": [5, True, 0.5]}
+GOOD |= {"search": [0, 2, 1], "vote": [5, True, 0.5], "token": [9, 4, -0.5]}
 GOOD |= {"beacons": [[7, 1]], "grants": {"granted": [1.0, 0.0], "relayed": [["a", "b", {"heard": [0.0, 2.0]}]]}}
 
 
@@ -32,6 +32,8 @@ def test_a_frame_is_a_plain_msgpack_map_both_ways():
         ({"lam": [1.0, math.nan]}, "non-finite"),
         ({"z": [math.inf, 0.0]}, "non-finite"),
         ({"held": math.nan}, "non-finite"),
+        ({"token": [9, 4, math.nan]}, "non-finite"),
+        ({"token": [-1, 0, 0.0]}, "malformed"),
         ({"lam": [1.0, "2"]}, "malformed"),
         ({"seq": -1}, "malformed"),
         ({"gear": [10**9, 0]}, "malformed"),

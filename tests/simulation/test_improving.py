@@ -1,11 +1,12 @@
 """With whole numbers, the nodes keep the best allocation and look for better ones."""
 
+import msgpack
 import numpy as np
 import pytest
 
 import coalloc
 from coalloc_core.laws.tuning import SEARCH
-from families import depots, makespan
+from families import appliances, depots, makespan
 from owners import made_private
 from promises import Stations
 from simulated import change, simulator
@@ -54,6 +55,13 @@ def told_costs(team, stations):
     return result, costs
 
 
+def tokens_of(team):
+    """A list that fills with the token in each frame that has one."""
+    tokens = []
+    team.on_frame = lambda _, __, payload: tokens.extend(filter(None, [msgpack.unpackb(payload).get("token")]))
+    return tokens
+
+
 def test_the_first_allocation_goes_to_the_stations_and_a_better_one_follows():
     assert coalloc.simulate(packing(), improve=0).cost == -13
     team = simulator(packing())
@@ -64,13 +72,29 @@ def test_the_first_allocation_goes_to_the_stations_and_a_better_one_follows():
 def test_private_nodes_improve_with_nobody_knowing_the_cost_until_nothing_is_left_to_try():
     organiser, own = made_private(packing())
     organiser["agents"] = {name: agent | {"integer": True} for name, agent in organiser["agents"].items()}
-    result = coalloc.simulate(organiser, own=own, loss=0.2)
+    team = simulator(organiser, own=own, loss=0.2)
+    tokens = tokens_of(team)
+    result = team.run(600)
+    assert not tokens, "a token would show what each private move costs"
     assert result.status == "feasible" and result.use == {"dense": [0], "left": [5], "right": [5]}
 
 
 def test_a_shortfall_counts_in_the_comparison():
     assert coalloc.simulate(units(shedding=None, penalty=100)).cost == pytest.approx(13)
     assert coalloc.simulate(units(shedding=None, penalty=4)).cost == pytest.approx(12)
+
+
+def test_a_walk_finds_a_tight_packing_and_the_same_one_on_a_bad_network():
+    case = appliances(0, count=4, steps=6)
+    assert coalloc.simulate(case.data, improve=0).cost > 1.01 * case.optimum()
+    rough = {"loss": 0.3, "delay": "2ms", "jitter": "2ms", "duplicate": 0.2, "reorder": 0.2}
+    walks = []
+    for faults in ([], [rough]):
+        team = simulator(case.data | {"faults": faults}, improve=1)
+        tokens = tokens_of(team)
+        assert team.run(600).cost == pytest.approx(case.optimum())
+        walks.append(sorted({(turn, best_turn) for turn, best_turn, _ in tokens}))
+    assert walks[0] == walks[1] and len({turn for turn, _ in walks[0]}) == len(walks[0]) > 1000
 
 
 def test_a_makespan_is_forced_down_to_its_optimum():
@@ -99,10 +123,14 @@ def test_a_search_that_is_cut_short_gives_the_best_so_far():
 
 
 @pytest.mark.parametrize("blow", ["restart", "partition"])
-def test_a_search_that_is_interrupted_goes_on_and_loses_nothing(blow):
+@pytest.mark.parametrize("turns", [0, 100], ids=["in a poll", "in a walk"])
+def test_a_search_that_is_interrupted_goes_on_and_loses_nothing(blow, turns):
     team = simulator(packing())
     stations = Stations(team, coalloc.load(packing()))
+    tokens = tokens_of(team)
     until_improving(team)
+    while len(tokens) < turns:
+        team.advance()
     if blow == "restart":
         team.restart("left")
     else:

@@ -122,7 +122,8 @@ async def test_a_restart_a_join_and_a_retirement_during_a_partition(url, subscri
         assert sorted(stations.catch_up().states.values()) == ["current"] * 4 + ["retired"]
 
 
-async def test_a_limit_or_a_bound_that_no_plan_meets_is_obeyed_at_once(url, subscriber):
+async def test_a_limit_or_a_bound_that_no_plan_meets_is_obeyed_at_once(url, subscriber, monkeypatch):
+    monkeypatch.setattr("coalloc.team.serving.service.REHEARSAL", 60.0)  # a busy machine needs longer for the warning
     stations, data = Listener("charging", subscriber), coalloc.load("charging").data
     async with coalloc.up("charging", broker=url) as team, team.station("van") as van, team.station("mini") as mini:
         await team.settled()

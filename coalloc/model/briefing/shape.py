@@ -40,7 +40,7 @@ def _exact(peers: list[list[int]]) -> Shape:
     diameter = 0
     while min(reach) != (1 << len(peers)) - 1:
         before = list(reach)
-        diameter = diameter + 1
+        diameter += 1
         for node, row in enumerate(peers):
             for peer in row:
                 reach[node] |= before[peer]

@@ -56,7 +56,9 @@ def as_data(value: Any) -> Any:
 
 def placed(error: InputError, source: Source, *, within: str = "") -> InputError:
     """The error with the file and line of its field, if that lies `within` the section that the file holds."""
-    if error.file is not None or error.field is None or not error.field.startswith(within):
+    if error.file is not None or error.field is None:
+        return error
+    if within and not re.match(rf"{re.escape(within)}($|[.\[])", error.field):
         return error
     steps = re.findall(r"\[(\d+)\]|([^.\[]+)", error.field.removeprefix(within))
     return source.error(tuple(int(index) if index else key for index, key in steps), error.cause, error.remedy)

@@ -23,13 +23,12 @@ from coalloc_core.frames import Totals, narrowed, widened
 from coalloc_core.ledger import larger
 from coalloc_core.models import Array, array
 from coalloc_core.orders import Stake
-from coalloc_core.phases import Phase
+from coalloc_core.phases import STOPPED
 from coalloc_core.timeline import rekeyed
 
 ROLL_CALL = 0.5
 """A node that has not confirmed its stake after so many seconds is passed over, until it does."""
 ROUNDING = 1e-12
-_STOPPED = (Phase.PAUSED, Phase.CRASHED)
 
 
 class Stakes:
@@ -210,7 +209,7 @@ class Stakes:
         before = self._basis_of_orders()
         self._has_ledger = True
         self._learn(stations)
-        heard = {name for name in nodes if name not in silent and reports[name].phase not in _STOPPED}
+        heard = {name for name in nodes if name not in silent and reports[name].phase not in STOPPED}
         able = {name for name in heard if self._can_move(reports[name]) and stations[name].drawn is not None}
         answered = {name: one for name, one in stations.items() if name in able and self._has_confirmed(name, one)}
         self._ceiling = np.where(self._scopes.among(answered), self._ordered, self._ceiling)
@@ -340,7 +339,7 @@ class Stakes:
             if name in self._plan.absent and name not in self.reserved:
                 continue
             station = reports[name].station
-            within_reach = name not in silent and reports[name].phase not in _STOPPED and self._can_move(reports[name])
+            within_reach = name not in silent and reports[name].phase not in STOPPED and self._can_move(reports[name])
             if within_reach and station and station.traded and station.serial == self._serial:
                 most[span] = -array(station.traded)
             else:
