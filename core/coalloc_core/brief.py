@@ -19,7 +19,7 @@ class Neighbour:
     parts: int = 0
     sigma: list[float] = field(default_factory=list)
     names: list[str] = field(default_factory=list)
-    """Of those parts."""
+    """The names of those parts."""
     rows: list[int] | None = None
     """The places, among this node's rows, of those that the link carries. None stands for all."""
     born: int = 0
@@ -101,7 +101,7 @@ class Brief:
 
     @property
     def cost(self) -> dict[str, Any]:
-        """As stated, and always with its `model`."""
+        """The statement's cost, always with its `model`."""
         stated = self.statement.get("cost") or {}
         return {**stated, "model": stated.get("model") or "quadratic"}
 

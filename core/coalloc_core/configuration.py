@@ -67,7 +67,7 @@ class Configuration:
     links: Mapping[str, Neighbour]
     retired_links: frozenset[str]
     revision: int
-    """Of the brief. A link that a new brief no longer has is closed, and its net has gone into the stake."""
+    """The brief's revision. A link that a new brief lacks is closed, and what it traded has gone into the stake."""
     grace: float
     """The seconds that a first handshake may take."""
 

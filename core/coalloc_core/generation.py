@@ -21,10 +21,10 @@ class Generation(NamedTuple):
 
     resets: int = 0
     best: int = 0
-    """The reset that found the best allocation. One that gives the last best up names itself, and so outranks tries."""
+    """The reset that found the best allocation. KEEP and BEGIN give it up and name themselves to outrank tries."""
     purpose: Purpose = Purpose.BEGIN
     tries: int = 0
-    """How many searches for a better allocation have begun."""
+    """How many tries for a better allocation have begun, walks among them."""
     best_turn: int = 0
     """In the try that follows a walk: the turn whose allocation is to be refined."""
     rebases: int = 0
@@ -46,7 +46,7 @@ class Generation(NamedTuple):
     @staticmethod
     @lru_cache(maxsize=16)  # nearly every frame names the same one
     def read(resets: int, search: tuple[int, Purpose, int] | None, rebases: int, best_turn: int = 0) -> "Generation":
-        """From a frame or a snapshot."""
+        """The generation that a frame or a snapshot names."""
         return Generation(resets, *(search or (resets, Purpose.BEGIN, 0)), best_turn, rebases)
 
     @property

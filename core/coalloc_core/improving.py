@@ -188,14 +188,15 @@ class Improver:
         if self.best is None:
             return {}
         x = array(self.best.snapshot.x)
-        pull = 0 * x if self._relaxed is None else self._relaxed.x - x  # parts far from their fractions come first
+        # Parts that are far from their values in the relaxation come first.
+        towards = 0 * x if self._relaxed is None else self._relaxed.x - x
         moves: dict[Move, int] = {}
-        for part in np.flatnonzero(_buys_room(configuration) & (pull < -configuration.tol * abs(x))).tolist():
-            moves |= {Move(part, x[part] + cut * pull[part], False): 2000 + round(1000 * cut) for cut in SEARCH.cuts}
+        for part in np.flatnonzero(_buys_room(configuration) & (towards < -configuration.tol * abs(x))).tolist():
+            moves |= {Move(part, x[part] + cut * towards[part], False): 2000 + round(1000 * cut) for cut in SEARCH.cuts}
         for part in [] if problem.integer is None else np.flatnonzero(problem.integer).tolist():
             for direction in (-1, 1):
                 if problem.lower[part] <= x[part] + direction <= problem.upper[part]:
-                    promise = min(max(direction * pull[part], 0.0), 1.0) + SEARCH.rather_drop * (direction < 0)
+                    promise = min(max(direction * towards[part], 0.0), 1.0) + SEARCH.rather_drop * (direction < 0)
                     moves[Move(part, x[part] + direction, direction > 0)] = 1 + round(1000 * promise)
         return {move: promise for move, promise in moves.items() if move not in self._tried}
 

@@ -20,7 +20,7 @@ from coalloc_core.frames import MOST_RELAYED, Grants, Totals
 from coalloc_core.models import Array, Mask
 from coalloc_core.timeline import key_of, rekeyed
 
-Pull = NDArray[np.int64]
+Counts = NDArray[np.int64]
 
 
 class SavedAccount(Totals, frozen=True, omit_defaults=True):
@@ -44,8 +44,9 @@ class _Account:
     born: int
     carried: Mask
     """The rows that the link carries."""
-    pull_in: Pull
-    pull_out: Pull
+    pull_in: Counts
+    """Per row: the neighbour's pull, which is the higher the nearer a node that is short lies that way."""
+    pull_out: Counts
     unsent: dict[tuple[str, str], None]
     """The accounts of dead links that this neighbour has yet to be given, oldest first."""
 
@@ -63,8 +64,12 @@ class Ledger:
         self.is_open = saved is not None
         """Whether the budget is known. A node with nothing saved must first hear what its neighbours remember."""
         self.was_lost = lost and saved is None
-        self.changes = self.late_changes = self.unsaved_changes = 0
-        """They count what has changed: anything, the totals of links that are down, and whatever must be saved."""
+        self.changes = 0
+        """Counts every change, so that a reader can tell whether it has seen the latest."""
+        self.late_changes = 0
+        """Counts the changes to the totals of links that are down."""
+        self.unsaved_changes = 0
+        """Counts the changes that must be saved."""
         self._rows = configuration.rows if saved is None else saved.rows
         self._revision = configuration.revision if saved is None else saved.revision
         self._accounts: dict[str, _Account] = {}
@@ -106,7 +111,7 @@ class Ledger:
         self.changes += 1
 
     def _close_accounts(self, configuration: Configuration) -> None:
-        """Those of links that are gone. A link that has come again in the meantime is another one."""
+        """Close the accounts of links that are gone. A link that has come again in the meantime is another one."""
         self._revision = configuration.revision
         for name, account in list(self._accounts.items()):
             account.unsent.clear()
@@ -167,13 +172,18 @@ class Ledger:
             account.pull_in = np.array(grants.pull or [0] * len(self._rows), np.int64)
             self.changes += 1
         for owner, peer, totals in grants.relayed:
-            if peer != self._configuration.name:
+            if peer == self._configuration.name:
+                self._take_relayed(owner, totals)
+            else:
                 self._relay(owner, peer, totals)
-            for other, link in self._accounts.items() if peer == self._configuration.name else ():
-                if owner == key_of(other, link.born):
-                    self._merge(other, totals, late=True)
-                    self.route_round(other)
         self._open_if_known()
+
+    def _take_relayed(self, owner: str, totals: Totals) -> None:
+        """The far end's account of one of this node's dead links has come round. Merge it, and answer the same way."""
+        for name, account in self._accounts.items():
+            if owner == key_of(name, account.born):
+                self._merge(name, totals, late=True)
+                self.route_round(name)
 
     def _merge(self, name: str, theirs: Totals, *, late: bool) -> None:
         """Take in the other end's account. It also restores this end's, if that has been lost."""
@@ -241,7 +251,7 @@ class Ledger:
         for name in self._accounts:
             self._set_pull(name, np.zeros(len(self._rows), np.int64))
 
-    def _set_pull(self, name: str, pull: Pull) -> None:
+    def _set_pull(self, name: str, pull: Counts) -> None:
         account = self._accounts[name]
         pull = pull * account.carried
         if pull.tobytes() != account.pull_out.tobytes():
@@ -298,7 +308,7 @@ def _exceeds(totals: list[float], known: Array) -> bool:
     return any(map(float.__gt__, totals, known.tolist()))
 
 
-def _listed(values: Array | Pull) -> list[Any]:
+def _listed(values: Array | Counts) -> list[Any]:
     """As frames and files write them."""
     listed: list[Any] = values.tolist()
     return listed if any(listed) else []

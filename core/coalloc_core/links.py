@@ -12,7 +12,8 @@ class Links:
         self.by_name: dict[str, Link] = {}
         self.all: list[Link] = []
         self.live: list[Link] = []
-        self.connecting = self.some_dead = False
+        self.connecting = False
+        self.some_dead = False
         self.stale = True
         """Something has changed since the last `review`, which sets the three attributes above."""
         self._reviewed: dict[str, LinkState] = {}

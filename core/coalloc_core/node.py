@@ -5,7 +5,8 @@ then `review` and `transmit`. It repeats all but `receive` by `wake_at`. Only `c
 a thread.
 
 `Links` knows which links work, the pacer says when to step and `Settling` when to stop, `PriceWatch` notices runaway
-prices, and `Outbox` writes the frames. The `Ledger` outlives the node, which only carries its grants.
+prices, `Improver` looks for better whole numbers, and `Outbox` writes the frames.
+The `Ledger` outlives the node, which only carries its grants.
 """
 
 from collections import Counter
@@ -47,7 +48,11 @@ class Node:
         """`incarnation` must be larger than that of any earlier process of the node, which left the `snapshot`."""
         self.incarnation = incarnation
         self.phase = Phase.CONNECTING
-        self.round = self.steps = self.unguarded = 0
+        self.round = 0
+        """The round that frames name. Unlike `steps`, it can jump to the neighbours' count."""
+        self.steps = 0
+        self.unguarded = 0
+        """Is above 0 while the team has software that keeps no ledger."""
         self.failures = 0
         """How many of the last steps in a row no solver could solve."""
         self.proved: int | None = None
@@ -107,8 +112,9 @@ class Node:
         if rebound:
             self._bind(configuration)
         self._adopt(configuration, now)
-        for link in self.links.all if configuration.rows != old.rows else ():
-            link.forget_values()  # even where the link's own rows are the same, they have other places in the node
+        if configuration.rows != old.rows:
+            for link in self.links.all:
+                link.forget_values()  # even where the link's own rows are the same, they have other places in the node
         if rebound:
             self.snapshot = self.snapshot and migrate(self.snapshot, configuration)
             names = (configuration.entries, configuration.rows, list(configuration.layouts.items()))
@@ -179,7 +185,10 @@ class Node:
         if in_step and frame.shape != self._outbox.expected_shape(link):
             self.rejected["malformed"] += 1
             return
-        state, incarnation, unguarded, owed = link.state, link.peer_incarnation, link.peer_unguarded, link.owes_grants
+        state = link.state
+        incarnation = link.peer_incarnation
+        unguarded = link.peer_unguarded
+        owed = link.owes_grants
         if not link.hear(frame, now):
             return
         latest = link.is_latest(frame)
@@ -326,7 +335,7 @@ class Node:
             self.plan = self.snapshot = best.snapshot
 
     def _rest(self) -> Snapshot:
-        """If a try has found it, a node that restarts from it goes on as if it had returned to it."""
+        """A snapshot of this rest. A node that restarts from that of a try goes on as if the try were over."""
         snapshot = self._take_snapshot()
         generation = self._generation
         rested_with = snapshot.rested_with | dict.fromkeys(self.links.live_names(), snapshot.resets)
@@ -444,6 +453,7 @@ class Node:
         self.settling.disturb()
 
     def _reset(self) -> None:
+        """Take up the state from which the new generation starts."""
         purpose = self._generation.purpose
         if self.state.search is not None:
             self.round = 0  # a search counts its rounds from here
@@ -454,15 +464,16 @@ class Node:
             self._adopt_the_best()
         if (start := self._improver.start) is not None:
             self._replace_state(start)
-            return
-        if self.snapshot is not None and (x := self._improver.walked_to) is not None:
+        elif self.snapshot is not None and (x := self._improver.walked_to) is not None:
             # The ρ of a team at rest can be so high that the first step on other numbers would fling the prices off.
             self._go_on_from(msgspec.structs.replace(self.snapshot, x=x.tolist(), levels={}))
-            return
-        if self.snapshot is not None and purpose not in (Purpose.BEGIN, Purpose.TRY):
+        elif self.snapshot is not None and purpose not in (Purpose.BEGIN, Purpose.TRY):
             self._go_on_from(self.snapshot)
-            return
-        # One step on runaway prices can fling x so far that they would return, so x goes back too.
+        else:
+            self._drop_prices()
+
+    def _drop_prices(self) -> None:
+        """One step on runaway prices can fling x so far that they would return, so x goes back too."""
         calm = array(self.snapshot.x) if self.snapshot else self.configuration.start
         calm = calm if self._has_a_cost(calm) else self.configuration.start
         self._replace_state(self._law.init(np.clip(calm, self._heard.lower, self._heard.upper)))

@@ -34,13 +34,14 @@ def margin_of(name: str) -> int:
 
 def refusal(configuration: Configuration) -> str | None:
     """Why the configuration's law cannot take this node, if it cannot."""
-    name, rough = configuration.settings.law, configuration.scales.rough
+    name = configuration.settings.law
     if name == "admm":
         return None
     if configuration.whole:
         return "it cannot handle whole numbers, since only admm solves each local step exactly"
     if name in BUILT_IN:
-        return "its steps are sized from the whole problem, which nobody knows here" if rough else None
+        is_rough = configuration.scales.rough
+        return "its steps are sized from the whole problem, which nobody knows here" if is_rough else None
     knows = getattr(registry.factory("law", name), "private_rows", False)
     rows = configuration.problem.private_rows(configuration.start)
     if rows is not None and rows.cones:

@@ -56,14 +56,14 @@ class State:
     per_link: PerLink | None = None
     """Takes the place of z and lam_x in `admm`, which treats each link on its own."""
     use: Array | None = None
-    """Of each row, where the step has worked it out anyway."""
+    """The node's use of each row, where the step has worked it out anyway."""
     search: Search | None = None
     failed: bool = False
     """No solver could solve the node's own problem in this step."""
 
     @property
     def worst(self) -> float:
-        """Of the residuals of the node and of its links."""
+        """The largest of the residuals of the node and of its links."""
         return self.residual if self.per_link is None else max([self.residual, *self.per_link.errors])
 
 

@@ -48,7 +48,7 @@ class Layout:
         self.t = slice(parts, parts + ties)
         self.slacks = slice(self.t.stop, self.count)
         self.t_rows = slice(self.count, self.count + ties)
-        """Among the program's bounds and rows together, as is `private`."""
+        """Where the t's rows are among the program's bounds and rows together. `private` is counted likewise."""
         self.private = slice(self.t_rows.stop, self.t_rows.stop + private)
         own = np.arange(ties)
         used = shared.times(1 / quantity[shared.row])
@@ -58,7 +58,7 @@ class Layout:
             (self.slack_tie, np.arange(self.t.stop, self.count), -self.slack_sign),
         ]
         self.row_unit = np.zeros(0)
-        """Of each private row."""
+        """The unit of each private row."""
         self.cones = NO_CONES
         if rows is not None:
             entries = Entries.of(rows.matrix)

@@ -123,8 +123,8 @@ class SearchTuning:
     longer: float = 1.5
     """Each failure multiplies both of those limits by this, since the numbers may be right and only slow to settle."""
     haste: int = 5
-    """A try raises its ρ and its surcharges this many times as fast as a first search. It finds less, but most tries
-    find nothing better anyway, and there is time for more of them."""
+    """A try with a forced move raises its ρ and its surcharges this many times as fast as a first search. It finds
+    less, but most such tries find nothing better anyway, and there is time for more of them."""
     try_rounds: int = 400
     """A try is given up after so many rounds, and a few for each hop across the graph. Most that need more fail."""
     least_gain: float = 5.0

@@ -40,17 +40,23 @@ class SearchMemory(NamedTuple):
     inner: State
     """The state of the `admm` steps."""
     surcharge: Array
+    """Per row: what this node adds to the price in its own steps."""
     blame: Array
     """Per row: 1 if its price rose when refining last failed, −1 if it fell, and 0 if it hardly moved."""
     locked: State
     """The search as it stood when refining last began, to go back to."""
     relaxed: State | None = None
+    """The state at the end of relaxing, from which each attempt starts."""
     began: int = 0
     """The round in which the attempts began, moved on by the time spent refining."""
     unsettled: int = 0
+    """The rounds of this refining in which the node was outside its tolerance."""
     failures: int = 0
+    """How often refining has failed in this attempt."""
     rested: bool = False
+    """The team has settled on these whole numbers before."""
     waits_until: int = 0
+    """The round by which all nodes have heard that the search goes on."""
 
 
 class WholeAdmm:
@@ -68,7 +74,7 @@ class WholeAdmm:
         self._rigid = (terms.row_sums() > 0) & (terms.row_sums(~self._whole[terms.column]) == 0)
         """The rows in which this node has whole parts only."""
         self._opens = self._rigid & setting.no_room & (terms.row_sums(terms.value > 0) == 0)
-        """Those of them in which it makes the room, as a depot does by opening."""
+        """The rows among those in which the node makes the room, as a depot does by opening."""
         self._noise = np.random.default_rng(zlib.crc32(setting.seed.encode())).uniform(
             -SEARCH.jitter, SEARCH.jitter, NOISES
         )

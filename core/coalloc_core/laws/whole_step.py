@@ -93,7 +93,7 @@ class WholeStep:
 
     @cached_property
     def _diagram(self) -> tuple[Diagram, Array] | None:
-        """With the values that it chooses among. It is built in the first step, which may run in a thread."""
+        """The diagram, and the values that it chooses among. The first step builds it, which may run in a thread."""
         width = self._upper - self._lower
         cells = (width.max() + 1) * (len(width) + len(self._lone))
         if width.any(where=~self._whole) or self._coupled.any() or not 0 < cells <= MOST_SUMS:
@@ -123,13 +123,14 @@ class WholeStep:
 
     @cached_property
     def _model(self) -> tuple[LocalModel, Array]:
-        """With its Jacobian, which lacks the rows that a binary part alone touches."""
+        """The local model, and its Jacobian, which lacks the rows that a binary part alone touches."""
         jacobian = self._jacobian.copy()
         jacobian[self._lone[self._binary[self._owner]]] = 0.0
         return LocalModel(self._setting, self._whole), jacobian
 
     def _by_branching(self, x: Array, pull: Pull, lower: Array, upper: Array) -> Array | None:
-        setting, (model, jacobian) = self._setting, self._model
+        setting = self._setting
+        model, jacobian = self._model
         x = np.where(self._whole, x.round(), x)
         point = setting.problem.at(x)
         at_low, at_high = self._row_costs(self._lone, self._ends[:, self._owner] * self._coefficient, pull)

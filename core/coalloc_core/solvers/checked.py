@@ -30,7 +30,7 @@ class Checked:
         self._active_set = ActiveSet()
         self._was_infeasible = False
         self._contact: tuple[int, Contact] | None = None
-        """That of the last solution, with the count of its rows."""
+        """The count of the last program's rows, and how its solution touched the cones."""
 
     def solve(self, program: Program, /) -> Answer:
         """Rows that cannot all hold are broken as little as possible, and the outcome is then INFEASIBLE."""
