@@ -47,11 +47,13 @@ class Pages:
         self._wanted: _People | None = None
         self._people: Address | None = None
 
-    def add_people(self, scenario: "Scenario", agents: Sequence[str], host: str, port: int | None) -> None:
+    def add_people(
+        self, scenario: "Scenario", founding: "Scenario", agents: Sequence[str], host: str, port: int | None
+    ) -> None:
         """A team that has no people opens no port for them until one joins."""
         from coalloc.views.people.links import check_agents, people_of
 
-        check_agents(scenario, agents)
+        check_agents(scenario, founding, agents)
         self._wanted = _People(agents, host, port)
         if people_of(scenario, agents):
             self._people = self._claim(self._wanted)

@@ -40,14 +40,15 @@ def observe(
         interrupts.listen()
         deployed = read_team(path)
         service = remote_service(deployed, path.with_name("plan.json"))
+        observer = service.observer
         follow_team_file(service, path)
         if not no_people and (deployed.stations or page):  # the first release deployed no stations
-            pages.add_people(service.observer.founding, page or [], people_host, people_port)
-        recorder = Recorder(out, service.observer.history, service.observer.description(), "observe") if out else None
+            pages.add_people(observer.scenario, observer.founding, page or [], people_host, people_port)
+        recorder = Recorder(out, observer.history, observer.description(), "observe") if out else None
         async with service.open(insist=True):
             await watch(service, pages, interrupts.stop)
         if recorder is not None:
-            recorder.finish(service.observer.last_result(clock()))
+            recorder.finish(observer.last_result(clock()))
 
     eventloop.run(main())
     raise typer.Exit(130 if interrupts.ctrl_c else 0)

@@ -80,8 +80,10 @@ def up(
     with kept_in(state, loaded) as kept:
         pages = Pages(host, port, dashboard=not no_dashboard)
         if not no_people:
-            present = kept.earlier.present if kept and kept.earlier else loaded
-            pages.add_people(present, page or [], people_host, people_port)
+            earlier = kept.earlier if kept else None
+            present = earlier.present if earlier else loaded
+            founding = earlier.founding if earlier else loaded
+            pages.add_people(present, founding, page or [], people_host, people_port)
         job = live_job(loaded, options, out, log, kept)
         if job.impossible:
             conclude(job.finish(job.observer.result(0.0)), as_json=False)

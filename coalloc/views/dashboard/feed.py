@@ -106,8 +106,11 @@ class Feed:
         """
         samples = self._observer.history.samples
         first = bisect_right(samples, after, key=lambda sample: sample["t"])
-        rows = list(enumerate(self._observer.scenario.row_names.all))
-        rows = rows[:PRICED_ROWS] if row is None else rows[row : row + 1]
+        names = self._observer.scenario.row_names.all
+        names = names[:PRICED_ROWS] if row is None else names[row : row + 1]
+        # A sample that lists its prices does so in the order of the team's first rows, which `apply` may have changed.
+        first_rows = self._observer.founding.row_names
+        rows = [(first_rows.place.get(name, len(first_rows)), name) for name in names]
         page: list[dict[str, Any]] = [
             {
                 **sample,

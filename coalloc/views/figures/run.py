@@ -1,5 +1,6 @@
 """The figures of one run record: how it went, and its single parts."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -26,8 +27,8 @@ SPIKE = 3.0
 
 
 def _first_change(record: Record) -> float:
-    """The record's reference is the optimum only until then."""
-    return min((event["t"] for event in record.events if event["kind"] == "change"), default=np.inf)
+    """When the problem first changed or a step passed. The record's reference is the optimum only until then."""
+    return min((event["t"] for event in record.events if event["kind"] in ("change", "step")), default=np.inf)
 
 
 def best_costs(record: Record) -> Array:
@@ -76,10 +77,16 @@ def _cut_spikes(panel: Any, drawn: Array, settled: Array) -> str:
     return f" (cut off: peaks at {peak:.3g})"
 
 
+def _priced_rows(record: Record) -> list[str]:
+    """The rows that the team started with, in their order, and then any that `apply` added."""
+    by_name = (own for sample in record.series for own in sample["prices"].values() if isinstance(own, dict))
+    return list(dict.fromkeys(itertools.chain(row_names(record.header["scenario"]), *by_name)))
+
+
 def prices(record: Record) -> Figure:
-    """Of the rows that ended dearest, where there are too many to draw."""
+    """Each node's price of each row over the run. Of many rows, only those that ended dearest are drawn."""
     best = record.header["reference"]
-    names = row_names(record.header["scenario"])
+    names = _priced_rows(record)
     final = record.series[-1]
     last = [
         max((abs(price_in(final, node, *row) or 0.0) for node in final["prices"]), default=0.0)
@@ -98,7 +105,7 @@ def prices(record: Record) -> Figure:
         for name, own in zip(nodes, values.T, strict=True):
             panel.plot(t, own, drawstyle=HELD, linewidth=1.1, label=name if np.isfinite(own).any() else None)
         settled = values[at_rest].ravel()
-        if best and best["status"] == Status.CONVERGED and not best.get("integer"):
+        if best and best["status"] == Status.CONVERGED and not best.get("integer") and row in best["prices"]:
             until = min(_first_change(record), t[-1])
             panel.plot([t[0], until], [best["prices"][row]] * 2, "k--", linewidth=0.8, label="central optimum")
             settled = np.append(settled, best["prices"][row])
