@@ -1,5 +1,6 @@
 """The table of commands."""
 
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -32,7 +33,7 @@ from coalloc.cli.commands import (
     update,
 )
 from coalloc.cli.commands import set as set_
-from coalloc.cli.help import HeadedGroup
+from coalloc.cli.help import HeadedCommand, HeadedGroup
 
 app = typer.Typer(
     cls=HeadedGroup, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -56,6 +57,10 @@ def coalloc(
     """Distributed resource allocation for teams of machines and people."""
 
 
+def _add(heading: str, command: Callable[..., None]) -> None:
+    app.command(cls=HeadedCommand, rich_help_panel=heading)(command)
+
+
 # `--help` lists the commands under these headings, in this order.
 PREPARE = "Write and check a scenario"
 SOLVE = "Solve it"
@@ -64,36 +69,36 @@ STEER = "Change and disturb a running team"
 STUDY = "Draw runs and compare laws"
 DEPLOY = "Deploy in containers or on several hosts"
 
-app.command(rich_help_panel=PREPARE)(new.new)
-app.command(rich_help_panel=PREPARE)(check.check)
-app.command(rich_help_panel=PREPARE)(fit.fit)
+_add(PREPARE, new.new)
+_add(PREPARE, check.check)
+_add(PREPARE, fit.fit)
 
-app.command(rich_help_panel=SOLVE)(run.run)
-app.command(rich_help_panel=SOLVE)(up.up)
-app.command(rich_help_panel=SOLVE)(simulate.simulate)
-app.command(rich_help_panel=SOLVE)(solve.solve)
+_add(SOLVE, run.run)
+_add(SOLVE, up.up)
+_add(SOLVE, simulate.simulate)
+_add(SOLVE, solve.solve)
 
-app.command(rich_help_panel=INSPECT)(status.status)
-app.command(rich_help_panel=INSPECT)(allocation.allocation)
-app.command(rich_help_panel=INSPECT)(tap.tap)
+_add(INSPECT, status.status)
+_add(INSPECT, allocation.allocation)
+_add(INSPECT, tap.tap)
 
 # A negative limit must not be read as an option.
 app.command("set", rich_help_panel=STEER, context_settings={"ignore_unknown_options": True})(set_.set_)
-app.command(rich_help_panel=STEER)(update.update)
-app.command(rich_help_panel=STEER)(join.join)
-app.command(rich_help_panel=STEER)(leave.leave)
-app.command(rich_help_panel=STEER)(apply.apply)
-app.command(rich_help_panel=STEER)(advance.advance)
-app.command(rich_help_panel=STEER)(restart.restart)
+_add(STEER, update.update)
+_add(STEER, join.join)
+_add(STEER, leave.leave)
+_add(STEER, apply.apply)
+_add(STEER, advance.advance)
+_add(STEER, restart.restart)
 app.add_typer(fault.app, name="fault", cls=HeadedGroup, rich_help_panel=STEER)
 
-app.command(rich_help_panel=STUDY)(report.report)
-app.command(rich_help_panel=STUDY)(sweep.sweep)
+_add(STUDY, report.report)
+_add(STUDY, sweep.sweep)
 app.add_typer(experiment.experiments, name="experiment", cls=HeadedGroup, rich_help_panel=STUDY)
 
-app.command(rich_help_panel=DEPLOY)(compose.compose)
-app.command(rich_help_panel=DEPLOY)(deploy.deploy)
-app.command(rich_help_panel=DEPLOY)(observe.observe)
+_add(DEPLOY, compose.compose)
+_add(DEPLOY, deploy.deploy)
+_add(DEPLOY, observe.observe)
 app.command(hidden=True)(provision.provision)
 
 

@@ -1,8 +1,42 @@
-"""The list of commands in `--help`."""
+"""The headings in `--help`, for commands and for options."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from typer.core import TyperGroup
+import typer
+from typer.core import TyperCommand, TyperGroup
+
+FEW_OPTIONS = 7
+"""A command with no more options than this lists them together, since headings would only lengthen its help."""
+OTHERS = "Other options"
+
+
+def options_under(heading: str) -> Callable[..., Any]:
+    """A stand-in for `typer.Option` that lists its options under this heading."""
+    return partial(typer.Option, rich_help_panel=heading)
+
+
+def _write(sections: dict[str, list[tuple[str, str]]], formatter: Any) -> None:
+    for heading, lines in sections.items():
+        with formatter.section(heading):
+            formatter.write_dl(lines)
+
+
+class HeadedCommand(TyperCommand):
+    """Lists each option under its `rich_help_panel`, which Typer's plain help ignores."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        if sum(parameter.param_type_name == "option" for parameter in self.params) <= FEW_OPTIONS:
+            super().format_options(ctx, formatter)
+            return
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            if (line := parameter.get_help_record(ctx)) is not None:
+                usual = OTHERS if parameter.param_type_name == "option" else "Arguments"
+                sections.setdefault(getattr(parameter, "rich_help_panel", None) or usual, []).append(line)
+        sections[OTHERS] = sections.pop(OTHERS)  # which puts it last
+        _write(sections, formatter)
 
 
 class HeadedGroup(TyperGroup):
@@ -18,6 +52,4 @@ class HeadedGroup(TyperGroup):
             sections.setdefault(heading if isinstance(heading, str) else "Commands", []).append(
                 (name.ljust(width), summary)
             )
-        for heading, lines in sections.items():
-            with formatter.section(heading):
-                formatter.write_dl(lines)
+        _write(sections, formatter)

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
+from coalloc.cli.help import options_under
+
 if TYPE_CHECKING:
     from coalloc.model.scenario.model import Scenario
     from coalloc.team.serving.service import ObserverService
@@ -14,19 +16,22 @@ if TYPE_CHECKING:
 ABOVE_DASHBOARD = 100
 """The people's usual port is this far above the dashboard's. The next one up is often a second team's dashboard."""
 
-Host = Annotated[str, typer.Option(envvar="COALLOC_HOST", help="The address on which the dashboard listens.")]
-Port = Annotated[int, typer.Option(envvar="COALLOC_PORT", help="The dashboard's port; 0 takes any free one.")]
-NoDashboard = Annotated[bool, typer.Option("--no-dashboard", help="Serve no dashboard.")]
+_dashboard = options_under("Dashboard")
+_people = options_under("People's pages")
+
+Host = Annotated[str, _dashboard(envvar="COALLOC_HOST", help="The address on which the dashboard listens.")]
+Port = Annotated[int, _dashboard(envvar="COALLOC_PORT", help="The dashboard's port; 0 takes any free one.")]
+NoDashboard = Annotated[bool, _dashboard("--no-dashboard", help="Serve no dashboard.")]
 PeopleHost = Annotated[
-    str, typer.Option(envvar="COALLOC_PEOPLE_HOST", help="The address of the people's pages; 0.0.0.0 opens them up.")
+    str, _people(envvar="COALLOC_PEOPLE_HOST", help="The address of the people's pages; 0.0.0.0 opens them up.")
 ]
 PeoplePort = Annotated[
     int | None,
-    typer.Option(envvar="COALLOC_PEOPLE_PORT", help="The port of the people's pages.", show_default="--port + 100"),
+    _people(envvar="COALLOC_PEOPLE_PORT", help="The port of the people's pages.", show_default="--port + 100"),
 ]
-NoPeople = Annotated[bool, typer.Option("--no-people", help="Serve no pages for people.")]
+NoPeople = Annotated[bool, _people("--no-people", help="Serve no pages for people.")]
 Page = Annotated[
-    list[str] | None, typer.Option("--page", metavar="AGENT", help="Give an agent a page, as people have; repeatable.")
+    list[str] | None, _people("--page", metavar="AGENT", help="Give an agent a page, as people have; repeatable.")
 ]
 
 

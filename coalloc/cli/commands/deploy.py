@@ -7,41 +7,45 @@ import typer
 
 from coalloc.cli import options as o
 from coalloc.cli.feasibility import feasible_settings
+from coalloc.cli.help import options_under
 
 LOCAL = "mqtt://127.0.0.1:1883"
 
 
+_tls = options_under("TLS")
+
+
 def deploy(
     scenario: o.ScenarioName,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder for the files.")],
+    out: Annotated[Path, o.output(metavar="DIR", help="A new or empty folder for the files.")],
     broker: Annotated[
         list[str] | None,
-        typer.Option(
+        o.connection(
             metavar="URL",
             help="Where nodes will reach the broker: mqtt://host:port or mqtts://. Once for each NATS server.",
             show_default=LOCAL,
         ),
     ] = None,
-    server: Annotated[str, typer.Option(help="mosquitto, or nats, which can form a cluster.")] = "mosquitto",
+    server: Annotated[str, o.connection(help="mosquitto, or nats, which can form a cluster.")] = "mosquitto",
     ca: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="The authority that signed --cert.", show_default="each machine's own"),
+        _tls(metavar="FILE", help="The authority that signed --cert.", show_default="each machine's own"),
     ] = None,
     cert: Annotated[
         list[Path] | None,
-        typer.Option(metavar="FILE", help="The broker's certificate, for mqtts://: one for all servers, or one each."),
+        _tls(metavar="FILE", help="The broker's certificate, for mqtts://: one for all servers, or one each."),
     ] = None,
-    key: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="The private key of each --cert.")] = None,
+    key: Annotated[list[Path] | None, _tls(metavar="FILE", help="The private key of each --cert.")] = None,
     route_port: Annotated[
         list[int] | None,
-        typer.Option(metavar="PORT", help="Where NATS servers meet each other.", show_default="the URL's + 10000"),
+        o.connection(metavar="PORT", help="Where NATS servers meet each other.", show_default="the URL's + 10000"),
     ] = None,
     listen: Annotated[
         str | None,
-        typer.Option(metavar="ADDRESS", help="Where the broker listens.", show_default="the URL's; all for a name"),
+        o.connection(metavar="ADDRESS", help="Where the broker listens.", show_default="the URL's; all for a name"),
     ] = None,
     broker_dir: Annotated[
-        str | None, typer.Option(metavar="PATH", help="Where DIR/broker will be on the broker's machine.")
+        str | None, o.connection(metavar="PATH", help="Where DIR/broker will be on the broker's machine.")
     ] = None,
     law: o.Law = None,
     pacing: o.Pacing = None,

@@ -7,12 +7,13 @@ from typing import Annotated
 import typer
 
 from coalloc.cli import options as o
+from coalloc.cli.help import HeadedCommand
 from coalloc.views.terminal.tables import print_table
 
 experiments = typer.Typer(help="Reproduce the paper's experiments.", no_args_is_help=True)
 
-Folder = Annotated[Path, typer.Option(metavar="DIR", help="Where the figures and CSV go. None is overwritten.")]
-Live = Annotated[bool, typer.Option("--live", help="Use real processes and a broker, not the simulator.")]
+Folder = Annotated[Path, o.output(metavar="DIR", help="Where the figures and CSV go. None is overwritten.")]
+Live = Annotated[bool, o.method("--live", help="Use real processes and a broker, not the simulator.")]
 
 
 def _say(text: str) -> None:
@@ -20,12 +21,14 @@ def _say(text: str) -> None:
         typer.echo(text, err=True)
 
 
-@experiments.command()
+@experiments.command(cls=HeadedCommand)
 def convergence(
     scenario: o.ScenarioName = "paper",
     *,
     out: Folder,
-    law: Annotated[str, typer.Option(metavar="LAWS", help="With commas between them.")] = "admm,saddle,euler",
+    law: Annotated[
+        str, o.method(metavar="LAWS", help="The laws to compare, with commas between them.")
+    ] = "admm,saddle,euler",
     pacing: o.Pacing = None,
     tol: o.Tol = 1e-6,
     timeout: o.Timeout = None,
@@ -33,7 +36,7 @@ def convergence(
     seed: o.Seed = 0,
     plugins: o.Plugins = None,
 ) -> None:
-    """W(t) for each law, with and without faults."""
+    """Draw W(t), the squared distance from the optimum, for each law, with and without faults."""
     from coalloc.experiments import runs
     from coalloc.files.output import require_absent
     from coalloc.sweeps.cases import words
@@ -57,7 +60,7 @@ def risk(
     seed: o.Seed = 0,
     plugins: o.Plugins = None,
 ) -> None:
-    """Shares of work and total cost for the four combinations of two humans' attitudes."""
+    """Draw the shares of work and the total cost for the four combinations of two humans' attitudes."""
     from coalloc.experiments import runs
     from coalloc.files.output import require_absent
 

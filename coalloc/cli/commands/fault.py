@@ -6,12 +6,15 @@ from typing import Annotated, Any
 import typer
 
 from coalloc.cli import options as o
+from coalloc.cli.help import HeadedCommand, options_under
 from coalloc.cli.requests import ask, change, print_faults
 from coalloc_core.errors import InputError
 
 app = typer.Typer(help="Add, list and remove faults on a running team.", no_args_is_help=True)
 
-OneWay = Annotated[bool, typer.Option("--one-way", help="Only frames from the first node, or out of the partition.")]
+_node_faults = options_under("Faults on a node")
+
+OneWay = Annotated[bool, o.link_faults("--one-way", help="Only frames from the first node, or out of the partition.")]
 For = Annotated[str | None, typer.Option("--for", metavar="10s", help="Heal after this.", show_default="never")]
 
 
@@ -34,22 +37,24 @@ def _burst(text: str | None) -> dict[str, float] | None:
     return {"enter": enter, "leave": leave, "loss": in_burst}
 
 
-@app.command()
+@app.command(cls=HeadedCommand)
 def add(
     nodes: Annotated[
-        list[str] | None, typer.Argument(metavar="[NODE [NODE]]", help="A link's two ends, one node, or all links.")
+        list[str] | None, typer.Argument(metavar="NODE", help="A link's two ends, one node, or none for all links.")
     ] = None,
     delay: o.Delay = None,
     jitter: o.Jitter = None,
     loss: o.Loss = None,
-    burst: Annotated[str | None, typer.Option(metavar="ENTER,LEAVE[,LOSS]", help="Gilbert-Elliott burst loss.")] = None,
-    duplicate: Annotated[float | None, typer.Option(metavar="0.1", help="Send this fraction of frames twice.")] = None,
-    reorder: Annotated[float | None, typer.Option(metavar="0.1", help="Hold this fraction of frames back.")] = None,
-    rate: Annotated[str | None, typer.Option(metavar="50/s", help="Cap frames (50/s) or data (20kB/s).")] = None,
-    cut: Annotated[bool, typer.Option("--cut", help="Deliver nothing.")] = False,
-    crash: Annotated[bool, typer.Option("--crash", help="Kill the node.")] = False,
-    pause: Annotated[bool, typer.Option("--pause", help="Freeze the node.")] = False,
-    slow: Annotated[str | None, typer.Option(metavar="50ms", help="The least time between the node's steps.")] = None,
+    burst: Annotated[
+        str | None, o.link_faults(metavar="ENTER,LEAVE[,LOSS]", help="Gilbert-Elliott burst loss.")
+    ] = None,
+    duplicate: Annotated[float | None, o.link_faults(metavar="0.1", help="Send this fraction of frames twice.")] = None,
+    reorder: Annotated[float | None, o.link_faults(metavar="0.1", help="Hold this fraction of frames back.")] = None,
+    rate: Annotated[str | None, o.link_faults(metavar="50/s", help="Cap frames (50/s) or data (20kB/s).")] = None,
+    cut: Annotated[bool, o.link_faults("--cut", help="Deliver nothing.")] = False,
+    crash: Annotated[bool, _node_faults("--crash", help="Kill the node.")] = False,
+    pause: Annotated[bool, _node_faults("--pause", help="Freeze the node.")] = False,
+    slow: Annotated[str | None, _node_faults(metavar="50ms", help="The least time between the node's steps.")] = None,
     one_way: OneWay = False,
     until: For = None,
     as_json: o.Json = False,
@@ -80,7 +85,7 @@ def cut(
 
 @app.command()
 def partition(
-    nodes: Annotated[list[str], typer.Argument(metavar="NODE...")],
+    nodes: Annotated[list[str], typer.Argument(metavar="NODE")],
     one_way: OneWay = False,
     until: For = None,
     as_json: o.Json = False,

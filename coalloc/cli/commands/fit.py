@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from coalloc.cli import options as o
+from coalloc.cli.help import options_under
 from coalloc.views.terminal.tables import print_table
 from coalloc_core.errors import InputError, suggest
 
@@ -14,24 +15,24 @@ KINDS = ("response", "cash", "choices")
 _BASELINES = ("mean", "expected-value", "tversky-kahneman-1992")
 
 
+_model = options_under("Model")
+_data = options_under("Columns and sheet")
+
+
 def fit(
     file: Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV or .xlsx file. docs/humans.md has its columns.")],
     out: Annotated[
         Path | None,
-        typer.Option(
-            metavar="FILE", help="The model file; its figure goes beside it.", show_default="TABLE.model.json"
-        ),
+        o.output(metavar="FILE", help="The model file; its figure goes beside it.", show_default="TABLE.model.json"),
     ] = None,
-    kind: Annotated[str | None, typer.Option(help="response, cash or choices.", show_default="by the columns")] = None,
+    kind: Annotated[str | None, _model(help="response, cash or choices.", show_default="by the columns")] = None,
     model: Annotated[
-        str, typer.Option(help="affine, softplus or network; prospect-theory, expected-utility or regret-theory.")
+        str, _model(help="affine, softplus or network; prospect-theory, expected-utility or regret-theory.")
     ] = "auto",
-    x: Annotated[list[str] | None, typer.Option("--x", metavar="COLUMN", help="An input; repeatable.")] = None,
-    y: Annotated[
-        list[str] | None, typer.Option("--y", metavar="COLUMN", help="A workload, or the choice rate.")
-    ] = None,
-    sheet: o.Sheet = None,
-    seed: Annotated[int, typer.Option(min=0, help="Seeds the folds and a network's start.")] = 0,
+    x: Annotated[list[str] | None, _data("--x", metavar="COLUMN", help="An input; repeatable.")] = None,
+    y: Annotated[list[str] | None, _data("--y", metavar="COLUMN", help="A workload, or the choice rate.")] = None,
+    sheet: Annotated[str | None, _data(help="The sheet of a workbook that has several.")] = None,
+    seed: Annotated[int, _model(min=0, help="Seeds the folds and a network's start.")] = 0,
     as_json: o.Json = False,
 ) -> None:
     """Fit a human's response to observed x and y, or their utility to choices or cash equivalents."""

@@ -7,8 +7,13 @@ from typing import Annotated, Any
 
 import typer
 
-from coalloc.cli import options as o
+from coalloc.cli.help import options_under
 from coalloc_core.errors import InputError
+
+_file = options_under("From a file")
+_units = options_under("For a table of generators")
+_tasks = options_under("For a table of tasks")
+_random = options_under("A random team")
 
 
 def new(
@@ -16,49 +21,47 @@ def new(
         Path | None, typer.Argument(help="The file to write. It is never overwritten.", show_default="print it")
     ] = None,
     table: Annotated[
-        Path | None, typer.Option("--from", metavar="FILE", help="Units or tasks: CSV, .xlsx, MATPOWER or PGLib-UC.")
+        Path | None, _file("--from", metavar="FILE", help="Units or tasks: CSV, .xlsx, MATPOWER or PGLib-UC.")
     ] = None,
     demand: Annotated[
         str | None,
-        typer.Option(metavar="NUMBER|FILE", help="The demand, or a table of it by step.", show_default="a case's load"),
+        _units(metavar="NUMBER|FILE", help="The demand, or a table of it by step.", show_default="a case's load"),
     ] = None,
     column: Annotated[
         list[str] | None,
-        typer.Option(
+        _file(
             "--column",
             "--row",
             metavar="ROLE=HEADING",
             help="What a column or row holds, as in c1=Price, capacity=Shift or ignore=Average; repeatable.",
         ),
     ] = None,
-    steps: Annotated[int | None, typer.Option(min=1, help="Keep only the demand's first steps.")] = None,
+    steps: Annotated[int | None, _units(min=1, help="Keep only the demand's first steps.")] = None,
     minutes: Annotated[
-        float | None, typer.Option(min=1e-3, help="The length of a step.", show_default="by the demand's times, or 60")
+        float | None, _units(min=1e-3, help="The length of a step.", show_default="by the demand's times, or 60")
     ] = None,
-    sheet: o.Sheet = None,
-    demand_sheet: Annotated[str | None, typer.Option(help="The sheet of the demand's workbook.")] = None,
+    sheet: Annotated[str | None, _file(help="The sheet of a workbook that has several.")] = None,
+    demand_sheet: Annotated[str | None, _units(help="The sheet of the demand's workbook.")] = None,
     demand_unit: Annotated[
-        str | None, typer.Option(help="Of the demand's file, such as kW or MWh.", show_default="as the file says")
+        str | None, _units(help="The demand's unit, such as kW or MWh.", show_default="as the file says")
     ] = None,
     availability: Annotated[
         list[Path] | None,
-        typer.Option(metavar="FILE", help="The most that units such as wind can give at each step; repeatable."),
+        _units(metavar="FILE", help="The most that units such as wind can give at each step; repeatable."),
     ] = None,
-    availability_sheet: Annotated[str | None, typer.Option(help="The sheet of the availability's workbook.")] = None,
-    goal: Annotated[str | None, typer.Option(metavar="least|most", help="For the sum of a task table's cells.")] = None,
+    availability_sheet: Annotated[str | None, _units(help="The sheet of the availability's workbook.")] = None,
+    goal: Annotated[str | None, _tasks(metavar="least|most", help="Whether to minimise or maximise the cells.")] = None,
     cannot: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="CELL", help="What marks a task that a worker cannot do, such as -1, or none; repeatable."
-        ),
+        _tasks(metavar="CELL", help="What marks a task that a worker cannot do, such as -1, or none; repeatable."),
     ] = None,
     day_hours: Annotated[
-        float | None, typer.Option(min=1e-3, max=24, help="The hours in a day, where a task table has both.")
+        float | None, _tasks(min=1e-3, max=24, help="The hours in a day, where a task table has both.")
     ] = None,
-    random: Annotated[bool, typer.Option("--random", help="A random feasible team.")] = False,
-    agents: Annotated[int | None, typer.Option(help="Of a random team.", show_default="5")] = None,
-    humans: Annotated[int | None, typer.Option(help="Of a random team.", show_default="2")] = None,
-    seed: Annotated[int | None, typer.Option(help="Of a random team.", show_default="0")] = None,
+    random: Annotated[bool, _random("--random", help="Write a random feasible team.")] = False,
+    agents: Annotated[int | None, _random(help="How many agents it has.", show_default="5")] = None,
+    humans: Annotated[int | None, _random(help="How many humans it has.", show_default="2")] = None,
+    seed: Annotated[int | None, _random(help="Seeds its numbers.", show_default="0")] = None,
     graph: Annotated[str | None, typer.Option(help="ring, star, path, complete, small-world or random.")] = None,
     schema: Annotated[bool, typer.Option("--schema", help="The JSON Schema of scenarios, for editors.")] = False,
 ) -> None:

@@ -57,10 +57,15 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
         type=Path,
         default=os.environ.get("COALLOC_STATE"),
         metavar="DIR",
-        help="where the node keeps its updates and firm allocation (default: beside --own, or else the brief)",
+        help="where the node keeps its state file (default: beside --own, or else the brief)",
     )
     parser.add_argument("--plugin", action="append", default=[], metavar="FILE", help="a plugin to load; repeatable")
-    parser.add_argument("--log", choices=("text", "json"), default=os.environ.get("COALLOC_LOG", "text"))
+    parser.add_argument(
+        "--log",
+        choices=("text", "json"),
+        default=os.environ.get("COALLOC_LOG", "text"),
+        help="the format of the log on standard error",
+    )
     return parser.parse_args(arguments)
 
 

@@ -35,10 +35,10 @@ def parse_limits(arguments: list[str]) -> dict[str, float | list[float]]:
 def set_(
     limits: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[ROW LIMIT]...", help="Also written ROW=LIMIT. A series takes one number, or 6,5,3."),
+        typer.Argument(metavar="ROW LIMIT", help="Also written ROW=LIMIT. A series takes one number, or 6,5,3."),
     ] = None,
     retire: Annotated[
-        list[str] | None, typer.Option(metavar="NODE", help="Drop a node, and hand its share on.")
+        list[str] | None, typer.Option(metavar="NODE", help="Tell a node 0, and hand its budget on.")
     ] = None,
     rejoin: Annotated[list[str] | None, typer.Option(metavar="NODE", help="Take a retired node back.")] = None,
     release: Annotated[

@@ -12,10 +12,15 @@ from typing import Annotated, Any
 import typer
 
 from coalloc.cli import options as o
+from coalloc.cli.help import options_under
 from coalloc.team.launch.owners import parse_own
 from coalloc.views.terminal.tables import print_table
 
 LOG_EVERY = 2.0
+
+
+_varied = options_under("What to vary")
+_where = options_under("Where to run")
 
 
 @contextlib.contextmanager
@@ -46,26 +51,28 @@ def _progress() -> Iterator[Callable[[list[dict[str, Any]], int], None]]:
 
 def sweep(
     scenarios: Annotated[
-        list[str], typer.Argument(metavar="SCENARIO...", help="Paths, or the names of shipped scenarios.")
+        list[str], typer.Argument(metavar="SCENARIO", help="Paths, or the names of shipped scenarios.")
     ],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="For runs.csv and the figures. A sweep there goes on.")],
-    law: Annotated[str | None, typer.Option(metavar="admm,saddle", show_default="the scenario's")] = None,
-    pacing: Annotated[str | None, typer.Option(metavar="async,sync", show_default="the scenario's")] = None,
-    delay: Annotated[str | None, typer.Option(metavar="0ms,10ms", help="Delays of each frame.")] = None,
-    jitter: Annotated[str | None, typer.Option(metavar="0ms,5ms", help="Variations of the delay.")] = None,
-    loss: Annotated[str | None, typer.Option(metavar="0,0.2", help="Fractions of frames to lose.")] = None,
-    faults: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Fault schedules: a map from names to lists of faults.")
+    out: Annotated[Path, o.output(metavar="DIR", help="For runs.csv and the figures. A sweep there goes on.")],
+    law: Annotated[
+        str | None, _varied(metavar="admm,saddle", help="Update laws.", show_default="the scenario's")
     ] = None,
-    seeds: Annotated[int, typer.Option(help="Runs of each combination, with the seeds 0, 1 and so on.")] = 5,
+    pacing: Annotated[str | None, _varied(metavar="async,sync", help="Pacings.", show_default="the scenario's")] = None,
+    delay: Annotated[str | None, _varied(metavar="0ms,10ms", help="Delays of each frame.")] = None,
+    jitter: Annotated[str | None, _varied(metavar="0ms,5ms", help="Variations of the delay.")] = None,
+    loss: Annotated[str | None, _varied(metavar="0,0.2", help="Fractions of frames to lose.")] = None,
+    faults: Annotated[
+        Path | None, _varied(metavar="FILE", help="Fault schedules: a map from names to lists of faults.")
+    ] = None,
+    seeds: Annotated[int, _varied(help="Runs of each combination, with the seeds 0, 1 and so on.")] = 5,
     tol: o.Tol = 1e-6,
     timeout: o.Timeout = None,
-    live: Annotated[bool, typer.Option("--live", help="Run real processes over a broker, not simulations.")] = False,
+    live: Annotated[bool, _where("--live", help="Run real processes over a broker, not simulations.")] = False,
     broker: o.Broker = "auto",
     workers: Annotated[
-        int | None, typer.Option(help="Runs at a time.", show_default="one for each core; 1 with --live")
+        int | None, _where(help="Runs at a time.", show_default="one for each core; 1 with --live")
     ] = None,
-    cluster: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
+    cluster: Annotated[str | None, _where(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
     as_json: o.Json = False,
     own: o.Own = None,
     plugins: o.Plugins = None,

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from coalloc.cli import options as o
+from coalloc.cli.help import options_under
 from coalloc_core.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -18,6 +19,12 @@ if TYPE_CHECKING:
 
 PLUGINS = "COALLOC_TAP_PLUGINS"
 """Set in Compose's observer, so that no flag is needed there."""
+
+
+_frames = options_under("Which frames")
+_action = options_under("Statistics, audit and captures")
+_end = options_under("When to stop")
+_logins = options_under("Logins for other MQTT clients")
 
 
 def _seconds(text: str | None, flag: str) -> float:
@@ -96,32 +103,28 @@ def _inspect(request: "Request", team: str | None, read: Path | None, record: Pa
 
 
 def tap(
-    node: Annotated[
-        list[str] | None, typer.Option("--node", metavar="NODE", help="Only its links; repeatable.")
-    ] = None,
-    link: Annotated[tuple[str, str] | None, typer.Option(metavar="NODE NODE", help="Only this link.")] = None,
+    node: Annotated[list[str] | None, _frames("--node", metavar="NODE", help="Only its links; repeatable.")] = None,
+    link: Annotated[tuple[str, str] | None, _frames(metavar="NODE NODE", help="Only this link.")] = None,
     one_way: Annotated[
-        bool, typer.Option("--one-way", help="Only frames from --node, or from the first node of --link.")
+        bool, _frames("--one-way", help="Only frames from --node, or from the first node of --link.")
     ] = False,
     field: Annotated[
-        list[str] | None, typer.Option(metavar="lam", help="Only this field, where it is carried; repeatable.")
+        list[str] | None, _frames(metavar="lam", help="Only this field, where it is carried; repeatable.")
     ] = None,
-    stats: Annotated[bool, typer.Option("--stats", help="Rate, bytes, latency, loss and staleness per link.")] = False,
+    stats: Annotated[bool, _action("--stats", help="Rate, bytes, latency, loss and staleness per link.")] = False,
     every: Annotated[
-        str | None, typer.Option(metavar="2s", help="The period of --stats.", show_default="2s, if there is no end")
+        str | None, _action(metavar="2s", help="The period of --stats.", show_default="2s, if there is no end")
     ] = None,
-    audit: Annotated[bool, typer.Option("--audit", help="Check edges and fields. Exits with 3 if it fails.")] = False,
-    record: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write a capture. It is never overwritten.")
-    ] = None,
-    read: Annotated[Path | None, typer.Option(metavar="FILE", help="Read a capture, not a running team.")] = None,
-    until: Annotated[str | None, typer.Option("--for", metavar="10s", help="Stop after this long.")] = None,
-    count: Annotated[int | None, typer.Option(min=1, metavar="N", help="Stop after this many frames.")] = None,
-    login: Annotated[bool, typer.Option("--login", help="Print the read-only login, for other MQTT clients.")] = False,
+    audit: Annotated[bool, _action("--audit", help="Check edges and fields. Exits with 3 if it fails.")] = False,
+    record: Annotated[Path | None, _action(metavar="FILE", help="Write a capture. It is never overwritten.")] = None,
+    read: Annotated[Path | None, _action(metavar="FILE", help="Read a capture, not a running team.")] = None,
+    until: Annotated[str | None, _end("--for", metavar="10s", help="Stop after this long.")] = None,
+    count: Annotated[int | None, _end(min=1, metavar="N", help="Stop after this many frames.")] = None,
+    login: Annotated[bool, _logins("--login", help="Print the read-only login, for other MQTT clients.")] = False,
     station: Annotated[
-        str | None, typer.Option(metavar="NODE", help="Print the login and the topics of this node's station.")
+        str | None, _logins(metavar="NODE", help="Print the login and the topics of this node's station.")
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object per line.")] = False,
+    as_json: Annotated[bool, o.output("--json", help="Print one JSON object per line.")] = False,
     team: o.Team = None,
     plugins: o.Plugins = None,
 ) -> None:

@@ -13,7 +13,7 @@ from coalloc_core.errors import InputError
 def update(
     node: o.StationName,
     file: Annotated[
-        Path, typer.Argument(help="YAML or JSON with any of cost, bounds, constraints, contributes, before.")
+        Path, typer.Argument(help="YAML or JSON with any of cost, bounds, constraints, contributes, before, fatigue.")
     ],
     as_json: o.Json = False,
     team: o.Team = None,
