@@ -12,7 +12,7 @@ def _endings() -> list[signal.Signals]:
 
 
 class Interrupts:
-    """For a command with an event loop."""
+    """In a command with an event loop, Ctrl-C, SIGTERM and a closed terminal set `stop`."""
 
     def __init__(self) -> None:
         self.stop = asyncio.Event()
@@ -30,9 +30,9 @@ class Interrupts:
 
 
 class Terminations:
-    """For a command without one: SIGTERM and a closed terminal raise KeyboardInterrupt, as Ctrl-C does.
+    """In a command with no event loop, SIGTERM and a closed terminal raise KeyboardInterrupt, as Ctrl-C does.
 
-    The first waits for `allow`, so that even an early one ends in a result.
+    The first such signal is held back until `allow` is called, so that even an early one ends in a result.
     """
 
     def __init__(self) -> None:

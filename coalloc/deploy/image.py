@@ -62,7 +62,7 @@ def pack(folder: Path) -> None:
 
 
 def cached_pack() -> Path:
-    """For a printed file, which has no folder of its own."""
+    """Write the image's source into the user's cache, for a Compose file that is printed and so has no folder."""
     files = _files()
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     folder = cache / "coalloc" / f"image-{hashlib.sha256(repr(files).encode()).hexdigest()[:12]}"

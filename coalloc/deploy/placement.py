@@ -5,11 +5,14 @@ from collections.abc import Mapping, Sequence
 
 
 def place(neighbours: Mapping[str, Sequence[str]], servers: int) -> dict[str, int]:
-    """Equal parts with few links between them. Each grows by the node that adds the fewest links to its border."""
+    """Each node's server, by cutting the graph into groups of equal size with few links between them.
+
+    A group grows by the node that adds the fewest links to its border.
+    """
     order = {node: index for index, node in enumerate(neighbours)}
     placed: dict[str, int] = {}
     for server in range(servers):
-        # Links to the parts before this one are cut whatever happens.
+        # Links to the groups before this one are cut whatever happens.
         cost = {n: sum(peer not in placed for peer in peers) for n, peers in neighbours.items() if n not in placed}
         seeds = iter(sorted(cost, key=cost.__getitem__))
         border: list[tuple[int, int, str]] = []

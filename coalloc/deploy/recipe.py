@@ -15,8 +15,9 @@ from coalloc.team.launch.plugged import imported_from, models_used
 from coalloc_core.errors import InputError
 
 PIECE = 100_000
-"""Linux takes 128 KiB in one argument, and 2 MiB in all."""
+"""The recipe is cut into arguments of this length, since Linux takes at most 128 KiB in one."""
 MOST_BYTES = 1_800_000
+"""Linux takes 2 MiB in all the arguments of a command."""
 
 
 @dataclass(frozen=True)

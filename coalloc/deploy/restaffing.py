@@ -27,7 +27,7 @@ from coalloc_core.errors import InputError
 
 
 def _servers_for(folder: Path, team: TeamFile, joiner: Brief) -> list[str]:
-    """First the one that most of its neighbours call, as far as their briefs are still here to say."""
+    """The servers in the order that the joiner calls them. The first is the one in most of its neighbours' briefs."""
     urls = [team.operator.url, *team.operator.others]
     homes = Counter[str]()
     for neighbour in joiner.neighbours:
@@ -127,7 +127,7 @@ class DeployedFiles:
 
 
 def _rights(accounts: dict[str, Account]) -> dict[str, tuple[object, ...]]:
-    """Without the order of the topics, which needs no reload."""
+    """The accounts in a form to compare. It ignores the order of topics, since a new order needs no reload."""
     return {name: (one.password, {*one.publish}, {*one.read}, {*one.withheld}) for name, one in accounts.items()}
 
 

@@ -13,7 +13,7 @@ from coalloc_broker.files import write_private
 from coalloc_core.errors import InputError, suggest
 
 ROUTE_OFFSET = 10_000
-"""From a server's MQTT port to the one on which it meets the other servers, unless that is given."""
+"""Without `--route-port`, a server meets the others on the port that is this far above its MQTT port."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Mosquitto:
         mosquitto.write_configuration(folder, accounts, listener, seen_at=home)
 
     def commands(self, home: PurePath) -> list[tuple[list[str | PurePath], str]]:
-        """Each with where it listens."""
+        """The command that starts each server, with a note of where it listens."""
         return [(["mosquitto", "-c", home / "mosquitto.conf"], self.endpoints[0].where)]
 
 

@@ -14,7 +14,7 @@ SILENT_SECONDS = 20
 
 
 def _units(allocation: "Allocation", scenario: dict[str, Any]) -> tuple[dict[str, str], dict[str, str]]:
-    """Of the parts and of the prices, from a scenario's data."""
+    """The units of the node's parts and of the rows' prices, from a scenario's data."""
     from coalloc_agents.statement.names import Names
 
     nodes = scenario.get("agents", {}) | (scenario.get("humans") or {})

@@ -30,7 +30,7 @@ _MODULES = (
 
 
 def import_node_modules() -> None:
-    """All that every node needs. The fork server does this once, and its nodes share the memory."""
+    """Import all that every node needs. The fork server does this once, and its nodes share the memory."""
     gc.disable()  # collections during imports find nothing, and take a tenth of the start-up
     if "structlog" not in sys.modules:
         sys.modules["rich"] = None  # type: ignore[assignment]  # structlog would import it, for 10 MB

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from coalloc.views.tap.inspector import Request
 
 PLUGINS = "COALLOC_TAP_PLUGINS"
-"""Set in Compose's observer, so that no flag is needed there."""
+"""Compose lists the team's plugins in this variable, so that `tap` needs no `--plugin` in the observer's container."""
 
 
 _frames = options_under("Which frames")

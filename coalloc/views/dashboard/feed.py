@@ -27,7 +27,9 @@ from coalloc_core.registry import PLUGGED
 FRESH = 0.2
 """Seconds for which every browser gets the same state."""
 PAGE = 400
+"""The most samples in one reply."""
 PRICED_ROWS = 6
+"""The prices of this many rows are sent, unless the page asks for one row."""
 
 
 def _can_run(scenario: Scenario, settings: Settings, law: str) -> bool:
@@ -48,7 +50,7 @@ class Feed:
         self._state_at = -inf
 
     def team(self, scenario: Scenario, settings: Settings, version: int) -> bytes:
-        """What only `join`, `leave` and `apply` change. Each of them makes a new `version` of the roster."""
+        """The names, layout and laws. Only `join`, `leave` and `apply` change them, and each makes a new `version`."""
         return msgspec.json.encode(
             {
                 "instance": self._instance,

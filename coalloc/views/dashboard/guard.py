@@ -18,7 +18,7 @@ def guard(address: Address) -> Middleware:
             return refusal(403, f"this host name is not the dashboard's. {remedy}")
         if origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}"):
             return refusal(403, "requests from another origin are refused")
-        # No other page can send JSON without first asking leave, which is never given.
+        # A browser sends JSON from another origin only after a CORS preflight, which this server never grants.
         if request.method == "POST" and request.content_type != "application/json":
             return refusal(415, "the body must be JSON. Send the header Content-Type: application/json.")
         return await handler(request)

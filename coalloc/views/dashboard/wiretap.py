@@ -12,6 +12,7 @@ from coalloc_broker.transport import Session
 from coalloc_core import frames
 
 KEPT = 12
+"""The page shows this many of a link's latest frames."""
 SPACING = 0.1
 """The least seconds between two kept frames of one direction."""
 LINGER = 3.0

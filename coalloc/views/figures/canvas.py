@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#2563eb", "#ea7c12", "#15935a", "#d92d43", "#8b5cf6", "#6b7280"
 PALETTE = (BLUE, ORANGE, GREEN, PURPLE, "#0e9db5", "#db5a9b", "#a16207", "#84b616", "#1e3a8a", "#eab308")
-"""For nodes, as in the dashboard."""
+"""The nodes' colours, which are the dashboard's too."""
 
 _STYLE: Any = {
     "text.parse_math": False,
@@ -55,7 +55,7 @@ def panels(rows: int, columns: int, size: tuple[float, float], **options: Any) -
 
 
 def grid(count: int, columns: int, margin: float, line_height: float, **options: Any) -> tuple[Figure, list[Any]]:
-    """So many panels across the width of a page, in as many lines as they take. Heights are in inches."""
+    """A figure as wide as a page, with `count` panels in as many lines as they take. Heights are in inches."""
     lines = -(-count // columns)
     figure, axes = panels(lines, columns, (10, margin + line_height * lines), **options)
     for spare in axes[count:]:

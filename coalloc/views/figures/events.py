@@ -9,7 +9,7 @@ from coalloc.views.figures.canvas import GREEN, GREY, RED
 MOST_MARKS = 60
 LABEL_LETTERS = 34
 LABEL_WIDTH = 0.035
-"""Of an event's label, as a share of the time axis. Events that are closer than this share one label."""
+"""The width of an event's label, as a fraction of the time axis. Events that are closer get one label together."""
 
 
 def mark_events(axes: Any, record: Record) -> None:

@@ -138,7 +138,7 @@ def record_figures(record: Record) -> dict[str, Figure]:
 
 
 def report_files(record: Record) -> dict[str, bytes]:
-    """By file name."""
+    """The content of each file of the report, by its name."""
     drawn = record_figures(record)
     files = {f"{name}.{kind}": canvas.render(drawn[name], kind) for name in drawn for kind in ("png", "svg")}
     page = _page(record, {name: files[f"{name}.svg"] for name in drawn})

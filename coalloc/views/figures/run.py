@@ -32,14 +32,17 @@ def _first_change(record: Record) -> float:
 
 
 def best_costs(record: Record) -> Array:
-    """The optimal cost at each sample, or its bound. A released record has only the one at its start."""
+    """The optimal cost at each sample, or its bound. A record of an older release has only the cost at its start."""
     first = (record.header["reference"] or {}).get("cost")
     changed_at = _first_change(record)
     return array([sample.get("best", first if sample["t"] < changed_at else None) for sample in record.series])
 
 
 def _distance(record: Record) -> tuple[str, Array]:
-    """W says nothing where the optimum is not unique, and nobody knows it with whole numbers or private nodes."""
+    """The title and the values of the best measure that the record has: W, or else the cost gap or the KKT residual.
+
+    W misleads where the optimum is not unique, and is not known with whole numbers or private nodes.
+    """
     w, cost, kkt = (array([sample[key] for sample in record.series]) for key in ("w", "cost", "kkt"))
     gap = np.abs(cost - best_costs(record))
     if np.isfinite(w).any() and not (record.result and is_another_optimum(record.result)):

@@ -13,9 +13,11 @@ from coalloc.views.presentation.timeline import Timeline
 from coalloc_core.models import array
 
 MOST_SERIES = 6
+"""A figure has at most this many series of rows, or heat maps."""
 MOST_PANELS = 18
+"""More schedules than this are drawn as heat maps, and not with a panel each."""
 MOST_LABELS = 80
-"""Series of rows in a figure, schedules with a panel each, and names beside a heat map."""
+"""More names than this beside a heat map would overlap."""
 OUTLIER = 5.0
 """A heat map's colours end at this many times the median. One large node would otherwise leave the rest blank."""
 
@@ -33,7 +35,7 @@ def _stack(axes: Any, row: SharedRow, summary: Summary, colours: Mapping[str, st
         if node in row.named:
             named[summary.titled(node)] = layer
     limit = axes.stairs(row.limit, sides, baseline=None, color="black", linewidth=1.8, zorder=3)
-    named[f"limit ({row.sense.replace('_', ' ')})"] = limit
+    named[f"limit ({row.relation})"] = limit
     if above.any() and below.any():  # then the top of the stack is not the use
         (named["net use"],) = axes.plot(row.use, "o", color="black", markerfacecolor="white", markersize=4, zorder=4)
     named |= mark_now(axes, summary.timeline)
@@ -80,7 +82,7 @@ def by_node(summary: Summary, colours: Mapping[str, str]) -> Figure:
 
 
 def _heat_maps(series: Sequence[Amount], timeline: Timeline) -> Figure:
-    """One for each name of a series. Where every node has names of its own, one for each length instead."""
+    """Draw a heat map for each name of a series, or for each length where every node has names of its own."""
     alike = len({(one.part, one.unit, len(one.values)) for one in series}) <= MOST_SERIES
     groups: dict[tuple[str, int], list[Amount]] = {}
     for one in series:

@@ -15,7 +15,7 @@ ALIKE_DIGITS = 4
 
 
 def guarded_rows(record: Record) -> list[str]:
-    """Those that the record has totals for. A record of an older release has none."""
+    """The rows that the record has told totals for. A record of an older release has none."""
     return list(dict.fromkeys(row for sample in record.series for row in sample.get("told", ())))
 
 

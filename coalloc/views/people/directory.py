@@ -11,8 +11,9 @@ from coalloc.views.people.links import people_of, token
 from coalloc.views.people.person import Person
 
 READS = (10.0, 40.0)
+"""The reads that one link may make: each second, and at once."""
 CHANGES = (0.5, 6.0)
-"""Requests a second, and at once, per link. Each change makes the whole team plan again."""
+"""The same for changes, which are fewer because each makes the whole team plan again."""
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Page:
 
 
 def _key(secret: str) -> bytes:
-    """Looking up a digest takes no longer for a guess that is nearly right."""
+    """Pages are found by a digest, so that the time of a look-up does not show how nearly right a guess is."""
     return hashlib.sha256(secret.lower().encode(errors="replace")).digest()
 
 

@@ -17,7 +17,7 @@ def with_limit(
 ) -> Bounds:
     """`part` is a part, a series or one of its steps. A `limit` of None restores the `usual` one. Raises InputError.
 
-    The `closed` places are facts, and stay as they are.
+    The `closed` places have passed or been reported, and keep their limits.
     """
     source = Source()
     most = list(bounds["max"])

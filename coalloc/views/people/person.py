@@ -20,8 +20,9 @@ from coalloc_agents.statement.source import Source
 from coalloc_core.errors import InputError
 
 RETRY = 2.0
+"""Seconds between attempts to reach the broker."""
 ECHO = 3.0
-"""Seconds to wait for the node to show a change. A limit starts from what it shows, and would undo a newer one."""
+"""Seconds to wait for the node to show a change. A later limit would undo it, if it began from stale bounds."""
 OVERRULED = ("silent", "impossible")
 """In these states the node's own reason would mislead: it is out of date, or promises a plan that will not come."""
 

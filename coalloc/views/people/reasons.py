@@ -16,7 +16,7 @@ _WORDS = {
     "working out a new plan": None,
     "has been retired": None,
 }
-"""By a phrase of the node's reason. None stands where the page's line on the state already says as much."""
+"""The plain words for each phrase in a node's reason. With None, the page's line on the state says enough."""
 
 
 def in_plain_words(reason: str | None) -> str | None:

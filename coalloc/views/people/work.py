@@ -31,7 +31,7 @@ class Work:
 
     @property
     def usual(self) -> list[float | None]:
-        """The scenario's limit on each part. On a rolling clock its lists have turned since they were stated."""
+        """The scenario's limit on each part. On a rolling clock, lists by step are rotated to the present step."""
         stated, name = self._stated, self._firm.node
         most = by_name(open_ended(stated.upper), stated.names.all, self.names.all, self._firm.bounds["max"])
         _, stated_in = self._observer.staffing.roster.edited.get(name, {}).get("bounds", (0, 0))

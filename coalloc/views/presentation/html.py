@@ -10,8 +10,9 @@ from coalloc.views.presentation.remarks import figures, remarks
 from coalloc.views.presentation.summary import Amount, Summary, summarise, with_unit
 
 MOST_LINES = 30
+"""A notebook shows this many lines of the allocation."""
 MOST_VALUES = 24
-"""A notebook shows this many lines of the allocation, and this many parts or steps in each."""
+"""Each of those lines shows this many parts or steps."""
 
 
 def _text(cell: Any) -> str:
@@ -43,8 +44,7 @@ def time_note(summary: Summary) -> list[str]:
 
 
 def shortfall_table(summary: Summary) -> list[str]:
-    missed = [(with_unit(row.name, row.unit), row.where, row.total) for row in summary.shortfalls]
-    return [table(("missed", "", "shortfall"), missed)] if missed else []
+    return [table(("missed", "", "shortfall"), summary.missed_rows)] if summary.shortfalls else []
 
 
 def row_tables(summary: Summary) -> list[str]:
@@ -52,19 +52,15 @@ def row_tables(summary: Summary) -> list[str]:
     sections = []
     timeline = summary.timeline
     headings = ("limit", "use", "slack", "price")
-    if singles := [row for row in summary.rows if not row.is_series]:
-        rows = [
-            (with_unit(row.name, row.unit), row.sense.replace("_", " "), *row.limit, *row.use, *row.slack, *row.price)
-            for row in singles
-        ]
-        sections.append(table(("row", "", *headings), rows))
+    if singles := summary.single_rows:
+        sections.append(table(("row", "", *headings), singles))
     for row in summary.rows:
         if row.is_series:
             times = [timeline.label(place) + " (now)" * (place == timeline.now) for place in range(len(row.use))]
             steps = table(
                 (timeline.heading, *headings), zip(times, row.limit, row.use, row.slack, row.price, strict=True)
             )
-            label = escape(f"{with_unit(row.name, row.unit)}, {row.sense.replace('_', ' ')}, step by step")
+            label = escape(f"{with_unit(row.name, row.unit)}, {row.relation}, step by step")
             sections.append(f"<details><summary>{label}</summary>{steps}</details>")
     return sections
 

@@ -15,8 +15,9 @@ from coalloc_agents.statement.names import Names
 from coalloc_core.models import Array, array
 
 FINEST = 1e-9
+"""The least share of a scale that counts as noise. With less, the central solver's own rounding would show."""
 COARSEST = 1e-6
-"""Below the first, the central solver's own noise would show. Above the second, a team on its way would hide errors."""
+"""The largest such share. With more, the errors of a team that has not settled would be hidden."""
 MARGIN = 100.0
 """A value can be this much further off than the KKT residual says, where the cost is flat."""
 
@@ -45,9 +46,11 @@ def _over_series(sizes: Array, names: Names) -> Array:
 
 
 def _amounts(result: Result, counted: dict[str, float], share: float) -> dict[str, Array]:
-    """A node that is `counted` in some row has a scale of its own, however small beside the others'.
+    """Each node's x or y, with its noise set to 0.
 
-    With each comes its least use that counts, which keeps gigabytes from being taken for noise beside bytes.
+    `counted` has the nodes whose use of some row is more than noise, each with its smallest such use. These nodes are
+    judged on their own scale, however small it is beside the others'. That smallest use caps the rounding error, so
+    that a part in gigabytes is not taken for noise beside one in bytes.
     """
     known = {name: own for name, own in (result.x | result.y).items() if own is not None}
     # Where all is as good as 0, nothing in the result gives a scale.

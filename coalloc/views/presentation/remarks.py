@@ -11,18 +11,18 @@ from coalloc_agents.statement.values import listed
 APART = 1e-3
 """A converged x further than this from the central one, as a share of its length, is another optimum."""
 LEAST_W = 1e-9
-"""Around an optimum of 0, rounding alone would otherwise be that far."""
+"""A smaller W never marks another optimum. Without this, rounding alone would do so where the optimum is 0."""
 
 
 def is_another_optimum(result: Result) -> bool:
-    """Then the cost is the central optimum's, and W only measures the way from one optimum to another."""
+    """Whether the team converged to the optimal cost at another x. W is then only the distance between two optima."""
     length = sum(float(own @ own) for own in (*result.x.values(), *result.y.values()) if own is not None)
     share = max(APART, 30 * result.kkt_residual)
     return result.status == Status.CONVERGED and result.w > max(share**2 * length, LEAST_W)
 
 
 def figures(result: Result, best: float | None = None) -> dict[str, str]:
-    """As text, by name, without those that are not known. `best` is the central optimum's cost."""
+    """The result's known figures as text, by name. `best` is the central optimum's cost."""
     another = is_another_optimum(result)
     known = {
         "cost": (result.cost, ".7g"),

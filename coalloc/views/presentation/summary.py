@@ -16,8 +16,9 @@ from coalloc_core.models import Array
 MOST_LAYERS = 80
 """A stack of more nodes than this is slow to draw, and its layers are too thin to see."""
 MOST_NAMED = 12
+"""A legend names every layer of a stack that has no more than this many."""
 NOTABLE = 0.05
-"""A legend names all of up to this many layers, and of more only those with this share of the use."""
+"""In a larger stack, a legend names only the layers that have this share of the use."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,11 @@ class SharedRow:
     past: list[bool]
     """Whether the step lies wholly in the past, so that its limit no longer binds."""
 
+    @property
+    def relation(self) -> str:
+        """The sense in words, such as `at most`."""
+        return self.sense.replace("_", " ")
+
 
 @dataclass(frozen=True)
 class Shortfall:
@@ -86,8 +92,22 @@ class Summary:
                 found.setdefault(amount.node, []).extend([amount.task] if amount.task else [])
         return found
 
+    @property
+    def single_rows(self) -> list[tuple[str | float, ...]]:
+        """The lines of a table: the name, relation, limit, use, slack and price of each row that is no series."""
+        return [
+            (with_unit(row.name, row.unit), row.relation, *row.limit, *row.use, *row.slack, *row.price)
+            for row in self.rows
+            if not row.is_series
+        ]
+
+    @property
+    def missed_rows(self) -> list[tuple[str, str, float]]:
+        """The lines of a table: the name, steps and shortfall of each row that is missed."""
+        return [(with_unit(row.name, row.unit), row.where, row.total) for row in self.shortfalls]
+
     def titled(self, node: str) -> str:
-        """For a table that has no column of roles."""
+        """The node's name, marked if it is a person, for a table that has no column of roles."""
         return f"{node} (person)" if node in self.people else node
 
 

@@ -16,7 +16,7 @@ DAY = 86400
 
 @dataclass(frozen=True)
 class Timeline:
-    """A *place* counts from the first step in view. The default is that of a team without a clock."""
+    """A *place* is a step's index among those in view. `Timeline()` is the timeline of a team without a clock."""
 
     first: int = 0
     """The number of the first step in view."""
@@ -60,7 +60,7 @@ class Timeline:
 
     @property
     def length(self) -> str:
-        """Of one step."""
+        """The length of one step, such as `15 min`."""
         for size, unit in ((DAY, "d"), (HOUR, "h"), (MINUTE, "min")):
             if self.seconds % size == 0:
                 return f"{self.seconds / size:g} {unit}"
@@ -92,7 +92,7 @@ class Timeline:
         return ", ".join(texts)
 
     def where(self, places: Sequence[int]) -> str:
-        """The same, with a word in front of bare numbers."""
+        """As `runs`, with `step` or `steps` in front of bare numbers."""
         word = f"step{'s' * (len(places) > 1)} " if places and self.start is None else ""
         return word + self.runs(places)
 

@@ -18,7 +18,7 @@ class _Pairs(list[tuple[Any, Any]]):
 
 
 def _odd_fields(pairs: _Pairs, permitted: Collection[str]) -> Iterator[tuple[str, str]]:
-    """Grants are z, and the accounts within them may hold nothing but their own fields either."""
+    """The unknown and repeated fields of a map, and of the grants and relayed accounts within it."""
     seen = set()
     for key, value in pairs:
         if not isinstance(key, str) or key not in permitted:
@@ -36,7 +36,7 @@ def _odd_fields(pairs: _Pairs, permitted: Collection[str]) -> Iterator[tuple[str
 
 
 def breaches(packet: Packet, wiring: Wiring) -> Iterator[tuple[str, str]]:
-    """The kind and the cause of each. It decodes generically, because a node's decoder skips unknown keys."""
+    """The kind and the cause of each breach. A node's decoder skips unknown keys, so plain msgpack is used here."""
     ends = wiring.ends(packet.topic)
     parts = wiring.directions.get(ends) if ends else None
     if parts is None:
@@ -95,7 +95,7 @@ class Audit:
 
     @property
     def passed(self) -> bool:
-        """Silence proves nothing."""
+        """An audit that heard no frame has checked nothing, and so has not passed."""
         return self.frames > 0 and not self.violations
 
     def summary(self) -> dict[str, Any]:

@@ -18,7 +18,7 @@ TICK = 0.1
 
 
 def wiring_of(team: TeamFile, *, with_responses: bool) -> Wiring:
-    """Responses take the whole scenario to work out, and so its plugins. Only an audit needs them."""
+    """Finding who responds to whom loads the scenario and its plugins, so only an audit or a capture asks for it."""
     data = team.present or team.scenario
     responses = []
     if with_responses:

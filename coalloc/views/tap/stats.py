@@ -11,11 +11,11 @@ from coalloc_core.frames import Frame
 SAMPLES = 1024
 """Latencies kept for each direction. Beyond this many, quantiles come from a uniform sample."""
 MEMORY = 4096
-"""How many frames may overtake one that is still to count as delivered."""
+"""A frame that more than this many others have overtaken no longer counts as delivered."""
 
 
-class _Life:
-    """The sequence numbers heard from one start of a sender."""
+class _Sequence:
+    """The sequence numbers heard from one process of a sender. A restarted node numbers its frames afresh."""
 
     def __init__(self, seq: int) -> None:
         self.lowest = seq
@@ -76,7 +76,7 @@ class _Meter:
         self.listen(0.0)
 
     def listen(self, now: float) -> None:
-        self._lives: dict[int, _Life] = {}
+        self._sequences: dict[int, _Sequence] = {}
         self._newest: float | None = None
         self._since = self._aged_to = now
 
@@ -93,11 +93,11 @@ class _Meter:
         self.age(now)
         self._newest = frame.t if self._newest is None else max(self._newest, frame.t)
         self.tally.time(now - frame.t, chance)
-        if frame.incarnation not in self._lives:
-            if len(self._lives) >= 4:
-                del self._lives[next(iter(self._lives))]
-            self._lives[frame.incarnation] = _Life(frame.seq)
-        if (sent := self._lives[frame.incarnation].hear(frame.seq)) is not None:
+        if frame.incarnation not in self._sequences:
+            if len(self._sequences) >= 4:
+                del self._sequences[next(iter(self._sequences))]
+            self._sequences[frame.incarnation] = _Sequence(frame.seq)
+        if (sent := self._sequences[frame.incarnation].hear(frame.seq)) is not None:
             self.tally.sent += sent
             self.tally.unique += 1
 

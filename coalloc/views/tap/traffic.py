@@ -15,7 +15,7 @@ Direction = tuple[str, str]
 class Carried:
     ends: Direction
     names: list[str]
-    """Of the rows that the link carries. A series that is all there is named once."""
+    """The rows that the link carries. A series is named once if the link carries all its steps."""
     rows: int
 
 

@@ -58,24 +58,21 @@ def _print_amounts(summary: Summary) -> None:
 
 
 def _least_slack(row: SharedRow) -> str:
-    """Of the steps that still bind. An equality is missed on either side."""
+    """The slack of the tightest step that has not passed. An equality can be missed on either side."""
     slacks = [slack for slack, is_past in zip(row.slack, row.past, strict=True) if not is_past]
     return number(max(slacks, key=abs) if row.sense == "equal" else min(slacks), 4) if slacks else ""
 
 
-def _print_rows(rows: Sequence[SharedRow], now: int | None) -> None:
-    if singles := [row for row in rows if not row.is_series]:
-        lines = [
-            (with_unit(row.name, row.unit), row.sense.replace("_", " "), *row.limit, *row.use, *row.slack, *row.price)
-            for row in singles
-        ]
-        print_table(("row", "", "limit", "use", "slack", "price"), lines, text_columns=2)
-    if series := [row for row in rows if row.is_series]:
+def _print_rows(summary: Summary) -> None:
+    if singles := summary.single_rows:
+        print_table(("row", "", "limit", "use", "slack", "price"), singles, text_columns=2)
+    if series := [row for row in summary.rows if row.is_series]:
+        now = summary.timeline.now
         room = _room(2)
         spans = [
             (
                 with_unit(row.name, row.unit),
-                f"{row.sense.replace('_', ' ')} {span(row.limit)}",
+                f"{row.relation} {span(row.limit)}",
                 sparkline(row.use, room, now),
                 sparkline(row.price, room, now),
                 span(row.price),
@@ -94,16 +91,15 @@ def print_caption(timeline: Timeline) -> None:
 def print_summary(summary: Summary) -> None:
     print_caption(summary.timeline)
     _print_amounts(summary)
-    _print_rows(summary.rows, summary.timeline.now)
+    _print_rows(summary)
     if summary.shortfalls:
-        lines = [(with_unit(row.name, row.unit), row.where, row.total) for row in summary.shortfalls]
-        print_table(("missed", "", "shortfall"), lines, text_columns=2)
+        print_table(("missed", "", "shortfall"), summary.missed_rows, text_columns=2)
 
 
 def print_values(
     headings: tuple[str, str], values: Mapping[str, float], now: int | None, units: Mapping[str, str]
 ) -> None:
-    """One node's amounts or prices, of which nothing else is known."""
+    """Print one node's amounts or prices, without a result of the whole team to judge their noise by."""
     names = Names(list(values))
     given = array(list(values.values()))
     clean = zeroed(given, FINEST * largest(given))

@@ -34,7 +34,7 @@ PEOPLE = Site(
 
 
 class PortError(InputError):
-    """Another port on the same host may do."""
+    """The port cannot be used, but another on the same host may do."""
 
 
 @dataclass(frozen=True)

@@ -60,7 +60,7 @@ export class Charts {
     byId("told-row").value = dearest;
   }
 
-  // W says nothing once the optimum is known not to be unique, and nobody knows it with whole numbers or private nodes.
+  // W misleads once the optimum is known not to be unique, and is not known with whole numbers or private nodes.
   measure(state) {
     this.tied ||= state.another_optimum;
     if (state.cost === null) return "kkt";

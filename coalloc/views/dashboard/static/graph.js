@@ -2,7 +2,7 @@
 
 import { byId, number, setText, shape } from "./dom.js";
 
-const CROWD = 16;
+const CROWD = 16; // with more nodes, names and rates show only on hover
 const ROOMY = 240; // pixels of height; with fewer, nodes of full size overlap
 const BUSY = 12; // frames per second; a settled link's heartbeats make 4
 const GLYPHS = {

@@ -4,7 +4,7 @@ import { byId, element, number, onSubmit, percent, SENSES, setText } from "./dom
 import { command } from "./server.js";
 import { withUnit } from "./timeline.js";
 
-const CLOSE = 1e-4;
+const CLOSE = 1e-4; // a row binds if its slack is within this share of its gauge
 
 const singles = (state) => state.summary.rows.filter((row) => !row.is_series);
 
