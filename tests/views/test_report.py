@@ -133,6 +133,15 @@ def test_a_spike_does_not_flatten_the_prices_and_events_have_labels():
     assert lines["central optimum"].get_xdata()[-1] == 0.9 * end
 
 
+def test_a_price_that_rests_at_zero_is_not_scaled_to_its_noise():
+    coalloc.simulate(small_cell(), out="record")
+    record = open_record("record")
+    record.series[3]["prices"]["arm"][0] = 0.5
+    record.series[-1]["prices"]["arm"][0] = 7e-9
+    hours, _ = coalloc.figures(record)["prices"].axes
+    assert hours.get_title("left") == "Each node's price of hours" and hours.get_ylim()[1] >= 0.5
+
+
 def test_the_told_total_is_drawn_against_a_limit_that_falls_to_nothing():
     team = simulator("charging")
     team.run(60)

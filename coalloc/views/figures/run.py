@@ -65,6 +65,13 @@ def convergence(record: Record) -> Figure:
     return figure
 
 
+def _agreed(at_rest: Array) -> Array:
+    """The size of the price in each sample, from samples × nodes. Nodes at rest differ only about a price of 0."""
+    least = np.fmin.reduce(np.abs(at_rest), axis=1, initial=np.nan)
+    most = np.fmax.reduce(np.abs(at_rest), axis=1, initial=np.nan)
+    return np.where(least < most / 2, 0.0, most)
+
+
 def _cut_spikes(panel: Any, drawn: Array, settled: Array) -> str:
     """Scale the axis to the prices at rest, or without any to the median. Returns a note if some are cut off."""
     drawn = drawn[np.isfinite(drawn)]
@@ -107,7 +114,7 @@ def prices(record: Record) -> Figure:
         values = array([[price_in(sample, name, place, row) for name in nodes] for sample in record.series])
         for name, own in zip(nodes, values.T, strict=True):
             panel.plot(t, own, drawstyle=HELD, linewidth=1.1, label=name if np.isfinite(own).any() else None)
-        settled = values[at_rest].ravel()
+        settled = _agreed(values[at_rest])
         if best and best["status"] == Status.CONVERGED and not best.get("integer") and row in best["prices"]:
             until = min(_first_change(record), t[-1])
             panel.plot([t[0], until], [best["prices"][row]] * 2, "k--", linewidth=0.8, label="central optimum")
