@@ -138,3 +138,13 @@ def test_the_cost_gap_stands_for_w_where_the_optimum_is_not_unique():
         expect(page.locator("#reason")).to_contain_text("not unique")
         expect(page.locator("#figures dt")).to_have_text(["law", "cost", "violation", "cost gap", "rounds", "frames/s"])
         expect(page.locator("#chart-w .gtitle")).to_contain_text("Cost gap")
+
+
+def test_a_links_rate_is_not_zero_before_it_is_measured_or_when_polls_are_slow():
+    rates = """async () => {
+        const { Graph } = await import("/static/graph.js");
+        const link = { counts: [[10, 100]] };
+        return [[10, 100], [15, 120], [16, 124]].map((poll) => (Graph.measure(link, ...poll), link.rate));
+    }"""
+    with up("dispatch") as team, opened(url_of(team)) as page:
+        assert page.evaluate(rates) == [None, 4, 4]

@@ -28,7 +28,7 @@ export class Graph {
       const lines = ["halo", "wire", "flow"].map((kind) => shape("line", { class: kind }));
       const text = shape("text");
       const group = selectable(`link ${nodes.join(" ")}`, { link: nodes }, {}, ...lines, text);
-      return { nodes, group, lines, text, counts: [[state.elapsed, frames]], rate: 0 };
+      return { nodes, group, lines, text, counts: [[state.elapsed, frames]], rate: null };
     });
     this.nodes = team.nodes.map((name) => {
       const r = this.radius;
@@ -68,12 +68,13 @@ export class Graph {
     }
   }
 
-  // Frames per second over the last few seconds: a settled node reports only once a second.
+  // Frames per second over the last few seconds, since a settled node reports only once a second. It is null at first.
   static measure(view, now, frames) {
-    view.counts = view.counts.filter(([t, count]) => t > now - 3 && count <= frames);
-    view.counts.push([now, frames]);
+    const counts = view.counts.filter(([, count]) => count <= frames); // a node that restarts counts afresh
+    // One older count is kept, or a browser that polls slowly would have nothing to compare with.
+    view.counts = [...counts.slice(Math.max(counts.findLastIndex(([t]) => t <= now - 3), 0)), [now, frames]];
     const [then, before] = view.counts[0];
-    view.rate = now > then ? (frames - before) / (now - then) : 0;
+    view.rate = now > then ? (frames - before) / (now - then) : null;
   }
 
   update(state, selection) {
@@ -87,7 +88,7 @@ export class Graph {
         selected: String(selection.link) === String(link.nodes),
       };
       view.group.setAttribute("class", `link ${link.state} ${Object.keys(marks).filter((key) => marks[key]).join(" ")}`);
-      setText(view.text, live ? `${number(Math.round(view.rate))}/s` : link.state);
+      setText(view.text, live ? `${number(view.rate && Math.round(view.rate))}/s` : link.state);
     });
     for (const { name, group } of this.nodes) {
       const { role, person, state: condition } = state.nodes[name];
@@ -96,6 +97,7 @@ export class Graph {
   }
 
   get rate() {
-    return this.links.reduce((sum, link) => sum + link.rate, 0);
+    const known = this.links.filter(({ rate }) => rate !== null);
+    return known.length ? known.reduce((sum, { rate }) => sum + rate, 0) : null;
   }
 }

@@ -47,7 +47,7 @@ function showFigures(state, rate) {
     law: state.settings.law,
     ...state.figures,
     rounds: state.rounds.toLocaleString("en"),
-    "frames/s": Math.round(rate).toLocaleString("en"),
+    "frames/s": rate === null ? "–" : Math.round(rate).toLocaleString("en"),
   };
   if (figures.cost) delete figures["KKT residual"]; // there is room for it only in the cost's place
   const pair = ([term, value]) => element("div", {}, element("dt", {}, term), element("dd", {}, value));
