@@ -35,7 +35,7 @@ x-checks: &checks
   retries: 3
   start_period: 60s
 
-# A node keeps its updates and its firm allocation in a volume with no name, which outlasts restarts but not `down`.
+# A node keeps its state file in a volume with no name, which outlasts restarts but not `down`.
 x-node: &node
   <<: *service
   image: {project}

@@ -17,11 +17,10 @@ from coalloc_core.generation import Generation, Purpose
 from coalloc_core.laws.base import Search, Stage, State
 from coalloc_core.laws.tuning import SEARCH
 from coalloc_core.link import Link
-from coalloc_core.matrices import Entries
-from coalloc_core.models import Array, Mask, array
+from coalloc_core.models import Array, array
 from coalloc_core.poll import Poll
 from coalloc_core.snapshot import Snapshot
-from coalloc_core.walk import Walk, WeightedRows, can_walk
+from coalloc_core.walk import Walk, WeightedRows, buys_room, can_walk
 
 NAME_BITS = 40
 """A bid ends in so many bits of a hash of the node's name, which break its ties."""
@@ -55,18 +54,6 @@ def found_at_rest(
     missed = np.abs(state.lam) >= configuration.penalty
     cost = configuration.problem.value(state.x) + float(configuration.penalty[missed] @ abs(excess[missed]))
     return Found(snapshot.resets, snapshot, cost, state.use, excess, float(state.worst))
-
-
-def _buys_room(configuration: Configuration) -> Mask:
-    """The continuous parts that relieve several inequality rows and use none, as a makespan or a peak does.
-
-    No single whole part decides such a cost, and prices are a poor guide to it, since only the worst row has one.
-    """
-    problem = configuration.problem
-    terms = Entries.of(problem.at(configuration.start).jacobian)
-    relieves = (terms.value < 0) & ~configuration.equality[terms.row]
-    buys: Mask = (terms.column_sums(relieves) > 1) & (terms.column_sums(~relieves) == 0)
-    return buys if problem.integer is None else buys & ~problem.integer
 
 
 class Move(NamedTuple):
@@ -191,7 +178,7 @@ class Improver:
         # Parts that are far from their values in the relaxation come first.
         towards = 0 * x if self._relaxed is None else self._relaxed.x - x
         moves: dict[Move, int] = {}
-        for part in np.flatnonzero(_buys_room(configuration) & (towards < -configuration.tol * abs(x))).tolist():
+        for part in np.flatnonzero(buys_room(configuration) & (towards < -configuration.tol * abs(x))).tolist():
             moves |= {Move(part, x[part] + cut * towards[part], False): 2000 + round(1000 * cut) for cut in SEARCH.cuts}
         for part in [] if problem.integer is None else np.flatnonzero(problem.integer).tolist():
             for direction in (-1, 1):

@@ -19,12 +19,26 @@ from coalloc_core.laws.local_model import Pull
 from coalloc_core.laws.subproblem import Subproblem
 from coalloc_core.laws.tuning import WALK
 from coalloc_core.laws.whole_step import WholeStep
-from coalloc_core.models import Array, Places, array
+from coalloc_core.local import breach
+from coalloc_core.matrices import Entries
+from coalloc_core.models import Array, Mask, Places, array
 
 
 def can_walk(configuration: Configuration) -> bool:
     """The token needs every row on every link. And it shows what each move costs, which a private node must not."""
     return not (configuration.scales.scope or configuration.scales.rough)
+
+
+def buys_room(configuration: Configuration) -> Mask:
+    """The continuous parts that relieve several inequality rows and use none, as a makespan or a peak does.
+
+    No single whole part decides such a cost, and prices are a poor guide to it, since only the worst row has one.
+    """
+    problem = configuration.problem
+    terms = Entries.of(problem.at(configuration.start).jacobian)
+    relieves = (terms.value < 0) & ~configuration.equality[terms.row]
+    buys: Mask = (terms.column_sums(relieves) > 1) & (terms.column_sums(~relieves) == 0)
+    return buys if problem.integer is None else buys & ~problem.integer
 
 
 class WeightedRows(Setting):
@@ -36,6 +50,7 @@ class WeightedRows(Setting):
         self.is_hard = np.isinf(self.penalty)
         self.tolerance = configuration.tolerance(0 * self.quantity)
         self.nodes = configuration.nodes
+        self.buys_room = buys_room(configuration)
         self._weigh(self.price)
         self._whole_step = None if self.problem.integer is None else WholeStep(self)
         self.whole_parts = np.zeros(len(self.start), bool) if self.problem.integer is None else self.problem.integer
@@ -54,18 +69,19 @@ class WeightedRows(Setting):
         is_broken = self.is_hard[rows] & (np.where(self.equality[rows], abs(raw), raw) > 2 * weight)
         return array(super().row_costs(raw, rho, rows) + is_broken * WALK.fixed_charge * weight * self.quantity[rows])
 
-    def best_move(self, x: Array, others: Array, weights: Array, noise: Array) -> Array:
+    def best_move(self, x: Array, upper: Array, others: Array, weights: Array, noise: Array) -> Array:
         """`others` is each row's excess without this node's use, and `noise` is added to the parts' costs."""
         self._weigh(weights)
         # A row's price reaches its ceiling within the tolerance. The ceiling of a row that lies in the past is 0.
         rho = 2 * np.maximum(self.most_price, weights) / self.tolerance
         pull = Pull(rho * others, rho, 0 * x, -noise)
-        lower, upper = self.problem.lower, self.problem.upper
+        lower = self.problem.lower
         if self._whole_step is None:
             found = self._subproblem.solve(x, None, pull, lower, upper)
         else:
             found = self._whole_step.solve(x, pull, lower, upper)
-        return found.x if found.residual < WALK.residual else x
+        is_sound = breach(self.problem.private_rows(x), found.x, self.size) < WALK.breach
+        return found.x if is_sound else x
 
 
 class Walk:
@@ -80,6 +96,7 @@ class Walk:
         self._last_turn = 0
         self._chance = random.Random(f"{rows.seed} {number}")
         self._rate, self._noise = WALK.styles[number % len(WALK.styles)]
+        self._is_capped = rows.buys_room.any() and number % WALK.uncapped_every < WALK.uncapped_every - 1
         # What an agent does changes its humans' use of the rows, by an amount that only their proxies know.
         self._moves = not any(link.parts for link in rows.neighbours)
         self.held: State | None = None
@@ -115,7 +132,8 @@ class Walk:
         if self._moves:
             _, _, use, jacobian = rows.problem.at(x)
             shaken = weights * [self._chance.uniform(-self._noise, self._noise) for _ in weights]
-            moved = rows.best_move(x, excess - use, weights, noise=rows.whole_parts * (shaken @ jacobian))
+            noise = rows.whole_parts * (shaken @ jacobian)
+            moved = rows.best_move(x, self._upper(best_turn), excess - use, weights, noise)
             after = excess + jacobian @ (moved - x)
             change += self._cost(moved, after) - self._cost(x, excess)
             x, excess = moved, after
@@ -127,6 +145,14 @@ class Walk:
         weights = weights * np.exp(self._rate / rows.nodes * (np.where(is_broken, 1.0, -WALK.decay) - is_dear))
         weights = weights.clip(rows.price / WALK.span, rows.price * WALK.span)
         return State(x, weights, excess, memory=Token(turn + 1, best_turn, change))
+
+    def _upper(self, best_turn: int) -> Array:
+        """Hold a part that buys room just below its best value, or it would make room for every move that is worse."""
+        problem = self._rows.problem
+        if not self._is_capped:
+            return problem.upper
+        best = self.x_at(best_turn)
+        return np.where(self._rows.buys_room, np.maximum(best - WALK.cap * abs(best), problem.lower), problem.upper)
 
     def _cost(self, x: Array, excess: Array) -> float:
         rows = self._rows

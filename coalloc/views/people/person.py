@@ -55,34 +55,34 @@ class Person:
             self._listening.cancel()
         return self._listening
 
-    def _state(self, firm: Allocation | None) -> str:
+    def _state(self, allocation: Allocation | None) -> str:
         """The allocation's own state, unless the observer knows better.
 
         A settled node stays current when others drop out, although its plan counts on their work.
         """
         health = self._observer.evidence.health if self._observer.evidence else None
-        if firm is not None and firm.retired:
+        if allocation is not None and allocation.retired:
             return "retired"
         is_gone = health is not None and self.name in health.gone
-        if firm is not None and (is_gone or (self._station is not None and self._station.silent)):
+        if allocation is not None and (is_gone or (self._station is not None and self._station.silent)):
             return "silent"
         if self._observer.verdict.status in UNSOLVABLE:
             return "impossible"
-        if firm is None:
+        if allocation is None:
             return "waiting"
-        return "incomplete" if health is not None and health.degraded else firm.state
+        return "incomplete" if health is not None and health.degraded else allocation.state
 
     def work(self) -> dict[str, Any]:
         """What the page shows. It has none of another node's amounts."""
-        firm = self._latest()
-        work = None if firm is None else Work(self._observer, firm)
-        state = self._state(firm)
+        allocation = self._latest()
+        work = None if allocation is None else Work(self._observer, allocation)
+        state = self._state(allocation)
         return {
             "name": self.name,
             "team": self._observer.scenario.name,
             "state": state,
-            "reason": None if firm is None or state in OVERRULED else in_plain_words(firm.reason),
-            "learns": firm is not None and firm.learns,
+            "reason": None if allocation is None or state in OVERRULED else in_plain_words(allocation.reason),
+            "learns": allocation is not None and allocation.learns,
             "timeline": asdict(work.timeline if work else Timeline()),
             "parts": work.parts() if work else [],
             "shortfall": work.shortfall() if work else [],
@@ -94,25 +94,25 @@ class Person:
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(ECHO):
                 await self._service.until(lambda: self._latest() is not None)
-        firm = self._latest()
+        allocation = self._latest()
         if self.name not in self._observer.scenario.members:
             raise InputError("You have left the team")
-        if firm is None or self._station is None:
+        if allocation is None or self._station is None:
             raise InputError("No work has been planned for you yet", remedy="Try again in a moment.")
         if self._station.silent:
             raise InputError("The planner cannot be reached", remedy="Try again later, or tell the organiser.")
-        if step not in (None, firm.step):
+        if step not in (None, allocation.step):
             raise InputError("Another step has begun, so nothing was changed", remedy="Look at the page again.")
-        return self._station, firm
+        return self._station, allocation
 
     async def set_limit(self, part: Any, limit: Any, step: Any = None) -> str:
         """Raises InputError."""
         async with self._changing:
-            station, firm = await self._reachable(step)
-            work = Work(self._observer, firm)
-            bounds = with_limit(firm.bounds, work.usual, work.names, part, limit, work.closed)
+            station, allocation = await self._reachable(step)
+            work = Work(self._observer, allocation)
+            bounds = with_limit(allocation.bounds, work.usual, work.names, part, limit, work.closed)
             is_task = work.is_task(str(part)) and not limit
-            if bounds != firm.bounds:
+            if bounds != allocation.bounds:
                 await station.update(bounds=bounds)
                 if is_task:
                     self._mention(f"{'can' if limit is None else 'cannot'} do {part}")
@@ -128,8 +128,8 @@ class Person:
     async def report_done(self, done: Any, step: Any = None) -> str:
         """`done` has amounts by name: of a series in the present step, or of a single part. Raises InputError."""
         async with self._changing:
-            station, firm = await self._reachable(step)
-            await station.done(done, step=firm.step)
+            station, allocation = await self._reachable(step)
+            await station.done(done, step=allocation.step)
             self._mention(f"did {', '.join(f'{part} {amount:g}' for part, amount in done.items())}")
             await _echo(station, lambda shown: done.items() <= (shown.done or {}).items())
         return "Thank you. The team plans on from this."
@@ -139,21 +139,25 @@ class Person:
 
         Those of the present step are taken as done. No single part is fixed, since a learner needs many reports of it.
         """
-        station, firm = await self._reachable(step)
+        station, allocation = await self._reachable(step)
         if not isinstance(did, list):
             raise InputError("`did` is not a list of numbers")
-        work = Work(self._observer, firm)
-        amounts = values.vector(did, len(firm.parts), Source(), ("did",), each="part").tolist()
-        for amount, least in zip(amounts, firm.bounds["min"], strict=True):
-            if amount < 0 and (firm.x is None or (least is not None and least >= 0)):
+        work = Work(self._observer, allocation)
+        amounts = values.vector(did, len(allocation.parts), Source(), ("did",), each="part").tolist()
+        for amount, least in zip(amounts, allocation.bounds["min"], strict=True):
+            if amount < 0 and (allocation.x is None or (least is not None and least >= 0)):
                 raise InputError(f"{amount:g} is negative", remedy="Report what was done: 0 or more.")
         if (now := work.timeline.now) is not None and (series := work.names.series):
-            await station.done({name: amounts[places[now]] for name, places in series.items()}, step=firm.step)
-        if firm.learns:
+            await station.done({name: amounts[places[now]] for name, places in series.items()}, step=allocation.step)
+        if allocation.learns:
             await station.observe(amounts)
-        said = [f"{part} {amount:g}" for part, amount in zip(firm.parts, amounts, strict=True)]
+        said = [f"{part} {amount:g}" for part, amount in zip(allocation.parts, amounts, strict=True)]
         self._mention(f"reported {', '.join(said)}")
-        return "Thank you. The planner learns from this." if firm.learns else "Thank you. The organiser can see this."
+        return (
+            "Thank you. The planner learns from this."
+            if allocation.learns
+            else "Thank you. The organiser can see this."
+        )
 
     def _mention(self, text: str) -> None:
         self._observer.history.add_event(self._observer.elapsed(clock()), "person", f"{self.name} {text}")

@@ -19,21 +19,21 @@ from coalloc_core.timeline import by_name
 class Work:
     """Parts are matched by name, since after an `apply` the node and the observer have different ones for a moment."""
 
-    def __init__(self, observer: Observer, firm: Allocation) -> None:
+    def __init__(self, observer: Observer, allocation: Allocation) -> None:
         self._observer = observer
-        self._firm = firm
-        self._stated = observer.staffing.scenario.members[firm.node].statement
-        self.names = Names(firm.parts)
-        self.timeline = Timeline.of(firm.clock, firm.step)
-        amounts = firm.y if firm.x is None else firm.x
+        self._allocation = allocation
+        self._stated = observer.staffing.scenario.members[allocation.node].statement
+        self.names = Names(allocation.parts)
+        self.timeline = Timeline.of(allocation.clock, allocation.step)
+        amounts = allocation.y if allocation.x is None else allocation.x
         assert amounts is not None
         self._amounts = amounts
 
     @property
     def usual(self) -> list[float | None]:
         """The scenario's limit on each part. On a rolling clock, lists by step are rotated to the present step."""
-        stated, name = self._stated, self._firm.node
-        most = by_name(open_ended(stated.upper), stated.names.all, self.names.all, self._firm.bounds["max"])
+        stated, name = self._stated, self._allocation.node
+        most = by_name(open_ended(stated.upper), stated.names.all, self.names.all, self._allocation.bounds["max"])
         _, stated_in = self._observer.staffing.roster.edited.get(name, {}).get("bounds", (0, 0))
         turn = self.timeline.first - stated_in if self.timeline.rolling else 0
         for places in self.names.series.values():
@@ -45,7 +45,7 @@ class Work:
     def closed(self) -> set[int]:
         """The places that are facts: steps that have passed, and single parts that have been reported."""
         past = {place for places in self.names.series.values() for place in places[: self.timeline.present or 0]}
-        return past | {self.names.place[part] for part in self._firm.done or () if part in self.names.place}
+        return past | {self.names.place[part] for part in self._allocation.done or () if part in self.names.place}
 
     def is_task(self, part: str) -> bool:
         stated = self._stated
@@ -55,10 +55,10 @@ class Work:
         )
 
     def parts(self) -> list[dict[str, Any]]:
-        firm = self._firm
+        allocation = self._allocation
         every_usual = self.usual
         groups = []
-        units = self._observer.staffing.scenario.units_of(firm.node)
+        units = self._observer.staffing.scenario.units_of(allocation.node)
         for part, places in self.names.groups.items():
             usual = [every_usual[place] for place in places]
             scale = largest(self._amounts[places]) or max(map(abs, filter(None, usual)), default=0.0)
@@ -70,16 +70,16 @@ class Work:
                     "unit": units.get(part),
                     "places": places,
                     "work": zeroed(self._amounts[places], COARSEST * scale).tolist(),
-                    "limit": [firm.bounds["max"][place] for place in places],
+                    "limit": [allocation.bounds["max"][place] for place in places],
                     "usual": usual,
-                    "done": (firm.done or {}).get(part),
+                    "done": (allocation.done or {}).get(part),
                 }
             )
         return groups
 
     def shortfall(self) -> list[dict[str, Any]]:
         """The person's own rows that these amounts miss, at a penalty."""
-        statement = self._observer.scenario.members[self._firm.node].statement
+        statement = self._observer.scenario.members[self._allocation.node].statement
         if statement.parts != self.names.all:
             return []
         missed = statement.shortfall(self._amounts, max(self._observer.plan.settings.tol, COARSEST))
@@ -87,7 +87,7 @@ class Work:
 
     def fatigue(self) -> dict[str, Any] | None:
         """The level as the present step began, and the level and the limit at the end of each step."""
-        if (fatigue := self._firm.fatigue) is None:
+        if (fatigue := self._allocation.fatigue) is None:
             return None
         levels = fatigue["levels"]
         return {

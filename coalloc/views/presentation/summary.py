@@ -149,7 +149,8 @@ def _amounts(result: Result, timeline: Timeline) -> Iterator[Amount]:
             values = own[places].tolist()
             is_series = part in names.series
             task = None
-            if whole.issuperset(names.all[place] for place in places):
+            is_named = not part.isdecimal()  # otherwise a node would be said to do "0"
+            if is_named and whole.issuperset(names.all[place] for place in places):
                 task = _steps_on(part, values, timeline) if is_series else _counted(part, values)
             yield Amount(node, role, part, values, is_series, task, result.units.get(node, {}).get(part))
 

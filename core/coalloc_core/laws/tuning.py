@@ -150,10 +150,14 @@ class WalkTuning:
     """The weight of a row that holds falls at this share of the rate, or every row that was ever broken stays dear."""
     fixed_charge: float = 0.7
     """To break a row at all costs its weight times this many typical quantities."""
+    cap: float = 1e-3
+    """A part that buys room in rows, such as a makespan, is held this share below its value in the best allocation."""
+    uncapped_every: int = 3
+    """One walk in so many leaves it free, since a higher peak may pay for itself in other costs."""
     span: float = 1e3
     """A weight stays within this factor of the typical price. From further off it would take too long to come back."""
-    residual: float = 1e-3
-    """A move whose residual is above this was not solved, and is not made."""
+    breach: float = 1e-6
+    """A move that breaks the node's own rows by more than this share comes from a failed solve, and is not made."""
 
 
 @dataclass(frozen=True)
