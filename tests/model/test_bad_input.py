@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import coalloc
+from coalloc.model.briefing.statement_file import placed_in_a_node, read_statement
 from coalloc.model.scenario.yaml_io import dump, parse
 from live import cli
 
@@ -144,3 +145,11 @@ def test_a_graph_kind_adds_the_links_that_humans_need():
     scenario = coalloc.load(data)
     assert sorted(scenario.neighbours["inspector"]) == ["arm", "press"]
     np.testing.assert_array_equal(scenario.agents["press"].upper, [np.inf])
+
+
+@pytest.mark.parametrize(("node", "place"), [("arm", ("arm.yaml", "cost")), ("arm2", (None, "agents.arm2.cost"))])
+def test_an_error_is_placed_in_a_nodes_file_only_if_it_is_about_that_node(node, place):
+    Path("arm.yaml").write_text("cost: {linear: 1}\n")
+    refused = coalloc.InputError("is not convex", field=f"agents.{node}.cost")
+    error = placed_in_a_node(refused, read_statement(Path("arm.yaml"))[1], "arm")
+    assert (error.file, error.field) == place

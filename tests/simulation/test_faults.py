@@ -69,10 +69,10 @@ def four_units(faults):
 @pytest.mark.parametrize("pacing", ["async", "sync"])
 def test_a_part_that_cannot_cope_slows_down_and_recovers_like_a_cold_start(law, pacing):
     cold = coalloc.simulate(four_units([]), law=law, pacing=pacing).rounds
-    team = simulator(four_units([{"partition": ["g1", "g2"], "at": "10ms", "until": "100s"}]), law=law, pacing=pacing)
-    halfway, split = team.run(50), team.run(99.9)
+    team = simulator(four_units([{"partition": ["g1", "g2"], "at": "10ms", "until": "40s"}]), law=law, pacing=pacing)
+    halfway, split = team.run(20), team.run(39.9)
     assert split.status == "degraded" and "(g1, g2) misses its share of demand by 8" in split.reason
-    assert split.rounds - halfway.rounds < 50 * 12
+    assert split.rounds - halfway.rounds < 20 * 12
     before = [runner.node.steps for runner in team.runners]
     healed = team.run(200)
     assert healed.status == "converged"

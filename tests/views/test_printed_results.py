@@ -7,6 +7,7 @@ import pytest
 import typer
 
 import coalloc
+from coalloc.views.presentation.summary import summarise
 from coalloc.views.terminal.results import conclude, print_result
 from coalloc.views.terminal.tables import sparkline
 from families import charging
@@ -90,3 +91,11 @@ def test_a_private_node_has_no_amounts_and_its_team_no_cost(printed):
     lines = printed(coalloc.simulate(data, own=own))
     assert [line for line in lines if line.endswith("agent private")] == [f"{name} agent private" for name in own]
     assert not any(word in line for line in lines for word in ("nan", "cost ", "W ", "convex") if "Private" not in line)
+
+
+def test_a_whole_part_with_no_name_is_an_amount_and_no_task():
+    agent = {"integer": True, "bounds": {"min": 0, "max": 9}, "cost": {"linear": 1}, "contributes": {"need": 1}}
+    agents = {"press": agent, "crane": agent | {"parts": ["lift"], "cost": {"linear": 2}}}
+    summary = summarise(coalloc.solve(coalloc.build(constraints={"need": {"at_least": 11}}, agents=agents)))
+    assert summary.tasks == {"crane": ["lift ×2"]}
+    assert [(one.node, one.values) for one in summary.amounts if one.task is None] == [("press", [9.0])]
