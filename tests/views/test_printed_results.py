@@ -93,9 +93,8 @@ def test_a_private_node_has_no_amounts_and_its_team_no_cost(printed):
     assert not any(word in line for line in lines for word in ("nan", "cost ", "W ", "convex") if "Private" not in line)
 
 
-def test_a_whole_part_with_no_name_is_an_amount_and_no_task():
+def test_a_whole_part_with_no_name_does_not_read_as_an_amount():
     agent = {"integer": True, "bounds": {"min": 0, "max": 9}, "cost": {"linear": 1}, "contributes": {"need": 1}}
     agents = {"press": agent, "crane": agent | {"parts": ["lift"], "cost": {"linear": 2}}}
     summary = summarise(coalloc.solve(coalloc.build(constraints={"need": {"at_least": 11}}, agents=agents)))
-    assert summary.tasks == {"crane": ["lift ×2"]}
-    assert [(one.node, one.values) for one in summary.amounts if one.task is None] == [("press", [9.0])]
+    assert summary.tasks == {"press": ["part 0 ×9"], "crane": ["lift ×2"]}

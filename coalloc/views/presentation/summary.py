@@ -149,14 +149,15 @@ def _amounts(result: Result, timeline: Timeline) -> Iterator[Amount]:
             values = own[places].tolist()
             is_series = part in names.series
             task = None
-            is_named = not part.isdecimal()  # otherwise a node would be said to do "0"
-            if is_named and whole.issuperset(names.all[place] for place in places):
+            if whole.issuperset(names.all[place] for place in places):
                 task = _steps_on(part, values, timeline) if is_series else _counted(part, values)
             yield Amount(node, role, part, values, is_series, task, result.units.get(node, {}).get(part))
 
 
 def _counted(part: str, values: list[float]) -> str:
     (count,) = values
+    if part.isdecimal():  # a part that has no name is known by its place, which alone would read as an amount
+        part = f"part {part}"
     return {0.0: "", 1.0: part}.get(count, f"{part} ×{count:.{10 if count.is_integer() else 3}g}")
 
 
