@@ -33,6 +33,7 @@ from coalloc_core.pacing import Bounded, Free, Settling
 from coalloc_core.phases import STILL, Phase, next_phase
 from coalloc_core.runaway import RUNAWAY, PriceWatch, is_bounded
 from coalloc_core.snapshot import Snapshot, migrate
+from coalloc_core.walk import Walk
 
 
 class Node:
@@ -257,11 +258,7 @@ class Node:
 
     def commit(self, state: State, now: float) -> None:
         if (walk := self._improver.walk) is not None:
-            self._stepped_at = now
-            if (receiver := walk.pass_on(state, self.links.live_names())) is None:
-                self._call(self._generation.after_walk(state.memory.best_turn))
-            else:
-                self.links.by_name[receiver].offer_values()
+            self._commit_turn(walk, state, now)
             return
         # The first comparison is false for NaN too. The full check costs a tenth of a step, so it runs seldom.
         finite = abs(sum(state.x.tolist()) + sum(state.lam.tolist())) < 1e100
@@ -280,6 +277,15 @@ class Node:
             self._watch.spread(self.links.live, self.settling.top)
             if state.search is not None:
                 self._follow_search(state.search)
+
+    def _commit_turn(self, walk: Walk, token: State, now: float) -> None:
+        """The node's own state stays at the best allocation, since only the token knows where the walk has gone."""
+        self._stepped_at = now
+        self.steps += 1
+        if (receiver := walk.pass_on(token, self.links.live_names())) is None:
+            self._call(self._generation.after_walk(token.memory.best_turn))
+        else:
+            self.links.by_name[receiver].offer_values()
 
     def _follow_search(self, search: Search) -> None:
         is_too_long = self._improver.has_failed(self.state, self.round, self.setting.diameter)

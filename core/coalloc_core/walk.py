@@ -80,8 +80,8 @@ class WeightedRows(Setting):
             found = self._subproblem.solve(x, None, pull, lower, upper)
         else:
             found = self._whole_step.solve(x, pull, lower, upper)
-        is_sound = breach(self.problem.private_rows(x), found.x, self.size) < WALK.breach
-        return found.x if is_sound else x
+        holds = breach(self.problem.private_rows(x), found.x, self.size) < WALK.breach
+        return found.x if holds and np.isfinite(self.problem.value(found.x)) else x
 
 
 class Walk:
