@@ -43,7 +43,7 @@ const KINDS = {
   series({ node, amounts: [{ part, unit, values }] }) {
     const [bars, hint, range] = [shape("path"), shape("title"), element("span")];
     const band = shape("rect", { class: "now", height: 1 });
-    const picture = shape("svg", { viewBox: `0 0 ${values.length} 1`, preserveAspectRatio: "none" }, hint, bars, band);
+    const picture = shape("svg", { viewBox: `0 0 ${values.length} 1`, preserveAspectRatio: "none" }, hint, band, bars);
     const fill = ([{ values }], { colourOf, now }) => {
       band.setAttribute("x", now ?? 0);
       band.setAttribute("width", now === null ? 0 : 1);
