@@ -92,7 +92,7 @@ class Improver:
         self._tried.clear()
 
     def begin(self, generation: Generation, configuration: Configuration) -> bool:
-        """Returns whether this node has all that the generation builds on: its best allocation, and any walk."""
+        """Returns whether this node has the best allocation that the generation names, if it names one."""
         last_walk = self.walk
         self.poll = self.walk = self.walked_to = None
         self.votes = {}
