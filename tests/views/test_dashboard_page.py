@@ -113,6 +113,30 @@ def test_a_schedule_follows_limits_a_joiner_the_clock_and_a_new_scenario():
         expect(chart.locator(".legend")).not_to_contain_text("taxi")
 
 
+def test_a_limit_that_changes_elsewhere_does_not_replace_what_the_user_is_typing():
+    data = small_cell()
+    data["constraints"] |= {"stock": {"at_most": 50}, "power": {"at_most": [60, 70]}}
+    with up(scenario_file(data)) as team, opened(url_of(team)) as page:
+        stock, power = page.get_by_label("Limit of stock"), page.get_by_label("Limit of power")
+        drawn = "chart => chart.data.find(({ name }) => name.startsWith('limit')).y[0]"
+
+        def set_elsewhere(limit):
+            cli("set", f"stock={limit}", f"power={limit}")
+            wait_for(lambda: page.locator("#chart-schedule").evaluate(drawn) == limit)
+
+        stock.fill("7")
+        set_elsewhere(40)
+        assert (stock.input_value(), power.input_value()) == ("7", "40")
+        power.fill("8")
+        expect(stock).to_have_value("40")
+        set_elsewhere(30)
+        assert (stock.input_value(), power.input_value()) == ("30", "8")
+        power.press("Enter")
+        converged(team, lambda state: state["rows"]["power@1"]["limit"] == 8)
+        set_elsewhere(20)
+        assert (stock.input_value(), power.input_value()) == ("20", "20")
+
+
 def test_who_does_what():
     with up("tasks") as team, opened(url_of(team)) as page:
         expect(page.locator("#status")).to_have_text(re.compile("converged|feasible"))

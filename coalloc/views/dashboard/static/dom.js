@@ -24,6 +24,26 @@ export function onSubmit(form, action) {
   };
 }
 
+// An input that follows a value of the team's, except while the user is in its form with an entry not yet sent.
+export class Field {
+  constructor(input, send) {
+    this.input = input;
+    input.oninput = () => (this.isEdited = true);
+    onSubmit(input.form, () => {
+      this.isEdited = false;
+      send(input);
+    });
+  }
+
+  // A new `subject` is another thing that the input stands for, so an entry for the last one is dropped.
+  show(value, subject = "") {
+    const isTyping = this.isEdited && this.input.form.contains(document.activeElement);
+    if (subject === this.subject && (isTyping || value === this.value)) return;
+    this.input.value = value;
+    Object.assign(this, { value, subject, isEdited: false });
+  }
+}
+
 export const SENSES = { at_most: "≤", at_least: "≥", equal: "=" };
 
 export const percent = (share) => `${100 * Math.min(Math.max(share || 0, 0), 1)}%`;

@@ -1,6 +1,6 @@
 // Each single row's use against its limit.
 
-import { byId, element, number, onSubmit, percent, SENSES, setText } from "./dom.js";
+import { byId, element, Field, number, percent, SENSES, setText } from "./dom.js";
 import { command } from "./server.js";
 import { withUnit } from "./timeline.js";
 
@@ -13,11 +13,11 @@ export class Rows {
     this.views = singles(state).map(({ name, sense, unit }) => {
       const input = element("input", { type: "number", step: "any", required: "", "aria-label": `Limit of ${name}` });
       const form = element("form", {}, `${SENSES[sense]} `, input, " ", element("button", {}, "Set"));
-      onSubmit(form, () => command({ op: "set", limits: { [name]: input.valueAsNumber } }));
+      const field = new Field(input, () => command({ op: "set", limits: { [name]: input.valueAsNumber } }));
       const [figures, use, mark] = ["quiet", "use", "limit"].map((kind, index) => element(index ? "div" : "span", { class: kind }));
       const text = element("div", { class: "text", title: name }, element("b", {}, withUnit(name, unit)), " ", figures);
       const root = element("div", {}, text, form, element("div", { class: "gauge" }, use, mark));
-      return { root, form, input, figures, use, mark };
+      return { root, form, field, figures, use, mark };
     });
     byId("limits").hidden = !this.views.length;
     byId("rows").replaceChildren(...this.views.map(({ root }) => root));
@@ -33,7 +33,7 @@ export class Rows {
       view.use.style.width = percent(Math.abs(use) / scale);
       view.mark.style.left = percent(Math.abs(limit) / scale);
       setText(view.figures, `use ${number(use)} · price ${number(price, 3)}`);
-      if (view.limit !== limit) view.input.value = view.limit = limit; // otherwise the user may be typing
+      view.field.show(limit);
     });
   }
 }

@@ -1,6 +1,6 @@
 // A series of rows over its steps: its use stacked by node against its limit, and its price.
 
-import { byId, element, onSubmit, SENSES, setText } from "./dom.js";
+import { byId, element, Field, SENSES, setText } from "./dom.js";
 import { AXIS, colours, plain, plot } from "./plots.js";
 import { command, toast } from "./server.js";
 import { withUnit } from "./timeline.js";
@@ -23,11 +23,11 @@ export class Schedule {
     const chosen = byId("series").selectedOptions[0]?.text;
     byId("series").replaceChildren(...series.map(({ name }, index) => new Option(name, index, false, name === chosen)));
     byId("series").onchange = byId("step").onchange = () => this.update(this.state);
-    onSubmit(byId("series-limit"), () => this.setLimit());
+    this.field = new Field(byId("series-values"), (input) => this.setLimit(input.value));
   }
 
-  setLimit() {
-    const words = byId("series-values").value.split(/[\s,;[\]]+/).filter(Boolean);
+  setLimit(entry) {
+    const words = entry.split(/[\s,;[\]]+/).filter(Boolean);
     const wrong = words.find((word) => !Number.isFinite(Number(word)));
     if (wrong) return toast(`${wrong} is not a number. Give one number, or one for each step.`, true);
     const [step, limits] = [byId("step").value, words.map(Number)];
@@ -54,9 +54,7 @@ export class Schedule {
     }
     const step = byId("step").value;
     const limits = step !== "" ? [row.limit[step]] : new Set(row.limit).size > 1 ? row.limit : [row.limit[0]];
-    const filled = JSON.stringify([row.name, step, limits]);
-    if (filled !== this.filled) byId("series-values").value = limits.join(", "); // otherwise the user may be typing
-    this.filled = filled;
+    this.field.show(limits.join(", "), `${row.name} ${byId("step").selectedOptions[0].text}`);
     if (JSON.stringify(row) !== JSON.stringify(before) || hasMoved) this.draw(row, timeline, colours(state));
   }
 
