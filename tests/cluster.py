@@ -60,8 +60,8 @@ class Deployed(Launched):
     def start_server(self, index):
         return self.start(f"server-{index + 1}", self._program, "-c", self._configurations[index])
 
-    def start_team(self, *arguments):
-        self.observer = self.start("observer", *COALLOC, "observe", self.folder, "--no-dashboard")
+    def start_team(self, *arguments, observing=()):
+        self.observer = self.start("observer", *COALLOC, "observe", self.folder, "--no-dashboard", *observing)
         self.process = self.start("nodes", *COALLOC, "node", self.folder / "briefs", *arguments)
         self._stack.callback(self._stop_nodes)
         return self

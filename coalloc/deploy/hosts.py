@@ -32,15 +32,18 @@ def command(*words: str | PurePath) -> str:
     return f"  {shlex.join(map(str, words))}"
 
 
-def node_command(out: Path, brief: Brief, *options: str) -> str:
+def _loading(plugins: Sequence[str]) -> list[str]:
+    return [word for plugin in plugins for word in ("--plugin", plugin)]
+
+
+def node_command(out: Path, brief: Brief, plugins: Sequence[str]) -> str:
     own = ("--own", f"{brief.name}.yaml") if brief.private else ()
-    return command("coalloc", "node", out / "briefs" / f"{brief.name}.json", *own, *options)
+    return command("coalloc", "node", out / "briefs" / f"{brief.name}.json", *own, *_loading(plugins))
 
 
 def next_steps(
     out: Path, deployment: Deployment, servers: Mosquitto | Nats, broker_dir: PurePath | None, plugins: Sequence[str]
 ) -> str:
-    loads = [word for plugin in plugins for word in ("--plugin", plugin)]
     if str(out).startswith("-"):
         out = out.resolve()
     team = out / "team.json"
@@ -55,11 +58,11 @@ def next_steps(
             f"\n{copy} {what}:",
             *(line for words, where in starts for line in (f"  # {where}", command(*words))),
             "\nCopy each brief to its node's machine and no other, and start the nodes in any order:",
-            *(node_command(out, brief, *loads) for brief in briefs[:MOST_LISTED]),
+            *(node_command(out, brief, plugins) for brief in briefs[:MOST_LISTED]),
             *([f"  # and so on for the other {more}, or give a folder to run all its briefs"] if more > 0 else []),
             f"\nGive each file in {out / 'stations'} to whatever acts on the allocation of that node.",
             "\nWatch and steer the team:",
-            command("coalloc", "observe", team, *loads),
+            command("coalloc", "observe", team, *_loading(plugins)),
             command("coalloc", "status", "--team", team),
         ]
     )

@@ -54,6 +54,7 @@ class DeployedFiles:
         self._is_nats = (self._broker / nats.USERS).exists()
         self._server = nats if self._is_nats else mosquitto
         self._arrived: list[Brief] = []
+        self._plugins: list[str] = []
         self._left: list[str] = []
         try:
             self._accounts = self._as_found = self._server.read_accounts(self._broker)
@@ -83,6 +84,7 @@ class DeployedFiles:
                 write_node(self._folder, brief, station)
             self._write_team(replace(team, stations=team.stations | logins))
         self._arrived = newcomers
+        self._plugins = draft["plugins"]
 
     def follow(self, present: dict[str, Any]) -> None:
         """Once the observer has finished the change, withdraw all that the team no longer has."""
@@ -120,7 +122,8 @@ class DeployedFiles:
             lines.append(f"\nCopy {files} to {where}, and have {program} reload, which drops no other connection:")
             lines.append(f"  kill -HUP PID  # of {program}")
         for one in self._arrived:
-            lines.append(f"\nThen copy the brief to the node's machine, and start it:\n{node_command(folder, one)}")
+            lines.append("\nThen copy the brief to the node's machine, and start it:")
+            lines.append(node_command(folder, one, self._plugins))
         if self._left:
             lines.append(f"\nStop {listed(self._left)}. Under `coalloc node FOLDER`, removing the brief does that.")
         return "\n".join(lines)

@@ -1,4 +1,5 @@
 import json
+import shlex
 import signal
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from coalloc.team.serving.teamfile import read_team
 from coalloc_agents.brief_file import read_brief
 from coalloc_core.errors import InputError
 from live import COALLOC, cli, is_alive, started, wait_for
+from support import ROOT
 
 UNIT = {
     "cost": {"quadratic": [0.003], "linear": [7.5]},
@@ -23,10 +25,12 @@ UNIT = {
 @pytest.mark.parametrize("server", ["mosquitto", "nats"])
 def test_a_joiner_and_a_leaver_need_only_a_reload_of_the_servers(server):
     Path("unit4.json").write_text(json.dumps(UNIT))
+    plugin = ROOT / "examples" / "wear_cost.py"
     with deployed("dispatch", server=server) as team:
-        team.start_team().until("converged")
+        team.start_team(observing=("--plugin", plugin)).until("converged")
         said = cli("join", "unit4", "unit4.json", "--link", "unit2", "--team", "site").stdout
-        assert "kill -HUP" in said and "coalloc node site/briefs/unit4.json" in said
+        assert "kill -HUP" in said
+        assert f"coalloc node site/briefs/unit4.json --plugin {shlex.quote(str(plugin))}" in said
         assert team.brief("unit4")["login"]["url"] == team.brief("unit2")["login"]["url"]
         wait_for(lambda: "refused the login 'node-unit4'" in team.output())  # which must not be the end of it
         for process in team.servers:

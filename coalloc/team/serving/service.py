@@ -12,6 +12,7 @@ from typing import Any, Protocol
 
 import msgspec
 
+from coalloc import plugins
 from coalloc.model.central.futures import in_a_thread
 from coalloc.model.scenario.editing import nodes_of
 from coalloc.model.status import Status
@@ -286,6 +287,7 @@ class ObserverService:
             "newcomers": newcomers,
             "others": list(briefs.values()),
             "scenario": staffing.roster.data,
+            "plugins": plugins.origins(used=()),
             "finished": observer.plan.wanted is None and self.trouble is None,
         }
 
