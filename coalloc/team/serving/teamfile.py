@@ -100,17 +100,32 @@ def team_path(wanted: str | None) -> Path | None:
     return next((path for path in (Path(wanted), Path(wanted) / "team.json") if path.is_file()), None)
 
 
+def _registered() -> tuple[list[TeamFile], list[InputError]]:
+    """The teams that are up on this machine, and why any other file in the registry cannot be read."""
+    teams = []
+    errors = []
+    for path in sorted(registry_folder().glob("*.json")):
+        try:
+            teams.append(read_team(path))
+        except InputError as error:
+            if path.exists():  # otherwise its team has just ended
+                errors.append(error)
+    return [team for team in teams if _is_running(team.pid)], errors
+
+
 def find_team(wanted: str | None = None) -> TeamFile:
     """`wanted` is a team file, its folder, a run id or a scenario's name. Without it: the only team that is up."""
     wanted = wanted or os.environ.get(VARIABLE)
     if (named := team_path(wanted)) is not None:
         return read_team(named)
-    teams = [team for path in sorted(registry_folder().glob("*.json")) if _is_running((team := read_team(path)).pid)]
+    teams, unreadable = _registered()
     if wanted:
         teams = [team for team in teams if wanted in (team.run, team.scenario["name"])]
     teams = [team for team in teams if team.folder == str(Path.cwd())] or teams
     if not teams:
         cause = f"no running team matches {wanted!r}" if wanted else "no team is running"
+        if unreadable:
+            cause += f", unless it is that of {unreadable[0].file}: {unreadable[0].cause}"
         raise InputError(cause, remedy="Start one with `coalloc up SCENARIO`, or name its team file with --team.")
     if len(teams) > 1:
         choices = ", ".join(f"{team.run} ({team.scenario['name']})" for team in teams)
