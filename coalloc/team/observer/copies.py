@@ -22,6 +22,8 @@ class Copies:
         """The nodes that have been updated in a way that the observer has yet to learn."""
         self.moved_on: set[str] = set()
         """The nodes whose last new statement came with a new step."""
+        self.restated: list[str] = []
+        """The nodes whose last new statement came from their station, and was not the one known here."""
         self.unreadable: dict[str, str] = {}
         """Per node whose statement cannot be used here, for want of a plugin perhaps: why not."""
         self._versions: dict[str, int] = {}
@@ -76,7 +78,11 @@ class Copies:
         self._versions |= {name: reports[name].updated for name in taken}
         self.stale -= set(taken)
         self._steps |= {name: one.step for name, one in reports.items() if name not in self.stale}
-        self._take({name: self._read(name, reports[name].changes) for name in taken if name not in private})
+        statements = {name: self._read(name, reports[name].changes) for name in taken if name not in private}
+        # A new brief makes a node send its changes again, since they are relative to the brief.
+        known = {name for name, data in statements.items() if data == self.scenario.members[name].statement.data}
+        self.restated = [name for name in taken if name not in known and name not in self.moved_on]
+        self._take(statements)
         return taken
 
     def _read(self, name: str, changes: str | None) -> Any:

@@ -268,8 +268,8 @@ class Observer:
             if name in copies.moved_on:
                 note_passed(self.history, self.scenario, name, reports.latest[name])
         news = [f"{name} arrived" for name in arrived]
-        if restated := [name for name in updated if name not in copies.moved_on]:
-            news.append(f"{listed(restated)} updated")
+        if updated and copies.restated:
+            news.append(f"{listed(copies.restated)} updated")
         for name in copies.unreadable.keys() & updated:
             news.append(
                 f"the observer cannot read what {name} states, and so goes by reports: {copies.unreadable[name]}"
