@@ -49,21 +49,27 @@ class Learner:
         self.needed = max(24, math.ceil(3 * self._per_output))
         """No model is fitted to fewer observations than this."""
         self._capacity = max(256, 2 * self.needed, memory)
-        low, high = observations.trial_range(lower, upper)
-        width = high - low
-        self._inverse_widths = np.divide(1, width, out=np.zeros_like(width), where=width > 0)
-        self.expect_within(lower, upper)
         # A smaller relative change in the predictions is not adopted. A network's fit would otherwise never settle.
         self._resolution = 1e-4 if self._model.hidden else 1e-10
+        self._take_bounds(lower, upper)
         self._forget()
 
     def expect_within(self, lower: Array, upper: Array) -> None:
-        """From now on, ignore an observation whose x is further outside these bounds than they are wide."""
+        """The agents have these bounds now. A calibration that was to cover other widths begins again."""
+        widths = self._widths
+        self._take_bounds(lower, upper)
+        if self.wants_calibration and (self._widths != widths).any():
+            self._forget()
+
+    def _take_bounds(self, lower: Array, upper: Array) -> None:
+        """An observation is ignored if its x is further outside the bounds than they are wide."""
         low, high = observations.trial_range(lower, upper)
-        margin = np.where(high > low, high - low, np.inf)
+        self._widths: Array = high - low
+        margin = np.where(high > low, self._widths, np.inf)
         self._plausible = (lower - margin, upper + margin)
 
     def _forget(self) -> None:
+        self._inverse_widths = np.divide(1, self._widths, out=np.zeros_like(self._widths), where=self._widths > 0)
         self._samples = observations.Samples(self._capacity, self._inverse_widths)
         self._suspects: list[tuple[Array, Array, Array]] = []
         """Observations that are held back as surprising: x, y, and the error in standard deviations."""

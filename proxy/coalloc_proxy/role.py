@@ -59,24 +59,22 @@ class LearningProxy(Proxy):
         assert brief.learning is not None and brief.response is not None
         self._learning = brief.learning
         self._guess = brief.response
-        self._latest_bounds = _bounds(brief.learning)
         self.forget()
 
     def take_up(self, brief: Brief) -> None:
         """What has been learned is kept, unless the agents or the first guess have changed."""
         assert brief.learning is not None and brief.response is not None
-        self._latest_bounds = _bounds(brief.learning)
-        if (brief.learning["agents"], brief.response) != (self._learning["agents"], self._guess):
-            self._learning = brief.learning
-            self._guess = brief.response
+        is_another = (brief.learning["agents"], brief.response) != (self._learning["agents"], self._guess)
+        self._learning = brief.learning
+        self._guess = brief.response
+        if is_another:
             self.forget()
         else:
-            self._learner.expect_within(*self._latest_bounds)
+            self._learner.expect_within(*_bounds(brief.learning))
 
     def forget(self) -> None:
         learning = self._learning
         self._learner = Learner(self._guess, learning["agents"], *_bounds(learning), learning["memory"])
-        self._learner.expect_within(*self._latest_bounds)
         self._refitted_at = -inf
         self.due_at = inf
         self.headline = (0, True)

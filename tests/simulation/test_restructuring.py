@@ -191,6 +191,35 @@ def test_a_human_joins_and_leaves():
     assert_optimal(team, stations, without)
 
 
+def test_a_new_brief_is_not_logged_as_an_update_of_its_node():
+    team = simulator("charging")
+    change(team, "advance")
+    team.run(60)
+    change(team, "leave", name="mini")
+    team.run(120)
+    team.update("van", {"bounds": {"min": 0, "max": {"power": 10, "energy": 75}}})
+    team.advance()
+    assert team.run(180).status == "converged"
+    assert [event["text"] for event in team.observer.history.events] == ["step 1 began", "mini left", "van updated"]
+
+
+@pytest.mark.parametrize("has_learned", [False, True])
+def test_a_calibration_covers_the_bounds_that_were_last_applied(has_learned):
+    data = copy.deepcopy(coalloc.load("learning").data)
+    team = simulator(data)
+    assert not has_learned or team.run(60).status == "converged"
+    data["constraints"]["demand"] = {"at_least": 1}
+    for agent in data["agents"].values():
+        agent["bounds"] = {"min": 0, "max": 0.5}
+    change(team, "apply", scenario=data)
+    if has_learned:
+        team.run(120)
+        team.restart("inspector")  # which makes it forget
+        team.advance()
+    result = team.run(team.now + 10)
+    assert result.status == "converged" and distance(result.x, oracle(data)[0]) < 1e-3
+
+
 def test_a_task_a_robot_and_a_person_come_and_go_and_a_declined_task_stays_declined():
     first = coalloc.load("tasks").data
     team, stations = settled(first)

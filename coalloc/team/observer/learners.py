@@ -41,7 +41,9 @@ class Learners:
         self.models = {name: model for name, model in self.models.items() if name in same}
         self.simulated = {name: human for name, human in self.simulated.items() if name in same}
         for index, (name, human) in enumerate(scenario.humans.items()):
-            if human.learning and human.learning.simulated and name not in same:
+            if name in self.simulated:
+                self.simulated[name].keep_within(*scenario.bounds_of(human.sources))
+            elif human.learning and human.learning.simulated:
                 self.simulated[name] = SimulatedHuman(
                     build_response(human.response),
                     {agent: len(scenario.agents[agent].parts) for agent in human.sources},

@@ -39,6 +39,13 @@ class SimulatedHuman:
     def calibrating(self) -> bool:
         return bool(self._planned)
 
+    def keep_within(self, lower: Array, upper: Array) -> None:
+        """The agents have these bounds now. A calibration that was to cover others begins again."""
+        before = self._range
+        self._range = observations.trial_range(lower, upper)
+        if self.calibrating and not np.array_equal(before, self._range):
+            self.calibrate()
+
     def calibrate(self) -> None:
         """Start a calibration phase: trials on a Latin hypercube over the bounds."""
         low, high = self._range
