@@ -40,10 +40,10 @@ def further_searches(scenario: Scenario, settings: Settings) -> int:
     return min(max(TRIED_PARTS // max(whole_parts, NODE_PARTS * len(scenario.nodes)), LEAST_TRIES), MOST_TRIES)
 
 
-def team_scales(scenario: Scenario) -> tuple[Problem, TeamScales]:
+def team_scales(scenario: Scenario, built: Problem | None = None) -> tuple[Problem, TeamScales]:
     """A proxy that learns starts from its own guess, and not even its scales may come from the true response."""
     guesses = {name: human.learning.initial for name, human in scenario.humans.items() if human.learning}
-    problem = Problem(scenario, responses=guesses)
+    problem = Problem(scenario, responses=guesses) if built is None or guesses else built
     return problem, rough_scales(problem) if scenario.private else fitted_scales(problem)
 
 
@@ -52,8 +52,9 @@ def report_interval(nodes: int) -> float:
     return max(0.05, nodes / 200)
 
 
-def make_briefs(scenario: Scenario, settings: Settings, run: str) -> list[Brief]:
-    problem, scales = team_scales(scenario)
+def make_briefs(scenario: Scenario, settings: Settings, run: str, built: Problem | None = None) -> list[Brief]:
+    """`built` is the scenario's problem, if the caller has it already."""
+    problem, scales = team_scales(scenario, built)
     scopes = scenario.scopes
     private = set(scenario.private)
     improve = further_searches(scenario, settings)

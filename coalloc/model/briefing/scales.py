@@ -8,7 +8,6 @@ import numpy as np
 from coalloc.model.briefing.search_scales import for_a_search
 from coalloc.model.briefing.shape import Shape, shape_of
 from coalloc.model.problem.coupled import Problem
-from coalloc.model.problem.magnitudes import magnitudes_of
 from coalloc.model.scenario.model import Scenario
 from coalloc_core.brief import Scales
 from coalloc_core.matrices import convexified, dense, majorant
@@ -58,7 +57,7 @@ def _of_rows(
 @np.errstate(all="ignore")
 def fitted_scales(problem: Problem) -> TeamScales:
     scenario = problem.scenario
-    typical = magnitudes_of(problem)
+    typical = problem.typical
     shape = shape_of(scenario)
     mixing = np.zeros(len(scenario.rows))
     for scope, rows in scenario.scopes.groups.items():

@@ -12,7 +12,6 @@ from coalloc.model.central.conflicts import own_conflicts, strictly_feasible
 from coalloc.model.central.target import Target
 from coalloc.model.problem.convexity import doubts
 from coalloc.model.problem.coupled import Problem
-from coalloc.model.problem.magnitudes import magnitudes_of
 from coalloc.model.scenario.graph import bridges, components
 from coalloc.model.scenario.model import Scenario
 from coalloc.model.status import Status
@@ -152,7 +151,7 @@ def check_derivatives(problem: Problem) -> list[str]:
     if not costs and not responses:
         return []
     rng = np.random.default_rng(0)
-    size = magnitudes_of(problem).size
+    size = problem.typical.size
     low = np.maximum(problem.lower, problem.start - size)
     high = np.minimum(problem.upper, problem.start + size)
     for _ in range(5):

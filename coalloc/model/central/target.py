@@ -14,7 +14,6 @@ from coalloc.model.central.optimality import flaw, residuals
 from coalloc.model.central.reference import Reference, solve_centrally
 from coalloc.model.problem.convexity import doubts
 from coalloc.model.problem.coupled import Evaluation, Problem
-from coalloc.model.problem.magnitudes import magnitudes_of
 from coalloc.model.result import Result
 from coalloc.model.scenario.model import Scenario
 from coalloc.model.status import Status
@@ -38,7 +37,7 @@ class Target:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.typical = magnitudes_of(problem)
+        self.typical = problem.typical
         self.reference = solve_centrally(problem, self.typical)
         self.doubts = doubts(problem)
         self._best_y = problem.workloads(self.reference.point.x)

@@ -7,6 +7,7 @@ penalty. The shared rows come first, then the private ones.
 import copy
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ from coalloc_core.cones import Cones
 from coalloc_core.local import PrivateRows
 from coalloc_core.matrices import Entries, Piece, convexified
 from coalloc_core.models import Array, Mask, Places, Spec, array
+from coalloc_core.scaling.magnitudes import Magnitudes, estimate
+from coalloc_core.scaling.sketch import Sketch
 from coalloc_proxy.problem import ProxyProblem, build_response
 
 
@@ -190,11 +193,8 @@ class Problem:
                 bends.append(Entries.of(local.constant_hessian).placed(index, index))
         self._matrix = _sparse(slopes, (rows, size))
         self._hessian = _sparse(bends, (size, size))
-        self._terms = _sparse(
-            [Entries.of(self._hessian).placed(), Entries.of(self._matrix).placed(size)], (size + rows, size)
-        )
+        self._terms = Entries.stacked([Entries.of(self._hessian), Entries.of(self._matrix)], size)
         """The Hessian above the rows, so that one product gives both."""
-        self._weights = abs(self._terms)
 
     def _affine_use(self, name: str) -> tuple[Entries, Entries]:
         """A node's use of the shared rows as matrix·x + constant, where the constant is one column."""
@@ -211,8 +211,8 @@ class Problem:
     def at(self, x: Array) -> Evaluation:
         shared = self._shared
         size = len(x)
-        terms = self._terms @ x
-        weights = self._weights @ np.abs(x)
+        terms = self._terms.dot(x)
+        weights = self._terms.bulk(x)
         cost = float(x @ (terms[:size] / 2 + self._linear)) + self._constant
         gradient = terms[:size] + self._linear
         gradient_bulk = weights[:size] + np.abs(self._linear)
@@ -260,6 +260,33 @@ class Problem:
             certain = name not in self._curved and local.statement.cost.plugin is None
             blocks.append(Entries.of(convexified(block) if convex and not certain else block).placed(index, index))
         return self._hessian + _sparse(blocks, self._hessian.shape) if blocks else self._hessian
+
+    @cached_property
+    def typical(self) -> Magnitudes:
+        """The magnitudes by which the nodes' briefs and the central solve are scaled."""
+        start = self.at(self.start)
+        shared, private = slice(start.shared), slice(start.shared, None)
+        rows = Entries.of(start.jacobian)
+        is_shared = np.arange(rows.shape[0]) < start.shared
+        sketch = Sketch(
+            x=start.x,
+            lower=self.lower,
+            upper=self.upper,
+            gradient=start.gradient,
+            curvature=np.maximum(self.hessian(start.x, 0 * self.limits, convex=True).diagonal(), 0.0),
+            slack=self.is_slack,
+            shared=rows.rows_at(is_shared),
+            use=start.all_excess[shared] - self.offset,
+            offset=self.offset,
+            equality=self.equality,
+            series=self.scenario.row_names.series.values(),
+            private=rows.rows_at(~is_shared).times(-1.0),
+            least=start.all_excess[private],
+            most=np.where(self.all_equality, start.all_excess, np.inf)[private],
+            cones=self.cones.placed(-start.shared),
+            whole_team=True,
+        )
+        return estimate(sketch)
 
     def pinned(self, entries: Mask, values: Array) -> "Problem":
         """The same problem, with these entries of x held at these values."""

@@ -20,6 +20,9 @@ from coalloc_agents.statement.values import listed
 from coalloc_core.brief import Brief, Settings
 from coalloc_core.errors import InputError, suggest
 
+SIMULATED_INTERVAL = 0.002
+"""The least virtual seconds between a simulated node's reports, which is about two rounds."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
@@ -84,23 +87,23 @@ def prepare(scenario: Scenario, options: Options, *, live: bool) -> tuple[Observ
             cause = "a simulated human needs the x of a private agent"
             remedy = "Write `observations: external`."
             raise InputError(cause, remedy=remedy, field=f"humans.{name}.learning.observations")
-    briefs = make_briefs(scenario, settings, new_run_id())
-    if not options.stays_up:  # it plans once, from the first step
-        briefs = [replace(brief, clock=None, ends=[]) for brief in briefs]
-    observer = _observer(scenario, Plan(settings), faults, briefs[0].report_interval if live else None)
+    observer = _observer(scenario, Plan(settings), faults, live=live)
+    briefs = make_briefs(scenario, settings, new_run_id(), observer.aim.problem)
     if options.stays_up:
         observer.await_stations()
+    else:  # it plans once, from the first step
+        briefs = [replace(brief, clock=None, ends=[]) for brief in briefs]
     patience = 10 + len(briefs) / 2
     return observer, [replace(brief, patience=patience, grace=3 + len(briefs) / 20) for brief in briefs]
 
 
 def resume(founding: Scenario, plan: Plan, options: Options) -> Observer:
     """For a team that has been up before. Its settings are those of the plan."""
-    observer = _observer(founding, plan, faults_for(founding, options), report_interval(len(founding.nodes)))
+    observer = _observer(founding, plan, faults_for(founding, options), live=True)
     observer.await_stations()
     return observer
 
 
-def _observer(scenario: Scenario, plan: Plan, faults: list[Fault], live_interval: float | None) -> Observer:
-    by_order = live_interval is None or not can_pause()
-    return Observer(scenario, plan, faults, report_interval=live_interval or 0.002, halts_by_order=by_order)
+def _observer(scenario: Scenario, plan: Plan, faults: list[Fault], *, live: bool) -> Observer:
+    interval = report_interval(len(scenario.nodes)) if live else SIMULATED_INTERVAL
+    return Observer(scenario, plan, faults, report_interval=interval, halts_by_order=not (live and can_pause()))
