@@ -223,10 +223,9 @@ class NodeRunner:
 
         The allocation may have changed too. It must reach the broker first, since these frames can grant what it frees.
         """
-        node = self._node_in_step
-        if self.phase in STOPPED:
+        if self.orders.halt and self.phase in STOPPED:
             return []
-        if node is not None:
+        if (node := self._node_in_step) is not None:
             node.review()
         self._hand_over(node, now)
         outgoing = []
@@ -273,9 +272,9 @@ class NodeRunner:
     def wake_at(self) -> float:
         if self.orders.halt:
             return self._step_ends_at
-        return min(
-            self._step_ends_at, self._start_at if self.node is None else min(self.node.wake_at, self.role.due_at)
-        )
+        if self.node is None:
+            return min(self._step_ends_at, self._start_at)
+        return min(self._step_ends_at, self.node.wake_at, self.role.due_at)
 
     @property
     def headline(self) -> tuple[object, ...]:
@@ -295,28 +294,33 @@ class NodeRunner:
 
     def report(self) -> dict[str, Any]:
         """See docs/wire-format.md."""
-        node, kept, phase = self._node_in_step, self.store.kept, self.phase
-        report: Message = {"v": 1, "revision": self._revision, "frames": self.frames, "bytes": self.bytes}
+        brief, kept, phase = self.brief, self.store.kept, self.phase
         station = self.handover.report() | {"serial": self._answered}
-        if self.brief.private and "told" in station:  # its use at the minimum would give its lower bounds away
+        if brief.private and "told" in station:  # its use at the minimum would give its lower bounds away
             station["minimum"] = station["told"]
-        report |= {"phase": phase.value, "station": station}
-        report |= {
+        report: Message = {
+            "v": 1,
+            "revision": self._revision,
+            "briefed": brief.revision,
+            "frames": self.frames,
+            "bytes": self.bytes,
+            "phase": phase.value,
+            "station": station,
             "updated": kept.updated,
             "step": self.step,
             "trouble": self._refusal or self.store.trouble,
             **self.role.report(),
         }
-        if self.orders.asked and not self.brief.private:
+        if self.orders.asked and not brief.private:
             report["changes"] = json.dumps(kept.changes)
             report["passed"] = kept.passed
-        report["briefed"] = self.brief.revision
-        if node is None:
+        if (node := self._node_in_step) is None:
             return report
-        state = node.report()
-        state |= self.role.disclosed(self.brief, node.configuration.problem, state.pop("x"))
-        if self.brief.private and phase not in STILL:  # on its way it touches bounds that its answer would never show
-            state["use"] = [float(f"{amount:.3g}") if node.steps else 0.0 for amount in state["use"]]
+        report |= node.report()
+        report |= self.role.disclosed(brief, node.configuration.problem, report.pop("x"))
+        report |= {"resting": phase in STILL, "typical": self._typical, "least": self._least}
+        if brief.private and phase not in STILL:  # on its way it touches bounds that its answer would never show
+            report["use"] = [float(f"{amount:.3g}") if node.steps else 0.0 for amount in report["use"]]
         if self.bad_orders:
-            state["rejected"]["orders"] = self.bad_orders
-        return report | state | {"resting": phase in STILL, "typical": self._typical, "least": self._least}
+            report["rejected"]["orders"] = self.bad_orders
+        return report

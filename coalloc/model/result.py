@@ -100,10 +100,10 @@ class Result:
 
 def plain(value: Any) -> Any:
     """`value` as strict JSON data."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
+    if isinstance(value, (list, tuple)):
         return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return plain(value.tolist()) if isinstance(value, (np.ndarray, np.generic)) else value

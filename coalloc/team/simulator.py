@@ -159,9 +159,9 @@ class Simulator:
     def tick(self) -> None:
         """Reports and orders travel at once."""
         observer = self.observer
-        for runner in self.runners:
-            if runner.brief.name not in self.killed:
-                observer.reports.hear(runner.brief.name, runner.report(), self.now)
+        for name, runner in zip(self._number, self.runners, strict=True):
+            if name not in self.killed:
+                observer.reports.hear(name, runner.report(), self.now)
         observer.tick(self.now)
         self._dismiss_leavers()
         for name, orders in observer.orders.items():
@@ -195,16 +195,18 @@ class Simulator:
         self.now = until
 
     def _give_turn(self, index: int, when: float) -> None:
-        when = max(when, self._busy_until[index])
+        if when < self._busy_until[index]:
+            when = self._busy_until[index]
         if when < self._turn_at[index]:
             self._turn_at[index] = when
             heapq.heappush(self._turns, (when, index))
 
     def _work(self, index: int, now: float) -> None:
         runner = self.runners[index]
+        name = runner.brief.name
         inbox = self._inboxes[index]
         self._turn_at[index] = inf
-        if self.killed and runner.brief.name in self.killed:
+        if name in self.killed:
             inbox.clear()
             return
         while inbox and inbox[0][0] <= now:
@@ -218,8 +220,9 @@ class Simulator:
             if (peer := self._number.get(receiver)) is None:
                 continue
             arrival = now + LATENCY + delay
-            heapq.heappush(self._inboxes[peer], (arrival, next(self._order), runner.brief.name, payload))
+            heapq.heappush(self._inboxes[peer], (arrival, next(self._order), name, payload))
             self._give_turn(peer, arrival + WAKE_UP)
             if self.on_frame is not None:
-                self.on_frame(runner.brief.name, receiver, payload)
-        self._give_turn(index, min(max(runner.wake_at, now + 1e-6), inbox[0][0] + WAKE_UP if inbox else inf))
+                self.on_frame(name, receiver, payload)
+        wake_at = max(runner.wake_at, now + 1e-6)
+        self._give_turn(index, min(wake_at, inbox[0][0] + WAKE_UP) if inbox else wake_at)

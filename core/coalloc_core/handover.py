@@ -305,13 +305,14 @@ class Handover:
 
     def _obstacle(self, plan: Plan | None, unsettled: str | None) -> str | None:
         """Why the station is not current, if it is not."""
-        configuration, ledger, budget = self._configuration, self.ledger, self.budget
-        if not ledger.is_open or budget is None:
+        configuration, ledger = self._configuration, self.ledger
+        if not ledger.is_open or configuration.stake is None:
             awaited = [*ledger.unheard(), *(["the observer"] if ledger.was_lost and not configuration.ordered else [])]
             state = "has lost its state file" if ledger.was_lost else "has no saved budget"
             return f"this node {state}, and cannot know its budget until it has heard {', '.join(awaited)}"
         if unsettled or plan is None:
             return unsettled or _NO_PLAN
+        budget = configuration.stake + ledger.traded()
         use = self._footprint.use(plan.amounts)
         tolerance = np.where(plan.waived, inf, self._tolerances(use)[1])
         if (short := use - budget > tolerance).any():

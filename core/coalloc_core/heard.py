@@ -41,7 +41,7 @@ class Heard:
         """Whether the next step faces another problem than the last."""
         for flows in held.values():
             share = share + flows[: len(share)]
-        changed = not (np.array_equal(share, self.share) and np.array_equal(lower, self.lower))
+        changed = (share.tolist(), lower.tolist()) != (self.share.tolist(), self.lower.tolist())
         self.share = share
         self.held = held
         self.lower = lower

@@ -26,12 +26,19 @@ class LinkState(StrEnum):
     RETIRED = "retired"  # the neighbour has left the team
 
 
+# Each frame is checked against these many times, and Python 3.11 is slow to look a member up on its enum.
+PENDING = LinkState.PENDING
+LIVE = LinkState.LIVE
+DEAD = LinkState.DEAD
+RETIRED = LinkState.RETIRED
+
+
 class Link:
     def __init__(self, name: str, now: float, grace: float, jitter: float) -> None:
         """`jitter` is a fixed factor near 1, which keeps a team's timers from firing together. Call `attach` next."""
         self.name = name
         self.layout: int | None = None
-        self.state = LinkState.PENDING
+        self.state = PENDING
         self.expires_at = now + grace
         self.round_trip = 0.0
         self.lossy_until = -inf
@@ -75,17 +82,17 @@ class Link:
         return [self.state.value, self.seq, self.received, self.missed, self.round_trip]
 
     def expire(self) -> None:
-        self.state = LinkState.DEAD
+        self.state = DEAD
         self.expires_at = inf
         self._hearing = False
 
     def retire(self) -> None:
         self.expire()
-        self.state = LinkState.RETIRED
+        self.state = RETIRED
 
     def reopen(self, now: float) -> None:
         """Wait for a neighbour that returns or arrives, as at the start."""
-        self.state = LinkState.PENDING
+        self.state = PENDING
         self.expires_at = now + SILENCE
         self.resend_at = now
 
@@ -111,13 +118,13 @@ class Link:
         if 0 < frame.ack <= self.seq:
             if frame.ack > self.acked:
                 self._acknowledge(frame, now)
-            if self.state is not LinkState.LIVE:
-                self.state = LinkState.LIVE
+            if self.state is not LIVE:
+                self.state = LIVE
                 self._has_news = True
                 self.resend_at = now
-        elif self.state is LinkState.LIVE:
-            self.state = LinkState.DEAD
-        if self.state is not LinkState.PENDING:
+        elif self.state is LIVE:
+            self.state = DEAD
+        if self.state is not PENDING:
             self.expires_at = now + SILENCE + self.round_trip
         return True
 
@@ -127,7 +134,7 @@ class Link:
         self._peer_missed = frame.missed
         self._hearing = True
         self.resend_at = now
-        if self.state is LinkState.PENDING:  # the handshake's second leg can take as long as its first
+        if self.state is PENDING:  # the handshake's second leg can take as long as its first
             self.expires_at = max(self.expires_at, now + SILENCE)
         self.forget_values()
         self.offer_grants()
@@ -195,11 +202,11 @@ class Link:
     @property
     def owes_grants(self) -> bool:
         """Whether the neighbour may still lack the latest grants. One that keeps no ledger is owed none."""
-        return self.acked < self._grants_seq and self.state is LinkState.LIVE and self.peer_unguarded is not None
+        return self.acked < self._grants_seq and self.state is LIVE and self.peer_unguarded is not None
 
     def wants_to_send(self, *, windowed: bool, resting: bool) -> bool:
         """Whether a frame should go before the resend timer asks for one."""
-        if self.state is not LinkState.LIVE:
+        if self.state is not LIVE:
             return False
         if self._has_news and (not windowed or self.seq - self.acked < WINDOW):
             return True
@@ -220,7 +227,7 @@ class Link:
 
     def schedule(self, now: float, peer_behind: bool) -> None:
         """Set the resend timer. Only a link that loses frames resends within a round trip."""
-        if self.state is not LinkState.LIVE:
+        if self.state is not LIVE:
             wait = min(PROBE / 2 + (now - self._born_at) / 4, HEARTBEAT / 2)
         elif now - self._progress_at > 2.2 * HEARTBEAT + self.round_trip:
             wait = PROBE

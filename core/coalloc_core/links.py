@@ -3,7 +3,7 @@
 import zlib
 
 from coalloc_core.configuration import Configuration
-from coalloc_core.link import HEARTBEAT, Link, LinkState
+from coalloc_core.link import DEAD, HEARTBEAT, LIVE, PENDING, RETIRED, Link, LinkState
 from coalloc_core.models import Array
 
 
@@ -24,7 +24,7 @@ class Links:
 
     def live_names(self) -> list[str]:
         """A link may have died since the last review, and must not be granted anything."""
-        return [link.name for link in self.live if link.state is LinkState.LIVE]
+        return [link.name for link in self.live if link.state is LIVE]
 
     def match(self, configuration: Configuration, now: float) -> None:
         """Have exactly the configuration's links. One that was there before goes on as it was."""
@@ -36,7 +36,7 @@ class Links:
             link.attach(index, neighbour, configuration.layouts[name])
             if name in configuration.retired_links:
                 link.retire()
-            elif link.state is LinkState.RETIRED:
+            elif link.state is RETIRED:
                 link.reopen(now)
         self.all = list(self.by_name.values())
         self.stale = True
@@ -61,25 +61,25 @@ class Links:
         """The links whose state has changed, each with the state that it had."""
         before = self._reviewed
         self._reviewed = {link.name: link.state for link in self.all}
-        self.live = [link for link in self.all if link.state is LinkState.LIVE]
-        self.connecting = LinkState.PENDING in self._reviewed.values()
-        self.some_dead = LinkState.DEAD in self._reviewed.values()
+        self.live = [link for link in self.all if link.state is LIVE]
+        self.connecting = PENDING in self._reviewed.values()
+        self.some_dead = DEAD in self._reviewed.values()
         self.stale = False
-        return [(link, old) for link in self.all if (old := before.get(link.name, LinkState.PENDING)) is not link.state]
+        return [(link, old) for link in self.all if (old := before.get(link.name, PENDING)) is not link.state]
 
     def bounds(self, configuration: Configuration, x: Array) -> tuple[Array, Array]:
         """The problem's own bounds, closed on any x that a proxy and its agent can no longer agree on."""
         lower = configuration.problem.lower.copy()
         upper = configuration.problem.upper.copy()
         for link in self.all:
-            if not link.neighbour.parts or link.state is LinkState.LIVE:
+            if not link.neighbour.parts or link.state is LIVE:
                 continue
             if not configuration.is_proxy:
-                if link.state is not LinkState.RETIRED:
+                if link.state is not RETIRED:
                     # The agent's own bounds come first, since an update may have narrowed them in the meantime.
                     known = (x if link.acked_x is None else link.acked_x)[link.parts]
                     lower[link.parts] = upper[link.parts] = known.clip(lower[link.parts], upper[link.parts])
-            elif link.state is LinkState.RETIRED:
+            elif link.state is RETIRED:
                 lower[link.parts] = upper[link.parts] = 0.0
             else:
                 lower[link.parts] = upper[link.parts] = link.newest.x if link.newest else x[link.parts]

@@ -25,7 +25,7 @@ from coalloc_core.improving import Improver, found_at_rest
 from coalloc_core.laws import build_law, margin_of
 from coalloc_core.laws.base import Resumable, Search, Setting, Stage, State
 from coalloc_core.ledger import Ledger
-from coalloc_core.link import Link, LinkState
+from coalloc_core.link import DEAD, LIVE, PENDING, RETIRED, Link, LinkState
 from coalloc_core.links import Links
 from coalloc_core.models import Array, array
 from coalloc_core.outbox import Outbox
@@ -124,7 +124,7 @@ class Node:
             if self.snapshot:
                 self._watch.rested_at(array(self.snapshot.lam))
         for link in self.links.all:
-            if link.state is LinkState.DEAD:  # a new brief has made the team forget the accounts that it was passing on
+            if link.state is DEAD:  # a new brief has made the team forget the accounts that it was passing on
                 self._ledger.route_round(link.name)
         if (configuration.version, configuration.settings.tol) != (old.version, old.settings.tol):
             self._forgiven = 0.0
@@ -180,7 +180,7 @@ class Node:
         except frames.BadFrame as bad:
             self.rejected[bad.kind] += 1
             return
-        if link is None or link.state is LinkState.RETIRED or frame.epoch != self.configuration.epoch:
+        if link is None or link.state is RETIRED or frame.epoch != self.configuration.epoch:
             return
         in_step = frame.layout in (link.layout, None)
         if in_step and frame.shape != self._outbox.expected_shape(link):
@@ -195,12 +195,12 @@ class Node:
         latest = link.is_latest(frame)
         if (latest and link.find_in_step(in_step)) or link.peer_incarnation != incarnation:
             self._ledger.reintroduce(sender)
-        elif owed and link.state is LinkState.LIVE and not link.owes_grants:
+        elif owed and link.state is LIVE and not link.owes_grants:
             self._ledger.delivered(sender)
         if in_step:
             self._take_values(link, frame, latest=latest)
         # A link that is down holds what was last heard on it, so any frame on it can change the node's problem.
-        if link.state is not state or state is not LinkState.LIVE or link.peer_unguarded != unguarded:
+        if link.state is not state or state is not LIVE or link.peer_unguarded != unguarded:
             self.links.invalidate()
 
     def _take_values(self, link: Link, frame: frames.Frame, *, latest: bool) -> None:
@@ -389,7 +389,7 @@ class Node:
         self.unguarded = legacy.unguarded_reach(configuration, links.all)
         self._late_changes = self._ledger.late_changes
         for link, before in changed:
-            if link.state is LinkState.DEAD:
+            if link.state is DEAD:
                 self._ledger.route_round(link.name)
                 if self.phase is Phase.RESTING and not self.unguarded:
                     self._call_rebase()
@@ -397,7 +397,7 @@ class Node:
                 self._call_reset()
         if changed and self._is_improving:  # a poll cannot outlast a change in its links
             self._call(self._generation.reset(Purpose.RETURN))
-        down = [] if self.unguarded else [link for link in links.all if link.state is not LinkState.LIVE]
+        down = [] if self.unguarded else [link for link in links.all if link.state is not LIVE]
         held = {link.index: self._ledger_flows(link, self.snapshot) for link in down}
         bounds = self._improver.bounds(self._generation, *links.bounds(configuration, self.state.x))
         live = [link.index for link in links.live]
@@ -408,9 +408,9 @@ class Node:
 
     def _spoils_prices(self, link: Link, before: LinkState) -> bool:
         """Whether the time without this link has left prices that the team cannot go on from."""
-        if before is LinkState.PENDING:  # the first steps of any run can overshoot, and come back by themselves
+        if before is PENDING:  # the first steps of any run can overshoot, and come back by themselves
             return self.steps > RUNAWAY.window and self._watch.suspects(self.state.lam)
-        return before is LinkState.DEAD and (self._watch.suspects(self.state.lam) or self._chose_apart(link))
+        return before is DEAD and (self._watch.suspects(self.state.lam) or self._chose_apart(link))
 
     def _chose_apart(self, link: Link) -> bool:
         """Whether the two sides of a link that returns have searched for their whole numbers separately."""
@@ -454,7 +454,7 @@ class Node:
         self._rewire()
         for link in self.links.all:
             link.forget_values()
-            if link.state is LinkState.DEAD:  # it may have healed too, and finding out later would cost a second solve
+            if link.state is DEAD:  # it may have healed too, and finding out later would cost a second solve
                 link.probe()
         self.settling.disturb()
 

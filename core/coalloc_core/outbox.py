@@ -10,7 +10,7 @@ from coalloc_core.generation import Generation
 from coalloc_core.improving import Improver
 from coalloc_core.laws.base import State
 from coalloc_core.ledger import Ledger
-from coalloc_core.link import Link, LinkState
+from coalloc_core.link import RETIRED, Link
 
 
 class _Published(NamedTuple):
@@ -72,7 +72,7 @@ class Outbox:
         outgoing = []
         timer = inf
         for link in links:
-            if link.state is LinkState.RETIRED:
+            if link.state is RETIRED:
                 continue
             timed = now >= link.resend_at
             if timed or link.wants_to_send(windowed=windowed, resting=resting):

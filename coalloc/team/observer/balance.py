@@ -55,13 +55,13 @@ def balance(reports: Reports, problem: Problem, now: float) -> Balance:
     quantity += LEAST_QUANTITY * scopes.size * typical_quantity
     price = np.abs(lam) + LEAST_PRICE * typical_price
 
-    broken = problem.hard_violations(excess) / quantity
     agreement = scopes.most(members * np.abs(prices - lam[scopes.row])) / price
     # A price must vanish wherever its row has slack, and is never negative on an inequality.
     idle = np.where(lam < 0, -lam / price, np.minimum(lam / price, -excess / quantity))
-    # A row with a penalty is missed only where its price has reached that penalty.
-    missed = np.minimum(np.abs(problem.penalty - np.sign(excess) * lam) / price, problem.violations(excess) / quantity)
-    conditions = [broken, agreement, np.where(problem.equality, 0.0, idle), np.where(problem.soft, missed, 0.0)]
-    row_errors = _known(reduce(np.maximum, conditions))
-    worst = _known(array([row_errors.max(), *(report.residual for report in said.values())])).max()
+    broken = missed = problem.violations(excess) / quantity
+    if problem.soft.any():  # a row with a penalty may be missed, but only where its price has reached that penalty
+        broken = np.where(problem.soft, 0.0, missed)
+        missed = np.minimum(np.abs(problem.penalty - np.sign(excess) * lam) / price, missed)
+    row_errors = _known(reduce(np.maximum, [missed, agreement, np.where(problem.equality, 0.0, idle)]))
+    worst = _known(array([*row_errors.tolist(), *(report.residual for report in said.values())])).max()
     return Balance(uses, excess, lam, typical_price, float(broken.max()), float(worst), row_errors)

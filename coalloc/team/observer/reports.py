@@ -167,6 +167,7 @@ class Reports:
                 report = _rekeyed(report, before.keys_at(name), scenario.keys_at(name))
                 self.latest[name] = _with_parts(report, before.members[name].parts, scenario.members[name].parts)
         self.briefed = briefed
+        self._longest_silence = SILENCE + len(scenario.nodes) / 50
         for name in scenario.nodes:
             if name not in self.latest:
                 self.latest[name] = NodeReport(-1, 0, 0)
@@ -253,10 +254,11 @@ class Reports:
         self.latest[name] = msgspec.structs.replace(self.latest[name], heard_at=-inf, revision=-1)
 
     def is_silent(self, name: str, now: float) -> bool:
-        return now - self.latest[name].heard_at > SILENCE + len(self.latest) / 50
+        return now - self.latest[name].heard_at > self._longest_silence
 
     def silent(self, now: float) -> set[str]:
-        return {name for name in self.latest if self.is_silent(name, now)}
+        longest = self._longest_silence
+        return {name for name, report in self.latest.items() if now - report.heard_at > longest}
 
     def allocation(self, problem: Problem) -> Array:
         return problem.assemble({name: self.latest[name].x for name in problem.agents})

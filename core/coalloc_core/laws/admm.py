@@ -41,8 +41,8 @@ class Admm:
         self.subproblem = Subproblem(setting)
         self.balancer = Balancer(setting, self.channels.unit_rho)
         self._each_link = np.ones(len(setting.neighbours))
-        penalties = np.pad(np.nan_to_num(setting.most_price, posinf=0.0), (0, self.channels.parts))
-        self._ceiling = penalties if penalties.any() else None
+        penalties = np.where(setting.most_price < np.inf, setting.most_price, 0.0)
+        self._ceiling = np.pad(penalties, (0, self.channels.parts)) if penalties.any() else None
         self._no_z = np.zeros(setting.rows)
         self._untied = np.zeros(len(setting.size) - self.channels.parts)
 

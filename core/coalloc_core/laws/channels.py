@@ -33,7 +33,7 @@ class Channels:
         self._rows = rows
         self.shape = (len(links), rows + parts)
         self._pads = [([0.0] * link.offset, [0.0] * (parts - link.offset - link.parts)) for link in links]
-        self._silence = [0.0] * (3 * (rows + parts))
+        self._silence = [0.0] * (rows + parts)
         self.columns = [[*range(rows), *range(rows + link.offset, rows + link.offset + link.parts)] for link in links]
         self.carried = np.zeros(self.shape)
         self.unit_rho = np.ones(self.shape)
@@ -47,21 +47,29 @@ class Channels:
 
     def read(self, heard: Heard) -> Theirs:
         rows = self._rows
-        lines = []
+        links, channels = self.shape
+        agreed: list[float] = []
+        flow: list[float] = []
+        level: list[float] = []
         for frame, (before, after) in zip(heard.frames, self._pads, strict=True):
             if frame is None:
-                lines.append(self._silence)
+                agreed += self._silence
+                flow += self._silence
+                level += self._silence
             elif self.parts:
-                level = [*frame.level[:rows], *before, *frame.level[rows:], *after]
-                lines.append([*frame.lam, *before, *frame.x, *after, *frame.z, *before, *frame.lam_x, *after, *level])
+                agreed += frame.lam + before + frame.x + after
+                flow += frame.z + before + frame.lam_x + after
+                level += [*frame.level[:rows], *before, *frame.level[rows:], *after]
             else:
-                lines.append([*frame.lam, *frame.z, *frame.level])
-        values = np.array(lines, np.float64).reshape(len(lines), 3, self.shape[1]).swapaxes(0, 1).copy()
+                agreed += frame.lam
+                flow += frame.z
+                level += frame.level
+        values = np.array(agreed + flow + level, np.float64).reshape(3, links, channels)
         live: Array = self.carried
-        if heard.degree < len(lines):
+        if heard.degree < links:
             live = live * np.array([frame is not None for frame in heard.frames])[:, None]
         fresh = live if all(heard.fresh) else live * np.array(heard.fresh)[:, None]
-        return Theirs(values[0], values[1], values[2], live, fresh, sum(heard.fresh) / max(len(lines), 1))
+        return Theirs(values[0], values[1], values[2], live, fresh, sum(heard.fresh) / max(links, 1))
 
     def error(self, p: Array, disagreement: Array, f: Array, imbalance: Array) -> Array:
         """The worse of each channel's two residuals, in relative terms."""
