@@ -5,7 +5,7 @@ import io
 import os
 import shutil
 import subprocess
-import tarfile
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -26,12 +26,12 @@ def released_environment(folder, release=RELEASES[-1]):
     """Unpack a release into `folder`, and give the environment in which `python -m coalloc` runs it."""
     if not (shutil.which("git") and (ROOT / ".git").exists()):
         pytest.skip(f"commit {release} is needed, and this is not a Git checkout")
-    archive = _git("archive", release, "scenarios", *PACKAGES)
+    archive = _git("archive", "--format=zip", release, "scenarios", *PACKAGES)
     if archive.returncode and _git("rev-parse", "--is-shallow-repository").stdout.strip() == b"true":
         pytest.skip(f"commit {release} is needed, and this clone is shallow; `git fetch --unshallow` brings it")
     assert archive.returncode == 0, archive.stderr.decode()
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(folder, filter="data")
+    with zipfile.ZipFile(io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder)
     compileall.compile_dir(folder, quiet=1)  # as an installed wheel is
     roots = [str(folder.resolve() / name) for name in (".", *PACKAGES[1:])]
     return os.environ | {"PYTHONPATH": os.pathsep.join(roots)}
