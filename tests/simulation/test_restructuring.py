@@ -217,7 +217,7 @@ def test_a_calibration_covers_the_bounds_that_were_last_applied(has_learned):
         team.restart("inspector")  # which makes it forget
         team.advance()
     result = team.run(team.now + 10)
-    assert result.status == "converged" and distance(result.x, oracle(data)[0]) < 1e-3
+    assert result.status == "converged" and distance(result.x, coalloc.solve(data).x) < 1e-5
 
 
 def test_a_task_a_robot_and_a_person_come_and_go_and_a_declined_task_stays_declined():

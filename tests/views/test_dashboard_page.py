@@ -100,6 +100,8 @@ def test_a_schedule_follows_limits_a_joiner_the_clock_and_a_new_scenario():
         page.get_by_role("button", name="Next step").click()
         expect(page.locator("#now")).to_contain_text("step 1")
         expect(page.get_by_label("Step").locator("option").nth(1)).to_have_text("step 1")
+        expect(page.get_by_label("Guarded row").locator("option").first).to_have_text("feeder@1")
+        assert [page.get_by_label(label).input_value() for label in ("Step", "Guarded row")] == ["6", "feeder@6"]
 
         page.get_by_role("button", name="node taxi").click()
         del data["agents"]["taxi"]

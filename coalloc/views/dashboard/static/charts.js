@@ -1,6 +1,6 @@
 // The distance from the optimum, the violation, what stations were told and the prices over time, with events marked.
 
-import { byId, element } from "./dom.js";
+import { byId, element, offer } from "./dom.js";
 import { AXIS, plain, plot as render } from "./plots.js";
 import { get } from "./server.js";
 
@@ -41,13 +41,11 @@ export class Charts {
     this.team = team;
     const rows = byId("priced-row");
     rows.hidden = team.rows.length <= team.priced_rows;
-    rows.replaceChildren(
-      element("option", { value: "" }, `the first ${team.priced_rows} rows`),
-      ...team.rows.map((row, index) => element("option", { value: index }, row)),
-    );
     // The first steps of a series are often idle ones.
     const prices = team.rows.map((row) => Math.abs(state.prices[row]));
-    if (!rows.hidden && state.summary.rows.some((row) => row.is_series)) rows.value = prices.indexOf(Math.max(...prices));
+    const usual = !rows.hidden && state.summary.rows.some((row) => row.is_series) ? prices.indexOf(Math.max(...prices)) : "";
+    const each = rows.hidden ? [] : team.rows.map((row, index) => [row, index]);
+    offer(rows, [[`the first ${team.priced_rows} rows`, ""], ...each], usual);
   }
 
   // An update or a joiner can change which rows are guarded. The dearest is shown first, since its limit binds.
@@ -56,8 +54,7 @@ export class Charts {
     this.guarded = JSON.stringify(guarded);
     const [dearest] = guarded.toSorted((one, other) => Math.abs(prices[other]) - Math.abs(prices[one]));
     byId("told").hidden = !guarded.length;
-    byId("told-row").replaceChildren(...guarded.map((row) => element("option", { value: row }, row)));
-    byId("told-row").value = dearest;
+    offer(byId("told-row"), guarded.map((row) => [row, row]), dearest);
   }
 
   // W misleads once the optimum is known not to be unique, and is not known with whole numbers or private nodes.

@@ -17,6 +17,15 @@ export function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }
 
+// `options` are pairs of a text and a value. What the user has chosen stays chosen for as long as it is on offer.
+export function offer(select, options, usual = options[0]?.[1]) {
+  select.oninput = () => (select.dataset.chosen = select.selectedOptions[0].text);
+  select.replaceChildren(...options.map(([text, value]) => new Option(text, value)));
+  const chosen = [...select.options].find(({ text }) => text === select.dataset.chosen);
+  if (!chosen) delete select.dataset.chosen;
+  select.value = chosen?.value ?? usual;
+}
+
 export function onSubmit(form, action) {
   form.onsubmit = (event) => {
     event.preventDefault();

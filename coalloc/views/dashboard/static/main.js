@@ -2,7 +2,7 @@
 
 import { Allocation } from "./allocation.js";
 import { Charts } from "./charts.js";
-import { byId, element, onSubmit, setText } from "./dom.js";
+import { byId, element, offer, onSubmit, setText } from "./dom.js";
 import { Graph } from "./graph.js";
 import { Inspector } from "./inspector.js";
 import { Rows } from "./rows.js";
@@ -17,8 +17,7 @@ const POLL_MS = 250;
 function build(team, state) {
   document.title = `${team.name} · coalloc`;
   setText(byId("name"), team.name);
-  byId("law").replaceChildren(...team.laws.map((law) => element("option", { value: law }, law)));
-  byId("law").value = state.settings.law;
+  offer(byId("law"), team.laws.map((law) => [law, law]), state.settings.law);
   return {
     team,
     graph: new Graph(team, state, (choice) => inspector.select(choice)),

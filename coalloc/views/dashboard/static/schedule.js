@@ -1,6 +1,6 @@
 // A series of rows over its steps: its use stacked by node against its limit, and its price.
 
-import { byId, element, Field, SENSES, setText } from "./dom.js";
+import { byId, Field, offer, SENSES, setText } from "./dom.js";
 import { AXIS, colours, plain, plot } from "./plots.js";
 import { command, toast } from "./server.js";
 import { withUnit } from "./timeline.js";
@@ -20,8 +20,7 @@ export class Schedule {
   constructor(state) {
     const series = allSeries(state);
     byId("schedule").hidden = !series.length;
-    const chosen = byId("series").selectedOptions[0]?.text;
-    byId("series").replaceChildren(...series.map(({ name }, index) => new Option(name, index, false, name === chosen)));
+    offer(byId("series"), series.map(({ name }, index) => [name, index]));
     byId("series").onchange = byId("step").onchange = () => this.update(this.state);
     this.field = new Field(byId("series-values"), (input) => this.setLimit(input.value));
   }
@@ -43,11 +42,9 @@ export class Schedule {
     const hasMoved = moment !== this.moment;
     Object.assign(this, { state, row, moment });
     if (row.name !== before?.name || hasMoved) {
-      // A limit in the past binds nothing. A step that was chosen stays chosen as the clock moves.
+      // A limit in the past binds nothing.
       const open = [...row.limit.keys()].filter((step) => !row.past[step]);
-      const chosen = byId("step").selectedOptions[0]?.text;
-      const steps = open.map((step) => new Option(timeline.name(step), step, false, timeline.name(step) === chosen));
-      byId("step").replaceChildren(element("option", { value: "" }, "all steps"), ...steps);
+      offer(byId("step"), [["all steps", ""], ...open.map((step) => [timeline.name(step), step])]);
       byId("series-limit").hidden = !open.length;
       byId("series-values").setAttribute("aria-label", `Limit of ${row.name}`);
       setText(byId("series-sense"), SENSES[row.sense]);
@@ -96,6 +93,7 @@ export class Schedule {
       const step = data.mode === "lines" ? pointIndex >> 1 : x;
       if (row.past[step]) return;
       byId("step").value = step;
+      byId("step").dispatchEvent(new Event("input"));
       this.update(this.state);
       byId("series-values").select();
     });
