@@ -191,6 +191,16 @@ def test_a_human_joins_and_leaves():
     assert_optimal(team, stations, without)
 
 
+def test_links_that_have_yet_to_reopen_do_not_make_the_team_degraded():
+    team = simulator(cars())
+    team.run(30)
+    change(team, "set", retire=["car3"])
+    team.run(60)
+    change(team, "set", rejoin=["car3"])
+    assert team.run(120).status == "converged"
+    assert {sample["status"] for sample in team.observer.history.samples} == {"running", "converged"}
+
+
 def test_a_new_brief_is_not_logged_as_an_update_of_its_node():
     team = simulator("charging")
     change(team, "advance")

@@ -36,9 +36,14 @@ class Health:
 
 
 def examine(
-    reports: Reports, problem: Problem, stopped: Mapping[str, str], blocked: Collection[frozenset[str]], now: float
+    reports: Reports,
+    problem: Problem,
+    stopped: Mapping[str, str],
+    blocked: Collection[frozenset[str]],
+    closing: Collection[Edge],
+    now: float,
 ) -> Health:
-    """`stopped` gives the nodes known to have stopped, each with what happened to it."""
+    """`stopped` gives the nodes known to have stopped, each with what happened to it. `closing` links are let go."""
     scenario = problem.scenario
     gone = {
         name: stopped.get(name, "is silent")
@@ -59,10 +64,11 @@ def examine(
             for end, peer in ((one, other), (other, one))
             if end not in gone
         ]
-        if "retired" in states:  # it is on its way out
+        if "retired" in states and ((one, other) in closing or (other, one) in closing):
             continue
         known_down = len(states) < 2 or (bool(blocked) and frozenset((one, other)) in blocked)
-        catching_up = catching_up or "pending" in states or (known_down and "live" in states)
+        is_opening = "pending" in states or "retired" in states  # the orders that reopen it are on their way
+        catching_up = catching_up or is_opening or (known_down and "live" in states)
         if not known_down and "dead" not in states:
             up.append((one, other))
             continue

@@ -362,7 +362,7 @@ class Observer:
         aim, reports = self.aim, self.reports
         fates = {"crash": "has crashed", "pause": "is paused"}
         stopped = {name: fates[halt] for name, halt in self.schedule.halts().items()} | self.exits
-        health = examine(reports, aim.problem, stopped, self.schedule.blocked(), now)
+        health = examine(reports, aim.problem, stopped, self.schedule.blocked(), self.stakes.closing, now)
         sums = balance(reports, aim.problem, now)
         confirmed = not (self.stakes.busy or any(name not in health.gone for name in self.unconfirmed(now)))
         pending = self._pending()

@@ -59,7 +59,8 @@ class Stakes:
         """A roll call has begun a change, and that is not over."""
         self.reserved: dict[str, Array] = {}
         """What each retired node keeps, because its station has not been told 0 or has yet to act on that."""
-        self._closing: list[Edge] = []
+        self.closing: list[Edge] = []
+        """The links that are on their way out."""
         self.aim_at(problem, plan)
         self._wanted = self._shared_out()
         for name, amounts in (plan.stakes.ceilings if plan.stakes else {}).items():
@@ -73,7 +74,7 @@ class Stakes:
         scenario = problem.scenario
         self._close_accounts(scenario)
         self._scenario = scenario
-        self._closing = on_their_way_out(scenario.data, plan.wanted)[1] if plan.wanted else []
+        self.closing = on_their_way_out(scenario.data, plan.wanted)[1] if plan.wanted else []
         self._plan = plan
         self._flip = np.where(problem.equality, 1.0, -1.0)
         self.limits: Array = self._flip * problem.offset
@@ -122,7 +123,7 @@ class Stakes:
 
     def has_closed(self, link: Edge) -> bool:
         """Whether both ends have stopped trading on a link that is on its way out, and have said what it carried."""
-        return link in self._closing and self._answered.issuperset(link)
+        return link in self.closing and self._answered.issuperset(link)
 
     def _carry_over(self, before: Scenario) -> None:
         """Move the stakes and accounts from the rows of an earlier scenario or step to the present ones, by key."""
@@ -179,7 +180,7 @@ class Stakes:
 
     def closing_at(self, name: str) -> list[str]:
         """The neighbours whose links to this node are on their way out."""
-        return [other if one == name else one for one, other in self._closing if name in (one, other)]
+        return [other if one == name else one for one, other in self.closing if name in (one, other)]
 
     def _account_of(self, owner: str, peer: str, *, at: str) -> Totals | None:
         """The `owner`'s totals on this link, from what either end has reported. They run over the rows of `at`."""
@@ -203,7 +204,7 @@ class Stakes:
         nodes = self._scenario.nodes
         stations = {name: station for name in nodes if (station := reports[name].station)}
         quiet = self._has_ledger and self._balanced and len(self._met) == len(nodes)
-        quiet = quiet and not (self._plan.retired or self._closing)
+        quiet = quiet and not (self._plan.retired or self.closing)
         if quiet and not any(station.owes for station in stations.values()):
             return False
         before = self._basis_of_orders()
