@@ -8,6 +8,7 @@ import pytest
 
 import coalloc
 from coalloc_core.laws import whole
+from coalloc_core.laws.balancing import LEVELS_PER_OCTAVE
 from families import assignment, gap_case, identical_robots, on_off_charging, on_off_generators
 from owners import made_private
 from simulated import change, simulator
@@ -102,3 +103,11 @@ def test_a_search_that_finds_nothing_gives_up_and_allocates_nothing(monkeypatch)
     assert result.status == "degraded" and "no allocation in whole numbers" in result.reason
     assert [runner.report()["search"] for runner in team.runners] == [{"stage": "exhausted", "attempt": 5}] * 2
     assert {runner.allocation()["serial"] for runner in team.runners} == {0}
+
+
+def test_refining_does_not_let_rho_drift_on_rows_that_no_node_can_move():
+    """Far enough down, rounding keeps a link from settling, and the team drops the allocation that it had found."""
+    team = simulator(identical_robots(0).data, improve=0)
+    assert_whole(team.run(60))
+    levels = [level for runner in team.runners for link in runner.node.snapshot.levels.values() for level in link]
+    assert max(map(abs, levels)) <= LEVELS_PER_OCTAVE

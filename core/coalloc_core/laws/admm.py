@@ -47,10 +47,18 @@ class Admm:
         self._untied = np.zeros(len(setting.size) - self.channels.parts)
 
     def update(self, state: State, heard: Heard, /) -> State:
-        return self.step(state, heard, self.channels.read(heard), self.subproblem.solve)
+        return self.step(state, heard, self.channels.read(heard), self.subproblem.solve, self.balancer)
 
-    def step(self, state: State, heard: Heard, theirs: Theirs, solve: Solve, fixed: Rhos | None = None) -> State:
-        """With `fixed`, those ρ take the place of the adapted ones."""
+    def step(
+        self,
+        state: State,
+        heard: Heard,
+        theirs: Theirs,
+        solve: Solve,
+        choice: Balancer | Rhos,
+        alpha: Array | float = ADMM.relaxation,
+    ) -> State:
+        """`choice` adapts the ρ, or else is the ρ to take."""
         f, rhos, hint = state.memory
         p = self._agreed(state.lam, state.x)
         disagreement = theirs.agreed - p
@@ -58,11 +66,14 @@ class Admm:
         error = theirs.live * self.channels.error(p, disagreement, f, imbalance)
         # Ends that agree exactly are held by a clip, unless they climb side by side towards a penalty.
         free = disagreement if self._ceiling is None else abs(disagreement) + ((p != 0) & (abs(p) < self._ceiling))
-        rhos = fixed or self.balancer.shift(rhos, theirs, disagreement, imbalance, error, heard.tol, free)
+        if isinstance(choice, Balancer):
+            rhos = choice.shift(rhos, theirs, disagreement, imbalance, error, heard.tol, free)
+        else:
+            rhos = choice
         rho = rhos.rho
         weight = theirs.live / rho
 
-        a = p + rho * f + ADMM.relaxation * theirs.fresh * (disagreement - rho * imbalance)
+        a = p + rho * f + alpha * theirs.fresh * (disagreement - rho * imbalance)
         new = solve(state.x, hint, self._pull(weight, a, state, heard), heard.lower, heard.upper)
         f = (a - self._agreed(new.lam, new.x)) * weight
 

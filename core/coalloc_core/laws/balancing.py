@@ -13,7 +13,7 @@ from coalloc_core.laws.base import Setting
 from coalloc_core.laws.channels import Theirs
 from coalloc_core.laws.tuning import ADMM
 from coalloc_core.matrices import Entries
-from coalloc_core.models import Array
+from coalloc_core.models import Array, Mask
 
 LEVELS_PER_OCTAVE = 16
 
@@ -70,8 +70,12 @@ def tie_breaks(setting: Setting, channels: int) -> TieBreaks | None:
 
 
 class Balancer:
-    def __init__(self, setting: Setting, unit: Array) -> None:
-        """`unit` is ρ₀, which both ends of a link share."""
+    def __init__(self, setting: Setting, unit: Array, rigid: Mask | None = None) -> None:
+        """`unit` is ρ₀, which both ends of a link share. The node cannot change its use of the `rigid` rows.
+
+        Nothing holds the ρ of such a row, and it would drift until rounding kept the links from settling. It may only
+        rise, and only on an inequality, whose price falls to 0 the sooner for that.
+        """
         self._unit = unit
         rows = setting.rows
         channels = unit.shape[1]
@@ -87,6 +91,9 @@ class Balancer:
         self._bottom = middle - LEVELS_PER_OCTAVE * np.where(is_row, ADMM.falling_octaves, ADMM.part_octaves)
         self._bottom = self._bottom.clip(min=-MOST_LEVEL)
         self._top = (middle + LEVELS_PER_OCTAVE * np.where(is_row, rising, ADMM.part_octaves)).clip(max=MOST_LEVEL)
+        if rigid is not None:
+            self._bottom[:, :rows] = np.where(rigid, middle[:, :rows], self._bottom[:, :rows])
+            self._top[:, :rows] = np.where(rigid & setting.equality, middle[:, :rows], self._top[:, :rows])
         self.start = self.at(middle)
 
     def at(self, level: Array) -> Rhos:

@@ -20,12 +20,12 @@ import numpy as np
 
 from coalloc_core.heard import Heard
 from coalloc_core.laws.admm import Admm
-from coalloc_core.laws.balancing import LEVELS_PER_OCTAVE, Rhos
+from coalloc_core.laws.balancing import LEVELS_PER_OCTAVE, Balancer, Rhos
 from coalloc_core.laws.base import Search, Setting, Stage, State
 from coalloc_core.laws.channels import Theirs
 from coalloc_core.laws.local_model import Pull
 from coalloc_core.laws.subproblem import Hint, Solution
-from coalloc_core.laws.tuning import SEARCH
+from coalloc_core.laws.tuning import ADMM, SEARCH
 from coalloc_core.laws.whole_step import WholeStep
 from coalloc_core.matrices import Entries
 from coalloc_core.models import Array
@@ -75,6 +75,11 @@ class WholeAdmm:
         """The rows in which this node has whole parts only."""
         self._opens = self._rigid & setting.no_room & (terms.row_sums(terms.value > 0) == 0)
         """The rows among those in which the node makes the room, as a depot does by opening."""
+        self._refining = Balancer(setting, self._admm.channels.unit_rho, self._rigid)
+        self._alpha = np.where(
+            np.pad(self._rigid, (0, self._admm.channels.parts)), SEARCH.rigid_relaxation, ADMM.relaxation
+        )
+        """The α of each channel while refining."""
         self._noise = np.random.default_rng(zlib.crc32(setting.seed.encode())).uniform(
             -SEARCH.jitter, SEARCH.jitter, NOISES
         )
@@ -224,7 +229,7 @@ class WholeAdmm:
             lower, upper = np.where(self._whole, x, lower), np.where(self._whole, x, upper)
             return self._admm.subproblem.solve(x, hint, pull, lower, upper)
 
-        inner = self._admm.step(inner, heard, self._admm.channels.read(heard), solve)
+        inner = self._admm.step(inner, heard, self._admm.channels.read(heard), solve, self._refining, self._alpha)
         memory = memory._replace(inner=inner, began=memory.began + 1)
         if inner.worst <= heard.tol:
             rested = all(frame.hops >= setting.diameter for frame in heard.frames if frame)
