@@ -13,6 +13,7 @@ from coalloc.model.result import Result
 from coalloc.model.scenario.loading import from_data
 from coalloc.model.scenario.model import Scenario
 from coalloc.model.status import Status
+from coalloc_agents.statement.costs import CostTerms
 from coalloc_core.errors import InputError
 
 AVERSE = "risk-averse"
@@ -60,16 +61,21 @@ class RiskStudy:
         return dict(zip(CLAIMS, verdicts, strict=True))
 
 
+def _is_only_quadratic(cost: CostTerms) -> bool:
+    """The norm of Γ says nothing of other terms, so costs that have them could be neither ranked nor levelled."""
+    return cost.is_quadratic and not cost.curves and bool(cost.quadratic.value.any())
+
+
 def cost_norms(scenario: Scenario) -> dict[str, float]:
     """‖Γ‖₂ of each human's cost, the lowest first."""
     sections = scenario.data.get("humans", {})
     norms = {
         name: float(np.linalg.norm(human.cost["quadratic"], 2))
         for name, human in scenario.humans.items()
-        if "attitude" in sections[name]["response"] and np.any(human.cost.get("quadratic", 0))
+        if "attitude" in sections[name]["response"] and _is_only_quadratic(human.statement.cost)
     }
     if not len(norms) == len(scenario.humans) == 2:
-        cause = "this experiment needs two humans, each with an `attitude` and a quadratic cost"
+        cause = "this experiment needs two humans, each with an `attitude` and a cost that is quadratic and no more"
         raise InputError(cause, remedy="Use `paper`, or a scenario like it.", field="humans")
     return dict(sorted(norms.items(), key=lambda entry: entry[1]))
 

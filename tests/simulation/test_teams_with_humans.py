@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import coalloc
+from coalloc.experiments.risk import study_risk
 from coalloc.team.jobs.options import Options, prepare
 from live import cli, cli_json, scenario_file, up, wait_for
 from problems import distance, oracle, small_cell
@@ -126,6 +127,16 @@ def test_the_papers_three_claims():
         assert float(row["cheaper human's share of human work"]) > float(row["the same with equal costs"])
     assert cost["a", "s"] == pytest.approx(coalloc.solve("paper").cost, rel=1e-6) and cost["a", "s"] < cost["s", "a"]
     assert Path("out/risk.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("term", ["log", "piecewise"])
+def test_the_risk_experiment_refuses_a_cost_that_it_cannot_level(term):
+    paper = coalloc.load("paper")
+    data = json.loads(json.dumps(paper.data))
+    part = paper.humans["inspector"].parts[0]
+    data["humans"]["inspector"]["cost"][term] = {part: 0.1 if term == "log" else [[0, 0], [1, 0], [2, 1]]}
+    with pytest.raises(coalloc.InputError, match="quadratic and no more"):
+        study_risk(coalloc.load(data), coalloc.solve)
 
 
 def test_the_convergence_experiment():
