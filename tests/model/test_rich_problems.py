@@ -111,8 +111,9 @@ def test_rows_that_cannot_hold_are_named():
 
     data = coalloc.load("charging").data
     data["constraints"]["feeder"]["at_most"][:6] = [5] * 6
-    reason = coalloc.solve(data).reason
-    assert "'feeder@0'" in reason and "'feeder@5'" in reason and "'feeder@6'" not in reason
+    assert coalloc.solve(data).reason.startswith("the rows 'feeder@0' to 'feeder@5' cannot be met together")
+    data["constraints"]["feeder"]["at_most"] = [5] * 12
+    assert coalloc.solve(data).reason.startswith("the rows 'feeder@2' to 'feeder@9', 'feeder@11' cannot")
 
     data = small_cell()
     data["humans"]["inspector"]["bounds"] = {"min": 5}

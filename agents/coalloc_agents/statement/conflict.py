@@ -8,6 +8,7 @@ import numpy as np
 
 from coalloc_agents.statement.block import joined
 from coalloc_agents.statement.compiler import Statement
+from coalloc_agents.statement.names import quoted_runs
 from coalloc_agents.statement.values import listed
 from coalloc_core.matrices import Entries, column_units
 from coalloc_core.solvers.linear import is_infeasible, linear_cost_solver
@@ -90,7 +91,7 @@ def conflict(statement: Statement) -> str | None:
     if len(guilty) == 1:
         by_step = {name: list(rows) for name, rows in groupby(blocks[guilty[0]], steps.__getitem__)}
         guilty = sifted(by_step) if len(by_step) <= SIFTED else guilty
-    names = listed([repr(name) for name in guilty])
+    names = listed(quoted_runs(guilty))
     claim = f"row {names} cannot hold" if len(guilty) == 1 else f"rows {names} cannot hold together"
     return f"its own {claim} within its bounds{' in whole numbers' if statement.integer.any() else ''}"
 

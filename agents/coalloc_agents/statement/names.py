@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,20 @@ def steps_of(series: str, length: int) -> list[str]:
 def split_step(name: str) -> tuple[str, int | None]:
     """The series and the step that a name stands for, or the name itself and None."""
     return (match[1], int(match[2])) if (match := _STEP.fullmatch(name)) else (name, None)
+
+
+def quoted_runs(names: Sequence[str]) -> list[str]:
+    """The names in quotes, with three or more successive steps of a series given by the first and the last."""
+
+    def run_of(index: int) -> tuple[str, int | None]:
+        series, step = split_step(names[index])
+        return series, None if step is None else step - index
+
+    quoted = []
+    for _, indices in groupby(range(len(names)), run_of):
+        run = [repr(names[index]) for index in indices]
+        quoted += run if len(run) < 3 else [f"{run[0]} to {run[-1]}"]
+    return quoted
 
 
 class Names:

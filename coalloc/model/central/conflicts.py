@@ -5,6 +5,7 @@ import numpy as np
 from coalloc.model.central.sqp import Sqp
 from coalloc.model.problem.coupled import Evaluation, Problem
 from coalloc_agents.statement.conflict import conflict, irreducible
+from coalloc_agents.statement.names import quoted_runs
 from coalloc_agents.statement.values import listed
 from coalloc_core.models import Array, Mask
 from coalloc_core.scaling.magnitudes import Magnitudes
@@ -86,7 +87,9 @@ def _named(search: _LeastViolation, within: str) -> str | None:
     if len(guilty) <= SIFTED:
         guilty = irreducible(guilty, lambda fewer: search.refutes(np.isin(places, fewer)))
     if len(guilty) > 1:
-        return f"the rows {listed([problem.row_name(row) for row in guilty], SIFTED)} cannot be met together {within}"
+        shared = quoted_runs([problem.scenario.rows[row].name for row in guilty if row < len(problem.limits)])
+        private = [problem.row_name(row) for row in guilty if row >= len(problem.limits)]
+        return f"the rows {listed(shared + private, SIFTED)} cannot be met together {within}"
     if (row := guilty[0]) >= len(problem.limits):
         return f"the row {problem.row_name(row)} cannot be met {within}"
     closest = problem.use(search.closest(places == row)[0].excess)[row]
