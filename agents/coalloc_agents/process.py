@@ -25,6 +25,7 @@ from coalloc_core.laws import BUILT_IN
 from coalloc_core.laws.base import State
 from coalloc_core.node import Node
 from coalloc_core.phases import STILL, STOPPED, Phase
+from coalloc_core.solvers.loading import NotLoaded, without_loading
 
 STARTING_REPORT = 0.2
 IDLE_REPORT = 1.0
@@ -163,14 +164,22 @@ class NodeProcess:
             self._timed = configuration
             self._threaded = configuration.whole or len(configuration.entries) + len(configuration.rows) > SMALL
         if self._threaded or node.searches or _runs_plugins(self._runner.brief, configuration.settings.law):
-            self._computing = True
-            # A daemon, because a step that never returns must not keep the process from stopping. But a search
-            # always returns, and a daemon that comes back from HiGHS while Python shuts down aborts the process.
-            threading.Thread(target=self._compute, args=(node,), daemon=not node.searches).start()
+            self._step_in_thread(node)
             return began
-        state, self._threaded = _timed_step(node)
+        try:
+            with without_loading():
+                state, self._threaded = _timed_step(node)
+        except NotLoaded:
+            self._step_in_thread(node)
+            return began
         node.commit(state, now := clock())
         return now
+
+    def _step_in_thread(self, node: Node) -> None:
+        self._computing = True
+        # A daemon, because a step that never returns must not keep the process from stopping. But a search
+        # always returns, and a daemon that comes back from HiGHS while Python shuts down aborts the process.
+        threading.Thread(target=self._compute, args=(node,), daemon=not node.searches).start()
 
     def _compute(self, node: Node) -> None:
         with contextlib.suppress(RuntimeError):  # the loop has closed

@@ -177,3 +177,27 @@ def test_a_late_start_and_a_long_local_solve():
             assert link_state(team.status(), "arm", "press") == "live"
         Path("think").unlink()
         assert distance(team.until("converged")["x"], oracle(with_demand(15))[0]) < 1e-5
+
+
+SLOW_LIBRARY = """
+import sys, time
+
+def delay(event, arguments):
+    if event == "import" and arguments[0] == "coalloc_core.solvers.clarabel":
+        print("loading", file=sys.stderr, flush=True)
+        time.sleep(4)  # longer than the silence after which a link is dead
+
+if "node" in sys.argv:
+    sys.addaudithook(delay)
+"""
+
+
+def test_a_node_keeps_its_links_while_it_loads_a_solver():
+    unit = {"parts": ["a", "b"], "cost": {"quadratic": 1}, "contributes": {"load": {"a": 1, "b": 1}}}
+    circle = {"circle": {"norm": [{"a": 1}, {"b": 1}], "at_most": 1}}
+    agents = {"round": unit | {"constraints": circle}, "free": unit}
+    Path("slow.py").write_text(SLOW_LIBRARY)
+    data = {"version": 1, "constraints": {"load": {"equal": 4}}, "agents": agents, "graph": {"kind": "path"}}
+    assert cli_json("run", scenario_file(data), "--plugin", "slow.py")["x"]["round"] == pytest.approx([0.5**0.5] * 2)
+    logs = "".join(path.read_text() for path in Path("runs").glob("*/logs/*.log"))
+    assert "loading" in logs and "link dead" not in logs

@@ -9,6 +9,7 @@ from coalloc_core.cones import Contact
 from coalloc_core.matrices import Entries
 from coalloc_core.solvers.checking import SOUND, contact_of, error_of
 from coalloc_core.solvers.daqp import ActiveSet
+from coalloc_core.solvers.loading import announce_import
 from coalloc_core.solvers.newton import newton_steps
 from coalloc_core.solvers.program import Answer, Outcome, Program, Solver
 
@@ -59,9 +60,7 @@ class Checked:
             return
         if self._contact is not None and self._contact[0] == program.matrix.shape[0]:
             yield from newton_steps(program, self._contact[1], partial(self._quadratic, persist=False))
-        from coalloc_core.solvers.clarabel import InteriorPoint
-
-        rough = InteriorPoint().solve(program)
+        rough = _interior_point().solve(program)
         if rough.x is not None and rough.outcome is not Outcome.INFEASIBLE and np.isfinite(rough.x).all():
             contact = contact_of(program, rough.x, rough.multipliers)
             yield from newton_steps(program, contact, self._quadratic)
@@ -87,12 +86,11 @@ class Checked:
             self._active_set.forget()  # its factors may have drifted over many updates
             yield self._active_set
         yield self._sparse
-        from coalloc_core.solvers.clarabel import InteriorPoint
-
-        yield InteriorPoint()
+        yield _interior_point()
 
     @cached_property
     def _sparse(self) -> Solver:
+        announce_import("piqp")
         from coalloc_core.solvers.piqp import SparseQuadratic
 
         return SparseQuadratic()
@@ -123,3 +121,10 @@ class Checked:
             multipliers=np.delete(answer.multipliers, slice(count, size)),
             sides=None if answer.sides is None else answer.sides[:count],
         )
+
+
+def _interior_point() -> Solver:
+    announce_import("clarabel")
+    from coalloc_core.solvers.clarabel import InteriorPoint
+
+    return InteriorPoint()
