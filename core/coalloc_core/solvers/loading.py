@@ -3,12 +3,12 @@
 SciPy takes a fifth of a second to load, which on a crowded machine is long enough for a node's links to expire.
 """
 
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
 _may_load = ContextVar("may_load", default=True)
+_loaded: set[str] = set()
 
 
 class NotLoaded(Exception):
@@ -25,5 +25,6 @@ def without_loading() -> Iterator[None]:
 
 
 def announce_import(adapter: str) -> None:
-    if not _may_load.get() and f"{__package__}.{adapter}" not in sys.modules:
+    if adapter not in _loaded and not _may_load.get():
         raise NotLoaded(adapter)
+    _loaded.add(adapter)
